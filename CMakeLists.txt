@@ -1,0 +1,27 @@
+cmake_minimum_required(VERSION 3.25)
+project(Varve VERSION 0.1.0 DESCRIPTION "A time-series store for device fleets" LANGUAGES C CXX)
+
+option(VARVE_BUILD_TESTS "Build the tests" ON)
+option(VARVE_BUILD_BENCHMARKS "Build the benchmarks" ON)
+option(VARVE_WERROR "Treat compiler warnings as errors" OFF)
+set(VARVE_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=")
+
+include(cmake/Toolchain.cmake)
+include(cmake/Dependencies.cmake)
+
+add_subdirectory(common)
+add_subdirectory(protos)
+add_subdirectory(storage)
+foreach(part node coordinator client cli)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
+    add_subdirectory(${part})
+  endif()
+endforeach()
+
+if(VARVE_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+if(VARVE_BUILD_BENCHMARKS AND EXISTS ${PROJECT_SOURCE_DIR}/bench/CMakeLists.txt)
+  add_subdirectory(bench)
+endif()

@@ -1,0 +1,48 @@
+# Compiler settings, and varve_library(), which applies them.
+
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+find_program(VARVE_CCACHE ccache)
+if(VARVE_CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
+  # The base directory lets checkouts in different places share one cache.
+  set(CMAKE_CXX_COMPILER_LAUNCHER env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} ${VARVE_CCACHE})
+endif()
+
+find_program(VARVE_MOLD mold)
+if(VARVE_MOLD)
+  add_link_options(-fuse-ld=mold)
+endif()
+
+if(VARVE_SANITIZE)
+  add_compile_options(-fsanitize=${VARVE_SANITIZE} -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${VARVE_SANITIZE})
+endif()
+
+# What every target of ours is compiled with. Contraction is off because compensated sums and the
+# exactness checks of the encoders depend on each operation being rounded on its own. GCC 12's
+# -Wrestrict misfires on std::string concatenation.
+add_library(varve_options INTERFACE)
+target_include_directories(varve_options INTERFACE ${PROJECT_SOURCE_DIR})
+target_compile_options(varve_options INTERFACE
+  -Wall -Wextra -Wshadow -Wnon-virtual-dtor -Wno-missing-field-initializers -ffp-contract=off
+  $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict -fvect-cost-model=dynamic>
+  $<$<BOOL:${VARVE_WERROR}>:-Werror>)
+
+# varve_library(NAME DIRS folder... [DEPS target...]): a static library of the folders' sources.
+function(varve_library name)
+  cmake_parse_arguments(ARG "" "" "DIRS;DEPS" ${ARGN})
+  list(TRANSFORM ARG_DIRS APPEND /*.cc)
+  file(GLOB sources CONFIGURE_DEPENDS ${ARG_DIRS})
+  add_library(${name} STATIC ${sources})
+  target_link_libraries(${name} PUBLIC varve_options ${ARG_DEPS})
+endfunction()

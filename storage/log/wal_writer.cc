@@ -1,0 +1,1 @@
+#include "storage/log/log_entry.h"

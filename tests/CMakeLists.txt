@@ -1,0 +1,31 @@
+find_package(GTest CONFIG REQUIRED)
+
+varve_library(varve_test_support DIRS support DEPS varve_common GTest::gmock)
+
+# varve_test(NAME LABEL label DIRS folder... DEPS target...): one executable for all the folders.
+function(varve_test name)
+  cmake_parse_arguments(ARG "" "LABEL" "DIRS;DEPS" ${ARGN})
+  list(TRANSFORM ARG_DIRS APPEND /*.cc)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${ARG_DIRS})
+  if(NOT sources)
+    return()
+  endif()
+  add_executable(${name} ${sources})
+  foreach(dep ${ARG_DEPS})
+    target_link_libraries(${name} PRIVATE $<TARGET_NAME_IF_EXISTS:${dep}>)
+  endforeach()
+  target_link_libraries(${name} PRIVATE varve_test_support GTest::gmock_main)
+  # Optimising test bodies costs more time than it saves.
+  target_compile_options(${name} PRIVATE -O0)
+  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}
+                       PROPERTIES LABELS ${ARG_LABEL} TIMEOUT 600)
+endfunction()
+
+include(GoogleTest)
+
+# Free of gRPC, so it also runs under ThreadSanitizer.
+varve_test(varve_core_tests LABEL core DIRS common storage DEPS varve_storage varve_http)
+
+varve_test(varve_service_tests LABEL service
+  DIRS cli client cluster coordinator node protos
+  DEPS varve_cli varve_client varve_coordinator varve_node varve_protos)
