@@ -1,0 +1,72 @@
+#pragma once
+
+#include <chrono>
+#include <condition_variable>
+#include <functional>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <string_view>
+
+#include "absl/status/statusor.h"
+#include "common/clock.h"
+#include "common/http/http_request.h"
+
+struct mg_context;
+
+namespace varve {
+
+// Called on many threads at once.
+using HttpHandler = std::function<HttpResponse(HttpRequest&)>;
+
+struct HttpOptions {
+  // Each open connection holds a thread; further ones wait for one to close.
+  int threads = 128;
+  // How long a client may keep the server waiting in the middle of a request.
+  Duration stall_timeout = std::chrono::seconds(30);
+  // How long a connection is kept open between requests.
+  Duration idle_timeout = std::chrono::seconds(15);
+};
+
+// An HTTP/1.1 server that serves its routes and nothing else. Thread-safe.
+class HttpServer {
+ public:
+  // `address` is "host:port". Port 0 picks a free one. "[::1]:port" needs a CivetWeb that was built
+  // with IPv6, which Debian 12's was not.
+  static absl::StatusOr<std::unique_ptr<HttpServer>> Listen(const std::string& address,
+                                                            const HttpOptions& options = {});
+
+  HttpServer(const HttpServer&) = delete;
+  HttpServer& operator=(const HttpServer&) = delete;
+  // Answers new requests with 503 until those in flight have had their replies, then closes.
+  ~HttpServer();
+
+  // Serves exactly `path`, in place of any earlier handler. A GET route also answers HEAD. What
+  // `handler` uses must outlive the server.
+  void Route(std::string_view method, std::string_view path, HttpHandler handler);
+
+  // The host that Listen() was given, with the real port.
+  std::string address() const { return address_; }
+
+ private:
+  using HandlersByMethod = std::map<std::string, std::shared_ptr<HttpHandler>, std::less<>>;
+
+  HttpServer() = default;
+
+  absl::Status Start(const std::string& endpoint, const HttpOptions& options);
+  // Returns the status code that it sent.
+  int Serve(mg_connection* connection);
+  HttpResponse Dispatch(HttpRequest& request);
+
+  mg_context* context_ = nullptr;
+  std::string address_;
+
+  std::mutex mutex_;
+  std::condition_variable idle_;
+  std::map<std::string, HandlersByMethod, std::less<>> routes_;
+  int in_flight_ = 0;
+  bool stopping_ = false;
+};
+
+}  // namespace varve
