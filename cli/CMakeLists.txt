@@ -1,0 +1,15 @@
+file(GLOB sources CONFIGURE_DEPENDS *.cc import/*.cc)
+list(FILTER sources EXCLUDE REGEX "/main\\.cc$")
+
+add_library(varve_cli STATIC ${sources})
+target_link_libraries(varve_cli PUBLIC varve_options varve_common CLI11::CLI11)
+foreach(part varve_client varve_coordinator varve_http varve_node varve_storage)
+  target_link_libraries(varve_cli PUBLIC $<TARGET_NAME_IF_EXISTS:${part}>)
+endforeach()
+
+# The parser runs once, so optimising it would only slow the build.
+set_source_files_properties(command_line.cc PROPERTIES
+  COMPILE_DEFINITIONS VARVE_VERSION="${PROJECT_VERSION}" COMPILE_OPTIONS -O0)
+
+add_executable(varve main.cc)
+target_link_libraries(varve PRIVATE varve_cli absl::synchronization)

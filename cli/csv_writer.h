@@ -1,0 +1,43 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "absl/status/status.h"
+#include "cli/output.h"
+#include "common/column.h"
+
+namespace varve::cli {
+
+// Writes RFC 4180 cells, with a line feed after each row. Return the status of EndRow() and Flush()
+// from the command, so that a closed pipe ends it quietly.
+class CsvWriter {
+ public:
+  // To standard output.
+  CsvWriter() = default;
+  explicit CsvWriter(int descriptor) : output_(descriptor) {}
+
+  // Quotes `text` if it is empty, holds a comma, a quote or a line end, or has blanks at an end.
+  void Text(std::string_view text);
+  void QuotedText(std::string_view text);
+  // An empty cell.
+  void Missing() { StartCell(); }
+  void Integer(int64_t value) { Number(FieldType::kInt64, ToWord(value)); }
+  // A value of any type but TEXT, as AppendValue() spells it.
+  void Number(FieldType type, Word word) { AppendValue(type, word, StartCell()); }
+  // Value i of `column`, of any type.
+  void Value(const Column& column, size_t i);
+
+  absl::Status EndRow();
+  // Must be called after the last row.
+  absl::Status Flush() { return output_.Flush(); }
+
+ private:
+  std::string& StartCell();
+
+  Output output_;
+  bool in_row_ = false;
+};
+
+}  // namespace varve::cli

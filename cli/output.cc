@@ -1,0 +1,96 @@
+#include "cli/output.h"
+
+#include <poll.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <bit>
+#include <cerrno>
+#include <cstdio>
+
+#include "absl/strings/cord.h"
+#include "common/status.h"
+#include "common/text.h"
+
+namespace varve::cli {
+namespace {
+
+constexpr std::string_view kClosedPipePayload = "varve-closed-pipe";
+
+absl::Status WriteAll(int descriptor, std::string_view text) {
+  while (!text.empty()) {
+    const ssize_t written = ::write(descriptor, text.data(), text.size());
+    if (written >= 0) {
+      text.remove_prefix(written);
+    } else if (errno == EAGAIN) {
+      pollfd writable{.fd = descriptor, .events = POLLOUT};
+      ::poll(&writable, 1, -1);
+    } else if (const int error = errno; error != EINTR) {
+      absl::Status failure = absl::ErrnoToStatus(error, "cannot write the output");
+      if (error == EPIPE) failure.SetPayload(ToAbsl(kClosedPipePayload), absl::Cord());
+      return failure;
+    }
+  }
+  return absl::OkStatus();
+}
+
+// `bytes` is one valid character of several bytes.
+char32_t CodePoint(std::string_view bytes) {
+  char32_t code = static_cast<uint8_t>(bytes[0]) & (0x7FU >> bytes.size());
+  for (const char byte : bytes.substr(1)) code = code << 6 | (static_cast<uint8_t>(byte) & 0x3FU);
+  return code;
+}
+
+// The C1 controls, line and paragraph separators, and direction overrides and isolates.
+bool SteersTerminal(char32_t code) {
+  return code <= 0x9F || (code >= 0x2028 && code <= 0x202E) || (code >= 0x2066 && code <= 0x2069);
+}
+
+std::string EscapeByte(uint8_t byte) {
+  if (byte == '\n') return "\\n";
+  if (byte == '\r') return "\\r";
+  if (byte == '\t') return "\\t";
+  return fmt::format("\\x{:02x}", byte);
+}
+
+}  // namespace
+
+absl::Status Output::Flush() {
+  absl::Status written = WriteAll(descriptor_, buffer_);
+  buffer_.clear();
+  return written;
+}
+
+absl::Status Print(std::string_view text) { return WriteAll(STDOUT_FILENO, text); }
+
+bool IsClosedPipe(const absl::Status& status) {
+  return status.GetPayload(ToAbsl(kClosedPipePayload)).has_value();
+}
+
+std::string Printable(std::string_view text) {
+  std::string shown;
+  while (!text.empty()) {
+    const auto lead = static_cast<uint8_t>(text[0]);
+    std::string_view bytes = text.substr(0, std::max(std::countl_one(lead), 1));
+    if (lead >= ' ' && lead < 0x7F) {
+      shown += text[0];
+    } else if (lead <= 0x7F || !IsUtf8(bytes)) {
+      bytes = text.substr(0, 1);
+      shown += EscapeByte(lead);
+    } else if (const char32_t code = CodePoint(bytes); SteersTerminal(code)) {
+      shown += fmt::format("\\u{:04x}", uint32_t{code});
+    } else {
+      shown += bytes;
+    }
+    text.remove_prefix(bytes.size());
+  }
+  return shown;
+}
+
+void PrintError(std::string_view message) { PrintNote(fmt::format("varve: {}", message)); }
+
+void PrintNote(std::string_view message) {
+  std::fputs((Printable(message) + "\n").c_str(), stderr);
+}
+
+}  // namespace varve::cli

@@ -1,0 +1,47 @@
+// Data on standard output, and messages on standard error.
+
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "absl/status/status.h"
+
+namespace varve::cli {
+
+// Buffered writing to a file descriptor, which stays open. Not thread-safe.
+class Output {
+ public:
+  // Standard output.
+  Output() = default;
+  explicit Output(int descriptor) : descriptor_(descriptor) {}
+
+  // Append to this, and call FlushIfFull() now and then.
+  std::string& buffer() { return buffer_; }
+
+  absl::Status FlushIfFull() { return buffer_.size() < kFullBytes ? absl::OkStatus() : Flush(); }
+  // Must be called at the end: the destructor could not report a failure, so it writes nothing.
+  absl::Status Flush();
+
+ private:
+  static constexpr size_t kFullBytes = size_t{64} << 10;
+
+  int descriptor_ = 1;
+  std::string buffer_;
+};
+
+// Writes all of `text` to standard output.
+absl::Status Print(std::string_view text);
+
+// Whether a write failed because the reader has gone, as `head` does. A command that returns such a
+// status ends quietly and successfully.
+bool IsClosedPipe(const absl::Status& status);
+
+// `text` with control characters, direction overrides and invalid UTF-8 spelled as escapes.
+std::string Printable(std::string_view text);
+
+// Both write one Printable() line to standard error. The first puts "varve: " before it.
+void PrintError(std::string_view message);
+void PrintNote(std::string_view message);
+
+}  // namespace varve::cli

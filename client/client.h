@@ -1,0 +1,63 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "client/options.h"
+#include "client/reader.h"
+#include "client/types.h"
+#include "common/batch.h"
+#include "common/write_outcome.h"
+
+namespace varve::client {
+
+class Transport;
+
+// One database of a cluster. Calls block; those that fail in a way that may pass are retried, on
+// the other coordinators too, until ClientOptions::deadline.
+//
+// Thread-safe. Copies share their connections.
+class Client {
+ public:
+  // Checks the options. The first call connects.
+  [[nodiscard]] static absl::StatusOr<Client> Create(ClientOptions options = {});
+
+  // OK means that every point is durable. After a failure, OutcomeOf(status) tells what all the
+  // attempts together did. Retries carry one request ID, so the batch is applied once.
+  [[nodiscard]] absl::Status Write(std::string_view table, const Batch& batch) const;
+
+  // The first Reader::Next() starts the query.
+  [[nodiscard]] Reader Query(const QueryRequest& request) const;
+
+  [[nodiscard]] absl::StatusOr<std::vector<std::string>> ListDatabases() const;
+  [[nodiscard]] absl::StatusOr<std::vector<Table>> ListTables() const;
+  // NOT_FOUND if there is no such table.
+  [[nodiscard]] absl::StatusOr<Table> GetTable(std::string_view table) const;
+
+  // Calls `visit` for each chosen device, in order of ID. If it fails, so does the call.
+  [[nodiscard]] absl::Status ListDevices(
+      std::string_view table, const DeviceSelector& devices,
+      const std::function<absl::Status(const Device&)>& visit) const;
+
+  // Returns once the nodes' memtables are in files and, with `seal`, all is in TsFiles.
+  [[nodiscard]] absl::Status Flush(bool seal = false) const;
+
+  [[nodiscard]] absl::StatusOr<ClusterStatus> GetStatus() const;
+
+  const ClientOptions& options() const;
+
+ private:
+  explicit Client(std::shared_ptr<Transport> transport) : transport_(std::move(transport)) {}
+
+  std::shared_ptr<Transport> transport_;
+};
+
+// Whether a call failed because, in the end, no coordinator accepted a connection.
+bool IsUnreachable(const absl::Status& status);
+
+}  // namespace varve::client

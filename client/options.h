@@ -1,0 +1,35 @@
+#pragma once
+
+#include <chrono>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "common/clock.h"
+#include "common/limits.h"
+
+namespace varve::client {
+
+inline constexpr std::string_view kDefaultAddress = "127.0.0.1:7450";
+
+struct ClientOptions {
+  // Coordinators of one cluster, each as HOST:PORT. Calls go to the first until it fails.
+  std::vector<std::string> addresses = {std::string(kDefaultAddress)};
+  std::string database{kDefaultDatabase};
+
+  // For how long a call is retried. Keep it well under the 10 minutes for which a shard remembers
+  // a write's ID.
+  Duration deadline = std::chrono::seconds(60);
+  // The longest wait for one reply. Flushes and streams take as long as they need.
+  Duration attempt_timeout = std::chrono::seconds(30);
+  // The longest wait for one connection. A client that has never reached any coordinator also
+  // stops retrying after this long, once it has tried them all.
+  Duration connect_timeout = std::chrono::seconds(2);
+
+  // After each round of failures the client pauses for between half and all of the back-off, which
+  // then doubles.
+  Duration initial_backoff = std::chrono::milliseconds(50);
+  Duration max_backoff = std::chrono::seconds(2);
+};
+
+}  // namespace varve::client

@@ -1,0 +1,90 @@
+// What a client asks and is told. protos/varve/v1/varve.proto gives each member's full meaning.
+
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "common/clock.h"
+#include "common/field.h"
+#include "common/tags.h"
+
+namespace varve::client {
+
+// With nothing set it chooses all devices.
+struct DeviceSelector {
+  // If any are given, only these.
+  std::vector<std::string> ids;
+  // Only devices that have all of these.
+  std::vector<Tag> tags;
+};
+
+enum class Function : uint8_t { kCount, kSum, kMin, kMax, kAvg, kFirst, kLast };
+
+enum class GroupBy : uint8_t { kNothing, kDevice, kTag };
+
+// In the result a device stands for a group and a time for the start of a bucket. There is a column
+// named like "max(temp)" for each field and function.
+struct Aggregation {
+  std::vector<Function> functions;
+  // The width of a time bucket, or 0 for one bucket.
+  Duration every{0};
+  GroupBy group_by = GroupBy::kNothing;
+  // The key, for GroupBy::kTag.
+  std::string tag;
+};
+
+struct QueryRequest {
+  std::string table;
+  DeviceSelector devices;
+  // Empty means all.
+  std::vector<std::string> fields;
+  // Nanoseconds since 1970, UTC. `from` is included and `to` is not.
+  std::optional<int64_t> from;
+  std::optional<int64_t> to;
+  // At most one of these two. Without either, the result is the raw rows.
+  bool last = false;
+  std::optional<Aggregation> aggregation;
+  // Return the devices' tags with raw rows and last values.
+  bool include_tags = false;
+};
+
+struct Table {
+  std::string name;
+  std::vector<Field> fields;
+};
+
+struct Device {
+  std::string id;
+  std::vector<Tag> tags;
+};
+
+struct FileTotals {
+  uint64_t files = 0;
+  uint64_t bytes = 0;
+};
+
+struct NodeStatus {
+  std::string id;
+  std::string address;
+  bool up = false;
+  uint32_t replicas = 0;
+  uint32_t leads = 0;
+  uint64_t devices = 0;
+  uint64_t memtable_bytes = 0;
+  FileTotals log;
+  FileTotals paged_tables;
+  FileTotals tsfiles;
+};
+
+struct ClusterStatus {
+  bool healthy = false;
+  std::vector<std::string> problems;
+  std::string cluster_id;
+  uint32_t shards = 0;
+  std::vector<NodeStatus> nodes;
+};
+
+}  // namespace varve::client
