@@ -1,0 +1,55 @@
+# shellcheck shell=bash
+# The Debian 12 packages that each command needs, and installing those that are missing.
+
+# shellcheck disable=SC2034  # The other scripts read these lists.
+{
+  # Enough to build and run the `varve` executable.
+  readonly PRODUCT_PACKAGES=(
+    g++ gcc cmake ninja-build pkgconf ccache mold tzdata
+    libabsl-dev libprotobuf-dev protobuf-compiler libgrpc++-dev libgrpc-dev protobuf-compiler-grpc
+    libssl-dev zlib1g-dev libc-ares-dev libre2-dev
+    librocksdb-dev libsnappy-dev libisal-dev libxxhash-dev libhwy-dev libfast-float-dev
+    libfmt-dev libspdlog-dev libsimdjson-dev nlohmann-json3-dev libcli11-dev
+    prometheus-cpp-dev libcivetweb-dev
+  )
+  readonly BUILD_PACKAGES=("${PRODUCT_PACKAGES[@]}" libgtest-dev libgmock-dev libbenchmark-dev)
+  readonly TEST_PACKAGES=(python3 python3-pytest python3-grpcio python3-protobuf grpc-proto)
+  readonly INTEROP_PACKAGES=(ca-certificates openjdk-17-jdk-headless maven)
+  readonly FORMAT_PACKAGES=(git ca-certificates python3 python3-venv clang-format-19)
+  readonly LINT_PACKAGES=(clang-tidy-19 clang-tools-19 shellcheck)
+}
+
+is_debian_12() {
+  grep -qsx 'ID=debian' /etc/os-release && grep -qsx 'VERSION_ID="12"' /etc/os-release
+}
+
+# Prints those of the named packages that are not installed, one a line.
+missing_packages() {
+  local installed package
+  installed=$(dpkg-query --show --showformat='${db:Status-Status} ${Package}\n' "$@" 2>/dev/null) ||
+    true
+  for package in "$@"; do
+    grep -qxF "installed $package" <<<"$installed" || echo "$package"
+  done | sort -u
+}
+
+require_packages() {
+  [[ -z ${VARVE_SKIP_PACKAGES:-} ]] || return 0
+  local missing as_root=()
+  mapfile -t missing < <(missing_packages "$@")
+  ((${#missing[@]} > 0)) || return 0
+
+  is_debian_12 || fail "packages are installed only on Debian 12. Install this system's" \
+    "equivalents of these, then run again with VARVE_SKIP_PACKAGES=1: ${missing[*]}"
+  if ((EUID != 0)); then
+    command -v sudo >/dev/null || fail "packages are missing, and so is sudo. As root, run:" \
+      "apt-get update && apt-get install --no-install-recommends ${missing[*]}"
+    as_root=(sudo)
+  fi
+  say "installing ${missing[*]}"
+  # One broken source among the machine's own need not stop us; the install will tell.
+  "${as_root[@]}" apt-get update -qq >&2 || say "apt-get update failed; trying the lists at hand"
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq --yes \
+    --no-install-recommends -o DPkg::Lock::Timeout=300 "${missing[@]}" >&2 ||
+    fail "could not install ${missing[*]}"
+}
