@@ -35,6 +35,9 @@ struct LineError {
 };
 
 inline constexpr size_t kMaxLineErrors = 100;
+// Lines that would take one call past this many distinct tables and fields are refused, unless
+// Limits::fields allows more in a single table.
+inline constexpr uint64_t kMaxNamesAtOnce = 100'000;
 
 struct ParsedLines {
   // In order of first appearance, as are each batch's devices and fields. No batch or column is

@@ -1,0 +1,101 @@
+#include "common/line_protocol/series_key.h"
+
+#include <algorithm>
+#include <numeric>
+
+#include "common/line_protocol/syntax.h"
+#include "common/status.h"
+#include "common/tags.h"
+#include "common/text.h"
+
+namespace varve::line_protocol {
+namespace {
+
+absl::Status BadTag(std::string_view tag, std::string_view problem) {
+  return absl::InvalidArgumentError(fmt::format("tag {} {}", Quoted(tag), problem));
+}
+
+absl::Status RepeatedTag(std::string_view key) { return BadTag(key, "is given twice"); }
+
+// Whether every part of `key` that is not empty passes CheckName() and has nothing to unescape.
+bool IsPlain(std::string_view key, const Limits& limits) {
+  return key.size() <= limits.name_bytes && key.find('\\') == std::string_view::npos &&
+         key.find('\0') == std::string_view::npos && IsUtf8(key);
+}
+
+}  // namespace
+
+absl::Status SeriesKeyDecoder::Decode(std::string_view key) {
+  const size_t comma = FindUnescaped(key, ',');
+  table_ = Unescape(key.substr(0, comma), kNameEscapes, unescaped_table_);
+  VARVE_RETURN_IF_ERROR(CheckName("table name", table_, limits_));
+  device_id_.clear();
+  if (comma == key.size()) return absl::OkStatus();
+
+  VARVE_RETURN_IF_ERROR(SplitTags(key.substr(comma + 1)));
+  VARVE_RETURN_IF_ERROR(IsPlain(key, limits_) ? EncodePlainTags() : EncodeAnyTags());
+  return device_id_.size() <= limits_.device_id_bytes ? absl::OkStatus()
+                                                      : CheckDeviceId(device_id_, limits_);
+}
+
+absl::Status SeriesKeyDecoder::SplitTags(std::string_view text) {
+  tags_.clear();
+  for (uint64_t count = 1;; ++count) {
+    const std::string_view tag = text.substr(0, FindUnescaped(text, ','));
+    const size_t equals = FindUnescaped(tag, '=');
+    if (equals == 0) return BadTag(tag, "has no key");
+    if (equals + 1 >= tag.size()) return BadTag(tag, "has no value");
+    const std::string_view value = tag.substr(equals + 1);
+    if (FindUnescaped(value, '=') < value.size()) {
+      return BadTag(tag, "has a second equals sign; put a backslash before it");
+    }
+    if (count <= limits_.tags) tags_.push_back({tag, tag.substr(0, equals)});
+    if (tag.size() == text.size()) {
+      return count <= limits_.tags
+                 ? absl::OkStatus()
+                 : OverLimit("the number of tags", count, limits_.tags, "--max-tags");
+    }
+    text.remove_prefix(tag.size() + 1);
+  }
+}
+
+absl::Status SeriesKeyDecoder::EncodePlainTags() {
+  const auto key_at = [this](uint32_t i) { return tags_[i].key; };
+  const auto first_out_of_order = [&] {
+    return std::ranges::adjacent_find(order_, std::ranges::greater_equal(), key_at);
+  };
+  if (order_.size() != tags_.size() || first_out_of_order() != order_.end()) {
+    order_.resize(tags_.size());
+    std::iota(order_.begin(), order_.end(), 0);
+    std::ranges::sort(order_, {}, key_at);
+    if (const auto at = first_out_of_order(); at != order_.end()) return RepeatedTag(key_at(*at));
+  }
+
+  // Only the order changes, so the ID is as long as the tags were.
+  device_id_.assign(tags_.back().text.end() - tags_.front().text.begin(), ',');
+  size_t at = 0;
+  for (const uint32_t i : order_) {
+    at += tags_[i].text.copy(&device_id_[at], std::string_view::npos) + 1;
+  }
+  return absl::OkStatus();
+}
+
+absl::Status SeriesKeyDecoder::EncodeAnyTags() {
+  std::vector<Tag> tags;
+  tags.reserve(tags_.size());
+  std::string scratch;
+  for (const RawTag& raw : tags_) {
+    Tag& tag = tags.emplace_back();
+    tag.key = Unescape(raw.key, kTagEscapes, scratch);
+    tag.value = Unescape(raw.value(), kTagEscapes, scratch);
+    VARVE_RETURN_IF_ERROR(CheckName("tag key", tag.key, limits_));
+    VARVE_RETURN_IF_ERROR(CheckName("tag value", tag.value, limits_));
+  }
+  std::ranges::sort(tags, {}, &Tag::key);
+  const auto repeated = std::ranges::adjacent_find(tags, {}, &Tag::key);
+  if (repeated != tags.end()) return RepeatedTag(repeated->key);
+  device_id_ = EncodeTags(std::move(tags));
+  return absl::OkStatus();
+}
+
+}  // namespace varve::line_protocol
