@@ -4,3 +4,5 @@ varve_library(varve_common
        absl::flat_hash_set absl::btree absl::cleanup FastFloat::fast_float fmt::fmt hwy::hwy
        PkgConfig::isal PkgConfig::prometheus PkgConfig::xxhash simdjson::simdjson spdlog::spdlog
        Threads::Threads)
+
+varve_library(varve_http DIRS http DEPS varve_common ${CIVETWEB_LIBRARY})

@@ -8,10 +8,12 @@
 #include <mutex>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "absl/status/statusor.h"
 #include "common/clock.h"
 #include "common/http/http_request.h"
+#include "common/http/listen_address.h"
 
 struct mg_context;
 
@@ -27,6 +29,8 @@ struct HttpOptions {
   Duration stall_timeout = std::chrono::seconds(30);
   // How long a connection is kept open between requests.
   Duration idle_timeout = std::chrono::seconds(15);
+  // How long the destructor waits for requests in flight before it cuts their connections.
+  Duration stop_timeout = std::chrono::seconds(60);
 };
 
 // An HTTP/1.1 server that serves its routes and nothing else. Thread-safe.
@@ -40,6 +44,7 @@ class HttpServer {
   HttpServer(const HttpServer&) = delete;
   HttpServer& operator=(const HttpServer&) = delete;
   // Answers new requests with 503 until those in flight have had their replies, then closes.
+  // An idle connection that is still open delays this by up to two seconds.
   ~HttpServer();
 
   // Serves exactly `path`, in place of any earlier handler. A GET route also answers HEAD. What
@@ -47,24 +52,28 @@ class HttpServer {
   void Route(std::string_view method, std::string_view path, HttpHandler handler);
 
   // The host that Listen() was given, with the real port.
-  std::string address() const { return address_; }
+  std::string address() const { return address_.ToString(); }
 
  private:
   using HandlersByMethod = std::map<std::string, std::shared_ptr<HttpHandler>, std::less<>>;
 
-  HttpServer() = default;
+  HttpServer(ListenAddress address, const HttpOptions& options)
+      : address_(std::move(address)), options_(options) {}
 
-  absl::Status Start(const std::string& endpoint, const HttpOptions& options);
+  absl::Status Start();
   // Returns the status code that it sent.
   int Serve(mg_connection* connection);
   HttpResponse Dispatch(HttpRequest& request);
 
+  ListenAddress address_;
+  const HttpOptions options_;
   mg_context* context_ = nullptr;
-  std::string address_;
 
   std::mutex mutex_;
   std::condition_variable idle_;
   std::map<std::string, HandlersByMethod, std::less<>> routes_;
+  // What CivetWeb first reported, which is how it explains a failed start.
+  std::string complaint_;
   int in_flight_ = 0;
   bool stopping_ = false;
 };
