@@ -1,0 +1,95 @@
+#include "coordinator/http/body_reader.h"
+
+#include <algorithm>
+#include <string>
+
+#include "absl/strings/ascii.h"
+#include "common/limits.h"
+#include "common/status.h"
+#include "common/text.h"
+
+namespace varve {
+namespace {
+
+// A body of unknown size is given room this much at a time.
+constexpr uint64_t kStepBytes = uint64_t{256} << 10;
+
+size_t PooledBuffers(const MemoryBudget& budget) {
+  constexpr uint64_t kMost = 8;
+  return std::min(budget.limit() / 16 / BufferPool::kMaxKeptBytes, kMost);
+}
+
+}  // namespace
+
+BodyReader::BodyReader(MemoryBudget& budget, uint64_t max_bytes, Duration patience)
+    : budget_(budget), max_bytes_(max_bytes), patience_(patience), pool_(PooledBuffers(budget)) {}
+
+absl::StatusOr<RequestBody> BodyReader::Read(HttpRequest& request) {
+  if (const uint64_t declared = request.body_size().value_or(0); declared > max_bytes_) {
+    return absl::OutOfRangeError(
+        OverLimit("the size of the request", declared, max_bytes_, "--max-request-bytes")
+            .message());
+  }
+  uint64_t received = 0;
+  const ByteSource wire = [&](std::span<char> buffer) -> absl::StatusOr<size_t> {
+    VARVE_ASSIGN_OR_RETURN(const size_t got, request.Read(buffer));
+    received += got;
+    if (received > max_bytes_) return TooLarge();
+    return got;
+  };
+
+  const std::string encoding = absl::AsciiStrToLower(ToAbsl(request.Header("Content-Encoding")));
+  if (encoding.empty() || encoding == "identity") return Read(wire, request.body_size());
+  if (encoding != "gzip" && encoding != "x-gzip") {
+    return absl::UnimplementedError(
+        fmt::format("Content-Encoding {} is not supported; use gzip or none", Quoted(encoding)));
+  }
+  GzipReader gzip(wire);
+  return Read([&](std::span<char> buffer) { return gzip.Read(buffer); }, std::nullopt);
+}
+
+absl::StatusOr<RequestBody> BodyReader::Read(const ByteSource& source,
+                                             std::optional<uint64_t> size) {
+  RequestBody body{Reservation(budget_), pool_.Take()};
+  Duration patience = patience_;
+  uint64_t room = 0;
+  while (true) {
+    if (body.size >= room) {
+      room = std::min(std::max(size.value_or(body.size + kStepBytes), body.size), max_bytes_);
+      VARVE_RETURN_IF_ERROR(Reserve(room, body.reservation, patience));
+      // The extra byte is for telling the end of a body from more of it.
+      if (!body.buffer.Reserve(room + 1)) {
+        return absl::ResourceExhaustedError("the system has no memory for this request; try again");
+      }
+    }
+    VARVE_ASSIGN_OR_RETURN(const size_t got,
+                           source({body.buffer.data() + body.size, room + 1 - body.size}));
+    if (got == 0) break;
+    body.size += got;
+    if (body.size > max_bytes_) return TooLarge();
+  }
+  body.reservation.Set(body.size * kExpansion);
+  return body;
+}
+
+absl::Status BodyReader::Reserve(uint64_t bytes, Reservation& reservation, Duration& patience) {
+  constexpr std::string_view kPurpose = "this request";
+  absl::Status status = reservation.Grow(bytes * kExpansion, Duration::zero(), kPurpose);
+  if (absl::IsInvalidArgument(status)) return absl::OutOfRangeError(status.message());
+  if (status.ok()) return status;
+
+  std::unique_lock turn(waiting_with_memory_, std::defer_lock);
+  if (reservation.bytes() > 0 && !turn.try_lock()) return status;
+  const Duration start = SystemClock().Elapsed();
+  status = reservation.Grow(bytes * kExpansion, patience, kPurpose);
+  patience -= SystemClock().Elapsed() - start;
+  return status;
+}
+
+absl::Status BodyReader::TooLarge() const {
+  return absl::OutOfRangeError(fmt::format(
+      "the size of the request after decompression is over the limit of {} (--max-request-bytes)",
+      max_bytes_));
+}
+
+}  // namespace varve

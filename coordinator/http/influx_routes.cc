@@ -1,0 +1,181 @@
+#include "coordinator/http/influx_routes.h"
+
+#include <algorithm>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <utility>
+
+#include "common/status.h"
+#include "common/write_outcome.h"
+#include "coordinator/http/body_reader.h"
+#include "nlohmann/json.hpp"
+
+namespace varve {
+namespace {
+
+// How one version of InfluxDB's API differs from the other.
+struct Dialect {
+  const char* path;
+  // The query parameter that names the database.
+  const char* database;
+  // The `method` label of its metrics.
+  const char* method;
+};
+
+constexpr Dialect kVersion1 = {"/write", "db", "write"};
+constexpr Dialect kVersion2 = {"/api/v2/write", "bucket", "write_v2"};
+
+// The API level that clients may assume.
+constexpr std::string_view kInfluxVersion = "1.8.0";
+
+// A write that did not fully succeed.
+struct Failure {
+  int http_code = 0;
+  absl::Status status;
+  std::optional<LineReport> report;
+};
+
+int CodeOfWriteError(const absl::Status& status) {
+  if (absl::IsResourceExhausted(status)) return 429;
+  if (IsRetryable(status)) return 503;
+  if (absl::IsInvalidArgument(status) || absl::IsOutOfRange(status)) return 400;
+  return absl::IsNotFound(status) ? 404 : 500;
+}
+
+int CodeOfRequestError(const absl::Status& status) {
+  if (absl::IsOutOfRange(status)) return 413;
+  if (absl::IsUnimplemented(status)) return 415;
+  return absl::IsDeadlineExceeded(status) ? 408 : CodeOfWriteError(status);
+}
+
+// InfluxDB 2's name for the kind of an error.
+std::string_view KindOf(int http_code) {
+  switch (http_code) {
+    case 404:
+      return "not found";
+    case 413:
+      return "request too large";
+    case 415:
+      return "unsupported media type";
+    case 429:
+      return "too many requests";
+    case 500:
+      return "internal error";
+    case 503:
+      return "unavailable";
+    default:
+      return "invalid";
+  }
+}
+
+// Telegraf sends a batch again and again unless the error says "partial write".
+absl::Status BadLines(const LineReport& report) {
+  constexpr size_t kLinesInMessage = 10;
+  std::string message = fmt::format("partial write: good lines stored: {}, bad lines refused: {}",
+                                    report.good_lines, report.bad_lines);
+  const size_t shown = std::min(report.errors.size(), kLinesInMessage);
+  for (const LineError& error : std::span(report.errors).first(shown)) {
+    message += fmt::format("; line {}: {}", error.line, error.message);
+  }
+  if (report.bad_lines > shown) message += fmt::format("; and {} more", report.bad_lines - shown);
+  return WithOutcome(absl::InvalidArgumentError(message), report.good_lines > 0
+                                                              ? WriteOutcome::kPartlyWritten
+                                                              : WriteOutcome::kNotWritten);
+}
+
+HttpResponse ResponseOf(const Failure& failure, const Dialect& dialect) {
+  nlohmann::ordered_json json;
+  if (&dialect == &kVersion1) {
+    json["error"] = MessageOf(failure.status);
+  } else {
+    json["code"] = KindOf(failure.http_code);
+    json["message"] = MessageOf(failure.status);
+  }
+  if (failure.report) {
+    json["good_lines"] = failure.report->good_lines;
+    json["bad_lines"] = failure.report->bad_lines;
+    for (const LineError& error : failure.report->errors) {
+      json["errors"].push_back({{"line", error.line}, {"message", error.message}});
+    }
+  }
+  HttpResponse response{
+      .code = failure.http_code,
+      .content_type = "application/json",
+      .body = json.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace) + "\n"};
+  response.headers.emplace_back(kWriteOutcomeKey, OutcomeName(OutcomeOf(failure.status)));
+  if (response.code == 429 || response.code == 503) {
+    response.headers.emplace_back("Retry-After", "1");
+  }
+  return response;
+}
+
+// What both write routes share. Thread-safe.
+class LineWriter {
+ public:
+  LineWriter(Metrics& metrics, MemoryBudget& budget, const Limits& limits, LineSink sink)
+      : limits_(limits),
+        sink_(std::move(sink)),
+        bodies_(budget, limits.request_bytes),
+        good_lines_(AddLineCounter(metrics, "stored")),
+        bad_lines_(AddLineCounter(metrics, "refused")) {}
+
+  std::optional<Failure> Write(HttpRequest& request, const Dialect& dialect) {
+    const auto refuse = [](const absl::Status& status) {
+      return Failure{CodeOfRequestError(status), NotWritten(status)};
+    };
+    std::string database = request.Parameter(dialect.database);
+    if (database.empty()) database = kDefaultDatabase;
+    if (const absl::Status named = CheckName("database name", database, limits_); !named.ok()) {
+      return refuse(named);
+    }
+    const absl::StatusOr<int64_t> precision = ParsePrecision(request.Parameter("precision"));
+    if (!precision.ok()) return refuse(precision.status());
+    const absl::StatusOr<RequestBody> body = bodies_.Read(request);
+    if (!body.ok()) return refuse(body.status());
+
+    const absl::StatusOr<LineReport> report = sink_(database, body->text(), *precision);
+    if (!report.ok()) return Failure{CodeOfWriteError(report.status()), report.status()};
+    good_lines_.Add(static_cast<double>(report->good_lines));
+    bad_lines_.Add(static_cast<double>(report->bad_lines));
+    if (report->bad_lines > 0) return Failure{400, BadLines(*report), *report};
+    return std::nullopt;
+  }
+
+ private:
+  static Counter AddLineCounter(Metrics& metrics, const std::string& result) {
+    return metrics.AddCounter("varve_http_lines_total", "Lines of line protocol, by their fate.",
+                              {{"result", result}});
+  }
+
+  const Limits limits_;
+  const LineSink sink_;
+  BodyReader bodies_;
+  const Counter good_lines_;
+  const Counter bad_lines_;
+};
+
+}  // namespace
+
+void AddInfluxRoutes(HttpServer& server, Metrics& metrics, MemoryBudget& budget,
+                     const Limits& limits, LineSink sink) {
+  const auto writer = std::make_shared<LineWriter>(metrics, budget, limits, std::move(sink));
+  for (const Dialect* dialect : {&kVersion1, &kVersion2}) {
+    const RequestMetrics requests(metrics, "http", dialect->method);
+    server.Route("POST", dialect->path, [writer, dialect, requests](HttpRequest& request) {
+      const Duration start = SystemClock().Elapsed();
+      const std::optional<Failure> failure = writer->Write(request, *dialect);
+      requests.Record(failure ? failure->status : absl::OkStatus(),
+                      SystemClock().Elapsed() - start);
+      return failure ? ResponseOf(*failure, *dialect) : HttpResponse{.code = 204};
+    });
+  }
+  server.Route("GET", "/ping", [](HttpRequest&) {
+    return HttpResponse{.code = 204,
+                        .headers = {{"X-Influxdb-Build", "Varve"},
+                                    {"X-Influxdb-Version", std::string(kInfluxVersion)}}};
+  });
+}
+
+}  // namespace varve
