@@ -15,20 +15,22 @@ namespace {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
+// Eight fields always end on a byte boundary.
 constexpr size_t kMaxLanes = 8;
-using Tag = hn::CappedTag<uint64_t, kMaxLanes>;
 
 // Where each lane's field starts, in bits from the first lane's.
-hn::Vec<Tag> LaneStarts(size_t width) {
+template <typename Tag>
+hn::Vec<Tag> LaneStarts(Tag tag, size_t width) {
   std::array<uint64_t, kMaxLanes> starts{};
   for (size_t lane = 0; lane < kMaxLanes; ++lane) starts[lane] = lane * width;
-  return hn::LoadU(Tag(), starts.data());
+  return hn::LoadU(tag, starts.data());
 }
 
-// For fields so narrow that one load holds a whole vector of them.
+// For fields so narrow that one load holds `kLanes` of them.
+template <size_t kLanes>
 void UnpackByBroadcast(const char* in, int width, size_t count, uint64_t* out) {
-  const Tag tag;
-  const auto starts = LaneStarts(width);
+  const hn::CappedTag<uint64_t, kLanes> tag;
+  const auto starts = LaneStarts(tag, width);
   for (size_t i = 0; i < count; i += hn::Lanes(tag)) {
     const size_t bit = i * width;
     const auto window = hn::Set(tag, LoadBig<uint64_t>(in + bit / 8) << bit % 8);
@@ -40,11 +42,11 @@ void UnpackByBroadcast(const char* in, int width, size_t count, uint64_t* out) {
 void UnpackByGather(const char* in, int width, size_t count, uint64_t* out) {
   alignas(16) static constexpr std::array<uint64_t, 2> kByteSwap = {0x0001020304050607,
                                                                     0x08090A0B0C0D0E0F};
-  const Tag tag;
-  const hn::RebindToSigned<Tag> signed_tag;
+  const hn::CappedTag<uint64_t, kMaxLanes> tag;
+  const hn::RebindToSigned<decltype(tag)> signed_tag;
   const auto byte_swap = hn::LoadDup128(tag, kByteSwap.data());
   const auto step = hn::Set(tag, hn::Lanes(tag) * width);
-  auto starts = LaneStarts(width);
+  auto starts = LaneStarts(tag, width);
   for (size_t i = 0; i < count; i += hn::Lanes(tag), starts = hn::Add(starts, step)) {
     const auto loaded = hn::GatherOffset(tag, reinterpret_cast<const uint64_t*>(in),
                                          hn::BitCast(signed_tag, hn::ShiftRight<3>(starts)));
@@ -54,15 +56,15 @@ void UnpackByGather(const char* in, int width, size_t count, uint64_t* out) {
   }
 }
 
-// Unpacks whole vectors while their loads stay inside `in`, and returns how many fields that was.
+// Unpacks eights of fields while their loads stay inside `in`, and returns how many fields.
 size_t UnpackVectors(std::string_view in, int width, std::span<uint64_t> out) {
   if (width > BitReader::kWindowBits || in.size() < sizeof(uint64_t)) return 0;
-  const size_t lanes = hn::Lanes(Tag());
   const size_t loadable = (in.size() - sizeof(uint64_t)) * 8 / width + 1;
-  const size_t count = std::min(out.size(), loadable) / lanes * lanes;
-  const size_t vector_bits = lanes * width;
-  if (vector_bits <= BitReader::kWindowBits || vector_bits == 64) {
-    UnpackByBroadcast(in.data(), width, count, out.data());
+  const size_t count = std::min(out.size(), loadable) / kMaxLanes * kMaxLanes;
+  if (width <= 8) {
+    UnpackByBroadcast<kMaxLanes>(in.data(), width, count, out.data());
+  } else if (4 * width <= BitReader::kWindowBits) {
+    UnpackByBroadcast<4>(in.data(), width, count, out.data());
   } else {
     UnpackByGather(in.data(), width, count, out.data());
   }
@@ -83,9 +85,21 @@ void UnpackBits(std::string_view in, int width, std::span<uint64_t> out) {
     std::ranges::fill(out, 0);
     return;
   }
-  const size_t done = HWY_DYNAMIC_DISPATCH(UnpackVectors)(in, width, out);
-  BitReader rest(in, done * width);
-  for (uint64_t& field : out.subspan(done)) field = rest.Get(width);
+  const auto unpack_vectors = [&] {
+    const size_t done = HWY_DYNAMIC_DISPATCH(UnpackVectors)(in, width, out);
+    in.remove_prefix(done * width / 8);
+    out = out.subspan(done);
+  };
+  unpack_vectors();
+  // The last eight bytes can hold 64 fields, so a copy with room behind it is worth making.
+  std::array<char, 32> padded{};
+  if (in.size() + sizeof(uint64_t) <= padded.size()) {
+    std::ranges::copy(in, padded.begin());
+    in = {padded.data(), padded.size()};
+    unpack_vectors();
+  }
+  BitReader rest(in);
+  for (uint64_t& field : out) field = rest.Get(width);
 }
 
 }  // namespace varve::tsfile

@@ -24,7 +24,7 @@ inline constexpr size_t kMaxDecodedValues = size_t{1} << 24;
 Encoding EncodeValues(const Column& column, std::string& out);
 
 // Appends `count` words of the column's type, and leaves its `rows` alone. Returns false, with
-// the column as it was, unless `bytes` is exactly that many values.
+// the column as it was, if `bytes` is malformed, too short or too long.
 [[nodiscard]] bool DecodeValues(Encoding encoding, std::string_view bytes, size_t count,
                                 Column& column);
 

@@ -23,7 +23,7 @@ std::optional<size_t> GorillaSize(std::span<const Word> values, size_t limit);
 template <typename F>
 void EncodeGorilla(std::span<const Word> values, size_t size, std::string& out);
 
-// False unless `bytes` holds exactly out.size() values. NaNs among them are read correctly.
+// False unless `bytes` is out.size() values and the closing NaN. Other NaNs are read correctly.
 template <typename F>
 bool DecodeGorilla(std::string_view bytes, std::span<Word> out);
 
