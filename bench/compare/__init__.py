@@ -1,0 +1,1 @@
+"""Measures Varve beside other time-series stores. Run it with `./dev bench`."""

@@ -1,0 +1,15 @@
+# shellcheck shell=bash
+# ./dev bench.
+
+dev_bench() {
+  if [[ ${1:-} == kernels ]]; then
+    require_packages "${BUILD_PACKAGES[@]}"
+    configure release
+    compile release varve_bench_kernels
+    exec "$ROOT/build/release/bin/varve_bench_kernels" "${@:2}"
+  fi
+  require_packages "${BUILD_PACKAGES[@]}" python3
+  configure release
+  compile release varve varve_bench_generate
+  PYTHONPATH=$ROOT exec "$PYTHON" -P -m bench.compare "$@"
+}
