@@ -25,13 +25,6 @@ bool IsWholeNumber(std::string_view text) {
   return !text.empty() && std::ranges::all_of(text, [](char c) { return c >= '0' && c <= '9'; });
 }
 
-// Nothing if the whole number `text` is out of range.
-std::optional<Word> ToInt64(std::string_view text) {
-  int64_t integer = 0;
-  if (std::from_chars(text.data(), text.data() + text.size(), integer).ec != std::errc()) return {};
-  return ToWord(integer);
-}
-
 absl::Status BadValue(std::string_view text, std::string_view problem) {
   return absl::InvalidArgumentError(fmt::format("{} {}", Quoted(text), problem));
 }
@@ -47,19 +40,27 @@ std::optional<BareValue> ScanDouble(std::string_view text) {
   return BareValue{FieldType::kDouble, ToWord(real), static_cast<size_t>(stop - text.data())};
 }
 
+std::optional<BareValue> ScanInteger(std::string_view text) {
+  const char* const end = text.data() + text.size();
+  int64_t integer = 0;
+  const auto [suffix, error] = std::from_chars(text.data(), end, integer);
+  if (error != std::errc() || suffix == end) return {};
+  if (*suffix != 'i' && (*suffix != 'u' || text.front() == '-')) return {};
+  const char* const stop = suffix + 1;
+  if (stop != end && *stop != ',' && *stop != ' ') return {};
+  return BareValue{FieldType::kInt64, ToWord(integer), static_cast<size_t>(stop - text.data())};
+}
+
 absl::StatusOr<BareValue> ParseBareValue(std::string_view text) {
   text = text.substr(0, BareValueLength(text));
   if (text.empty()) return absl::InvalidArgumentError("the value is missing");
   if (const std::optional<BareValue> real = ScanDouble(text)) return *real;
+  if (const std::optional<BareValue> integer = ScanInteger(text)) return *integer;
 
-  const bool is_integer = text.ends_with('i') || (text.ends_with('u') && !text.starts_with('-'));
-  if (const std::string_view digits = text.substr(0, text.size() - 1);
-      is_integer && IsWholeNumber(digits)) {
-    const std::optional<Word> integer = ToInt64(digits);
-    if (!integer) return BadValue(text, "is outside the range of INT64");
-    return BareValue{FieldType::kInt64, *integer, text.size()};
+  const bool has_suffix = text.ends_with('i') || (text.ends_with('u') && !text.starts_with('-'));
+  if (has_suffix && IsWholeNumber(text.substr(0, text.size() - 1))) {
+    return BadValue(text, "is outside the range of INT64");
   }
-
   const bool is_true = IsOneOf(text, kTrue);
   if (is_true || IsOneOf(text, kFalse)) {
     return BareValue{FieldType::kBoolean, ToWord(is_true), text.size()};
@@ -70,8 +71,10 @@ absl::StatusOr<BareValue> ParseBareValue(std::string_view text) {
 std::optional<Word> ConvertBareValue(std::string_view text, const BareValue& value, FieldType to) {
   text = text.substr(0, value.length);
   if ((to == FieldType::kInt64 || to == FieldType::kInt32) && IsWholeNumber(text)) {
-    const std::optional<Word> integer = ToInt64(text);
-    return integer ? ConvertExactly(*integer, FieldType::kInt64, to) : std::nullopt;
+    int64_t integer = 0;
+    if (std::from_chars(text.data(), text.data() + text.size(), integer).ec != std::errc())
+      return {};
+    return ConvertExactly(ToWord(integer), FieldType::kInt64, to);
   }
   return ConvertExactly(value.word, value.type, to);
 }

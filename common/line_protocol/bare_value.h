@@ -8,6 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "common/field.h"
+#include "common/line_protocol/scan.h"
 
 namespace varve::line_protocol {
 
@@ -25,20 +26,16 @@ absl::StatusOr<BareValue> ParseBareValue(std::string_view text);
 
 // Shortcuts for the usual values. Each gives what ParseBareValue() would, or else nothing.
 std::optional<BareValue> ScanDouble(std::string_view text);
-inline std::optional<BareValue> ScanInteger(std::string_view text) {
-  // With this many digits or fewer, a number cannot overflow.
-  constexpr size_t kSafeDigits = 18;
-  const size_t first = text.starts_with('-') ? 1 : 0;
-  size_t i = first;
-  Word magnitude = 0;
-  for (; i < text.size(); ++i) {
-    const unsigned digit = static_cast<unsigned char>(text[i]) - unsigned{'0'};
-    if (digit > 9) break;
-    magnitude = magnitude * 10 + digit;
-  }
-  if (i == first || i - first > kSafeDigits || i == text.size() || text[i] != 'i') return {};
-  if (++i < text.size() && text[i] != ',' && text[i] != ' ') return {};
-  return BareValue{FieldType::kInt64, first == 0 ? magnitude : -magnitude, i};
+std::optional<BareValue> ScanInteger(std::string_view text);
+// Takes only "12345i", of up to six digits and with more of the line after it. No branch depends on
+// the number of digits, which a processor cannot predict.
+inline std::optional<BareValue> ScanSmallInteger(std::string_view text) {
+  if (text.size() < 8) return {};
+  const uint64_t bytes = EightBytesAt(text, 0);
+  const size_t digits = CountDigits(bytes);
+  if (digits == 0 || digits > 6 || text[digits] != 'i') return {};
+  if (text[digits + 1] != ',' && text[digits + 1] != ' ') return {};
+  return BareValue{FieldType::kInt64, ValueOfDigits(bytes, digits), digits + 1};
 }
 
 // `value` as type `to`, if that is exact. Plain digits reach an integer type without being rounded

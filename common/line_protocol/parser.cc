@@ -8,6 +8,8 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "common/line_protocol/bare_value.h"
+#include "common/line_protocol/scan.h"
+#include "common/line_protocol/series_index.h"
 #include "common/line_protocol/series_key.h"
 #include "common/line_protocol/syntax.h"
 #include "common/line_protocol/table_builder.h"
@@ -26,6 +28,19 @@ absl::Status Refusal(fmt::format_string<Args...> format, Args&&... args) {
 
 int64_t RoundDown(int64_t time, int64_t unit) { return time - (time % unit + unit) % unit; }
 
+// Moves a value from the front of `text` to `slot`, if it is an ordinary one of the slot's type.
+bool TakeUsualValue(std::string_view& text, TableBuilder::Slot& slot) {
+  const auto take = [&](const std::optional<BareValue>& value) {
+    if (!value) return false;
+    slot.word = value->word;
+    text.remove_prefix(value->length);
+    return true;
+  };
+  if (slot.type == FieldType::kInt64)
+    return take(ScanSmallInteger(text)) || take(ScanInteger(text));
+  return slot.type == FieldType::kDouble && take(ScanDouble(text));
+}
+
 // One call's state. Lines tend to resemble the ones before them, so a series key is decoded once,
 // and a field key or a time that is spelled as on the previous line is only compared.
 class Parser {
@@ -39,11 +54,6 @@ class Parser {
   ParsedLines Run() &&;
 
  private:
-  struct Series {
-    TableBuilder* table = nullptr;
-    uint32_t device = 0;
-  };
-
   // Sets `rest_` to the part of the physical line that starts at `from`.
   void ContinueAt(size_t from);
 
@@ -54,7 +64,6 @@ class Parser {
   absl::Status ParseValue(TableBuilder::Slot& slot);
   absl::Status ParseString(TableBuilder::Slot& slot);
   absl::Status ParseTime();
-  bool TakeUsualValue(TableBuilder::Slot& slot);
 
   // Makes the table's guess at `position` right for the field key that `rest_` starts with.
   absl::Status CorrectGuess(TableBuilder& table, size_t position);
@@ -75,8 +84,7 @@ class Parser {
   std::string_view time_spelling_;
 
   SeriesKeyDecoder decoder_;
-  // The keys of good lines, as written.
-  absl::flat_hash_map<absl::string_view, Series> series_;
+  SeriesIndex series_;
   std::deque<TableBuilder> tables_;
   absl::flat_hash_map<absl::string_view, TableBuilder*> table_of_name_;
   std::vector<TableBuilder*> tables_with_rows_;
@@ -118,25 +126,23 @@ void Parser::ContinueAt(size_t from) {
 }
 
 absl::Status Parser::ParseLine() {
-  const std::string_view key = rest_.substr(0, FindUnescaped(rest_, ' '));
-  rest_ = SkipBlanks(rest_.substr(key.size()));
+  const auto [key, series] = series_.Find(rest_);
+  rest_ = SkipBlanks(rest_.substr(key.text.size()));
   if (rest_.empty()) {
-    return Refusal("{} has no fields; a line is like: table,tag=a field=1.5", Quoted(key));
+    return Refusal("{} has no fields; a line is like: table,tag=a field=1.5", Quoted(key.text));
   }
-
-  if (const auto found = series_.find(ToAbsl(key)); found != series_.end()) {
-    const Series series = found->second;
-    VARVE_RETURN_IF_ERROR(ParseRow(*series.table));
-    series.table->Commit(series.device, time_);
+  if (series != nullptr) {
+    VARVE_RETURN_IF_ERROR(ParseRow(*series->table));
+    series->table->Commit(series->device, time_);
     return absl::OkStatus();
   }
 
-  VARVE_RETURN_IF_ERROR(decoder_.Decode(key));
+  VARVE_RETURN_IF_ERROR(decoder_.Decode(key.text));
   VARVE_ASSIGN_OR_RETURN(TableBuilder* const table, FindTable(decoder_.table()));
   VARVE_RETURN_IF_ERROR(ParseRow(*table));
   if (table->empty()) tables_with_rows_.push_back(table);
   const uint32_t device = table->FindDevice(decoder_.device_id());
-  series_.emplace(ToAbsl(key), Series{table, device});
+  series_.Add(key, *table, device);
   table->Commit(device, time_);
   return absl::OkStatus();
 }
@@ -151,22 +157,29 @@ absl::Status Parser::ParseRow(TableBuilder& table) {
 
 absl::Status Parser::ParseFields(TableBuilder& table) {
   const std::vector<TableBuilder::Guess>& guesses = table.guesses();
+  // A copy, so that it can stay in registers. `rest_` is set from it before each call.
+  std::string_view rest = rest_;
   for (size_t position = 0;; ++position) {
-    if (position >= guesses.size() || !rest_.starts_with(guesses[position].spelling)) {
+    if (position >= guesses.size() || !StartsWith(rest, guesses[position].spelling)) [[unlikely]] {
       // Only a line that repeats fields can be longer than this. It reuses the last guess.
       position = std::min<uint64_t>(position, options_.limits.fields);
+      rest_ = rest;
       VARVE_RETURN_IF_ERROR(CorrectGuess(table, position));
     }
-    rest_.remove_prefix(guesses[position].spelling.size());
+    rest.remove_prefix(guesses[position].spelling.size());
     TableBuilder::Slot& slot = table.Stage(guesses[position].field);
-    if (!TakeUsualValue(slot)) {
+    if (!TakeUsualValue(rest, slot)) {
+      rest_ = rest;
       if (const absl::Status status = ParseValue(slot); !status.ok()) {
         return Annotate(status, fmt::format("field {}", Quoted(slot.name)));
       }
+      rest = rest_;
     }
-    if (!rest_.starts_with(',')) return absl::OkStatus();
-    rest_.remove_prefix(1);
+    if (rest.empty() || rest.front() != ',') break;
+    rest.remove_prefix(1);
   }
+  rest_ = rest;
+  return absl::OkStatus();
 }
 
 absl::Status Parser::CorrectGuess(TableBuilder& table, size_t position) {
@@ -180,17 +193,6 @@ absl::Status Parser::CorrectGuess(TableBuilder& table, size_t position) {
   if (position == table.guesses().size()) table.guesses().emplace_back();
   table.guesses()[position] = {rest_.substr(0, key.size() + 1), field};
   return absl::OkStatus();
-}
-
-inline bool Parser::TakeUsualValue(TableBuilder::Slot& slot) {
-  const auto take = [&](const std::optional<BareValue>& value) {
-    if (!value) return false;
-    slot.word = value->word;
-    rest_.remove_prefix(value->length);
-    return true;
-  };
-  if (slot.type == FieldType::kInt64) return take(ScanInteger(rest_));
-  return slot.type == FieldType::kDouble && take(ScanDouble(rest_));
 }
 
 absl::Status Parser::ParseValue(TableBuilder::Slot& slot) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "common/line_protocol/scan.h"
 #include "common/line_protocol/syntax.h"
 #include "common/status.h"
 #include "common/tags.h"
@@ -28,35 +29,35 @@ bool IsPlain(std::string_view key, const Limits& limits) {
 absl::Status SeriesKeyDecoder::Decode(std::string_view key) {
   const size_t comma = FindUnescaped(key, ',');
   table_ = Unescape(key.substr(0, comma), kNameEscapes, unescaped_table_);
-  VARVE_RETURN_IF_ERROR(CheckName("table name", table_, limits_));
+  const bool plain = IsPlain(key, limits_);
+  if (!plain || table_.empty()) VARVE_RETURN_IF_ERROR(CheckName("table name", table_, limits_));
   device_id_.clear();
   if (comma == key.size()) return absl::OkStatus();
 
   VARVE_RETURN_IF_ERROR(SplitTags(key.substr(comma + 1)));
-  VARVE_RETURN_IF_ERROR(IsPlain(key, limits_) ? EncodePlainTags() : EncodeAnyTags());
+  VARVE_RETURN_IF_ERROR(plain ? EncodePlainTags() : EncodeAnyTags());
   return device_id_.size() <= limits_.device_id_bytes ? absl::OkStatus()
                                                       : CheckDeviceId(device_id_, limits_);
 }
 
 absl::Status SeriesKeyDecoder::SplitTags(std::string_view text) {
   tags_.clear();
-  for (uint64_t count = 1;; ++count) {
-    const std::string_view tag = text.substr(0, FindUnescaped(text, ','));
-    const size_t equals = FindUnescaped(tag, '=');
-    if (equals == 0) return BadTag(tag, "has no key");
-    if (equals + 1 >= tag.size()) return BadTag(tag, "has no value");
-    const std::string_view value = tag.substr(equals + 1);
-    if (FindUnescaped(value, '=') < value.size()) {
-      return BadTag(tag, "has a second equals sign; put a backslash before it");
+  uint64_t count = 0;
+  for (size_t begin = 0; begin <= text.size();) {
+    const size_t equals = FindAnyUnescaped<',', '='>(text, begin);
+    const bool has_equals = equals < text.size() && text[equals] == '=';
+    const size_t end = has_equals ? FindAnyUnescaped<',', '='>(text, equals + 1) : equals;
+    const RawTag tag{{text.data() + begin, end - begin}, {text.data() + begin, equals - begin}};
+    if (end < text.size() && text[end] == '=') {
+      return BadTag(tag.key, "has a second equals sign; put a backslash before it");
     }
-    if (count <= limits_.tags) tags_.push_back({tag, tag.substr(0, equals)});
-    if (tag.size() == text.size()) {
-      return count <= limits_.tags
-                 ? absl::OkStatus()
-                 : OverLimit("the number of tags", count, limits_.tags, "--max-tags");
-    }
-    text.remove_prefix(tag.size() + 1);
+    if (tag.key.empty()) return BadTag(tag.text, "has no key");
+    if (end <= equals + 1) return BadTag(tag.key, "has no value");
+    if (++count <= limits_.tags) tags_.push_back(tag);
+    begin = end + 1;
   }
+  if (count <= limits_.tags) return absl::OkStatus();
+  return OverLimit("the number of tags", count, limits_.tags, "--max-tags");
 }
 
 absl::Status SeriesKeyDecoder::EncodePlainTags() {

@@ -1,5 +1,7 @@
 #include "common/line_protocol/syntax.h"
 
+#include "common/line_protocol/scan.h"
+
 namespace varve::line_protocol {
 
 std::string_view Unescape(std::string_view raw, std::string_view escapes, std::string& scratch) {
@@ -15,13 +17,7 @@ std::string_view Unescape(std::string_view raw, std::string_view escapes, std::s
   return scratch;
 }
 
-size_t FieldKeyLength(std::string_view text) {
-  for (size_t i = 0; i < text.size(); ++i) {
-    if (text[i] == '=' || text[i] == ',' || text[i] == ' ') return i;
-    if (text[i] == '\\') ++i;
-  }
-  return text.size();
-}
+size_t FieldKeyLength(std::string_view text) { return FindAnyUnescaped<'=', ',', ' '>(text, 0); }
 
 bool EndsValue(std::string_view rest) {
   if (rest.starts_with(',') || rest.starts_with(' ')) return true;

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "common/line_protocol/scan.h"
 #include "common/status.h"
 
 namespace varve::line_protocol {
@@ -35,8 +36,11 @@ absl::StatusOr<uint32_t> TableBuilder::FindField(std::string_view name) {
 }
 
 uint32_t TableBuilder::FindDevice(std::string_view id) {
-  return *devices_.lazy_emplace(id,
-                                [&](const auto& insert) { insert(batch_.devices.Add(id, id)); });
+  const WantedDevice wanted{HashText(id), id};
+  const auto add = [&](const auto& insert) {
+    insert(KnownDevice{wanted.hash, batch_.devices.Add(id, id)});
+  };
+  return devices_.lazy_emplace(wanted, add)->position;
 }
 
 void TableBuilder::Commit(uint32_t device, int64_t time) {

@@ -73,14 +73,24 @@ class TableBuilder {
   TableBatch Finish() && { return {std::move(name_), std::move(batch_)}; }
 
  private:
-  // Hashes and compares positions in a device list by their IDs, which saves a copy of each ID.
+  struct KnownDevice {
+    uint64_t hash;
+    uint32_t position;
+  };
+  struct WantedDevice {
+    uint64_t hash;
+    std::string_view id;
+  };
+  // Hashes and compares devices by their IDs in the batch, which saves a copy of each ID.
   struct ById {
     using is_transparent = void;
 
-    std::string_view IdOf(uint32_t device) const { return devices->id(device); }
-    static std::string_view IdOf(std::string_view id) { return id; }
-    size_t operator()(const auto& a) const { return absl::HashOf(ToAbsl(IdOf(a))); }
-    bool operator()(const auto& a, const auto& b) const { return IdOf(a) == IdOf(b); }
+    std::string_view IdOf(const KnownDevice& device) const { return devices->id(device.position); }
+    static std::string_view IdOf(const WantedDevice& device) { return device.id; }
+    size_t operator()(const auto& device) const { return device.hash; }
+    bool operator()(const auto& a, const auto& b) const {
+      return a.hash == b.hash && IdOf(a) == IdOf(b);
+    }
 
     const DeviceList* devices;
   };
@@ -89,7 +99,7 @@ class TableBuilder {
   const std::shared_ptr<const TableSchema> schema_;
   const Limits& limits_;
   Batch batch_;
-  absl::flat_hash_set<uint32_t, ById, ById> devices_;
+  absl::flat_hash_set<KnownDevice, ById, ById> devices_;
   // The batch's fields, and then the new ones.
   std::vector<Slot> slots_;
   absl::flat_hash_map<std::string, uint32_t> field_of_name_;
