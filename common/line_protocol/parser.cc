@@ -4,6 +4,7 @@
 #include <array>
 #include <charconv>
 #include <deque>
+#include <span>
 #include <utility>
 
 #include "absl/container/flat_hash_map.h"
@@ -156,8 +157,8 @@ absl::Status Parser::ParseRow(TableBuilder& table) {
 }
 
 absl::Status Parser::ParseFields(TableBuilder& table) {
-  const std::vector<TableBuilder::Guess>& guesses = table.guesses();
-  // A copy, so that it can stay in registers. `rest_` is set from it before each call.
+  // Copies, so that they can stay in registers.
+  std::span<const TableBuilder::Guess> guesses = table.guesses();
   std::string_view rest = rest_;
   for (size_t position = 0;; ++position) {
     if (position >= guesses.size() || !StartsWith(rest, guesses[position].spelling)) [[unlikely]] {
@@ -165,9 +166,11 @@ absl::Status Parser::ParseFields(TableBuilder& table) {
       position = std::min<uint64_t>(position, options_.limits.fields);
       rest_ = rest;
       VARVE_RETURN_IF_ERROR(CorrectGuess(table, position));
+      guesses = table.guesses();
     }
     rest.remove_prefix(guesses[position].spelling.size());
-    TableBuilder::Slot& slot = table.Stage(guesses[position].field);
+    TableBuilder::Slot& slot = *guesses[position].slot;
+    table.Stage(slot);
     if (!TakeUsualValue(rest, slot)) {
       rest_ = rest;
       if (const absl::Status status = ParseValue(slot); !status.ok()) {
@@ -188,10 +191,10 @@ absl::Status Parser::CorrectGuess(TableBuilder& table, size_t position) {
   if (!rest_.substr(key.size()).starts_with('=')) {
     return Refusal("expected field=value, but found {}", Quoted(key));
   }
-  VARVE_ASSIGN_OR_RETURN(const uint32_t field,
+  VARVE_ASSIGN_OR_RETURN(TableBuilder::Slot* const slot,
                          table.FindField(Unescape(key, kNameEscapes, scratch_)));
   if (position == table.guesses().size()) table.guesses().emplace_back();
-  table.guesses()[position] = {rest_.substr(0, key.size() + 1), field};
+  table.guesses()[position] = {rest_.substr(0, key.size() + 1), slot};
   return absl::OkStatus();
 }
 
@@ -258,6 +261,7 @@ absl::Status Parser::ParseTime() {
 }
 
 absl::StatusOr<TableBuilder*> Parser::FindTable(std::string_view name) {
+  if (!tables_.empty() && tables_.back().name() == name) return &tables_.back();
   if (const auto found = table_of_name_.find(ToAbsl(name)); found != table_of_name_.end()) {
     return found->second;
   }

@@ -15,7 +15,7 @@ TableBuilder::TableBuilder(std::string_view name, std::shared_ptr<const TableSch
       devices_(0, ById{&batch_.devices}, ById{&batch_.devices}),
       table_fields_(schema_ ? schema_->fields().size() : 0) {}
 
-absl::StatusOr<uint32_t> TableBuilder::FindField(std::string_view name) {
+absl::StatusOr<TableBuilder::Slot*> TableBuilder::FindField(std::string_view name) {
   if (const auto found = field_of_name_.find(ToAbsl(name)); found != field_of_name_.end()) {
     return found->second;
   }
@@ -29,10 +29,12 @@ absl::StatusOr<uint32_t> TableBuilder::FindField(std::string_view name) {
     }
     ++table_fields_;
   }
-  const auto field = static_cast<uint32_t>(slots_.size());
-  slots_.push_back({.name = std::string(name), .type = type, .in_schema = type.has_value()});
-  field_of_name_.emplace(slots_.back().name, field);
-  return field;
+  Slot& slot = *slots_.emplace_back(std::make_unique<Slot>());
+  slot.name = name;
+  slot.type = type;
+  slot.in_schema = type.has_value();
+  field_of_name_.emplace(slot.name, &slot);
+  return &slot;
 }
 
 uint32_t TableBuilder::FindDevice(std::string_view id) {
@@ -45,26 +47,30 @@ uint32_t TableBuilder::FindDevice(std::string_view id) {
 
 void TableBuilder::Commit(uint32_t device, int64_t time) {
   const uint32_t row = batch_.AddRow(device, time);
-  for (const uint32_t field : staged_) {
-    Slot& slot = slots_[field];
-    const FieldType type = *slot.type;
-    // New fields are staged in the order of their numbers.
-    if (field == batch_.columns.size()) batch_.AddField(slot.name, type);
-    Column& column = batch_.columns[field];
-    column.Add(row, type == FieldType::kText ? column.StoreText(slot.text) : slot.word);
-    slot.staged = false;
+  for (Slot* slot = std::exchange(staged_, nullptr); slot != nullptr; slot = slot->next_staged) {
+    if (*slot->type == FieldType::kText) slot->word = slot->column.StoreText(slot->text);
+    slot->column.Add(row, slot->word);
+    slot->staged = false;
   }
-  staged_.clear();
+  committed_fields_ = slots_.size();
 }
 
 void TableBuilder::Abandon() {
-  for (const uint32_t field : staged_) slots_[field].staged = false;
-  staged_.clear();
+  for (; staged_ != nullptr; staged_ = staged_->next_staged) staged_->staged = false;
   if (NewFields() > 0) guesses_.clear();
   for (; NewFields() > 0; slots_.pop_back()) {
-    field_of_name_.erase(slots_.back().name);
-    if (!slots_.back().in_schema) --table_fields_;
+    field_of_name_.erase(slots_.back()->name);
+    if (!slots_.back()->in_schema) --table_fields_;
   }
+}
+
+TableBatch TableBuilder::Finish() && {
+  for (const std::unique_ptr<Slot>& slot : slots_) {
+    slot->column.type = *slot->type;
+    slot->column.field = batch_.AddField(slot->name, *slot->type);
+    batch_.columns.back() = std::move(slot->column);
+  }
+  return {std::move(name_), std::move(batch_)};
 }
 
 }  // namespace varve::line_protocol

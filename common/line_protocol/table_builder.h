@@ -22,20 +22,22 @@ class TableBuilder {
  public:
   // A field, and its value on the current line.
   struct Slot {
-    std::string name;
     // Unknown until the first value, unless the schema has it.
     std::optional<FieldType> type;
     bool in_schema = false;
     bool staged = false;
+    Slot* next_staged = nullptr;
     Word word = 0;
+    Column column;
     std::string text;
+    std::string name;
   };
 
   // The field that was in some position on the previous line.
   struct Guess {
     // Its key as written, with the equals sign.
     std::string_view spelling;
-    uint32_t field = 0;
+    Slot* slot = nullptr;
   };
 
   // `schema` may be null. `limits` must outlive the builder.
@@ -47,21 +49,21 @@ class TableBuilder {
   const std::string& name() const { return name_; }
   bool empty() const { return batch_.empty(); }
   // The number of fields that only the current line has named.
-  size_t NewFields() const { return slots_.size() - batch_.fields.size(); }
+  size_t NewFields() const { return slots_.size() - committed_fields_; }
 
   // The caller fills these in. Abandon() drops those that it makes wrong.
   std::vector<Guess>& guesses() { return guesses_; }
 
   // Adds the field if it is new and the limits allow.
-  absl::StatusOr<uint32_t> FindField(std::string_view name);
+  absl::StatusOr<Slot*> FindField(std::string_view name);
 
-  // Makes a field part of the current line, and returns where its type and value go. Of a field
-  // staged twice, the last value stays.
-  Slot& Stage(uint32_t field) {
-    Slot& slot = slots_[field];
-    if (!slot.staged) staged_.push_back(field);
+  // Makes a field part of the current line. The caller sets its type and value, so of a field that
+  // is staged twice, the last value stays.
+  void Stage(Slot& slot) {
+    if (slot.staged) return;
     slot.staged = true;
-    return slot;
+    slot.next_staged = staged_;
+    staged_ = &slot;
   }
 
   // Adds the device if it is new, so call it only for a line that will be committed.
@@ -70,7 +72,7 @@ class TableBuilder {
   void Commit(uint32_t device, int64_t time);
   void Abandon();
 
-  TableBatch Finish() && { return {std::move(name_), std::move(batch_)}; }
+  TableBatch Finish() &&;
 
  private:
   struct KnownDevice {
@@ -98,14 +100,16 @@ class TableBuilder {
   std::string name_;
   const std::shared_ptr<const TableSchema> schema_;
   const Limits& limits_;
+  // Its columns are in the slots until the end.
   Batch batch_;
   absl::flat_hash_set<KnownDevice, ById, ById> devices_;
-  // The batch's fields, and then the new ones.
-  std::vector<Slot> slots_;
-  absl::flat_hash_map<std::string, uint32_t> field_of_name_;
+  // The fields of committed rows, and then the new ones.
+  std::vector<std::unique_ptr<Slot>> slots_;
+  size_t committed_fields_ = 0;
+  absl::flat_hash_map<absl::string_view, Slot*> field_of_name_;
   // The size of the schema once the slots are added to it.
   uint64_t table_fields_;
-  std::vector<uint32_t> staged_;
+  Slot* staged_ = nullptr;
   std::vector<Guess> guesses_;
 };
 
