@@ -1,0 +1,199 @@
+#include "client/client.h"
+
+#include <array>
+
+#include "client/messages.h"
+#include "client/response_stream.h"
+#include "client/transport.h"
+#include "common/ids.h"
+#include "common/status.h"
+#include "common/text.h"
+#include "protos/convert.h"
+#include "protos/grpc_status.h"
+
+namespace varve::client {
+namespace {
+
+using Stub = Transport::Stub;
+
+enum class Patience : uint8_t { kAttemptTimeout, kUnlimited };
+
+template <typename Request, typename Response>
+absl::StatusOr<Response> Call(Transport& transport,
+                              grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&,
+                                                           Response*),
+                              const Request& request,
+                              Patience patience = Patience::kAttemptTimeout) {
+  Response response;
+  VARVE_RETURN_IF_ERROR(transport.Retry([&](const Transport::Attempt& attempt) {
+    grpc::ClientContext context;
+    if (patience == Patience::kAttemptTimeout) context.set_deadline(attempt.deadline);
+    return FromGrpc((*attempt.stub.*method)(&context, request, &response));
+  }));
+  return response;
+}
+
+std::string NewRequestId() {
+  const auto bytes = std::bit_cast<std::array<char, 16>>(std::array{RandomId(), RandomId()});
+  return {bytes.begin(), bytes.end()};
+}
+
+// A failure carries the outcome of this attempt alone.
+absl::Status SendWrite(const Transport::Attempt& attempt, const v1::WriteRequest& request) {
+  grpc::ClientContext context;
+  context.set_deadline(attempt.deadline);
+  v1::WriteResponse response;
+  absl::Status status = FromGrpc(attempt.stub->Write(&context, request, &response));
+  if (status.ok()) return status;
+  const auto& trailers = context.GetServerTrailingMetadata();
+  const auto outcome = trailers.find({kWriteOutcomeKey.data(), kWriteOutcomeKey.size()});
+  if (outcome != trailers.end()) {
+    return WithOutcome(status, ParseOutcome({outcome->second.data(), outcome->second.size()}));
+  }
+  // gRPC refuses a message that is too large with a code that would otherwise invite a retry.
+  if (absl::IsResourceExhausted(status) &&
+      MessageOf(status).find("larger than max") != std::string_view::npos) {
+    return NotWritten(absl::InvalidArgumentError(
+        fmt::format("the request is over the server's limit (--max-request-bytes), so send smaller "
+                    "batches: {}",
+                    MessageOf(status))));
+  }
+  return status;
+}
+
+// What two attempts at one write did between them.
+WriteOutcome Combine(WriteOutcome earlier, WriteOutcome later) {
+  if (earlier == WriteOutcome::kUnknown || later == WriteOutcome::kNotWritten) return earlier;
+  return later;
+}
+
+class QuerySource final : public Reader::Source {
+ public:
+  QuerySource(std::shared_ptr<Transport> transport, const QueryRequest& request)
+      : validity_(ToMessage(request, request_)),
+        stream_(transport, [this](Stub& stub, grpc::ClientContext& context) {
+          return stub.Query(&context, request_);
+        }) {
+    request_.set_database(transport->options().database);
+  }
+
+  absl::StatusOr<std::optional<Batch>> Next() override {
+    VARVE_RETURN_IF_ERROR(validity_);
+    VARVE_ASSIGN_OR_RETURN(const bool more, stream_.Next(response_));
+    if (!more) return std::optional<Batch>();
+    absl::StatusOr<Batch> batch = FromProto(response_.batch());
+    if (batch.ok()) return std::optional(*std::move(batch));
+    return absl::InternalError(
+        fmt::format("the server sent a malformed batch: {}", MessageOf(batch.status())));
+  }
+
+ private:
+  v1::QueryRequest request_;
+  absl::Status validity_;
+  ResponseStream<v1::QueryResponse> stream_;
+  v1::QueryResponse response_;
+};
+
+}  // namespace
+
+absl::StatusOr<Client> Client::Create(ClientOptions options) {
+  if (options.addresses.empty()) return absl::InvalidArgumentError("no server address is given");
+  for (const std::string& address : options.addresses) {
+    VARVE_RETURN_IF_ERROR(CheckAddress(address));
+  }
+  VARVE_RETURN_IF_ERROR(CheckSendable("database name", options.database));
+  if (std::min({options.attempt_timeout, options.connect_timeout, options.initial_backoff,
+                options.max_backoff}) <= Duration::zero()) {
+    return absl::InvalidArgumentError("timeouts and back-offs must be longer than zero");
+  }
+  return Client(std::make_shared<Transport>(std::move(options)));
+}
+
+absl::Status Client::Write(std::string_view table, const Batch& batch) const {
+  v1::WriteRequest request;
+  request.set_database(options().database);
+  request.mutable_table()->assign(table);
+  request.set_request_id(NewRequestId());
+  ToProto(batch, *request.mutable_batch());
+  VARVE_RETURN_IF_ERROR(NotWritten(CheckSendable("table name", table)));
+  VARVE_RETURN_IF_ERROR(NotWritten(CheckSendable(request.batch())));
+
+  WriteOutcome outcome = WriteOutcome::kNotWritten;
+  const absl::Status status = transport_->Retry([&](const Transport::Attempt& attempt) {
+    absl::Status sent = SendWrite(attempt, request);
+    outcome = Combine(outcome, OutcomeOf(sent));
+    return sent;
+  });
+  return WithOutcome(status, outcome);
+}
+
+Reader Client::Query(const QueryRequest& request) const {
+  return Reader(std::make_unique<QuerySource>(transport_, request));
+}
+
+absl::StatusOr<std::vector<std::string>> Client::ListDatabases() const {
+  VARVE_ASSIGN_OR_RETURN(const auto response,
+                         Call(*transport_, &Stub::ListDatabases, v1::ListDatabasesRequest()));
+  return std::vector<std::string>(response.databases().begin(), response.databases().end());
+}
+
+absl::StatusOr<std::vector<Table>> Client::ListTables() const {
+  v1::ListTablesRequest request;
+  request.set_database(options().database);
+  VARVE_ASSIGN_OR_RETURN(const auto response, Call(*transport_, &Stub::ListTables, request));
+  std::vector<Table> tables;
+  for (const v1::Table& table : response.tables()) {
+    VARVE_ASSIGN_OR_RETURN(tables.emplace_back(), FromMessage(table));
+  }
+  return tables;
+}
+
+absl::StatusOr<Table> Client::GetTable(std::string_view table) const {
+  VARVE_RETURN_IF_ERROR(CheckSendable("table name", table));
+  v1::GetTableRequest request;
+  request.set_database(options().database);
+  request.mutable_table()->assign(table);
+  VARVE_ASSIGN_OR_RETURN(const auto response, Call(*transport_, &Stub::GetTable, request));
+  return FromMessage(response);
+}
+
+absl::Status Client::ListDevices(std::string_view table, const DeviceSelector& devices,
+                                 const std::function<absl::Status(const Device&)>& visit) const {
+  VARVE_RETURN_IF_ERROR(CheckSendable("table name", table));
+  v1::ListDevicesRequest request;
+  request.set_database(options().database);
+  request.mutable_table()->assign(table);
+  VARVE_RETURN_IF_ERROR(ToMessage(devices, *request.mutable_devices()));
+  ResponseStream<v1::ListDevicesResponse> stream(transport_,
+                                                 [&](Stub& stub, grpc::ClientContext& context) {
+                                                   return stub.ListDevices(&context, request);
+                                                 });
+  v1::ListDevicesResponse response;
+  while (true) {
+    VARVE_ASSIGN_OR_RETURN(const bool more, stream.Next(response));
+    if (!more) return absl::OkStatus();
+    for (const v1::Device& device : response.devices()) {
+      VARVE_RETURN_IF_ERROR(visit({device.id(), FromProto(device.tags())}));
+    }
+  }
+}
+
+absl::Status Client::Flush(bool seal) const {
+  v1::FlushRequest request;
+  request.set_seal(seal);
+  return Call(*transport_, &Stub::Flush, request, Patience::kUnlimited).status();
+}
+
+absl::StatusOr<ClusterStatus> Client::GetStatus() const {
+  VARVE_ASSIGN_OR_RETURN(const auto response,
+                         Call(*transport_, &Stub::GetStatus, v1::GetStatusRequest()));
+  return FromMessage(response);
+}
+
+const ClientOptions& Client::options() const { return transport_->options(); }
+
+bool IsUnreachable(const absl::Status& status) {
+  return status.GetPayload(ToAbsl(kUnreachablePayload)).has_value();
+}
+
+}  // namespace varve::client

@@ -1,0 +1,22 @@
+// Internal to the SDK: conversions between its types and varve.v1 messages.
+
+#pragma once
+
+#include "absl/status/statusor.h"
+#include "client/types.h"
+#include "varve/v1/varve.pb.h"
+
+namespace varve::client {
+
+// Protobuf cannot send a string that is not UTF-8, so these two refuse it by name.
+absl::Status ToMessage(const DeviceSelector& devices, v1::DeviceSelector& out);
+absl::Status ToMessage(const QueryRequest& request, v1::QueryRequest& out);
+
+absl::StatusOr<Table> FromMessage(const v1::Table& table);
+ClusterStatus FromMessage(const v1::ClusterStatus& status);
+
+// Check what no server would accept, whatever its limits are set to.
+absl::Status CheckSendable(std::string_view kind, std::string_view name);
+absl::Status CheckSendable(const v1::Batch& batch);
+
+}  // namespace varve::client

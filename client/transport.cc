@@ -1,0 +1,142 @@
+#include "client/transport.h"
+
+#include <algorithm>
+#include <thread>
+
+#include "absl/strings/cord.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_join.h"
+#include "common/ids.h"
+#include "common/status.h"
+#include "common/text.h"
+#include "grpcpp/channel.h"
+#include "grpcpp/create_channel.h"
+#include "grpcpp/security/credentials.h"
+
+namespace varve::client {
+namespace {
+
+using std::chrono::steady_clock;
+using std::chrono::system_clock;
+
+// An attempt cut off sooner would only turn a clear failure into a write of unknown outcome.
+constexpr Duration kShortestAttempt = std::chrono::seconds(1);
+// Keeps sums of times from overflowing when an option is Duration::max().
+constexpr Duration kLongestWait = std::chrono::hours(24 * 365);
+// Finds a dead peer under a long call. gRPC servers hang up on pings under 5 minutes apart.
+constexpr int kKeepaliveMilliseconds = 6 * 60 * 1000;
+
+bool IsLoopback(std::string_view address) {
+  return address.starts_with("127.") || address.starts_with("localhost:") ||
+         address.starts_with("[::1]:") || address.starts_with("0.0.0.0:");
+}
+
+std::shared_ptr<grpc::Channel> NewChannel(const std::string& address) {
+  grpc::ChannelArguments arguments;
+  arguments.SetMaxReceiveMessageSize(-1);
+  arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMilliseconds);
+  // A shared pool would hand a new channel the reconnection back-off of an old one.
+  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
+  if (IsLoopback(address)) arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  return grpc::CreateCustomChannel("dns:///" + address, grpc::InsecureChannelCredentials(),
+                                   arguments);
+}
+
+bool AwaitReady(grpc::Channel& channel, Duration timeout) {
+  const auto deadline = system_clock::now() + std::min(timeout, kLongestWait);
+  while (true) {
+    const grpc_connectivity_state state = channel.GetState(/*try_to_connect=*/true);
+    if (state == GRPC_CHANNEL_READY) return true;
+    if (state == GRPC_CHANNEL_TRANSIENT_FAILURE) return false;
+    if (!channel.WaitForStateChange(state, deadline)) return false;
+  }
+}
+
+absl::Status Unreachable(const std::vector<std::string>& addresses) {
+  absl::Status status =
+      absl::UnavailableError("cannot reach a Varve server at " + absl::StrJoin(addresses, " or "));
+  status.SetPayload(ToAbsl(kUnreachablePayload), absl::Cord());
+  return status;
+}
+
+Duration Jittered(Duration backoff) {
+  const auto half = static_cast<uint64_t>(backoff.count()) / 2;
+  return backoff - Duration(RandomId() % (half + 1));
+}
+
+}  // namespace
+
+absl::Status CheckAddress(std::string_view address) {
+  const size_t colon = address.rfind(':');
+  uint32_t port = 0;
+  if (colon != std::string_view::npos && colon > 0 &&
+      address.find_first_of("/?#%, ") == std::string_view::npos &&
+      absl::SimpleAtoi(ToAbsl(address.substr(colon + 1)), &port) && port > 0 &&
+      port <= UINT16_MAX) {
+    return absl::OkStatus();
+  }
+  return absl::InvalidArgumentError(fmt::format("{} is not an address; write HOST:PORT, like {}",
+                                                Quoted(address), kDefaultAddress));
+}
+
+Transport::Transport(ClientOptions options)
+    : options_(std::move(options)), channels_(options_.addresses.size()) {}
+
+absl::Status Transport::Retry(const std::function<absl::Status(const Attempt&)>& call) {
+  const Deadline start = steady_clock::now();
+  const Deadline deadline = start + std::min(options_.deadline, kLongestWait);
+  const size_t count = options_.addresses.size();
+  Duration backoff = std::min(options_.initial_backoff, options_.max_backoff);
+  while (true) {
+    // A server's own words say more than another's silence, so they are kept for the round.
+    absl::Status failure = Unreachable(options_.addresses);
+    const size_t first = preferred_;
+    for (size_t tried = 0; tried < count; ++tried) {
+      const size_t index = (first + tried) % count;
+      absl::Status status = TryOnce(index, deadline, call);
+      if (!IsRetryable(status)) {
+        preferred_ = index;
+        return status;
+      }
+      if (!status.GetPayload(ToAbsl(kUnreachablePayload))) failure = std::move(status);
+      preferred_ = (index + 1) % count;
+      if (ever_connected_ && steady_clock::now() >= deadline) return failure;
+    }
+    const Deadline resume = steady_clock::now() + Jittered(std::min(backoff, kLongestWait));
+    if (resume >= deadline) return failure;
+    if (!ever_connected_ && resume - start >= options_.connect_timeout) return failure;
+    std::this_thread::sleep_until(resume);
+    backoff = std::min(backoff, options_.max_backoff / 2) * 2;
+  }
+}
+
+absl::Status Transport::TryOnce(size_t index, Deadline deadline,
+                                const std::function<absl::Status(const Attempt&)>& call) {
+  const std::string& address = options_.addresses[index];
+  const std::shared_ptr<grpc::Channel> channel = Connect(index);
+  if (channel == nullptr) return Unreachable({address});
+  const Duration left = std::max<Duration>(deadline - steady_clock::now(), kShortestAttempt);
+  const absl::Status status =
+      call({.stub = v1::Varve::NewStub(channel),
+            .address = address,
+            .deadline = system_clock::now() + std::min(left, options_.attempt_timeout)});
+  return IsRetryable(status) ? Annotate(status, address) : status;
+}
+
+std::shared_ptr<grpc::Channel> Transport::Connect(size_t index) {
+  std::unique_lock lock(mutex_);
+  if (channels_[index] == nullptr) channels_[index] = NewChannel(options_.addresses[index]);
+  std::shared_ptr<grpc::Channel> channel = channels_[index];
+  lock.unlock();
+  if (AwaitReady(*channel, options_.connect_timeout)) {
+    ever_connected_ = true;
+    return channel;
+  }
+  // The next attempt gets a new channel, which resolves the name again and connects at once.
+  lock.lock();
+  if (channels_[index] == channel) channels_[index] = nullptr;
+  return nullptr;
+}
+
+}  // namespace varve::client

@@ -1,0 +1,64 @@
+// Internal to the SDK.
+
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "client/options.h"
+#include "varve/v1/varve.grpc.pb.h"
+
+namespace varve::client {
+
+// The payload that IsUnreachable() looks for.
+inline constexpr std::string_view kUnreachablePayload = "varve-unreachable";
+
+// Checks that `address` is HOST:PORT.
+absl::Status CheckAddress(std::string_view address);
+
+// The connections to a cluster's coordinators, and the policy for retrying on them. Thread-safe.
+class Transport {
+ public:
+  using Stub = v1::Varve::Stub;
+
+  // One try of a call, on a coordinator that has accepted a connection.
+  struct Attempt {
+    std::shared_ptr<Stub> stub;
+    std::string_view address;
+    // When a call with one reply should give up.
+    std::chrono::system_clock::time_point deadline;
+  };
+
+  explicit Transport(ClientOptions options);
+
+  // Runs `call` until it succeeds, fails for good or runs out of time. It is never run without a
+  // connection, so a request that it did not send was not sent at all.
+  absl::Status Retry(const std::function<absl::Status(const Attempt&)>& call);
+
+  const ClientOptions& options() const { return options_; }
+
+ private:
+  using Deadline = std::chrono::steady_clock::time_point;
+
+  absl::Status TryOnce(size_t index, Deadline deadline,
+                       const std::function<absl::Status(const Attempt&)>& call);
+  // Null if the coordinator refuses or does not answer.
+  std::shared_ptr<grpc::Channel> Connect(size_t index);
+
+  const ClientOptions options_;
+  // The address that calls start with.
+  std::atomic<size_t> preferred_ = 0;
+  std::atomic<bool> ever_connected_ = false;
+
+  std::mutex mutex_;
+  // One for each address, or null.
+  std::vector<std::shared_ptr<grpc::Channel>> channels_;
+};
+
+}  // namespace varve::client

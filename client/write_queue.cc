@@ -1,0 +1,82 @@
+#include "client/write_queue.h"
+
+#include <algorithm>
+
+#include "common/log.h"
+#include "common/status.h"
+
+namespace varve::client {
+
+WriteQueue::WriteQueue(Client client, size_t capacity)
+    : client_(std::move(client)),
+      capacity_(std::max<size_t>(capacity, 1)),
+      sender_([this] { SendAll(); }) {}
+
+WriteQueue::~WriteQueue() {
+  {
+    const std::lock_guard lock(mutex_);
+    stopping_ = true;
+  }
+  changed_.notify_all();
+  sender_.join();
+  if (status_.ok() || status_seen_) return;
+  size_t rows = 0;
+  for (const TableBatch& unsent : batches_) rows += unsent.batch.size();
+  Log(LogLevel::kError, "{} rows are lost to a write failure that the program never saw: {}", rows,
+      MessageOf(status_));
+}
+
+absl::Status WriteQueue::Push(TableBatch batch) {
+  std::unique_lock lock(mutex_);
+  changed_.wait(lock, [&] { return batches_.size() < capacity_ || !status_.ok(); });
+  batches_.push_back(std::move(batch));
+  changed_.notify_all();
+  return ReportLocked();
+}
+
+absl::Status WriteQueue::Flush() {
+  std::unique_lock lock(mutex_);
+  changed_.wait(lock, [&] { return batches_.empty() || !status_.ok(); });
+  return ReportLocked();
+}
+
+std::vector<TableBatch> WriteQueue::TakeUnsent() {
+  const std::lock_guard lock(mutex_);
+  if (status_.ok()) return {};
+  std::vector<TableBatch> unsent(std::move_iterator(batches_.begin()),
+                                 std::move_iterator(batches_.end()));
+  batches_.clear();
+  return unsent;
+}
+
+WriteTotals WriteQueue::written() const {
+  const std::lock_guard lock(mutex_);
+  return written_;
+}
+
+void WriteQueue::SendAll() {
+  std::unique_lock lock(mutex_);
+  while (status_.ok()) {
+    changed_.wait(lock, [&] { return !batches_.empty() || stopping_; });
+    if (batches_.empty()) return;
+    // Appending to a deque leaves references to its elements valid.
+    const TableBatch& next = batches_.front();
+    lock.unlock();
+    absl::Status sent = client_.Write(next.table, next.batch);
+    lock.lock();
+    status_ = std::move(sent);
+    if (status_.ok()) {
+      written_.rows += next.batch.size();
+      written_.points += next.batch.Points();
+      batches_.pop_front();
+    }
+    changed_.notify_all();
+  }
+}
+
+absl::Status WriteQueue::ReportLocked() {
+  status_seen_ = !status_.ok();
+  return status_;
+}
+
+}  // namespace varve::client

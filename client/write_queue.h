@@ -1,0 +1,66 @@
+#pragma once
+
+#include <condition_variable>
+#include <cstdint>
+#include <deque>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "client/client.h"
+#include "common/batch.h"
+
+namespace varve::client {
+
+struct WriteTotals {
+  uint64_t rows = 0;
+  uint64_t points = 0;
+};
+
+// Writes whole batches on a thread of its own, one at a time and in order. Writer is built on it;
+// use it directly for data that is already in columns. Thread-safe.
+//
+// The first failure is final: nothing more is sent, and every later call returns it.
+class WriteQueue {
+ public:
+  // Push() waits while `capacity` batches are unacknowledged.
+  explicit WriteQueue(Client client, size_t capacity = 2);
+  WriteQueue(const WriteQueue&) = delete;
+  WriteQueue& operator=(const WriteQueue&) = delete;
+  // Sends what is queued. Logs an error if that leaves a failure that no call has returned.
+  ~WriteQueue();
+
+  // After a failure the batch joins the unsent ones, so stop pushing.
+  [[nodiscard]] absl::Status Push(TableBatch batch);
+
+  // OK means that every batch pushed so far is durable.
+  [[nodiscard]] absl::Status Flush();
+
+  // After a failure, hands over the unacknowledged batches in order. The failure's OutcomeOf()
+  // tells what became of the first; the others were never sent.
+  [[nodiscard]] std::vector<TableBatch> TakeUnsent();
+
+  // What has been acknowledged.
+  WriteTotals written() const;
+
+ private:
+  void SendAll();
+  absl::Status ReportLocked();
+
+  const Client client_;
+  const size_t capacity_;
+
+  mutable std::mutex mutex_;
+  std::condition_variable changed_;
+  // The first stays here while it is being sent.
+  std::deque<TableBatch> batches_;
+  WriteTotals written_;
+  absl::Status status_;
+  bool status_seen_ = false;
+  bool stopping_ = false;
+
+  std::thread sender_;
+};
+
+}  // namespace varve::client
