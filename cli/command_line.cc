@@ -1,9 +1,8 @@
-// The only file that includes CLI11, which is slow to compile. CLI11 splits the arguments, reads
-// the config file and prints the help; the flags parse their own values.
+// The only file that includes CLI11, which is slow to compile. CLI11 splits the arguments and
+// prints the help; the flags parse their own values.
 
 #include <algorithm>
 #include <cstdlib>
-#include <filesystem>
 #include <list>
 #include <map>
 
@@ -12,6 +11,7 @@
 #include "CLI/Formatter.hpp"
 #include "absl/strings/ascii.h"
 #include "cli/command.h"
+#include "cli/config_file.h"
 #include "cli/output.h"
 #include "common/status.h"
 
@@ -85,27 +85,16 @@ void Bind(BoundCommand& bound) {
 }
 
 absl::StatusOr<ConfigFile> ReadConfig(const std::string& path, const Flags& flags) {
-  std::vector<CLI::ConfigItem> items;
-  std::error_code ignored;
-  if (std::filesystem::is_directory(path, ignored)) {
-    return UsageError(fmt::format("--config: {} is a directory", path));
-  }
-  try {
-    items = CLI::ConfigTOML().from_file(path);
-  } catch (const CLI::Error& error) {
-    return UsageError(fmt::format("--config: {}", error.what()));
-  }
+  const absl::StatusOr<std::vector<ConfigEntry>> entries = ReadConfigFile(path);
+  if (!entries.ok()) return UsageError(MessageOf(entries.status()));
   ConfigFile config;
-  for (CLI::ConfigItem& item : items) {
-    std::string key = item.fullname();
-    std::ranges::replace(key, '_', '-');
+  for (const auto& [place, key, value] : *entries) {
     if (key == kConfigFlag || std::ranges::count(flags.all(), key, &Flag::name) == 0) {
-      return UsageError(fmt::format("{}: unknown key {}; the keys are the names of the flags", path,
-                                    Quoted(item.fullname())));
+      return UsageError(fmt::format("{}: unknown key {}; the keys are the names of the flags",
+                                    place, Quoted(key)));
     }
-    Setting& setting = config[key];
-    setting.source = fmt::format("{}: {}", path, key);
-    setting.values.insert(setting.values.end(), item.inputs.begin(), item.inputs.end());
+    config[key].source = fmt::format("{}: {}", place, key);
+    config[key].values.push_back(value);
   }
   return config;
 }

@@ -1,0 +1,37 @@
+#include "cli/json_text.h"
+
+#include <cmath>
+
+#include "fmt/core.h"
+
+namespace varve::cli {
+
+void AppendJsonString(std::string_view text, std::string& out) {
+  out += '"';
+  for (const char c : text) {
+    if (c == '"' || c == '\\') {
+      out += {'\\', c};
+    } else if (c == '\n') {
+      out += "\\n";
+    } else if (static_cast<uint8_t>(c) < ' ' || c == '\x7F') {
+      out += fmt::format("\\u{:04x}", int{c});
+    } else {
+      out += c;
+    }
+  }
+  out += '"';
+}
+
+void AppendJsonValue(FieldType type, Word word, std::string& out) {
+  const size_t start = out.size();
+  AppendValue(type, word, out);
+  if (!IsFloating(type)) return;
+  if (!std::isfinite(type == FieldType::kFloat ? AsFloat(word) : AsDouble(word))) {
+    out.insert(start, 1, '"');
+    out += '"';
+  } else if (out.find_first_of(".e", start) == std::string::npos) {
+    out += ".0";
+  }
+}
+
+}  // namespace varve::cli

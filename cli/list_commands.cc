@@ -1,0 +1,96 @@
+// varve databases, table list, table show and devices
+
+#include "cli/client_command.h"
+#include "cli/row_printer.h"
+#include "common/status.h"
+
+namespace varve::cli {
+namespace {
+
+class DatabasesCommand final : public ClientCommand {
+  void DeclareOwn(Flags& flags) override { DeclareRowFormat(flags, format_); }
+
+  absl::Status RunWith(const client::Client& client) override {
+    VARVE_ASSIGN_OR_RETURN(const std::vector<std::string> databases, client.ListDatabases());
+    const auto printer = NewRowPrinter(format_, {{"database"}});
+    for (const std::string& database : databases) {
+      printer->Label(database);
+      VARVE_RETURN_IF_ERROR(printer->EndRow());
+    }
+    return printer->Finish(absl::OkStatus());
+  }
+
+  std::string format_;
+};
+
+class TableListCommand final : public ClientCommand {
+  void DeclareOwn(Flags& flags) override { DeclareRowFormat(flags, format_); }
+
+  absl::Status RunWith(const client::Client& client) override {
+    VARVE_ASSIGN_OR_RETURN(const std::vector<client::Table> tables, client.ListTables());
+    const auto printer = NewRowPrinter(format_, {{"table"}, {.name = "fields", .numeric = true}});
+    for (const client::Table& table : tables) {
+      printer->Label(table.name);
+      printer->Count(table.fields.size());
+      VARVE_RETURN_IF_ERROR(printer->EndRow());
+    }
+    return printer->Finish(absl::OkStatus());
+  }
+
+  std::string format_;
+};
+
+class TableShowCommand final : public ClientCommand {
+  void DeclareOwn(Flags& flags) override {
+    flags.Positional("TABLE", table_, "The table to describe");
+    DeclareRowFormat(flags, format_);
+  }
+
+  absl::Status RunWith(const client::Client& client) override {
+    VARVE_ASSIGN_OR_RETURN(const client::Table table, client.GetTable(table_));
+    const auto printer = NewRowPrinter(format_, {{"field"}, {"type"}});
+    for (const Field& field : table.fields) {
+      printer->Label(field.name);
+      printer->Label(TypeName(field.type));
+      VARVE_RETURN_IF_ERROR(printer->EndRow());
+    }
+    return printer->Finish(absl::OkStatus());
+  }
+
+  std::string table_;
+  std::string format_;
+};
+
+class DevicesCommand final : public ClientCommand {
+  void DeclareOwn(Flags& flags) override {
+    flags.Positional("TABLE", table_, "The table whose devices to list");
+    DeclareSelector(flags, devices_);
+    DeclareRowFormat(flags, format_);
+  }
+
+  absl::Status RunWith(const client::Client& client) override {
+    const auto printer = NewRowPrinter(format_, {{"device"}, {"tags"}});
+    return printer->Finish(client.ListDevices(table_, devices_, [&](const client::Device& device) {
+      printer->Label(device.id);
+      if (device.tags.empty()) {
+        printer->Missing();
+      } else {
+        printer->Label(EncodeTags(device.tags));
+      }
+      return printer->EndRow();
+    }));
+  }
+
+  std::string table_;
+  client::DeviceSelector devices_;
+  std::string format_;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> NewDatabasesCommand() { return std::make_unique<DatabasesCommand>(); }
+std::unique_ptr<Command> NewTableListCommand() { return std::make_unique<TableListCommand>(); }
+std::unique_ptr<Command> NewTableShowCommand() { return std::make_unique<TableShowCommand>(); }
+std::unique_ptr<Command> NewDevicesCommand() { return std::make_unique<DevicesCommand>(); }
+
+}  // namespace varve::cli

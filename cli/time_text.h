@@ -1,0 +1,69 @@
+// Times and durations as people write them. All are in nanoseconds, and times count from 1970, UTC.
+//
+// An error's message is what follows the offending text in a sentence, such as "is not a time".
+
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
+
+namespace varve::cli {
+
+inline constexpr int64_t kSecond = 1'000'000'000;
+
+struct TimeUnit {
+  std::string_view name;
+  int64_t nanoseconds = 1;
+
+  bool operator==(const TimeUnit&) const = default;
+};
+
+// "s", "ms", "us" and "ns".
+std::vector<std::string> TimeUnitNames();
+std::optional<TimeUnit> FindTimeUnit(std::string_view name);
+
+// The unit, if any, in which `count` is a time in the years 2000 to 2099. At most one can be.
+std::optional<TimeUnit> EvidentUnit(int64_t count);
+
+// Whether `text` is digits, perhaps with a minus sign and a fraction.
+bool IsEpochNumber(std::string_view text);
+// Such a number of units, exactly.
+absl::StatusOr<int64_t> ParseEpoch(std::string_view text, TimeUnit unit);
+
+// RFC 3339 and its everyday relatives: a date alone, slashes in the date, a space for the T, no
+// seconds, an offset without a colon. Without an offset the time is in `zone`, and is refused if
+// the clocks there skipped or repeated it.
+absl::StatusOr<int64_t> ParseDateTime(std::string_view text, absl::TimeZone zone);
+
+// The same for a layout in strptime's notation.
+absl::StatusOr<int64_t> ParseFormatted(std::string_view text, std::string_view format,
+                                       absl::TimeZone zone);
+
+// "90s", "1h30m", "1.5d". The units are ns, us, ms, s, m, h, d and w.
+absl::StatusOr<int64_t> ParseDuration(std::string_view text);
+
+// The value of --from or --to: a date or time, "now", "-1h", "now-1h", or a number of `unit`s.
+absl::StatusOr<int64_t> ParseTimeArgument(std::string_view text, int64_t now,
+                                          std::optional<TimeUnit> unit);
+
+// "UTC", "Europe/Berlin" or "+05:30".
+absl::StatusOr<absl::TimeZone> ParseZone(std::string_view text);
+
+// Appends RFC 3339 in UTC, with as many decimals as the time needs.
+void AppendTime(int64_t time, std::string& out);
+
+// The number of whole units up to `time`.
+inline int64_t FloorTo(int64_t time, int64_t unit) {
+  return time / unit - (time % unit < 0 ? 1 : 0);
+}
+
+// `failure`, from a function above, as a sentence about `text`.
+absl::Status About(std::string_view text, const absl::Status& failure);
+
+}  // namespace varve::cli
