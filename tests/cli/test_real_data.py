@@ -3,6 +3,7 @@
 import csv
 import struct
 from datetime import UTC, datetime
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -38,7 +39,7 @@ def check_stored(server: Server, expected: Points) -> None:
         assert fraction == 0
         add_row(points, device, seconds, dict(zip(header[2:], cells, strict=True)))
     order = [(row[1], int(row[0])) for row in rows]
-    assert all(earlier < later for earlier, later in zip(order, order[1:], strict=False))
+    assert all(earlier < later for earlier, later in pairwise(order))
     assert sorted(points.items() ^ expected.items())[:5] == []
     assert sum(map(int, server.query("t", "--agg", "count")[1])) == len(expected)
 
