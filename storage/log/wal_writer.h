@@ -14,6 +14,7 @@
 #include "common/clock.h"
 #include "common/file_system.h"
 #include "storage/log/log_entry.h"
+#include "storage/log/wal_commit.h"
 #include "storage/log/wal_directory.h"
 #include "storage/log/wal_format.h"
 
@@ -99,6 +100,8 @@ class WalWriter {
   uint64_t durable_commit_ = 0;
   // The space reserved for the commit being written; 0 when there is none.
   uint64_t committing_bytes_ = 0;
+  // Set by a commit that fills the segment.
+  bool rotation_due_ = false;
   bool rotating_ = false;
   // Waiters for even and odd commits, so that the end of one wakes only one waiter for the next.
   std::array<std::condition_variable, 2> committed_;

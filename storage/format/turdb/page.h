@@ -92,8 +92,6 @@ class PageView {
   bool is_leaf() const { return is_leaf_; }
   size_t count() const { return count_; }
   uint32_t sibling() const;
-  // Damage, unless the sibling is `expected`.
-  absl::Status CheckSibling(uint32_t expected, Place place) const;
 
   // From the start of the page.
   size_t CellOffset(size_t index) const;
@@ -112,5 +110,8 @@ class PageView {
   bool is_leaf_ = true;
   size_t count_ = 0;
 };
+
+// Damage, unless the page at `place` has the sibling that it should.
+absl::Status CheckSibling(uint32_t found, uint32_t expected, Place place);
 
 }  // namespace varve::turdb

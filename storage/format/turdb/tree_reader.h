@@ -71,7 +71,7 @@ class TreeCursor {
   Place PlaceOf(uint32_t page) const { return {reader_->path(), uint64_t{page} * kPageBytes}; }
   absl::Status Descend(size_t depth, uint32_t number, std::string_view key);
   absl::Status Load(size_t depth, uint32_t number);
-  absl::Status CheckKeyRange(size_t depth) const;
+  bool FitsItsParents(size_t depth) const;
   absl::Status Settle();
 
   const TreeReader* reader_;

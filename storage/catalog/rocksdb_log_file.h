@@ -1,0 +1,57 @@
+// RocksDB's append-only files: its log (NNNNNN.log) and its manifest.
+//
+// RocksDB cannot tell a torn tail whose sectors landed out of order from earlier damage. It either
+// refuses both or silently rolls both back. So each of these files has a mark beside it, in
+// "<name>.synced", with the length and CRC32 of what has been synced. RocksDB is shown only that
+// much, once it has been checked. The files themselves keep RocksDB's format.
+
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <string_view>
+
+#include "absl/status/statusor.h"
+#include "common/file_system.h"
+
+namespace varve {
+
+bool IsRocksDbLogFile(std::string_view path);
+
+// Appends to such a file and keeps its mark. Thread-safe.
+class RocksDbLogWriter {
+ public:
+  // The names of the file and of its mark are durable when this returns.
+  static absl::StatusOr<std::unique_ptr<RocksDbLogWriter>> Create(FileSystem& fs,
+                                                                  const std::string& path);
+
+  absl::Status Append(std::string_view bytes);
+  // After one failure it fails for good, since a retry would prove nothing.
+  absl::Status Sync();
+
+ private:
+  RocksDbLogWriter(std::unique_ptr<WritableFile> file, std::unique_ptr<WritableFile> mark)
+      : file_(std::move(file)), mark_(std::move(mark)) {}
+
+  const std::unique_ptr<WritableFile> file_;
+  const std::unique_ptr<WritableFile> mark_;
+  std::mutex mutex_;
+  uint64_t size_ = 0;
+  uint32_t checksum_ = 0;
+  uint64_t synced_size_ = 0;
+  absl::Status sync_status_;
+};
+
+// Checks `file` against its mark, and returns how much of it was synced. A file without a mark, as
+// RocksDB's own tools write them, counts in full.
+absl::StatusOr<uint64_t> CheckRocksDbLogFile(FileSystem& fs, const ReadableFile& file);
+
+absl::Status RemoveRocksDbLogFile(FileSystem& fs, const std::string& path);
+
+// Removes the marks whose files a crash kept from being created. A mark that records synced bytes
+// and has no file is DATA_LOSS. Call this before the database is opened.
+absl::Status SweepRocksDbMarks(FileSystem& fs, const std::string& directory);
+
+}  // namespace varve
