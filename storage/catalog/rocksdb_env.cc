@@ -304,6 +304,8 @@ void SetDurabilityOptions(rocksdb::DBOptions& options) {
   options.recycle_log_file_num = 0;
   options.WAL_ttl_seconds = 0;
   options.WAL_size_limit_MB = 0;
+  // RocksDbWriter's unlogged writes are not worth a flush.
+  options.avoid_flush_during_shutdown = true;
 }
 
 }  // namespace varve

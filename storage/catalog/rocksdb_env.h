@@ -14,7 +14,7 @@ struct DBOptions;
 namespace varve {
 
 // Sends all of RocksDB's file I/O through `fs`, which must outlive the result, as the result must
-// outlive the database. A full disk is NoSpace, after which DB::Resume() restores writing.
+// outlive the database. A full disk is NoSpace, from which RocksDbWriter recovers.
 // RocksDB's warnings go to our log, and the rest of its info log is dropped.
 //
 // A write survives a crash, or a kill, only once it has been synced. Damage to what was synced, in

@@ -53,16 +53,18 @@ bool IsRocksDbLogFile(std::string_view path) {
 
 absl::StatusOr<std::unique_ptr<RocksDbLogWriter>> RocksDbLogWriter::Create(
     FileSystem& fs, const std::string& path) {
-  // The mark comes first, so that no crash leaves a file that has bytes but no mark.
-  VARVE_RETURN_IF_ERROR(ReplaceFile(fs, MarkPath(path), EncodeMark({})));
-  VARVE_ASSIGN_OR_RETURN(auto mark, fs.OpenForWriting(MarkPath(path), WriteMode::kKeepContents));
   VARVE_ASSIGN_OR_RETURN(auto file, fs.OpenForWriting(path, WriteMode::kTruncate));
-  VARVE_RETURN_IF_ERROR(fs.SyncDirectory(ParentOf(path)));
-  return std::unique_ptr<RocksDbLogWriter>(new RocksDbLogWriter(std::move(file), std::move(mark)));
+  return std::unique_ptr<RocksDbLogWriter>(new RocksDbLogWriter(fs, std::move(file)));
 }
 
 absl::Status RocksDbLogWriter::Append(std::string_view bytes) {
   const std::lock_guard lock(mutex_);
+  if (mark_ == nullptr) {
+    // No crash may leave a file with bytes and no mark. This makes both names durable.
+    const std::string mark_path = MarkPath(file_->path());
+    VARVE_RETURN_IF_ERROR(ReplaceFile(fs_, mark_path, EncodeMark({})));
+    VARVE_ASSIGN_OR_RETURN(mark_, fs_.OpenForWriting(mark_path, WriteMode::kKeepContents));
+  }
   VARVE_RETURN_IF_ERROR(file_->Write(size_, bytes));
   size_ += bytes.size();
   checksum_ = Crc32(bytes, checksum_);

@@ -23,7 +23,7 @@ bool IsRocksDbLogFile(std::string_view path);
 // Appends to such a file and keeps its mark. Thread-safe.
 class RocksDbLogWriter {
  public:
-  // The names of the file and of its mark are durable when this returns.
+  // Needs no room on the disk, because RocksDB cannot resume after failing to create a log.
   static absl::StatusOr<std::unique_ptr<RocksDbLogWriter>> Create(FileSystem& fs,
                                                                   const std::string& path);
 
@@ -32,12 +32,14 @@ class RocksDbLogWriter {
   absl::Status Sync();
 
  private:
-  RocksDbLogWriter(std::unique_ptr<WritableFile> file, std::unique_ptr<WritableFile> mark)
-      : file_(std::move(file)), mark_(std::move(mark)) {}
+  RocksDbLogWriter(FileSystem& fs, std::unique_ptr<WritableFile> file)
+      : fs_(fs), file_(std::move(file)) {}
 
+  FileSystem& fs_;
   const std::unique_ptr<WritableFile> file_;
-  const std::unique_ptr<WritableFile> mark_;
   std::mutex mutex_;
+  // Null until the first append.
+  std::unique_ptr<WritableFile> mark_;
   uint64_t size_ = 0;
   uint32_t checksum_ = 0;
   uint64_t synced_size_ = 0;
@@ -50,7 +52,7 @@ absl::StatusOr<uint64_t> CheckRocksDbLogFile(FileSystem& fs, const ReadableFile&
 
 absl::Status RemoveRocksDbLogFile(FileSystem& fs, const std::string& path);
 
-// Removes the marks whose files a crash kept from being created. A mark that records synced bytes
+// Removes what a crash left of marks that were being created. A mark that records synced bytes
 // and has no file is DATA_LOSS. Call this before the database is opened.
 absl::Status SweepRocksDbMarks(FileSystem& fs, const std::string& directory);
 

@@ -1,0 +1,39 @@
+#include "storage/catalog/rocksdb_writer.h"
+
+namespace varve {
+namespace {
+
+// Puts something in the memtable, and does not touch the log or change any data.
+rocksdb::Status OccupyMemtable(rocksdb::DB& db) {
+  rocksdb::WriteOptions options;
+  options.disableWAL = true;
+  return db.Delete(options, "");
+}
+
+bool MemtableIsEmpty(rocksdb::DB& db) {
+  uint64_t entries = 0;
+  db.GetIntProperty(rocksdb::DB::Properties::kNumEntriesActiveMemTable, &entries);
+  return entries == 0;
+}
+
+}  // namespace
+
+rocksdb::Status RocksDbWriter::Write(rocksdb::WriteBatch& batch, bool sync) {
+  const std::lock_guard lock(mutex_);
+  if (!lasting_error_.ok()) return lasting_error_;
+  rocksdb::Status status = needs_resume_ ? db_.Resume() : rocksdb::Status::OK();
+  if (status.ok()) status = OccupyMemtable(db_);
+  if (status.ok()) {
+    rocksdb::WriteOptions options;
+    options.sync = sync;
+    status = db_.Write(options, &batch);
+    // The memtable can have filled up and been replaced between the two writes.
+    if (!status.ok() && MemtableIsEmpty(db_)) {
+      lasting_error_ = rocksdb::Status::IOError("restart the server after", status.ToString());
+    }
+  }
+  needs_resume_ = !status.ok();
+  return status;
+}
+
+}  // namespace varve
