@@ -7,6 +7,7 @@ namespace varve {
 namespace {
 
 spdlog::level::level_enum ToSpdlog(LogLevel level) {
+  if (level == LogLevel::kSilent) return spdlog::level::off;
   return static_cast<spdlog::level::level_enum>(spdlog::level::debug + static_cast<int>(level));
 }
 

@@ -9,7 +9,7 @@
 
 namespace varve {
 
-enum class LogLevel : uint8_t { kDebug, kInfo, kWarning, kError };
+enum class LogLevel : uint8_t { kDebug, kInfo, kWarning, kError, kSilent };
 
 // Drops messages below `level`. The default is kInfo.
 void SetLogLevel(LogLevel level);

@@ -20,3 +20,6 @@ target_include_directories(varve_generated SYSTEM PUBLIC ${generated})
 target_link_libraries(varve_generated PUBLIC gRPC::grpc++ protobuf::libprotobuf)
 
 varve_library(varve_protos DIRS . DEPS varve_common varve_generated)
+
+# What only the servers need.
+varve_library(varve_rpc DIRS rpc DEPS varve_protos varve_http gRPC::grpc++_reflection)

@@ -1,0 +1,47 @@
+#include "common/block_slicing.h"
+
+namespace varve {
+namespace {
+
+size_t BytesOf(const Block& block, size_t begin, size_t end) {
+  size_t bytes = (end - begin) * sizeof(int64_t);
+  for (const Column& column : block.columns) {
+    const size_t first = column.CountBefore(begin);
+    const size_t last = column.CountBefore(end);
+    bytes += (last - first) * sizeof(Word);
+    if (column.type != FieldType::kText) continue;
+    for (size_t i = first; i < last; ++i) bytes += column.TextAt(i).size();
+  }
+  return bytes;
+}
+
+}  // namespace
+
+size_t SliceEnd(const Block& block, size_t begin, size_t end, size_t max_bytes) {
+  while (end - begin > 1 && BytesOf(block, begin, end) > max_bytes) end = begin + (end - begin) / 2;
+  return end;
+}
+
+void DropEmptyRows(Block& block) {
+  for (const Column& column : block.columns) {
+    if (column.size() == block.size()) return;
+  }
+  // First a mark for each row that has a value, then its new position.
+  std::vector<uint32_t> new_row(block.size());
+  for (const Column& column : block.columns) {
+    for (size_t i = 0; i < column.size(); ++i) new_row[column.RowOf(i)] = 1;
+  }
+  uint32_t kept = 0;
+  for (size_t row = 0; row < block.size(); ++row) {
+    if (new_row[row] == 0) continue;
+    new_row[row] = kept;
+    block.times[kept++] = block.times[row];
+  }
+  block.times.resize(kept);
+  for (Column& column : block.columns) {
+    if (column.size() == kept) column.rows.clear();
+    for (uint32_t& row : column.rows) row = new_row[row];
+  }
+}
+
+}  // namespace varve

@@ -1,0 +1,49 @@
+#include "protos/rpc/channel.h"
+
+#include "grpcpp/create_channel.h"
+#include "grpcpp/security/credentials.h"
+
+namespace varve {
+
+std::shared_ptr<grpc::Channel> OpenChannel(const std::string& address, Duration ping_interval) {
+  grpc::ChannelArguments arguments;
+  arguments.SetMaxReceiveMessageSize(-1);
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
+  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
+  arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
+  // In spite of its name, this is how long one attempt to connect may take.
+  arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, 1000);
+  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 500);
+  arguments.SetInt(GRPC_ARG_DNS_MIN_TIME_BETWEEN_RESOLUTIONS_MS, 1000);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS,
+                   static_cast<int>(ping_interval / std::chrono::milliseconds(1)));
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 2000);
+  arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  return grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments);
+}
+
+bool AwaitConnection(grpc::Channel& channel, Duration timeout) {
+  const auto deadline = std::chrono::system_clock::now() + timeout;
+  while (true) {
+    const grpc_connectivity_state state = channel.GetState(/*try_to_connect=*/true);
+    if (state == GRPC_CHANNEL_READY) return true;
+    if (state == GRPC_CHANNEL_TRANSIENT_FAILURE) {
+      // gRPC makes progress on a connection only while someone polls it.
+      channel.WaitForStateChange(state,
+                                 std::chrono::system_clock::now() + std::chrono::milliseconds(5));
+      return channel.GetState(false) == GRPC_CHANNEL_READY;
+    }
+    if (!channel.WaitForStateChange(state, deadline)) return false;
+  }
+}
+
+void SetTimeout(grpc::ClientContext& context, Duration timeout) {
+  context.set_deadline(std::chrono::system_clock::now() + timeout);
+}
+
+absl::Status AsRetryable(const absl::Status& status) {
+  return absl::IsCancelled(status) ? absl::UnavailableError(status.message()) : status;
+}
+
+}  // namespace varve

@@ -1,0 +1,28 @@
+// Connections between the processes of a cluster.
+
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "absl/status/status.h"
+#include "common/clock.h"
+#include "grpcpp/channel.h"
+#include "grpcpp/client_context.h"
+
+namespace varve {
+
+// A channel that reconnects quickly, and whose calls fail within seconds if the peer falls silent.
+// It pings no more often than `ping_interval`.
+std::shared_ptr<grpc::Channel> OpenChannel(const std::string& address,
+                                           Duration ping_interval = std::chrono::seconds(1));
+
+// Whether the channel is connected, or becomes so at its current attempt and within `timeout`.
+bool AwaitConnection(grpc::Channel& channel, Duration timeout);
+
+void SetTimeout(grpc::ClientContext& context, Duration timeout);
+
+// A peer that is stopping cancels its calls; to the caller that is UNAVAILABLE.
+absl::Status AsRetryable(const absl::Status& status);
+
+}  // namespace varve

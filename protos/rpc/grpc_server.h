@@ -1,0 +1,41 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+
+namespace grpc {
+class Server;
+class Service;
+}  // namespace grpc
+
+namespace varve {
+
+// Serves gRPC services, with health checking and reflection.
+class GrpcServer {
+ public:
+  // `address` is "host:port"; port 0 picks a free one. The services must outlive the server.
+  static absl::StatusOr<std::unique_ptr<GrpcServer>> Listen(
+      const std::string& address, const std::vector<grpc::Service*>& services,
+      uint64_t max_message_bytes);
+
+  // Refuses new calls, gives those in flight some seconds to finish, and cancels the rest.
+  ~GrpcServer();
+
+  // The host that Listen() was given, with the real port.
+  const std::string& address() const { return address_; }
+
+  // What the health service says. It starts as serving.
+  void SetServing(bool serving);
+
+ private:
+  GrpcServer(std::unique_ptr<grpc::Server> server, std::string address);
+
+  const std::unique_ptr<grpc::Server> server_;
+  const std::string address_;
+};
+
+}  // namespace varve

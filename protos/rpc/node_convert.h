@@ -1,0 +1,29 @@
+// Conversions between node_api.h and varve.node.v1 messages.
+
+#pragma once
+
+#include "protos/node_api.h"
+#include "varve/node/v1/node.pb.h"
+
+namespace varve {
+
+namespace node_v1 = node::v1;
+
+void ToProto(const Addressee& addressee, node_v1::Addressee& out);
+Addressee FromProto(const node_v1::Addressee& addressee);
+
+void ToProto(const NodeWrite& write, node_v1::WriteRequest& out);
+// The result points into `request`.
+NodeWrite FromProto(const node_v1::WriteRequest& request);
+
+void ToProto(const absl::Status& outcome, node_v1::ShardOutcome& out);
+absl::Status FromProto(const node_v1::ShardOutcome& outcome);
+
+void ToProto(const NodeQuery& query, node_v1::QueryRequest& out);
+absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request);
+
+// Fills in the figures, from `devices` on.
+void ToProto(const StorageStatus& status, v1::NodeStatus& out);
+StorageStatus FromProto(const node_v1::GetStatusResponse& response);
+
+}  // namespace varve

@@ -1,0 +1,206 @@
+#include "storage/catalog/catalog.h"
+
+#include "common/record.h"
+#include "storage/catalog/keys.h"
+#include "storage/table/block_directory.h"
+
+namespace varve {
+namespace {
+
+constexpr uint8_t kVersion = 1;
+
+template <typename Write>
+std::string Value(Write write) {
+  return EncodeRecord(kVersion, write);
+}
+
+template <typename Id>
+Id ReadId(ByteReader& key) {
+  return Id{key.Big<std::underlying_type_t<Id>>()};
+}
+
+// Calls `read(key, value)` with readers of each entry that has the prefix.
+template <typename Read>
+absl::Status ForEach(const KeyValueStore& catalog, const std::string& prefix, Read read) {
+  const std::string what = fmt::format("{}: an entry of kind '{}'", catalog.path(), prefix[0]);
+  VARVE_ASSIGN_OR_RETURN(const auto cursor, catalog.Scan(prefix));
+  while (cursor->valid()) {
+    VARVE_RETURN_IF_ERROR(DecodeRecord(what, kVersion, cursor->value(), [&](ByteReader& in) {
+      ByteReader key(cursor->suffix());
+      read(key, in);
+      if (!key.done()) in.Fail();
+    }));
+    VARVE_RETURN_IF_ERROR(cursor->Next());
+  }
+  return absl::OkStatus();
+}
+
+void ReadFile(ByteReader& key, ByteReader& in, CatalogContents& contents) {
+  FileInfo file;
+  file.shard = ReadId<ShardId>(key);
+  file.number = ReadId<FileNumber>(key);
+  file.table = TableId{in.Varint()};
+  file.form = in.Little<FileForm>();
+  file.generation = in.Varint();
+  file.flushed_at = in.Little<int64_t>();
+  file.bytes = in.Varint();
+  file.points = in.Varint();
+  file.series = in.Varint();
+  file.times.min = in.Little<int64_t>();
+  file.times.max = in.Little<int64_t>();
+  file.unit = ReadTimeUnit(in);
+  file.first_device = in.Sized();
+  file.last_device = in.Sized();
+  if (file.form > FileForm::kSealed || !contents.tables.contains(file.table)) in.Fail();
+  contents.shards[file.shard].files.push_back(std::move(file));
+}
+
+void ReadSst(ByteReader& key, ByteReader& in, CatalogContents& contents) {
+  SstInfo sst{.shard = ReadId<ShardId>(key)};
+  sst.number = ReadId<FileNumber>(key);
+  sst.first = Sequence{in.Varint()};
+  sst.last = Sequence{in.Varint()};
+  sst.bytes = in.Varint();
+  sst.sealed_at = in.Little<int64_t>();
+  contents.shards[sst.shard].ssts.push_back(sst);
+}
+
+void ReadRequests(ByteReader& key, ByteReader& in, CatalogContents& contents) {
+  auto& requests = contents.shards[ReadId<ShardId>(key)].requests;
+  ReadId<Sequence>(key);
+  for (size_t i = in.Count(); i > 0; --i) requests.push_back(RememberedRequest::Decode(in));
+}
+
+void ReadShard(ByteReader& key, ByteReader& in, CatalogContents& contents) {
+  ShardState& state = contents.shards[ReadId<ShardId>(key)].state;
+  state.flushed = Sequence{in.Varint()};
+  state.epochs = EpochHistory::Decode(in);
+}
+
+void ReadDeviceCount(ByteReader& key, ByteReader& in, CatalogContents& contents) {
+  contents.shards[ReadId<ShardId>(key)].devices = in.Varint();
+}
+
+void ReadTable(ByteReader& key, ByteReader& in, CatalogContents& contents) {
+  TableName& name = contents.tables[ReadId<TableId>(key)];
+  name.database = in.Sized();
+  name.table = in.Sized();
+}
+
+void ReadIdentity(ByteReader& /*key*/, ByteReader& in, CatalogContents& contents) {
+  contents.directory_id = in.Little<uint64_t>();
+}
+
+void ReadWal(ByteReader& /*key*/, ByteReader& in, CatalogContents& contents) {
+  contents.first_wal_segment = in.Little<uint32_t>();
+}
+
+}  // namespace
+
+absl::StatusOr<CatalogContents> LoadCatalog(const KeyValueStore& catalog) {
+  using enum KeyKind;
+  using Reader = void (*)(ByteReader&, ByteReader&, CatalogContents&);
+  constexpr std::pair<KeyKind, Reader> kReaders[] = {
+      {kIdentity, ReadIdentity}, {kWal, ReadWal},
+      {kTable, ReadTable},       {kShard, ReadShard},
+      {kFile, ReadFile},         {kSst, ReadSst},
+      {kRequests, ReadRequests}, {kDeviceCount, ReadDeviceCount},
+  };
+  CatalogContents contents;
+  for (const auto& reader : kReaders) {
+    VARVE_RETURN_IF_ERROR(
+        ForEach(catalog, CatalogKey(reader.first),
+                [&](ByteReader& key, ByteReader& in) { reader.second(key, in, contents); }));
+  }
+  return contents;
+}
+
+void CatalogEdit::SetDirectoryId(uint64_t id) {
+  Put(CatalogKey(KeyKind::kIdentity), Value([&](ByteWriter& out) { out.Little(id); }));
+}
+
+void CatalogEdit::SetFirstWalSegment(uint32_t segment) {
+  Put(CatalogKey(KeyKind::kWal), Value([&](ByteWriter& out) { out.Little(segment); }));
+}
+
+void CatalogEdit::AddTable(TableId id, const TableName& name) {
+  Put(CatalogKey(KeyKind::kTable, id), Value([&](ByteWriter& out) {
+        out.Sized(name.database);
+        out.Sized(name.table);
+      }));
+}
+
+void CatalogEdit::SetShard(ShardId shard, const ShardState& state) {
+  Put(CatalogKey(KeyKind::kShard, shard), Value([&](ByteWriter& out) {
+        out.Varint(Raw(state.flushed));
+        state.epochs.Encode(out);
+      }));
+}
+
+void CatalogEdit::SetDeviceCount(ShardId shard, uint64_t count) {
+  Put(CatalogKey(KeyKind::kDeviceCount, shard), Value([&](ByteWriter& out) { out.Varint(count); }));
+}
+
+void CatalogEdit::AddFile(const FileInfo& file) {
+  Put(CatalogKey(KeyKind::kFile, file.shard, file.number), Value([&](ByteWriter& out) {
+        out.Varint(Raw(file.table));
+        out.Little(file.form);
+        out.Varint(file.generation);
+        out.Little(file.flushed_at);
+        out.Varint(file.bytes);
+        out.Varint(file.points);
+        out.Varint(file.series);
+        out.Little(file.times.min);
+        out.Little(file.times.max);
+        WriteTimeUnit(file.unit, out);
+        out.Sized(file.first_device);
+        out.Sized(file.last_device);
+      }));
+}
+
+void CatalogEdit::RemoveFile(const FileInfo& file) {
+  Delete(CatalogKey(KeyKind::kFile, file.shard, file.number));
+}
+
+void CatalogEdit::AddSst(const SstInfo& sst) {
+  Put(CatalogKey(KeyKind::kSst, sst.shard, sst.number), Value([&](ByteWriter& out) {
+        out.Varint(Raw(sst.first));
+        out.Varint(Raw(sst.last));
+        out.Varint(sst.bytes);
+        out.Little(sst.sealed_at);
+      }));
+}
+
+void CatalogEdit::RemoveSst(const SstInfo& sst) {
+  Delete(CatalogKey(KeyKind::kSst, sst.shard, sst.number));
+}
+
+void CatalogEdit::AddRequests(ShardId shard, std::span<const RememberedRequest> requests) {
+  Put(CatalogKey(KeyKind::kRequests, shard, requests.back().sequence), Value([&](ByteWriter& out) {
+        out.Varint(requests.size());
+        for (const RememberedRequest& request : requests) request.Encode(out);
+      }));
+}
+
+void CatalogEdit::ForgetRequestsBefore(ShardId shard, Sequence sequence) {
+  DeleteRange(CatalogKey(KeyKind::kRequests, shard),
+              CatalogKey(KeyKind::kRequests, shard, sequence));
+}
+
+absl::Status PutSetting(KeyValueStore& catalog, std::string_view name, std::string_view value) {
+  KeyValueBatch batch;
+  batch.Put(CatalogKey(KeyKind::kSetting).append(name),
+            Value([&](ByteWriter& out) { out.Bytes(value); }));
+  return catalog.Write(batch);
+}
+
+absl::StatusOr<std::map<std::string, std::string>> LoadSettings(const KeyValueStore& catalog,
+                                                                std::string_view prefix) {
+  std::map<std::string, std::string> settings;
+  VARVE_RETURN_IF_ERROR(
+      ForEach(catalog, CatalogKey(KeyKind::kSetting).append(prefix),
+              [&](ByteReader& key, ByteReader& in) { settings.emplace(key.Rest(), in.Rest()); }));
+  return settings;
+}
+
+}  // namespace varve

@@ -1,0 +1,78 @@
+// The record of what is live in a data directory. It holds no points.
+
+#pragma once
+
+#include <map>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "common/log_position.h"
+#include "storage/catalog/key_value_store.h"
+#include "storage/log/request_window.h"
+#include "storage/table/file_info.h"
+
+namespace varve {
+
+struct ShardState {
+  // The files hold the effect of every record up to this one.
+  Sequence flushed{};
+  // Of those records.
+  EpochHistory epochs;
+};
+
+struct SstInfo {
+  FileNumber number{};
+  ShardId shard{};
+  Sequence first{};
+  Sequence last{};
+  uint64_t bytes = 0;
+  // Wall time.
+  int64_t sealed_at = 0;
+};
+
+// All of the catalog but its devices and settings.
+struct CatalogContents {
+  struct Shard {
+    ShardState state;
+    uint64_t devices = 0;
+    // These three are in ascending order.
+    std::vector<FileInfo> files;
+    std::vector<SstInfo> ssts;
+    std::vector<RememberedRequest> requests;
+  };
+
+  // 0 in a new catalog.
+  uint64_t directory_id = 0;
+  uint32_t first_wal_segment = 1;
+  std::map<TableId, TableName> tables;
+  std::map<ShardId, Shard> shards;
+};
+
+absl::StatusOr<CatalogContents> LoadCatalog(const KeyValueStore& catalog);
+
+// Changes to CatalogContents, made atomically by KeyValueStore::Write().
+class CatalogEdit : public KeyValueBatch {
+ public:
+  void SetDirectoryId(uint64_t id);
+  void SetFirstWalSegment(uint32_t segment);
+  void AddTable(TableId id, const TableName& name);
+  void SetShard(ShardId shard, const ShardState& state);
+  void SetDeviceCount(ShardId shard, uint64_t count);
+  void AddFile(const FileInfo& file);
+  void RemoveFile(const FileInfo& file);
+  void AddSst(const SstInfo& sst);
+  void RemoveSst(const SstInfo& sst);
+  // `requests` are those of one flush, in order, and there are some.
+  void AddRequests(ShardId shard, std::span<const RememberedRequest> requests);
+  // Drops the requests of the flushes that ended before `sequence`.
+  void ForgetRequestsBefore(ShardId shard, Sequence sequence);
+};
+
+// Durable bytes under names of the caller's choice.
+absl::Status PutSetting(KeyValueStore& catalog, std::string_view name, std::string_view value);
+// Those whose names start with `prefix`, by the rest of the name.
+absl::StatusOr<std::map<std::string, std::string>> LoadSettings(const KeyValueStore& catalog,
+                                                                std::string_view prefix);
+
+}  // namespace varve

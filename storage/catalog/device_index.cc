@@ -1,0 +1,148 @@
+#include "storage/catalog/device_index.h"
+
+#include "common/record.h"
+#include "storage/catalog/keys.h"
+#include "xxhash.h"
+
+namespace varve {
+namespace {
+
+constexpr uint8_t kVersion = 1;
+
+absl::Status DecodeDevice(std::string_view value, std::string& tags) {
+  return DecodeRecord("a device's entry in the catalog", kVersion, value,
+                      [&](ByteReader& in) { tags = in.Rest(); });
+}
+
+class AllCursor final : public DeviceIndex::Cursor {
+ public:
+  explicit AllCursor(std::unique_ptr<KeyValueCursor> devices) : devices_(std::move(devices)) {}
+
+  absl::StatusOr<bool> Next(std::string& id, std::string& tags) override {
+    if (!devices_->valid()) return false;
+    id = devices_->suffix();
+    VARVE_RETURN_IF_ERROR(DecodeDevice(devices_->value(), tags));
+    VARVE_RETURN_IF_ERROR(devices_->Next());
+    return true;
+  }
+
+ private:
+  const std::unique_ptr<KeyValueCursor> devices_;
+};
+
+// Looks up the IDs that a subclass proposes.
+class LookupCursor : public DeviceIndex::Cursor {
+ public:
+  explicit LookupCursor(DeviceIndex index) : index_(std::move(index)) {}
+
+  absl::StatusOr<bool> Next(std::string& id, std::string& tags) final {
+    while (true) {
+      VARVE_ASSIGN_OR_RETURN(const bool more, Propose(id));
+      if (!more) return false;
+      VARVE_ASSIGN_OR_RETURN(auto found, index_.Find(id));
+      if (!found) continue;
+      tags = *std::move(found);
+      return true;
+    }
+  }
+
+ private:
+  virtual absl::StatusOr<bool> Propose(std::string& id) = 0;
+
+  const DeviceIndex index_;
+};
+
+class IdCursor final : public LookupCursor {
+ public:
+  IdCursor(DeviceIndex index, std::vector<std::string> ids)
+      : LookupCursor(std::move(index)), ids_(std::move(ids)) {}
+
+ private:
+  absl::StatusOr<bool> Propose(std::string& id) override {
+    if (next_ == ids_.size()) return false;
+    id = std::move(ids_[next_++]);
+    return true;
+  }
+
+  std::vector<std::string> ids_;
+  size_t next_ = 0;
+};
+
+// Intersects posting lists by having each in turn skip to the furthest ID seen.
+class PostingCursor final : public LookupCursor {
+ public:
+  PostingCursor(DeviceIndex index, std::vector<std::unique_ptr<KeyValueCursor>> lists)
+      : LookupCursor(std::move(index)), lists_(std::move(lists)) {}
+
+ private:
+  absl::StatusOr<bool> Propose(std::string& id) override {
+    id.clear();
+    for (size_t i = 0, agreeing = 0; agreeing < lists_.size(); i = (i + 1) % lists_.size()) {
+      KeyValueCursor& list = *lists_[i];
+      if (list.valid() && list.suffix() < id) VARVE_RETURN_IF_ERROR(list.Seek(id));
+      if (!list.valid()) return false;
+      agreeing = list.suffix() == id ? agreeing + 1 : 1;
+      id = list.suffix();
+    }
+    VARVE_RETURN_IF_ERROR(lists_.front()->Next());
+    return true;
+  }
+
+  const std::vector<std::unique_ptr<KeyValueCursor>> lists_;
+};
+
+}  // namespace
+
+DeviceIndex::DeviceIndex(const KeyValueStore& catalog, ShardId shard, TableId table)
+    : catalog_(&catalog),
+      device_prefix_(CatalogKey(KeyKind::kDevice, shard, table)),
+      posting_prefix_(CatalogKey(KeyKind::kPosting, shard, table)) {}
+
+absl::StatusOr<std::optional<std::string>> DeviceIndex::Find(std::string_view id) const {
+  VARVE_ASSIGN_OR_RETURN(const auto value, catalog_->Get(std::string(device_prefix_).append(id)));
+  if (!value) return std::nullopt;
+  std::string tags;
+  VARVE_RETURN_IF_ERROR(DecodeDevice(*value, tags));
+  return tags;
+}
+
+absl::StatusOr<std::unique_ptr<DeviceIndex::Cursor>> DeviceIndex::All() const {
+  VARVE_ASSIGN_OR_RETURN(auto devices, catalog_->Scan(device_prefix_));
+  return std::make_unique<AllCursor>(std::move(devices));
+}
+
+std::unique_ptr<DeviceIndex::Cursor> DeviceIndex::WithIds(std::vector<std::string> ids) const {
+  return std::make_unique<IdCursor>(*this, std::move(ids));
+}
+
+absl::StatusOr<std::unique_ptr<DeviceIndex::Cursor>> DeviceIndex::WithTags(
+    std::span<const Tag> tags) const {
+  std::vector<std::unique_ptr<KeyValueCursor>> lists;
+  for (const Tag& tag : tags) {
+    VARVE_ASSIGN_OR_RETURN(lists.emplace_back(), catalog_->Scan(PostingPrefix(tag)));
+  }
+  return std::make_unique<PostingCursor>(*this, std::move(lists));
+}
+
+absl::StatusOr<bool> DeviceIndex::Put(std::string_view id, std::string_view tags,
+                                      KeyValueBatch& batch) const {
+  VARVE_ASSIGN_OR_RETURN(const auto stored, Find(id));
+  if (stored && (tags.empty() || tags == *stored)) return false;
+  for (const Tag& tag : DecodeTags(stored.value_or("")))
+    batch.Delete(PostingPrefix(tag).append(id));
+  const std::string posting = EncodeRecord(kVersion, [](ByteWriter&) {});
+  for (const Tag& tag : DecodeTags(tags)) batch.Put(PostingPrefix(tag).append(id), posting);
+  batch.Put(std::string(device_prefix_).append(id),
+            EncodeRecord(kVersion, [&](ByteWriter& out) { out.Bytes(tags); }));
+  return !stored;
+}
+
+std::string DeviceIndex::PostingPrefix(const Tag& tag) const {
+  std::string prefix = posting_prefix_;
+  const uint64_t key_hash = XXH3_64bits(tag.key.data(), tag.key.size());
+  ByteWriter(prefix).Big<uint64_t>(
+      XXH3_64bits_withSeed(tag.value.data(), tag.value.size(), key_hash));
+  return prefix;
+}
+
+}  // namespace varve

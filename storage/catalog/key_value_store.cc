@@ -1,0 +1,155 @@
+#include "storage/catalog/key_value_store.h"
+
+#include <rocksdb/cache.h>
+#include <rocksdb/db.h>
+#include <rocksdb/filter_policy.h>
+#include <rocksdb/table.h>
+#include <rocksdb/write_batch.h>
+
+#include "common/status.h"
+#include "storage/catalog/rocksdb_env.h"
+
+namespace varve {
+namespace {
+
+absl::Status FromRocksDb(const rocksdb::Status& status, std::string_view path) {
+  if (status.ok()) return absl::OkStatus();
+  absl::StatusCode code = absl::StatusCode::kInternal;
+  if (status.IsCorruption()) code = absl::StatusCode::kDataLoss;
+  if (status.IsNoSpace()) code = absl::StatusCode::kResourceExhausted;
+  return {code, fmt::format("{}: {}", path, status.ToString())};
+}
+
+rocksdb::Options OptionsFor(const KeyValueStore::Options& wanted, rocksdb::Env& env) {
+  rocksdb::Options options;
+  SetDurabilityOptions(options);
+  options.env = &env;
+  options.create_if_missing = wanted.create;
+  options.max_open_files = 128;
+  options.max_file_opening_threads = 1;
+  options.stats_dump_period_sec = 0;
+  options.stats_persist_period_sec = 0;
+  options.write_buffer_size = wanted.memory_bytes / 4;
+  options.max_write_buffer_number = 2;
+  options.compression = rocksdb::kLZ4Compression;
+
+  rocksdb::BlockBasedTableOptions table;
+  table.block_cache = rocksdb::NewLRUCache(wanted.memory_bytes / 2, /*num_shard_bits=*/2);
+  table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
+  // In parts, and in the cache, so that their memory does not grow with the number of devices.
+  table.cache_index_and_filter_blocks = true;
+  table.index_type = rocksdb::BlockBasedTableOptions::kTwoLevelIndexSearch;
+  table.partition_filters = true;
+  options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
+  return options;
+}
+
+}  // namespace
+
+KeyValueBatch::KeyValueBatch() : batch_(std::make_unique<rocksdb::WriteBatch>()) {}
+KeyValueBatch::~KeyValueBatch() = default;
+
+void KeyValueBatch::Put(std::string_view key, std::string_view value) {
+  VARVE_CHECK(batch_->Put(key, value).ok());
+}
+
+void KeyValueBatch::Delete(std::string_view key) { VARVE_CHECK(batch_->Delete(key).ok()); }
+
+void KeyValueBatch::DeleteRange(std::string_view begin, std::string_view end) {
+  VARVE_CHECK(batch_->DeleteRange(begin, end).ok());
+}
+
+void KeyValueBatch::Clear() { batch_->Clear(); }
+size_t KeyValueBatch::bytes() const { return batch_->GetDataSize(); }
+
+struct KeyValueCursor::State {
+  std::string_view path;
+  std::string prefix;
+  std::string end;
+  rocksdb::Slice end_slice;
+  std::unique_ptr<rocksdb::Iterator> iterator;
+};
+
+KeyValueCursor::KeyValueCursor(std::unique_ptr<State> state) : state_(std::move(state)) {}
+KeyValueCursor::~KeyValueCursor() = default;
+
+absl::Status KeyValueCursor::Seek(std::string_view suffix) {
+  state_->iterator->Seek(std::string(state_->prefix).append(suffix));
+  return FromRocksDb(state_->iterator->status(), state_->path);
+}
+
+absl::Status KeyValueCursor::Next() {
+  state_->iterator->Next();
+  return FromRocksDb(state_->iterator->status(), state_->path);
+}
+
+bool KeyValueCursor::valid() const { return state_->iterator->Valid(); }
+
+std::string_view KeyValueCursor::suffix() const {
+  return state_->iterator->key().ToStringView().substr(state_->prefix.size());
+}
+
+std::string_view KeyValueCursor::value() const { return state_->iterator->value().ToStringView(); }
+
+KeyValueStore::KeyValueStore(std::string path, std::unique_ptr<rocksdb::Env> env)
+    : path_(std::move(path)), env_(std::move(env)) {}
+
+KeyValueStore::~KeyValueStore() = default;
+
+absl::StatusOr<std::unique_ptr<KeyValueStore>> KeyValueStore::Open(FileSystem& fs,
+                                                                   const std::string& path,
+                                                                   const Options& options) {
+  std::unique_ptr<KeyValueStore> store(new KeyValueStore(path, NewRocksDbEnv(fs)));
+  rocksdb::DB* db = nullptr;
+  VARVE_RETURN_IF_ERROR(
+      FromRocksDb(rocksdb::DB::Open(OptionsFor(options, *store->env_), path, &db), path));
+  store->db_.reset(db);
+  return store;
+}
+
+absl::StatusOr<std::optional<std::string>> KeyValueStore::Get(std::string_view key) const {
+  std::string value;
+  const rocksdb::Status status = db_->Get({}, key, &value);
+  if (status.IsNotFound()) return std::nullopt;
+  VARVE_RETURN_IF_ERROR(FromRocksDb(status, path_));
+  return value;
+}
+
+absl::StatusOr<std::unique_ptr<KeyValueCursor>> KeyValueStore::Scan(std::string_view prefix) const {
+  auto state = std::make_unique<KeyValueCursor::State>();
+  state->path = path_;
+  state->prefix = prefix;
+  state->end = PrefixEnd(prefix);
+  state->end_slice = state->end;
+  rocksdb::ReadOptions options;
+  options.iterate_upper_bound = &state->end_slice;
+  state->iterator.reset(db_->NewIterator(options));
+  std::unique_ptr<KeyValueCursor> cursor(new KeyValueCursor(std::move(state)));
+  VARVE_RETURN_IF_ERROR(cursor->Seek({}));
+  return cursor;
+}
+
+absl::Status KeyValueStore::Write(const KeyValueBatch& batch) { return Write(batch, true); }
+
+absl::Status KeyValueStore::WriteUnsynced(const KeyValueBatch& batch) {
+  return Write(batch, false);
+}
+
+absl::Status KeyValueStore::Write(const KeyValueBatch& batch, bool sync) {
+  rocksdb::Status status = stopped_.exchange(false) ? db_->Resume() : rocksdb::Status::OK();
+  rocksdb::WriteOptions options;
+  options.sync = sync;
+  if (status.ok()) status = db_->Write(options, batch.batch_.get());
+  if (!status.ok()) stopped_ = true;
+  return FromRocksDb(status, path_);
+}
+
+std::string PrefixEnd(std::string_view prefix) {
+  std::string end(prefix);
+  while (end.ends_with('\xFF')) end.pop_back();
+  VARVE_CHECK(!end.empty());
+  ++end.back();
+  return end;
+}
+
+}  // namespace varve

@@ -1,0 +1,101 @@
+// The little of RocksDB that the catalog uses. Keeps its headers out of other files.
+
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "absl/status/statusor.h"
+#include "common/file_system.h"
+
+namespace rocksdb {
+class DB;
+class Env;
+class Iterator;
+class WriteBatch;
+}  // namespace rocksdb
+
+namespace varve {
+
+// Changes that are made together or not at all.
+class KeyValueBatch {
+ public:
+  KeyValueBatch();
+  ~KeyValueBatch();
+
+  void Put(std::string_view key, std::string_view value);
+  void Delete(std::string_view key);
+  // Deletes the keys from `begin` up to `end`.
+  void DeleteRange(std::string_view begin, std::string_view end);
+  void Clear();
+  size_t bytes() const;
+
+ private:
+  friend class KeyValueStore;
+  const std::unique_ptr<rocksdb::WriteBatch> batch_;
+};
+
+// Walks the keys that had a prefix when it was made, in order. Not thread-safe.
+class KeyValueCursor {
+ public:
+  ~KeyValueCursor();
+
+  // To the first key that is at least the prefix followed by `suffix`.
+  absl::Status Seek(std::string_view suffix);
+  absl::Status Next();
+  bool valid() const;
+  // Without the prefix. Both are good until the cursor moves.
+  std::string_view suffix() const;
+  std::string_view value() const;
+
+ private:
+  friend class KeyValueStore;
+  struct State;
+  explicit KeyValueCursor(std::unique_ptr<State> state);
+
+  const std::unique_ptr<State> state_;
+};
+
+// Thread-safe. `fs` must outlive it, and it must outlive its cursors.
+class KeyValueStore {
+ public:
+  struct Options {
+    bool create = false;
+    // For its write buffers and its cache together.
+    uint64_t memory_bytes = 0;
+  };
+
+  static absl::StatusOr<std::unique_ptr<KeyValueStore>> Open(FileSystem& fs,
+                                                             const std::string& path,
+                                                             const Options& options);
+  ~KeyValueStore();
+
+  const std::string& path() const { return path_; }
+
+  absl::StatusOr<std::optional<std::string>> Get(std::string_view key) const;
+  // The cursor is on the first key. `prefix` must not be all 0xFF.
+  absl::StatusOr<std::unique_ptr<KeyValueCursor>> Scan(std::string_view prefix) const;
+
+  // Durable on return, along with every earlier write. After a failure a restart may find it made.
+  absl::Status Write(const KeyValueBatch& batch);
+  // Durable only once a later Write() is.
+  absl::Status WriteUnsynced(const KeyValueBatch& batch);
+
+ private:
+  KeyValueStore(std::string path, std::unique_ptr<rocksdb::Env> env);
+  absl::Status Write(const KeyValueBatch& batch, bool sync);
+
+  const std::string path_;
+  const std::unique_ptr<rocksdb::Env> env_;
+  std::unique_ptr<rocksdb::DB> db_;
+  // RocksDB stops writing after an error until it is told to resume.
+  std::atomic<bool> stopped_ = false;
+};
+
+// The least key that is after every key with this prefix.
+std::string PrefixEnd(std::string_view prefix);
+
+}  // namespace varve

@@ -1,0 +1,16 @@
+#pragma once
+
+#include <atomic>
+
+#include "storage/compaction_plan.h"
+#include "storage/data_directory.h"
+#include "storage/shard.h"
+
+namespace varve {
+
+// Merges the plan's inputs into one run, which takes their place. The caller has held the shard's
+// compaction_mutex() since before it made the plan. Once `stop` is set, gives up with CANCELLED.
+absl::Status Compact(const CompactionPlan& plan, Shard& shard, DataDirectory& directory,
+                     MemoryBudget& budget, const std::atomic<bool>& stop);
+
+}  // namespace varve

@@ -1,0 +1,235 @@
+#include "storage/data_directory.h"
+
+#include <algorithm>
+
+#include "absl/strings/ascii.h"
+#include "common/limits.h"
+#include "common/status.h"
+#include "storage/table/live_file.h"
+#include "xxhash.h"
+
+namespace varve {
+namespace {
+
+constexpr std::string_view kMetaName = "turdb.meta";
+constexpr std::string_view kCatalogName = "turdb_catalog";
+constexpr std::string_view kWalName = "wal";
+constexpr std::string_view kLogName = "log";
+constexpr std::string_view kLockName = "LOCK";
+
+// File numbers are reserved in turdb.meta this many at a time.
+constexpr uint64_t kNumbersReserved = 256;
+
+std::string Join(std::string_view directory, std::string_view name) {
+  return fmt::format("{}/{}", directory, name);
+}
+
+bool IsReserved(std::string_view name) {
+  return name == kCatalogName || name == kWalName || name == kLogName || name == kLockName;
+}
+
+bool IsPlain(char c) { return absl::ascii_isalnum(c) || c == '_' || c == '-'; }
+
+// Takes `prefix` and some digits after it from the end of `name`.
+bool TakeNumber(std::string_view& name, std::string_view prefix) {
+  const size_t digits = name.find_last_not_of("0123456789") + 1;
+  if (digits == name.size() || !name.substr(0, digits).ends_with(prefix)) return false;
+  name = name.substr(0, digits - prefix.size());
+  return true;
+}
+
+// Whether a file is named like one of ours. Anything else is never swept.
+bool IsOurs(std::string_view name) {
+  const size_t dot = std::min(name.rfind('.'), name.size());
+  const std::string_view extension = name.substr(dot);
+  name = name.substr(0, dot);
+  if (extension == ".sst") return TakeNumber(name, "") && name.empty();
+  return (extension == ".tbd" || extension == ".tsfile" || extension == ".idx") &&
+         TakeNumber(name, ".") && TakeNumber(name, ".s");
+}
+
+// Sweeps the subdirectories of `parent`.
+absl::Status SweepBelow(FileSystem& fs, const std::string& parent,
+                        const std::set<std::string>& live) {
+  VARVE_ASSIGN_OR_RETURN(const auto directories, fs.List(parent));
+  for (const DirectoryEntry& directory : directories) {
+    const bool escaped = std::ranges::all_of(
+        directory.name, [](char c) { return IsPlain(c) || c == '%' || c == '~'; });
+    if (!directory.is_directory || !escaped || IsReserved(directory.name)) continue;
+    const std::string path = Join(parent, directory.name);
+    VARVE_ASSIGN_OR_RETURN(const auto files, fs.List(path));
+    for (const DirectoryEntry& file : files) {
+      if (!file.is_directory && IsOurs(file.name) && !live.contains(Join(path, file.name))) {
+        VARVE_RETURN_IF_ERROR(fs.RemoveFile(Join(path, file.name)));
+      }
+    }
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(FileSystem& fs,
+                                                                   const std::string& path,
+                                                                   uint64_t catalog_memory,
+                                                                   CatalogContents& contents) {
+  std::unique_ptr<DataDirectory> directory(new DataDirectory(fs, path));
+  VARVE_RETURN_IF_ERROR(CreateDirectories(fs, path));
+  auto lock = fs.Lock(Join(path, kLockName));
+  if (absl::IsFailedPrecondition(lock.status())) {
+    return absl::FailedPreconditionError(fmt::format(
+        "{} is in use by another Varve process; stop it, or choose another --data-dir", path));
+  }
+  VARVE_ASSIGN_OR_RETURN(directory->lock_, std::move(lock));
+  VARVE_RETURN_IF_ERROR(directory->OpenCatalog(catalog_memory, contents));
+  VARVE_RETURN_IF_ERROR(CreateDirectories(fs, Join(path, kLogName)));
+  VARVE_RETURN_IF_ERROR(directory->Sweep(contents));
+  return directory;
+}
+
+absl::Status DataDirectory::OpenCatalog(uint64_t catalog_memory, CatalogContents& contents) {
+  // turdb.meta is written after the catalog and before all else. So with it, a missing catalog is
+  // damage, and must not be taken for an empty one that lets every file be swept.
+  const std::string meta_path = Join(path_, kMetaName);
+  const std::string catalog_path = Join(path_, kCatalogName);
+  const absl::StatusOr<std::string> meta_bytes = ReadWholeFile(fs_, meta_path);
+  const bool is_new = absl::IsNotFound(meta_bytes.status());
+  const auto missing = [&](std::string_view what) {
+    return absl::DataLossError(
+        fmt::format("{} is missing or empty, though {} holds other files of Varve's", what, path_));
+  };
+  if (is_new) {
+    if (fs_.Stat(WalPath()).ok() || fs_.Stat(Join(path_, kLogName)).ok()) return missing(meta_path);
+    VARVE_RETURN_IF_ERROR(CreateDirectories(fs_, catalog_path));
+    meta_ = {.schema_count = 1, .default_schema_id = 1, .next_table_id = 1, .next_index_id = 1};
+  } else {
+    VARVE_RETURN_IF_ERROR(meta_bytes.status());
+    VARVE_ASSIGN_OR_RETURN(meta_, turdb::DecodeMeta(*meta_bytes, meta_path));
+    if (!fs_.Stat(Join(catalog_path, "CURRENT")).ok()) return missing(catalog_path);
+  }
+
+  VARVE_ASSIGN_OR_RETURN(catalog_,
+                         KeyValueStore::Open(fs_, catalog_path, {is_new, catalog_memory}));
+  VARVE_ASSIGN_OR_RETURN(contents, LoadCatalog(*catalog_));
+  if (contents.directory_id == 0) {
+    if (!is_new) return missing(catalog_path);
+    CatalogEdit edit;
+    edit.SetDirectoryId(contents.directory_id = RandomId());
+    VARVE_RETURN_IF_ERROR(catalog_->Write(edit));
+  }
+  id_ = contents.directory_id;
+  if (is_new) return WriteMeta(meta_);
+
+  // turdb.meta has no checksum, so its counters are only trusted to move these on.
+  table_names_ = contents.tables;
+  for (const auto& [id, name] : table_names_) {
+    table_ids_[name] = id;
+    meta_.next_table_id = std::max(meta_.next_table_id, Raw(id) + 1);
+  }
+  next_file_ = meta_.next_index_id;
+  for (const auto& [id, shard] : contents.shards) {
+    for (const FileInfo& file : shard.files)
+      next_file_ = std::max(next_file_, Raw(file.number) + 1);
+    for (const SstInfo& sst : shard.ssts) next_file_ = std::max(next_file_, Raw(sst.number) + 1);
+  }
+  // A process that was killed may have renamed it into place without syncing.
+  return fs_.SyncDirectory(path_);
+}
+
+absl::Status DataDirectory::Sweep(const CatalogContents& contents) {
+  std::set<std::string> live;
+  for (const auto& [id, shard] : contents.shards) {
+    for (const SstInfo& sst : shard.ssts) live.insert(SstPath(id, sst.number));
+    for (const FileInfo& file : shard.files) {
+      for (std::string& path : LiveFile::PathsOf(StemOf(file), file.form)) {
+        live.insert(std::move(path));
+      }
+    }
+  }
+  VARVE_RETURN_IF_ERROR(SweepBelow(fs_, path_, live));
+  return SweepBelow(fs_, Join(path_, kLogName), live);
+}
+
+absl::Status DataDirectory::WriteMeta(const turdb::Meta& meta) {
+  VARVE_RETURN_IF_ERROR(ReplaceFile(fs_, Join(path_, kMetaName), turdb::EncodeMeta(meta)));
+  meta_ = meta;
+  return absl::OkStatus();
+}
+
+std::string DataDirectory::WalPath() const { return Join(path_, kWalName); }
+
+std::string DataDirectory::SstPath(ShardId shard, FileNumber number) const {
+  return fmt::format("{}/{}/s{:02}/{:06}.sst", path_, kLogName, Raw(shard), Raw(number));
+}
+
+std::string DataDirectory::StemOf(const FileInfo& file) const {
+  const TableName name = NameOf(file.table);
+  return fmt::format("{}/{}/{}.s{:02}.{:06}", path_, EscapeForPath(name.database),
+                     EscapeForPath(name.table), Raw(file.shard), Raw(file.number));
+}
+
+absl::Status DataDirectory::EnsureParent(const std::string& path) {
+  const std::string parent = ParentOf(path);
+  const std::lock_guard lock(allocation_mutex_);
+  if (synced_directories_.contains(parent)) return absl::OkStatus();
+  VARVE_RETURN_IF_ERROR(CreateDirectories(fs_, parent));
+  synced_directories_.insert(parent);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<FileNumber> DataDirectory::NewFileNumber() {
+  const std::lock_guard lock(allocation_mutex_);
+  if (next_file_ >= meta_.next_index_id) {
+    turdb::Meta meta = meta_;
+    meta.next_index_id = next_file_ + kNumbersReserved;
+    VARVE_RETURN_IF_ERROR(WriteMeta(meta));
+  }
+  return FileNumber{next_file_++};
+}
+
+absl::StatusOr<TableId> DataDirectory::EnsureTable(const TableName& name) {
+  const std::lock_guard allocating(allocation_mutex_);
+  if (const std::optional<TableId> known = FindTable(name)) return *known;
+
+  std::set<std::string_view> databases = {kDefaultDatabase, name.database};
+  for (const auto& [id, other] : table_names_) databases.insert(other.database);
+  turdb::Meta meta = meta_;
+  meta.schema_count = databases.size();
+  const TableId id{meta.next_table_id++};
+  VARVE_RETURN_IF_ERROR(WriteMeta(meta));
+  CatalogEdit edit;
+  edit.AddTable(id, name);
+  VARVE_RETURN_IF_ERROR(catalog_->Write(edit));
+
+  const std::lock_guard lock(tables_mutex_);
+  table_ids_[name] = id;
+  table_names_[id] = name;
+  return id;
+}
+
+std::optional<TableId> DataDirectory::FindTable(const TableName& name) const {
+  const std::lock_guard lock(tables_mutex_);
+  const auto found = table_ids_.find(name);
+  return found == table_ids_.end() ? std::nullopt : std::optional(found->second);
+}
+
+TableName DataDirectory::NameOf(TableId table) const {
+  const std::lock_guard lock(tables_mutex_);
+  return table_names_.at(table);
+}
+
+std::string EscapeForPath(std::string_view name) {
+  constexpr size_t kMaxLength = 120;
+  std::string escaped;
+  for (const char c : name) {
+    if (IsPlain(c) && !(escaped.empty() && IsReserved(name))) {
+      escaped += c;
+    } else {
+      escaped += fmt::format("%{:02X}", static_cast<uint8_t>(c));
+    }
+  }
+  if (!escaped.empty() && escaped.size() <= kMaxLength) return escaped;
+  return fmt::format("{:.{}}~{:016x}", escaped, kMaxLength, XXH3_64bits(name.data(), name.size()));
+}
+
+}  // namespace varve

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <set>
+#include <string>
+
+#include "common/file_system.h"
+#include "storage/catalog/catalog.h"
+#include "storage/format/turdb/meta_file.h"
+
+namespace varve {
+
+// A node's directory: its lock, turdb.meta and catalog, and the names and numbers of all that is
+// in it. Thread-safe. `fs` must outlive it.
+class DataDirectory {
+ public:
+  // Creates the directory if it is new, and otherwise removes the files that the catalog does not
+  // name. Fills `contents` from the catalog.
+  static absl::StatusOr<std::unique_ptr<DataDirectory>> Open(FileSystem& fs,
+                                                             const std::string& path,
+                                                             uint64_t catalog_memory,
+                                                             CatalogContents& contents);
+
+  FileSystem& fs() const { return fs_; }
+  KeyValueStore& catalog() const { return *catalog_; }
+  // Chosen at random when the directory was created.
+  uint64_t id() const { return id_; }
+
+  std::string WalPath() const;
+  std::string SstPath(ShardId shard, FileNumber number) const;
+  // The path of a paged table or TsFile, without its extension.
+  std::string StemOf(const FileInfo& file) const;
+  // Durably creates the directory that `path` is in.
+  absl::Status EnsureParent(const std::string& path);
+
+  // Ascending, and never used twice.
+  absl::StatusOr<FileNumber> NewFileNumber();
+
+  // A table gets its ID, durably, when it is first flushed.
+  absl::StatusOr<TableId> EnsureTable(const TableName& name);
+  std::optional<TableId> FindTable(const TableName& name) const;
+  TableName NameOf(TableId table) const;
+
+ private:
+  DataDirectory(FileSystem& fs, std::string path) : fs_(fs), path_(std::move(path)) {}
+
+  absl::Status OpenCatalog(uint64_t catalog_memory, CatalogContents& contents);
+  absl::Status Sweep(const CatalogContents& contents);
+  absl::Status WriteMeta(const turdb::Meta& meta);
+
+  FileSystem& fs_;
+  const std::string path_;
+  std::unique_ptr<FileLock> lock_;
+  std::unique_ptr<KeyValueStore> catalog_;
+  uint64_t id_ = 0;
+
+  // Held across disk writes; taken before `tables_mutex_`.
+  std::mutex allocation_mutex_;
+  // Its next_index_id is the end of the file numbers reserved so far.
+  turdb::Meta meta_;
+  uint64_t next_file_ = 1;
+  std::set<std::string> synced_directories_;
+
+  mutable std::mutex tables_mutex_;
+  std::map<TableName, TableId> table_ids_;
+  std::map<TableId, TableName> table_names_;
+};
+
+// A user's name as one part of a path: letters, digits, '_' and '-' stay and other bytes become
+// %XX. A long name is cut and ends in a hash. The directory's own names are never returned.
+std::string EscapeForPath(std::string_view name);
+
+}  // namespace varve

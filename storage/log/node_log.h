@@ -1,0 +1,70 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <set>
+
+#include "common/log_record.h"
+#include "common/storage_status.h"
+#include "storage/catalog/catalog.h"
+#include "storage/data_directory.h"
+#include "storage/log/wal_writer.h"
+#include "storage/store_options.h"
+
+namespace varve {
+
+// The records of all of a node's shards: the newest in WAL segments that they share, and older
+// ones in SST files for each shard. Thread-safe.
+class NodeLog {
+ public:
+  using Visitor = std::function<absl::Status(LogRecord)>;
+  // For each shard, the last record that need not be replayed.
+  using FlushedSequences = std::map<ShardId, Sequence>;
+
+  // Repairs the log and gives `replay` each shard's records in the order they were logged, from no
+  // later than its flushed one. Then starts a new segment. `wal` supplies only the callbacks.
+  // The directory and the clock must outlive the log.
+  static absl::StatusOr<std::unique_ptr<NodeLog>> Open(DataDirectory& directory, const Clock& clock,
+                                                       const StoreOptions& options, WalOptions wal,
+                                                       const CatalogContents& contents,
+                                                       const Visitor& replay);
+
+  WalWriter& wal() { return *wal_; }
+
+  // The number of complete segments that have not been sealed.
+  uint32_t Backlog() const { return wal_->current_segment() - first_segment_; }
+  // Seals each of them into one SST for each shard in it, and recycles it.
+  absl::Status SealSegments();
+
+  // Removes the oldest flushed SST files that are past the retention time or size. Returns the
+  // shards that have to be flushed for the log to get within its size.
+  absl::StatusOr<std::set<ShardId>> Trim(const FlushedSequences& flushed);
+
+  FileTotals Totals() const;
+
+ private:
+  NodeLog(DataDirectory& directory, const Clock& clock, const StoreOptions& options)
+      : directory_(directory), clock_(clock), options_(options) {}
+
+  absl::Status ReplaySsts(const CatalogContents::Shard& shard, const Visitor& replay);
+  // Returns the number for the next segment.
+  absl::StatusOr<uint32_t> ReplaySegments(const Visitor& replay);
+  absl::Status SealSegment(uint32_t segment);
+
+  DataDirectory& directory_;
+  const Clock& clock_;
+  const StoreOptions options_;
+  std::unique_ptr<WalWriter> wal_;
+
+  // Held while sealing or trimming.
+  std::mutex job_mutex_;
+  std::atomic<uint32_t> first_segment_ = 1;
+  mutable std::mutex mutex_;
+  // Oldest first. Changing it takes both mutexes.
+  std::vector<SstInfo> ssts_;
+};
+
+}  // namespace varve

@@ -1,0 +1,109 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <functional>
+#include <map>
+#include <mutex>
+#include <set>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "common/metrics.h"
+#include "common/thread_pool.h"
+#include "storage/compaction_plan.h"
+#include "storage/log/node_log.h"
+#include "storage/shard_set.h"
+
+namespace varve {
+
+// Decides when to flush, seal, compact and trim, and holds writers back when that falls behind.
+// Flushes and compactions have threads of their own, so that a long compaction never keeps memory
+// from being freed. A job that fails is reported and tried again later. Thread-safe.
+class Maintenance {
+ public:
+  // All of these must outlive it.
+  struct Parts {
+    DataDirectory& directory;
+    ShardSet& shards;
+    MemoryBudget& budget;
+    const Clock& clock;
+    ThreadPool& pool;
+    Metrics& metrics;
+  };
+
+  Maintenance(const Parts& parts, StoreOptions options);
+  ~Maintenance() { Stop(); }
+
+  // Before Start(), only FlushIfFull() and Wake() may be called. `log` must outlive Stop().
+  void Start(NodeLog& log);
+  // Abandons compactions and waits for the threads. Flush() still works afterwards.
+  void Stop();
+
+  // Has the threads look for work now.
+  void Wake();
+  // Whether memtables have taken enough of the budget to be flushed.
+  bool MemtablesAreFull() const;
+  // Flushes the largest memtables on the caller's thread for as long as that is so.
+  absl::Status FlushIfFull();
+  // Waits while memtables or unsealed segments are at their bound; then RESOURCE_EXHAUSTED.
+  absl::Status AwaitRoom();
+
+  // Does on the caller's thread all that is due.
+  void RunDueJobs();
+  absl::Status Flush();
+  // Flushes, seals the log, and compacts all that was flushed into TsFiles.
+  absl::Status Seal();
+
+  // The jobs that failed when last tried.
+  std::vector<std::string> Problems() const;
+
+ private:
+  struct Failure {
+    std::string message;
+    Duration retry_at;
+  };
+
+  // Each does one job of its kind that is due, and returns false if there is none.
+  bool FlushStep();
+  bool LogStep();
+  bool CompactionStep();
+  void Work(const std::function<bool()>& step);
+
+  // These need the shard's mutex for that kind of job.
+  absl::Status RunFlush(Shard& shard);
+  absl::Status RunCompaction(Shard& shard, const CompactionPlan& plan);
+  absl::Status SealShard(Shard& shard);
+  absl::Status SealLog();
+
+  absl::Status ForEachShard(const std::function<absl::Status(Shard&)>& job);
+  // Runs a job, and keeps its failure under `name` until it next succeeds.
+  absl::Status Attempt(const std::string& name, Histogram durations,
+                       const std::function<absl::Status()>& job);
+  bool IsBackingOff(const std::string& name) const;
+
+  const Parts parts_;
+  const StoreOptions options_;
+  const uint64_t flush_bytes_;
+  const uint64_t stall_bytes_;
+  NodeLog* log_ = nullptr;
+  Histogram flushes_;
+  Histogram log_seals_;
+  Histogram seals_;
+  Histogram joins_;
+  Counter stalls_;
+
+  std::atomic<bool> stopping_ = false;
+  std::mutex log_job_mutex_;
+  mutable std::mutex mutex_;
+  std::condition_variable work_;
+  std::condition_variable progress_;
+  uint64_t wakeups_ = 0;
+  std::map<std::string, Failure> failures_;
+  // Those whose unflushed records keep the log past its bounds.
+  std::set<ShardId> pinning_;
+  std::vector<std::thread> threads_;
+};
+
+}  // namespace varve

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "common/query/result_stream.h"
+#include "storage/table/table_scan.h"
+
+namespace varve {
+
+// Summarises one device after another by time bucket. A stored block that lies within one bucket,
+// and that nothing overlaps, is taken from its statistics without being read. Not thread-safe.
+class Bucketer {
+ public:
+  // `every` is a bucket's width, or 0 for one bucket that starts at 0. `fields` must outlive it.
+  Bucketer(std::span<const Field> fields, int64_t every);
+
+  // Gives an empty `piece` the scan's next whole buckets, a bounded number of them. Returns whether
+  // the device may have more.
+  absl::StatusOr<bool> Fill(TableScan& scan, ResultPiece& piece);
+
+ private:
+  TimeRange BucketOf(int64_t time) const;
+  // The summaries of that bucket, which is the piece's last or is added to it.
+  std::span<Summary> Open(const TimeRange& bucket, ResultPiece& piece) const;
+  // Takes the current stretch from statistics, or else reads it into `block_`.
+  absl::Status TakeStretch(TableScan& scan, ResultPiece& piece);
+  // Takes from `block_` the rows of one bucket.
+  void TakeBucket(ResultPiece& piece);
+
+  const std::span<const Field> fields_;
+  const int64_t every_;
+  const size_t max_buckets_;
+  Block block_;
+  size_t row_ = 0;
+  std::vector<Summary> stored_;
+  // The bucket that the last piece ended on, which may get more points.
+  ResultPiece unfinished_;
+};
+
+}  // namespace varve

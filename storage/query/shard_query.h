@@ -1,0 +1,28 @@
+#pragma once
+
+#include <memory>
+
+#include "common/query/query_spec.h"
+#include "common/query/result_stream.h"
+#include "storage/shard.h"
+
+namespace varve {
+
+// What the shards of one query share.
+struct QueryContext {
+  // `memory` must outlive the query.
+  QueryContext(QuerySpec query, MemoryBudget& memory, Duration wait);
+
+  // With its device IDs sorted and distinct.
+  QuerySpec spec;
+  MemoryBudget& budget;
+  // How long to wait for memory.
+  Duration patience;
+};
+
+// Takes a snapshot now; the work is done as the stream is read.
+absl::StatusOr<std::unique_ptr<ResultStream>> QueryShard(
+    const Shard& shard, const DataDirectory& directory,
+    std::shared_ptr<const QueryContext> context);
+
+}  // namespace varve

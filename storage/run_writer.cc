@@ -1,0 +1,73 @@
+#include "storage/run_writer.h"
+
+#include <algorithm>
+
+#include "common/block_slicing.h"
+#include "common/status.h"
+
+namespace varve {
+
+RunWriter::RunWriter(DataDirectory& directory, FileInfo pattern, std::vector<Field> fields)
+    : directory_(directory), pattern_(std::move(pattern)), fields_(std::move(fields)) {}
+
+RunWriter::~RunWriter() { Discard(directory_.fs(), paths_); }
+
+absl::Status RunWriter::AddDevice(std::string_view device, TableScan& scan) {
+  VARVE_RETURN_IF_ERROR(scan.Seek(device));
+  Block block;
+  while (true) {
+    VARVE_ASSIGN_OR_RETURN(const bool more, scan.Advance());
+    if (!more) break;
+    VARVE_RETURN_IF_ERROR(scan.Read(stretch_));
+    for (size_t begin = 0; begin < stretch_.size();) {
+      const size_t room = kMaxBlockRows - block.size();
+      const size_t end =
+          SliceEnd(stretch_, begin, std::min(stretch_.size(), begin + room), kMaxBlockBytes / 2);
+      block.Append(stretch_, begin, end);
+      begin = end;
+      if (block.size() < kMaxBlockRows && block.Bytes() < kMaxBlockBytes / 2) continue;
+      VARVE_RETURN_IF_ERROR(WriteBlock(device, block));
+      block = {};
+    }
+  }
+  return block.empty() ? absl::OkStatus() : WriteBlock(device, block);
+}
+
+absl::Status RunWriter::WriteBlock(std::string_view device, const Block& block) {
+  if (writer_ != nullptr && writer_->IsFullFor(block)) VARVE_RETURN_IF_ERROR(FinishFile());
+  if (writer_ == nullptr) VARVE_RETURN_IF_ERROR(StartFile());
+  return writer_->Add(device, block);
+}
+
+absl::Status RunWriter::StartFile() {
+  FileInfo info = pattern_;
+  VARVE_ASSIGN_OR_RETURN(info.number, directory_.NewFileNumber());
+  const std::string stem = directory_.StemOf(info);
+  VARVE_RETURN_IF_ERROR(directory_.EnsureParent(stem));
+  for (std::string& path : LiveFile::PathsOf(stem, info.form)) paths_.push_back(std::move(path));
+  FileDescriptor descriptor{directory_.NameOf(info.table), info.shard, info.number, info.unit,
+                            fields_};
+  VARVE_ASSIGN_OR_RETURN(
+      writer_, FileWriter::Create(directory_.fs(), stem, std::move(info), std::move(descriptor)));
+  return absl::OkStatus();
+}
+
+absl::Status RunWriter::FinishFile() {
+  VARVE_ASSIGN_OR_RETURN(const FileInfo info, std::exchange(writer_, nullptr)->Finish());
+  finished_.push_back(std::make_shared<LiveFile>(directory_.fs(), directory_.StemOf(info), info));
+  return absl::OkStatus();
+}
+
+absl::Status RunWriter::Finish() {
+  stretch_ = {};
+  if (writer_ == nullptr) return absl::OkStatus();
+  VARVE_RETURN_IF_ERROR(FinishFile());
+  return directory_.fs().SyncDirectory(ParentOf(paths_.front()));
+}
+
+FileList RunWriter::Keep() {
+  paths_.clear();
+  return std::move(finished_);
+}
+
+}  // namespace varve

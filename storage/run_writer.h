@@ -1,0 +1,48 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "storage/data_directory.h"
+#include "storage/table/file_writer.h"
+#include "storage/table/table_scan.h"
+
+namespace varve {
+
+// Writes a run: the devices of one table in one shard, in full blocks, over as many files as they
+// need. Unless Keep() is called, the files are removed when the writer is destroyed.
+// Not thread-safe.
+class RunWriter {
+ public:
+  // `pattern` gives the table, shard, form, generation, flush time and, for TsFiles, the unit.
+  RunWriter(DataDirectory& directory, FileInfo pattern, std::vector<Field> fields);
+  RunWriter(const RunWriter&) = delete;
+  RunWriter& operator=(const RunWriter&) = delete;
+  ~RunWriter();
+
+  // Copies a device from a scan of the same fields. Devices come in ascending order.
+  absl::Status AddDevice(std::string_view device, TableScan& scan);
+
+  // Syncs the files and their directory.
+  absl::Status Finish();
+
+  // To be called before the catalog is asked to name the files, since it may come to do so even if
+  // it reports a failure. If it does not, the next start sweeps them.
+  FileList Keep();
+
+ private:
+  absl::Status WriteBlock(std::string_view device, const Block& block);
+  absl::Status StartFile();
+  absl::Status FinishFile();
+
+  DataDirectory& directory_;
+  const FileInfo pattern_;
+  const std::vector<Field> fields_;
+  std::unique_ptr<FileWriter> writer_;
+  FileList finished_;
+  std::vector<std::string> paths_;
+  Block stretch_;
+};
+
+}  // namespace varve

@@ -1,0 +1,132 @@
+#pragma once
+
+#include <atomic>
+#include <deque>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <optional>
+
+#include "common/batch_codec.h"
+#include "common/log_record.h"
+#include "storage/catalog/catalog.h"
+#include "storage/data_directory.h"
+#include "storage/log/request_window.h"
+#include "storage/table/table_scan.h"
+
+namespace varve {
+
+// A log record whose payload has been decoded, so that applying it cannot fail.
+struct PreparedRecord {
+  LogRecord record;
+  DecodedWrite write;
+
+  static absl::StatusOr<PreparedRecord> Of(LogRecord record);
+};
+
+// What a shard holds in memory: the end of its log, its memtables and the list of its files. It
+// does no I/O; flush.h and compaction.h move its data to disk. Thread-safe.
+class Shard {
+ public:
+  // A memtable that takes no more writes, and the state that flushing it brings the shard to.
+  struct Frozen {
+    std::shared_ptr<const Memtable> memtable;
+    ShardState state;
+    // Those since the last flush.
+    std::vector<RememberedRequest> requests;
+    // Set if requests of earlier flushes are no longer remembered: the first that still is.
+    std::optional<Sequence> first_remembered;
+  };
+
+  // All three must outlive the shard.
+  Shard(ShardId id, DataDirectory& directory, MemoryBudget& budget, const Clock& clock,
+        const CatalogContents::Shard& stored);
+
+  ShardId id() const { return id_; }
+
+  // The last record logged.
+  LogPosition Last() const;
+  // The record that holds this request, if the shard remembers one.
+  std::optional<Sequence> FindRequest(const RequestId& request) const;
+  // Whether a record may be logged next: it follows the last one, or else replaces an uncommitted
+  // one and so cuts off that and all after it.
+  absl::Status CheckFollows(LogPosition position) const;
+  // Takes a record that passed CheckFollows() and is on its way into the log.
+  void Accept(PreparedRecord record);
+  // Takes a record from the log at start, and applies what it shows to be committed.
+  absl::Status Replay(LogRecord record);
+  // After the last Replay(): DATA_LOSS if records were missing.
+  absl::Status FinishReplay() const { return gap_; }
+  // Applies the records up to `sequence` that have not been.
+  void Commit(Sequence sequence);
+
+  Sequence applied() const { return applied_; }
+  Sequence flushed() const { return flushed_; }
+  uint64_t memtable_bytes() const { return active_bytes_ + frozen_bytes_; }
+  // When, by Clock::Elapsed(), the oldest record that is not flushed was applied.
+  std::optional<Duration> UnflushedSince() const;
+
+  // Those in the catalog.
+  uint64_t stored_devices() const { return stored_devices_; }
+  void SetStoredDevices(uint64_t count) { stored_devices_ = count; }
+  // Of which some may be in the catalog too.
+  uint64_t memtable_devices() const { return memtable_devices_; }
+  bool InMemtable(const TableName& table, std::string_view device) const;
+
+  // With only the devices in `ids`, if there are any, in its memtables.
+  TableSnapshot Snapshot(const TableName& table, std::span<const std::string> ids) const;
+  std::map<TableId, FileList> Files() const;
+  FileList FilesOf(TableId table) const;
+
+  // Held throughout a flush, and throughout a compaction.
+  std::mutex& flush_mutex() { return flush_mutex_; }
+  std::mutex& compaction_mutex() { return compaction_mutex_; }
+
+  // What a failed flush left, or else all that has been applied; nothing if all is flushed.
+  std::optional<Frozen> Freeze();
+  // These two follow the catalog's acceptance of the same change.
+  void FinishFlush(const FileList& added);
+  void ReplaceFiles(const FileList& removed, const FileList& added);
+
+ private:
+  void CutAfter(Sequence sequence);
+  void AddFiles(const FileList& added);
+
+  const ShardId id_;
+  DataDirectory& directory_;
+  MemoryBudget& budget_;
+  const Clock& clock_;
+  std::mutex flush_mutex_;
+  std::mutex compaction_mutex_;
+
+  // Held while applying, so records go in one at a time and a snapshot falls between two.
+  // Taken before `log_mutex_`.
+  mutable std::mutex data_mutex_;
+  std::shared_ptr<Memtable> active_;
+  std::optional<Frozen> frozen_;
+  Duration active_since_{};
+  Duration frozen_since_{};
+  std::map<TableId, FileList> files_;
+
+  mutable std::mutex log_mutex_;
+  EpochHistory epochs_;
+  // Logged, and not yet known to be committed.
+  std::deque<PreparedRecord> pending_;
+  RequestWindow requests_;
+  Reservation requests_memory_;
+  // The first request that the catalog holds, if any.
+  std::optional<Sequence> first_stored_request_;
+
+  // Set while replay is passing over records from `gap_at_` on, which did not follow the log.
+  absl::Status gap_;
+  Sequence gap_at_{};
+
+  std::atomic<Sequence> applied_;
+  std::atomic<Sequence> flushed_;
+  std::atomic<uint64_t> active_bytes_ = 0;
+  std::atomic<uint64_t> frozen_bytes_ = 0;
+  std::atomic<uint64_t> memtable_devices_ = 0;
+  std::atomic<uint64_t> stored_devices_;
+};
+
+}  // namespace varve

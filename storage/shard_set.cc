@@ -1,0 +1,40 @@
+#include "storage/shard_set.h"
+
+namespace varve {
+
+void ShardSet::Load(const CatalogContents& contents) {
+  const std::lock_guard lock(mutex_);
+  for (const auto& [id, stored] : contents.shards) {
+    shards_[id] = std::make_shared<Shard>(id, directory_, budget_, clock_, stored);
+  }
+}
+
+std::shared_ptr<Shard> ShardSet::Get(ShardId id) {
+  {
+    const std::shared_lock lock(mutex_);
+    if (const auto found = shards_.find(id); found != shards_.end()) return found->second;
+  }
+  const std::lock_guard lock(mutex_);
+  std::shared_ptr<Shard>& shard = shards_[id];
+  if (shard == nullptr) {
+    shard = std::make_shared<Shard>(id, directory_, budget_, clock_, CatalogContents::Shard{});
+  }
+  return shard;
+}
+
+std::vector<std::shared_ptr<Shard>> ShardSet::All() const {
+  const std::shared_lock lock(mutex_);
+  std::vector<std::shared_ptr<Shard>> all;
+  all.reserve(shards_.size());
+  for (const auto& [id, shard] : shards_) all.push_back(shard);
+  return all;
+}
+
+uint64_t ShardSet::MemtableBytes() const {
+  const std::shared_lock lock(mutex_);
+  uint64_t bytes = 0;
+  for (const auto& [id, shard] : shards_) bytes += shard->memtable_bytes();
+  return bytes;
+}
+
+}  // namespace varve

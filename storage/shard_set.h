@@ -1,0 +1,34 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <shared_mutex>
+#include <vector>
+
+#include "storage/shard.h"
+
+namespace varve {
+
+// The shards of one node. Thread-safe. What it is given must outlive it and them.
+class ShardSet {
+ public:
+  ShardSet(DataDirectory& directory, MemoryBudget& budget, const Clock& clock)
+      : directory_(directory), budget_(budget), clock_(clock) {}
+
+  void Load(const CatalogContents& contents);
+
+  // An empty one is made if there is none.
+  std::shared_ptr<Shard> Get(ShardId id);
+  std::vector<std::shared_ptr<Shard>> All() const;
+
+  uint64_t MemtableBytes() const;
+
+ private:
+  DataDirectory& directory_;
+  MemoryBudget& budget_;
+  const Clock& clock_;
+  mutable std::shared_mutex mutex_;
+  std::map<ShardId, std::shared_ptr<Shard>> shards_;
+};
+
+}  // namespace varve

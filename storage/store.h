@@ -1,0 +1,96 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "common/metrics.h"
+#include "common/query/query_spec.h"
+#include "common/query/result_stream.h"
+#include "storage/maintenance.h"
+
+namespace varve {
+
+// One node's disk. A write takes three steps: Append() puts stamped records into the log, Sync()
+// makes them durable, and Commit() lets queries see them. Who stamps records and when they count as
+// committed is the caller's business. Thread-safe.
+class Store {
+ public:
+  // All of these must outlive the store.
+  struct Environment {
+    FileSystem& fs;
+    const Clock& clock;
+    MemoryBudget& budget;
+    Metrics& metrics;
+  };
+
+  // Recovers the directory, or creates it. Records that the log shows to be committed are applied;
+  // the rest wait for Commit().
+  static absl::StatusOr<std::unique_ptr<Store>> Open(const Environment& environment,
+                                                     const StoreOptions& options);
+  // Loses nothing, but leaves the next start to replay what Stop() would have flushed.
+  ~Store();
+
+  // Ends background work and flushes.
+  absl::Status Stop();
+
+  uint64_t id() const { return directory_->id(); }
+  KeyValueStore& catalog() { return directory_->catalog(); }
+
+  // The end of a shard's log, and how much of it has been committed.
+  LogPosition Last(ShardId shard) { return shards_->Get(shard)->Last(); }
+  Sequence Committed(ShardId shard) { return shards_->Get(shard)->applied(); }
+  // The record that holds this request, if the shard remembers one.
+  std::optional<Sequence> FindRequest(ShardId shard, const RequestId& request) {
+    return shards_->Get(shard)->FindRequest(request);
+  }
+
+  // Back-pressure: waits while flushing or sealing is behind, and then fails as retryable.
+  absl::Status AwaitRoom() { return maintenance_->AwaitRoom(); }
+  // Refuses writes that would take the node past its limit on devices. Concurrent ones may pass it.
+  absl::Status CheckDeviceLimit(const std::map<ShardId, DecodedWrite>& writes);
+
+  // Logs all of the records or none. Each follows the one before it in its shard, except that a
+  // shard's first may instead replace an uncommitted record, cutting off that and all after it.
+  // Calls for the same shard must not overlap.
+  absl::StatusOr<WalTicket> Append(std::vector<PreparedRecord> records);
+  absl::Status Sync(WalTicket ticket) { return log_->wal().Sync(ticket); }
+  // Applies a shard's records up to one that has been synced.
+  void Commit(ShardId shard, Sequence sequence);
+
+  // Runs over a snapshot of each shard, on all cores. The store must outlive the stream.
+  absl::StatusOr<std::unique_ptr<ResultStream>> Query(const QuerySpec& spec,
+                                                      std::span<const ShardId> shards);
+
+  // Returns once all that is committed is in files.
+  absl::Status Flush() { return maintenance_->Flush(); }
+  // Returns once all that is committed is compacted into TsFiles.
+  absl::Status Seal() { return maintenance_->Seal(); }
+  // For a store without background threads: does what they would.
+  void RunDueJobs() { maintenance_->RunDueJobs(); }
+
+  // OK unless the log has failed.
+  absl::Status Health() const { return log_->wal().health(); }
+  StorageStatus Status() const;
+
+ private:
+  Store(const Environment& environment, StoreOptions options);
+
+  absl::Status Recover();
+  void AddGauges();
+  absl::StatusOr<uint64_t> CountNewDevices(const Shard& shard, const DecodedWrite& write) const;
+
+  const Environment environment_;
+  const StoreOptions options_;
+  Reservation catalog_memory_;
+  ThreadPool pool_;
+  std::unique_ptr<DataDirectory> directory_;
+  std::unique_ptr<ShardSet> shards_;
+  std::unique_ptr<NodeLog> log_;
+  std::unique_ptr<Maintenance> maintenance_;
+  std::vector<GaugeHandle> gauges_;
+};
+
+}  // namespace varve

@@ -1,0 +1,56 @@
+// What the catalog knows of a paged table or a TsFile.
+
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "common/block.h"
+#include "common/ids.h"
+#include "storage/format/tsfile/time_unit.h"
+
+namespace varve {
+
+// Local to one data directory.
+enum class TableId : uint64_t {};
+enum class FileNumber : uint64_t {};
+
+struct TableName {
+  std::string database;
+  std::string table;
+
+  auto operator<=>(const TableName&) const = default;
+};
+
+// The numbers are stored.
+enum class FileForm : uint8_t {
+  // A .tbd.
+  kPaged = 0,
+  // A .tsfile with its .idx.
+  kSealed = 1,
+};
+
+struct FileInfo {
+  FileNumber number{};
+  TableId table{};
+  ShardId shard{};
+  FileForm form = FileForm::kPaged;
+  // Of two values for a point, the one in the higher generation wins. The files of one generation
+  // form a run, in which no point occurs twice.
+  uint64_t generation = 0;
+  // The wall time of the latest flush that it has data from.
+  int64_t flushed_at = 0;
+
+  // Including the index.
+  uint64_t bytes = 0;
+  uint64_t points = 0;
+  // Pairs of device and field.
+  uint64_t series = 0;
+  TimeRange times = TimeRange::None();
+  // The coarsest that holds all of its times.
+  tsfile::TimeUnit unit = tsfile::TimeUnit::kMillisecond;
+  std::string first_device;
+  std::string last_device;
+};
+
+}  // namespace varve

@@ -1,0 +1,48 @@
+#include "storage/table/live_file.h"
+
+#include "common/log.h"
+#include "common/status.h"
+#include "storage/table/file_cursor.h"
+
+namespace varve {
+
+LiveFile::~LiveFile() {
+  if (retired_) Discard(fs_, Paths());
+}
+
+absl::StatusOr<std::unique_ptr<FileCursor>> LiveFile::Open() const {
+  const std::vector<std::string> paths = Paths();
+  std::unique_ptr<ReadableFile> files[2];
+  for (size_t i = 0; i < paths.size(); ++i) {
+    VARVE_ASSIGN_OR_RETURN(files[i], OpenLive(fs_, paths[i]));
+  }
+  VARVE_ASSIGN_OR_RETURN(auto cursor, FileCursor::Open(std::move(files[0]), std::move(files[1])));
+  if (cursor->descriptor().number != info_.number) {
+    return Damaged(
+        paths[0], 0,
+        fmt::format("it holds the contents of file {}", Raw(cursor->descriptor().number)));
+  }
+  return cursor;
+}
+
+std::vector<std::string> LiveFile::PathsOf(const std::string& stem, FileForm form) {
+  if (form == FileForm::kPaged) return {stem + ".tbd"};
+  return {stem + ".idx", stem + ".tsfile"};
+}
+
+absl::StatusOr<std::unique_ptr<ReadableFile>> OpenLive(FileSystem& fs, const std::string& path) {
+  auto file = fs.OpenForReading(path);
+  if (!absl::IsNotFound(file.status())) return file;
+  return absl::DataLossError(fmt::format("{} is in the catalog but is missing", path));
+}
+
+void Discard(FileSystem& fs, const std::vector<std::string>& paths) {
+  for (const std::string& path : paths) {
+    const absl::Status removed = fs.RemoveFile(path);
+    if (!removed.ok() && !absl::IsNotFound(removed)) {
+      Log(LogLevel::kWarning, "{}", MessageOf(removed));
+    }
+  }
+}
+
+}  // namespace varve

@@ -1,0 +1,137 @@
+#include "storage/table/memtable.h"
+
+#include <algorithm>
+
+#include "common/text.h"
+
+namespace varve {
+namespace {
+
+// What the allocator, a hash table's slot or a shared string's header adds to a thing's own size.
+constexpr uint64_t kOverhead = 48;
+
+void AppendTimes(std::span<const int64_t> added, Memtable::Device& device) {
+  std::vector<int64_t>& times = device.rows.times;
+  const bool was_ordered = device.ordered_rows == times.size();
+  times.insert(times.end(), added.begin(), added.end());
+  if (!was_ordered) return;
+  size_t row = std::max<size_t>(device.ordered_rows, 1);
+  while (row < times.size() && times[row - 1] < times[row]) ++row;
+  device.ordered_rows = row;
+}
+
+}  // namespace
+
+void Memtable::Apply(const DecodedWrite& write) {
+  const std::lock_guard lock(mutex_);
+  uint64_t grown = 0;
+  for (const GroupedBatch& batch : write.tables) {
+    const auto [place, added] = tables_.try_emplace({write.database, batch.table});
+    if (added) grown += sizeof(Table) + write.database.size() + batch.table.size() + 1024;
+    ApplyBatch(batch, place->second, grown);
+  }
+  reservation_.Set(bytes_ += grown);
+}
+
+Memtable::Device& Memtable::DeviceFor(Table& table, std::string_view id, std::string_view tags,
+                                      uint64_t& grown) {
+  const auto found = table.by_id.find(ToAbsl(id));
+  Device* device = found == table.by_id.end() ? nullptr : found->second;
+  if (device == nullptr) {
+    device = &table.devices.emplace_back();
+    device->id = std::make_shared<const std::string>(id);
+    table.by_id.emplace(*device->id, device);
+    grown += sizeof(Device) + id.size() + 4 * kOverhead;
+    ++devices_;
+  }
+  if (tags.empty()) return *device;
+  if (tags.data() == id.data() && tags.size() == id.size()) {
+    if (device->tags != device->id) device->tags = device->id;
+  } else if (device->tags == nullptr || *device->tags != tags) {
+    device->tags = std::make_shared<const std::string>(tags);
+    grown += tags.size() + 2 * kOverhead;
+  }
+  return *device;
+}
+
+void Memtable::ApplyBatch(const GroupedBatch& batch, Table& table, uint64_t& grown) {
+  struct Target {
+    Block* rows;
+    // From a row of the batch to the same row in `rows`.
+    int64_t row_shift;
+  };
+  std::vector<Target> targets;
+  targets.reserve(batch.devices.size());
+  for (uint32_t i = 0, begin = 0; i < batch.devices.size(); begin = batch.row_ends[i++]) {
+    Device& device = DeviceFor(table, batch.devices.id(i), batch.devices.tags(i), grown);
+    targets.push_back({&device.rows, std::ssize(device.rows.times) - begin});
+    const size_t capacity = device.rows.times.capacity();
+    AppendTimes(std::span(batch.rows.times).subspan(begin, batch.row_ends[i] - begin), device);
+    grown += (device.rows.times.capacity() - capacity) * sizeof(int64_t);
+    if (capacity == 0 && batch.rows.columns.front().size() == batch.rows.size()) {
+      // Probably all columns are as dense as the first, and the device needs just these.
+      device.rows.columns.reserve(std::min<size_t>(batch.rows.columns.size(), 16));
+      grown += device.rows.columns.capacity() * sizeof(Column);
+    }
+  }
+
+  for (const Column& column : batch.rows.columns) {
+    const size_t known_fields = table.fields.fields().size();
+    const uint32_t field = table.fields.Intern(batch.fields[column.field]);
+    if (field == known_fields)
+      grown += 2 * (batch.fields[column.field].name.size() + 2 * kOverhead);
+    auto row_end = batch.row_ends.begin();
+    for (size_t begin = 0, end = 0; begin < column.size(); begin = end, ++row_end) {
+      if (*row_end <= column.RowOf(begin)) {
+        row_end = std::upper_bound(row_end, batch.row_ends.end(), column.RowOf(begin));
+      }
+      end = column.CountBefore(*row_end);
+      const Target& target = targets[row_end - batch.row_ends.begin()];
+      const size_t columns = target.rows->columns.capacity();
+      Column& stored = target.rows->ColumnFor(field, column.type);
+      grown += (target.rows->columns.capacity() - columns) * sizeof(Column);
+      grown += stored.empty() ? kOverhead / 2 : 0 - stored.HeapBytes();
+      stored.AddRange(column, begin, end, target.row_shift);
+      grown += stored.HeapBytes();
+    }
+  }
+}
+
+Memtable::View Memtable::Look(std::shared_ptr<const Memtable> memtable, const TableName& name,
+                              std::span<const std::string> ids) {
+  View view{.memtable = std::move(memtable)};
+  {
+    const auto lock = view.memtable->Lock();
+    const auto found = view.memtable->tables_.find(name);
+    if (found == view.memtable->tables_.end()) return view;
+    const Table& table = found->second;
+    view.fields = table.fields.fields();
+    const auto add = [&](const Device& device) {
+      view.devices.push_back({*device.id, device.tags, &device, device.rows.size()});
+    };
+    if (ids.empty()) std::ranges::for_each(table.devices, add);
+    for (const std::string& id : ids) {
+      if (const auto device = table.by_id.find(id); device != table.by_id.end()) {
+        add(*device->second);
+      }
+    }
+  }
+  std::ranges::sort(view.devices, {}, &DeviceView::id);
+  return view;
+}
+
+std::vector<TableName> Memtable::Tables() const {
+  const std::lock_guard lock(mutex_);
+  std::vector<TableName> names;
+  names.reserve(tables_.size());
+  for (const auto& [name, table] : tables_) names.push_back(name);
+  return names;
+}
+
+bool Memtable::HasDevice(const TableName& table, std::string_view id) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = tables_.find(table);
+  return found != tables_.end() && found->second.by_id.contains(ToAbsl(id));
+}
+
+}  // namespace varve

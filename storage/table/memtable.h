@@ -1,0 +1,87 @@
+#pragma once
+
+#include <atomic>
+#include <deque>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "absl/container/flat_hash_map.h"
+#include "common/batch_codec.h"
+#include "common/memory_budget.h"
+#include "storage/table/field_list.h"
+#include "storage/table/file_info.h"
+
+namespace varve {
+
+// One shard's committed writes since its last flush, in columns for each device. Rows are only
+// ever appended, so a view is no more than a row count for each device. Thread-safe.
+class Memtable {
+ public:
+  struct Device {
+    std::shared_ptr<const std::string> id;
+    // Null if no write here had tags. Shares `id` if it is the same text.
+    std::shared_ptr<const std::string> tags;
+    // In the order written.
+    Block rows;
+    // How many of the first rows have strictly ascending times.
+    size_t ordered_rows = 0;
+  };
+
+  // A device as it was when the view was taken.
+  struct DeviceView {
+    std::string_view id;
+    std::shared_ptr<const std::string> tags;
+    // To be read only under Lock().
+    const Device* device = nullptr;
+    size_t rows = 0;
+  };
+
+  // One table at one moment, between two writes.
+  struct View {
+    std::shared_ptr<const Memtable> memtable;
+    // What the devices' Column::field refers to; later fields are not part of the view.
+    std::vector<Field> fields;
+    // By ID.
+    std::vector<DeviceView> devices;
+  };
+
+  // `budget` must outlive the memtable.
+  explicit Memtable(MemoryBudget& budget) : reservation_(budget) {}
+
+  void Apply(const DecodedWrite& write);
+
+  // Of the devices with these IDs, or of all if there are none.
+  static View Look(std::shared_ptr<const Memtable> memtable, const TableName& table,
+                   std::span<const std::string> ids);
+
+  std::vector<TableName> Tables() const;
+  bool HasDevice(const TableName& table, std::string_view id) const;
+  // The memory that it holds.
+  uint64_t bytes() const { return bytes_; }
+  uint64_t devices() const { return devices_; }
+
+  std::unique_lock<std::mutex> Lock() const { return std::unique_lock(mutex_); }
+
+ private:
+  struct Table {
+    FieldList fields;
+    std::deque<Device> devices;
+    absl::flat_hash_map<absl::string_view, Device*> by_id;
+  };
+
+  // These add the memory that they take to `grown`.
+  Device& DeviceFor(Table& table, std::string_view id, std::string_view tags, uint64_t& grown);
+  void ApplyBatch(const GroupedBatch& batch, Table& table, uint64_t& grown);
+
+  mutable std::mutex mutex_;
+  std::map<TableName, Table> tables_;
+  Reservation reservation_;
+  std::atomic<uint64_t> bytes_ = 0;
+  std::atomic<uint64_t> devices_ = 0;
+};
+
+}  // namespace varve
