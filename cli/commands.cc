@@ -1,10 +1,14 @@
+#include "cli/cat.h"
 #include "cli/client_command.h"
 #include "cli/command.h"
+#include "cli/serve.h"
 
 namespace varve::cli {
 
 std::vector<CommandEntry> AllCommands() {
   return {
+      {"serve", "Run a coordinator and a node in one process", NewServeCommand,
+       CommandKind::kServer},
       {"import", "Store the rows of CSV or line protocol files", NewImportCommand},
       {"query", "Print rows, last values or aggregates", NewQueryCommand},
       {"databases", "List the databases", NewDatabasesCommand},
@@ -14,6 +18,7 @@ std::vector<CommandEntry> AllCommands() {
       {"devices", "List the devices of a table, with their tags", NewDevicesCommand},
       {"flush", "Move what the nodes hold in memory into files", NewFlushCommand},
       {"status", "Report the health of the cluster", NewStatusCommand},
+      {"cat", "Print a TsFile, a paged table or an SST file", NewCatCommand},
   };
 }
 

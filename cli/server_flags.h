@@ -1,0 +1,28 @@
+// The flags that the server commands share.
+
+#pragma once
+
+#include <string>
+
+#include "cli/flags.h"
+#include "common/limits.h"
+#include "storage/store_options.h"
+
+namespace varve::cli {
+
+struct ProcessOptions {
+  std::string listen = "127.0.0.1:7450";
+  std::string http_listen = "127.0.0.1:7451";
+  uint64_t memory_limit = uint64_t{1} << 30;
+  std::string log_level = "info";
+};
+
+void DeclareProcessFlags(Flags& flags, ProcessOptions& options);
+void DeclareStoreFlags(Flags& flags, StoreOptions& options);
+// Those that a coordinator enforces.
+void DeclareLimitFlags(Flags& flags, Limits& limits);
+
+// A positive duration, whose default the help shows.
+void DeclareSpan(Flags& flags, std::string_view name, Duration& value, std::string_view help);
+
+}  // namespace varve::cli

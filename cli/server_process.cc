@@ -1,0 +1,86 @@
+#include "cli/server_process.h"
+
+#include <malloc.h>
+#include <sys/resource.h>
+
+#include <csignal>
+
+#include "common/http/health_routes.h"
+#include "common/log.h"
+#include "common/status.h"
+#include "common/thread_pool.h"
+
+namespace varve::cli {
+namespace {
+
+sigset_t StopSignals() {
+  sigset_t signals;
+  sigemptyset(&signals);
+  sigaddset(&signals, SIGTERM);
+  sigaddset(&signals, SIGINT);
+  return signals;
+}
+
+void TuneProcess() {
+  // A query holds open every file that overlaps it.
+  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
+    files.rlim_cur = files.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &files);
+  }
+  // With glibc's defaults each request's buffers are mapped afresh and paid for in page faults, and
+  // memory that one thread's arena has freed is of no use to the others.
+  mallopt(M_MMAP_THRESHOLD, 16 << 20);
+  mallopt(M_TRIM_THRESHOLD, 32 << 20);
+  mallopt(M_ARENA_MAX, static_cast<int>(CoreCount()));
+}
+
+LogLevel LevelNamed(std::string_view name) {
+  if (name == "debug") return LogLevel::kDebug;
+  if (name == "warning") return LogLevel::kWarning;
+  return name == "error" ? LogLevel::kError : LogLevel::kInfo;
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<ServerProcess>> ServerProcess::Start(const ProcessOptions& options) {
+  // Threads inherit the mask, which leaves the signals to Serve().
+  const sigset_t signals = StopSignals();
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  TuneProcess();
+  SetLogLevel(LevelNamed(options.log_level));
+
+  std::unique_ptr<ServerProcess> process(new ServerProcess(options.memory_limit));
+  const MemoryBudget& budget = process->budget_;
+  process->gauges_.push_back(
+      process->metrics_.AddGauge("varve_memory_used_bytes", "Memory counted against the budget.",
+                                 {}, [&budget] { return static_cast<double>(budget.used()); }));
+  process->gauges_.push_back(
+      process->metrics_.AddGauge("varve_memory_limit_bytes", "The memory budget.", {},
+                                 [&budget] { return static_cast<double>(budget.limit()); }));
+
+  process->SetReady([] { return absl::UnavailableError("starting"); });
+  VARVE_ASSIGN_OR_RETURN(process->http_, HttpServer::Listen(options.http_listen));
+  AddHealthRoutes(*process->http_, process->metrics_, [self = process.get()] {
+    const std::lock_guard lock(self->mutex_);
+    return self->ready_();
+  });
+  return process;
+}
+
+void ServerProcess::SetReady(std::function<absl::Status()> ready) {
+  const std::lock_guard lock(mutex_);
+  ready_ = std::move(ready);
+}
+
+void ServerProcess::Serve(std::string_view grpc_address, std::function<absl::Status()> ready) {
+  SetReady(std::move(ready));
+  Log(LogLevel::kInfo, "ready: gRPC on {}, HTTP on {}", grpc_address, http_->address());
+  const sigset_t signals = StopSignals();
+  int received = 0;
+  sigwait(&signals, &received);
+  Log(LogLevel::kInfo, "stopping on {}", received == SIGINT ? "SIGINT" : "SIGTERM");
+  SetReady([] { return absl::UnavailableError("stopping"); });
+  pthread_sigmask(SIG_UNBLOCK, &signals, nullptr);
+}
+
+}  // namespace varve::cli

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "cli/server_flags.h"
+#include "common/http/http_server.h"
+#include "common/memory_budget.h"
+#include "common/metrics.h"
+
+namespace varve::cli {
+
+// What every server process has: a memory budget, metrics, an HTTP port that answers health checks
+// from the start, and a wait for SIGTERM or SIGINT. Make it before any thread.
+class ServerProcess {
+ public:
+  static absl::StatusOr<std::unique_ptr<ServerProcess>> Start(const ProcessOptions& options);
+
+  MemoryBudget& budget() { return budget_; }
+  Metrics& metrics() { return metrics_; }
+  HttpServer& http() { return *http_; }
+
+  // Logs the addresses and serves until a signal comes, with /readyz following `ready`. A second
+  // signal then ends the process at once.
+  void Serve(std::string_view grpc_address, std::function<absl::Status()> ready);
+
+  // Lets HTTP requests in flight finish, and closes the port. To be called before anything that
+  // the routes use is destroyed.
+  void StopHttp() { http_.reset(); }
+
+ private:
+  explicit ServerProcess(uint64_t memory_limit) : budget_(memory_limit) {}
+
+  void SetReady(std::function<absl::Status()> ready);
+
+  MemoryBudget budget_;
+  Metrics metrics_;
+  std::vector<GaugeHandle> gauges_;
+  std::mutex mutex_;
+  std::function<absl::Status()> ready_;
+  std::unique_ptr<HttpServer> http_;
+};
+
+}  // namespace varve::cli

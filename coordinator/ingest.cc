@@ -1,0 +1,137 @@
+#include "coordinator/ingest.h"
+
+#include <algorithm>
+
+#include "common/status.h"
+#include "common/write_outcome.h"
+
+namespace varve {
+namespace {
+
+absl::Status Refuse(const TableBatch& table, const Column& column, size_t i, FieldType wanted) {
+  std::string value;
+  if (column.type == FieldType::kText) {
+    value = Quoted(column.TextAt(i));
+  } else {
+    AppendValue(column.type, column.words[i], value);
+  }
+  return absl::InvalidArgumentError(fmt::format(
+      "row {}: field {} of table {} is {}, which cannot hold the {} value {}{}", column.RowOf(i),
+      Quoted(table.batch.fields[column.field].name), Quoted(table.table), TypeName(wanted),
+      TypeName(column.type), value, IsNumber(wanted) && IsNumber(column.type) ? " exactly" : ""));
+}
+
+// Converts the columns of the fields that the schema has, and returns the other fields.
+absl::StatusOr<std::vector<Field>> Convert(const SchemaStore::Schema& schema, TableBatch& table) {
+  std::vector<Field> unknown;
+  for (Column& column : table.batch.columns) {
+    if (column.empty()) continue;
+    Field& field = table.batch.fields[column.field];
+    const std::optional<FieldType> wanted = schema ? schema->TypeOf(field.name) : std::nullopt;
+    if (!wanted) unknown.push_back(field);
+    if (!wanted || *wanted == column.type) continue;
+    for (size_t i = 0; i < column.size(); ++i) {
+      const std::optional<Word> converted = ConvertExactly(column.words[i], column.type, *wanted);
+      if (!converted) return Refuse(table, column, i, *wanted);
+      column.words[i] = *converted;
+    }
+    field.type = column.type = *wanted;
+  }
+  return unknown;
+}
+
+}  // namespace
+
+Ingest::Ingest(SchemaStore& schemas, Router& router, const Clock& clock, const Limits& limits,
+               Metrics& metrics)
+    : schemas_(schemas),
+      router_(router),
+      clock_(clock),
+      limits_(limits),
+      points_(metrics.AddCounter("varve_points_written_total", "Points in acknowledged writes.")) {}
+
+absl::Status Ingest::Write(std::string_view database, TableBatch batch, RequestId request) {
+  VARVE_RETURN_IF_ERROR(NotWritten(Conform(database, batch)));
+  std::vector<TableBatch> tables;
+  tables.push_back(std::move(batch));
+  return Send(database, std::move(tables), request);
+}
+
+absl::Status Ingest::Conform(std::string_view database, TableBatch& batch) {
+  VARVE_ASSIGN_OR_RETURN(auto unknown, Convert(schemas_.Cached(database, batch.table), batch));
+  if (unknown.empty()) return absl::OkStatus();
+  // Checked against the stored schema first, so that a refused write declares nothing.
+  VARVE_ASSIGN_OR_RETURN(auto schema, schemas_.Load(database, batch.table));
+  VARVE_ASSIGN_OR_RETURN(unknown, Convert(schema, batch));
+  if (unknown.empty()) return absl::OkStatus();
+  VARVE_ASSIGN_OR_RETURN(schema, schemas_.Declare(database, batch.table, unknown, limits_));
+  return Convert(schema, batch).status();
+}
+
+absl::StatusOr<LineReport> Ingest::WriteLines(std::string_view database, std::string_view text,
+                                              int64_t precision) {
+  SchemasUsed used;
+  const LineOptions options{.precision = precision,
+                            .now = clock_.WallTime(),
+                            .limits = limits_,
+                            .schema_of = [&](std::string_view table) {
+                              return used[std::string(table)] = schemas_.Cached(database, table);
+                            }};
+  while (true) {
+    ParsedLines parsed = ParseLineProtocol(text, options);
+    const absl::StatusOr<bool> settled = DeclareParsed(database, parsed, used);
+    if (!settled.ok()) return NotWritten(settled.status());
+    // Each further pass knows of more fields than the one before, so this ends.
+    if (!*settled) continue;
+    VARVE_RETURN_IF_ERROR(Send(database, std::move(parsed.tables), {}));
+    return LineReport{parsed.good_lines, parsed.bad_lines, std::move(parsed.errors)};
+  }
+}
+
+absl::StatusOr<bool> Ingest::DeclareParsed(std::string_view database, const ParsedLines& parsed,
+                                           const SchemasUsed& used) {
+  const auto agrees = [](const SchemaStore::Schema& schema, const Batch& batch) {
+    return schema != nullptr && std::ranges::all_of(batch.fields, [&](const Field& field) {
+             return schema->TypeOf(field.name) == field.type;
+           });
+  };
+  const auto size = [](const SchemaStore::Schema& schema) {
+    return schema == nullptr ? 0 : schema->fields().size();
+  };
+  // Which lines are good depends on the stored types, so nothing is declared if the lines were
+  // parsed with fewer fields than are stored.
+  std::vector<const TableBatch*> growing;
+  bool settled = true;
+  for (const TableBatch& table : parsed.tables) {
+    const SchemaStore::Schema& known = used.at(table.table);
+    if (agrees(known, table.batch)) continue;
+    VARVE_ASSIGN_OR_RETURN(const auto stored, schemas_.Load(database, table.table));
+    if (agrees(stored, table.batch) && parsed.bad_lines == 0) continue;
+    settled = settled && size(stored) == size(known);
+    growing.push_back(&table);
+  }
+  for (size_t i = 0; settled && i < growing.size(); ++i) {
+    const auto& [table, batch] = *growing[i];
+    VARVE_ASSIGN_OR_RETURN(const auto schema,
+                           schemas_.Declare(database, table, batch.fields, limits_));
+    settled = agrees(schema, batch);
+  }
+  return settled;
+}
+
+absl::Status Ingest::Send(std::string_view database, std::vector<TableBatch> tables,
+                          RequestId request) {
+  if (request.empty()) request = {id_prefix_, ++ids_given_};
+  const auto map = router_.Map();
+  if (!map.ok()) return NotWritten(map.status());
+  size_t points = 0;
+  for (const TableBatch& table : tables) points += table.batch.Points();
+  const std::vector<EncodedWrite> writes =
+      EncodeByShard(database, tables, static_cast<uint32_t>((*map)->shards.size()));
+  tables.clear();
+  VARVE_RETURN_IF_ERROR(router_.Write(writes, request));
+  points_.Add(static_cast<double>(points));
+  return absl::OkStatus();
+}
+
+}  // namespace varve

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <memory>
+
+#include "coordinator/coordinator.h"
+#include "grpcpp/impl/service_type.h"
+
+namespace varve {
+
+// The varve.v1.Varve service. `coordinator` must outlive it.
+std::unique_ptr<grpc::Service> NewPublicService(Coordinator& coordinator);
+
+// The size past which gRPC itself refuses a message. It is above the limit on a request, so that a
+// request that is merely too large gets an error that names the setting.
+inline uint64_t MaxMessageBytes(const Limits& limits) {
+  return 2 * limits.request_bytes + (1 << 20);
+}
+
+}  // namespace varve

@@ -1,0 +1,34 @@
+// Turns a client's query into what the nodes run and what the client gets.
+
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "common/query/query_spec.h"
+#include "common/schema.h"
+#include "varve/v1/varve.pb.h"
+
+namespace varve {
+
+struct OutputColumn {
+  Field field;
+  // A position in the spec's fields.
+  uint32_t source = 0;
+  // Unspecified unless the query is an aggregate.
+  v1::Function function = v1::FUNCTION_UNSPECIFIED;
+};
+
+struct QueryPlan {
+  QuerySpec spec;
+  std::vector<OutputColumn> columns;
+};
+
+absl::StatusOr<DeviceFilter> PlanDevices(const v1::DeviceSelector& devices, const Limits& limits);
+
+// `database` stands in for the request's own.
+absl::StatusOr<QueryPlan> PlanQuery(const v1::QueryRequest& request, std::string_view database,
+                                    const TableSchema& schema, const Limits& limits);
+
+}  // namespace varve
