@@ -69,7 +69,7 @@ WriteOutcome Combine(WriteOutcome earlier, WriteOutcome later) {
 
 class QuerySource final : public Reader::Source {
  public:
-  QuerySource(std::shared_ptr<Transport> transport, const QueryRequest& request)
+  QuerySource(const std::shared_ptr<Transport>& transport, const QueryRequest& request)
       : validity_(ToMessage(request, request_)),
         stream_(transport, [this](Stub& stub, grpc::ClientContext& context) {
           return stub.Query(&context, request_);
