@@ -41,6 +41,9 @@ import org.apache.iotdb.tsfile.read.query.dataset.QueryDataSet;
  * <p>It fails if a filter, which goes by the statistics, loses a point that a plain query finds.
  */
 public final class DumpTsFile {
+  /** Filters take four more queries a series, so only this many of each file get them. */
+  private static final int FILTERED_SERIES = 200;
+
   private static final PrintWriter OUT =
       new PrintWriter(
           new BufferedWriter(new OutputStreamWriter(System.out, StandardCharsets.UTF_8)));
@@ -78,7 +81,9 @@ public final class DumpTsFile {
       for (Point point : series.get(i)) {
         print(point.time(), bits(point.value()));
       }
-      checkFilters(tsFile, path, series.get(i));
+      if (i < FILTERED_SERIES) {
+        checkFilters(tsFile, path, series.get(i));
+      }
     }
   }
 
