@@ -59,38 +59,47 @@ absl::Status PrintJson(const client::ClusterStatus& status) {
                   Json(status.nodes)));
 }
 
-void PrintNode(const client::NodeStatus& node, RowPrinter& printer) {
-  printer.Label(node.id);
-  printer.Label(node.address);
-  printer.Label(node.up ? "up" : "DOWN");
-  printer.Count(node.replicas);
-  printer.Count(node.leads);
-  printer.Label(node.up ? FormatBytes(node.memtable_bytes) : "");
-  for (const client::FileTotals& totals : {node.log, node.paged_tables, node.tsfiles}) {
-    printer.Label(node.up ? fmt::format("{} ({})", totals.files, FormatBytes(totals.bytes)) : "");
+absl::Status PrintNodes(const std::vector<client::NodeStatus>& nodes) {
+  const auto printer =
+      NewTablePrinter({{"node"}, {"address"}, {"state"}, {"replicas", true}, {"leads", true}});
+  for (const client::NodeStatus& node : nodes) {
+    printer->Label(node.id);
+    printer->Label(node.address);
+    printer->Label(node.up ? "up" : "DOWN");
+    printer->Count(node.replicas);
+    printer->Count(node.leads);
+    VARVE_RETURN_IF_ERROR(printer->EndRow());
   }
+  return printer->Finish(absl::OkStatus());
 }
 
-absl::Status PrintTable(const client::ClusterStatus& status) {
+absl::Status PrintStorage(const std::vector<client::NodeStatus>& nodes) {
+  const auto printer = NewTablePrinter({{"node"},
+                                        {"memtables", true},
+                                        {"log files", true},
+                                        {"paged tables", true},
+                                        {"TsFiles", true}});
+  for (const client::NodeStatus& node : nodes) {
+    if (!node.up) continue;
+    printer->Label(node.id);
+    printer->Label(FormatBytes(node.memtable_bytes));
+    for (const client::FileTotals& totals : {node.log, node.paged_tables, node.tsfiles}) {
+      printer->Label(fmt::format("{} ({})", totals.files, FormatBytes(totals.bytes)));
+    }
+    VARVE_RETURN_IF_ERROR(printer->EndRow());
+  }
+  return printer->Finish(absl::OkStatus());
+}
+
+absl::Status PrintTables(const client::ClusterStatus& status) {
   std::string summary =
       fmt::format("Cluster {} is {}, with {} shards.\n", Printable(status.cluster_id),
                   status.healthy ? "healthy" : "NOT healthy", status.shards);
   for (const std::string& problem : status.problems) summary += "  " + Printable(problem) + "\n";
   VARVE_RETURN_IF_ERROR(Print(summary + "\n"));
-  const auto printer = NewTablePrinter({{"node"},
-                                        {"address"},
-                                        {"state"},
-                                        {"replicas", true},
-                                        {"leads", true},
-                                        {"memtables", true},
-                                        {"log files", true},
-                                        {"paged tables", true},
-                                        {"TsFiles", true}});
-  for (const client::NodeStatus& node : status.nodes) {
-    PrintNode(node, *printer);
-    VARVE_RETURN_IF_ERROR(printer->EndRow());
-  }
-  return printer->Finish(absl::OkStatus());
+  VARVE_RETURN_IF_ERROR(PrintNodes(status.nodes));
+  VARVE_RETURN_IF_ERROR(Print("\n"));
+  return PrintStorage(status.nodes);
 }
 
 class StatusCommand final : public ClientCommand {
@@ -104,7 +113,7 @@ class StatusCommand final : public ClientCommand {
     if (!wait_ && timeout_ != Duration::max()) return UsageError("--timeout needs --wait");
     VARVE_ASSIGN_OR_RETURN(const client::ClusterStatus status,
                            wait_ ? AwaitHealth(client.options()) : client.GetStatus());
-    VARVE_RETURN_IF_ERROR(format_ == "json" ? PrintJson(status) : PrintTable(status));
+    VARVE_RETURN_IF_ERROR(format_ == "json" ? PrintJson(status) : PrintTables(status));
     if (status.healthy || !wait_) return absl::OkStatus();
     return absl::DeadlineExceededError("the cluster did not become healthy within --timeout");
   }

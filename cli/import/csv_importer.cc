@@ -143,8 +143,8 @@ class CsvImporter {
       VARVE_RETURN_IF_ERROR(At(layout_.header_line, Declare(column)));
     }
     if (const std::optional<TimeUnit> unit = times_.inferred_unit()) {
-      job_.progress.Warn(fmt::format("{}: taking column {} as {} since 1970 (see --time-unit)",
-                                     input_.name(), layout_.names[layout_.time], unit->name));
+      job_.progress.Warn(fmt::format("{}: assuming --time-unit {} from the size of the times",
+                                     input_.name(), unit->name));
     }
     return absl::OkStatus();
   }

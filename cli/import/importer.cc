@@ -69,7 +69,10 @@ TextFormat DetectFormat(std::string_view head) {
   const ParsedLines parsed = ParseLineProtocol(head, {});
   if (first.empty() || parsed.good_lines > parsed.bad_lines) return TextFormat::kLineProtocol;
   // Mostly bad lines are still line protocol if the first is no header but starts like "m f=".
-  const size_t space = first.find(' ');
+  size_t space = first.find(' ');
+  while (space != std::string_view::npos && first[space - 1] == '\\') {
+    space = first.find(' ', space + 1);
+  }
   const size_t after_key = first.find_first_of("=,;\t ([", space + 1);
   const bool has_field = space != std::string_view::npos && after_key != std::string_view::npos &&
                          first[after_key] == '=';

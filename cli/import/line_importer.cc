@@ -20,6 +20,7 @@ class LineImporter {
 
   absl::Status Run() {
     input_.WillNotRewind();
+    VARVE_RETURN_IF_ERROR(CheckLineEnds());
     const absl::Status read = SendPieces();
     const absl::Status flushed = queue_.Flush();
     VARVE_RETURN_IF_ERROR(job_.EndWrites(input_, queue_.written(), flushed));
@@ -27,6 +28,19 @@ class LineImporter {
   }
 
  private:
+  // Without this, a file with old Mac line ends and a comment at its top would be one comment.
+  absl::Status CheckLineEnds() const {
+    const std::string_view head = input_.window();
+    const size_t end = head.find_first_of("\r\n\"");
+    if (end == std::string_view::npos || head[end] != '\r') return absl::OkStatus();
+    const size_t next = head.find_first_not_of('\r', end);
+    if (next == std::string_view::npos || head[next] == '\n') return absl::OkStatus();
+    return absl::InvalidArgumentError(fmt::format(
+        "{}:1: the line ends with CR alone, but line protocol needs LF; convert it with tr or "
+        "mac2unix",
+        input_.name()));
+  }
+
   absl::Status SendPieces() {
     while (true) {
       VARVE_ASSIGN_OR_RETURN(const std::string_view piece, NextPiece());

@@ -156,7 +156,7 @@ TEST(DetectionTest, FindsTheDelimiterThatSplitsEvenly) {
 }
 
 TEST(DetectionTest, TellsLineProtocolFromCsv) {
-  for (const char* text : {"m,host=a v=1 1\n", "# note\n\nm v=1", "m,a=b v=oops 1\n"}) {
+  for (const char* text : {"m,host=a v=1 1\n", "# note\n\nm v=1", "m,a=b\\ c v=oops 1\n"}) {
     EXPECT_EQ(DetectFormat(text), TextFormat::kLineProtocol) << text;
   }
   for (const char* text : {"time,v\n1,2\n", "time,flow (q=1)\n", "time,note\n1,x=1 y=2\n"}) {

@@ -132,7 +132,7 @@ def test_ambiguous_input_is_refused_until_a_flag_settles_it(
 
 def test_an_evident_unit_is_announced_and_then_enforced(server: Server) -> None:
     result = load(server, "time,v\n1704153600000,1\n1704153600,2\n", status=1)
-    assert "as ms since 1970" in result.stderr
+    assert "assuming --time-unit ms" in result.stderr
     assert "<stdin>:3: " in result.stderr
     assert server.query("t")[1:] == [[DAY, "d", "1"]]
 
@@ -177,6 +177,12 @@ def test_line_protocol_takes_unit_and_types_from_flags(server: Server) -> None:
     warnings = server.run("import", "-", "--table=other", stdin=line).stderr
     assert "--time-unit s" in warnings
     assert "--table" in warnings
+
+
+def test_line_protocol_with_lone_carriage_returns_is_not_taken_for_a_comment(
+    server: Server,
+) -> None:
+    assert "CR alone" in server.run("import", "-", stdin="# note\rm v=1 1\r", status=1).stderr
 
 
 def test_a_write_that_the_server_refuses_stops_the_import(
