@@ -8,6 +8,7 @@
 
 #include "common/status.h"
 #include "storage/catalog/rocksdb_env.h"
+#include "storage/catalog/rocksdb_writer.h"
 
 namespace varve {
 namespace {
@@ -104,6 +105,7 @@ absl::StatusOr<std::unique_ptr<KeyValueStore>> KeyValueStore::Open(FileSystem& f
   VARVE_RETURN_IF_ERROR(
       FromRocksDb(rocksdb::DB::Open(OptionsFor(options, *store->env_), path, &db), path));
   store->db_.reset(db);
+  store->writer_ = std::make_unique<RocksDbWriter>(*db);
   return store;
 }
 
@@ -129,19 +131,12 @@ absl::StatusOr<std::unique_ptr<KeyValueCursor>> KeyValueStore::Scan(std::string_
   return cursor;
 }
 
-absl::Status KeyValueStore::Write(const KeyValueBatch& batch) { return Write(batch, true); }
-
-absl::Status KeyValueStore::WriteUnsynced(const KeyValueBatch& batch) {
-  return Write(batch, false);
+absl::Status KeyValueStore::Write(const KeyValueBatch& batch) {
+  return FromRocksDb(writer_->Write(*batch.batch_, /*sync=*/true), path_);
 }
 
-absl::Status KeyValueStore::Write(const KeyValueBatch& batch, bool sync) {
-  rocksdb::Status status = stopped_.exchange(false) ? db_->Resume() : rocksdb::Status::OK();
-  rocksdb::WriteOptions options;
-  options.sync = sync;
-  if (status.ok()) status = db_->Write(options, batch.batch_.get());
-  if (!status.ok()) stopped_ = true;
-  return FromRocksDb(status, path_);
+absl::Status KeyValueStore::WriteUnsynced(const KeyValueBatch& batch) {
+  return FromRocksDb(writer_->Write(*batch.batch_, /*sync=*/false), path_);
 }
 
 std::string PrefixEnd(std::string_view prefix) {

@@ -2,7 +2,6 @@
 
 #pragma once
 
-#include <atomic>
 #include <memory>
 #include <optional>
 #include <string>
@@ -19,6 +18,8 @@ class WriteBatch;
 }  // namespace rocksdb
 
 namespace varve {
+
+class RocksDbWriter;
 
 // Changes that are made together or not at all.
 class KeyValueBatch {
@@ -86,13 +87,11 @@ class KeyValueStore {
 
  private:
   KeyValueStore(std::string path, std::unique_ptr<rocksdb::Env> env);
-  absl::Status Write(const KeyValueBatch& batch, bool sync);
 
   const std::string path_;
   const std::unique_ptr<rocksdb::Env> env_;
   std::unique_ptr<rocksdb::DB> db_;
-  // RocksDB stops writing after an error until it is told to resume.
-  std::atomic<bool> stopped_ = false;
+  std::unique_ptr<RocksDbWriter> writer_;
 };
 
 // The least key that is after every key with this prefix.

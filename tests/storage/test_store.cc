@@ -1,0 +1,104 @@
+#include "tests/storage/test_store.h"
+
+#include "common/log.h"
+#include "common/status.h"
+
+namespace varve::test {
+namespace {
+
+constexpr ShardId kAllShards[] = {ShardId{0}, ShardId{1}, ShardId{2}};
+
+void ListBelow(FileSystem& fs, const std::string& directory, std::vector<std::string>& paths) {
+  for (const DirectoryEntry& entry : fs.List(directory).value_or(std::vector<DirectoryEntry>())) {
+    const std::string path = directory + "/" + entry.name;
+    if (!entry.is_directory) paths.push_back(path);
+    if (entry.is_directory && entry.name != "turdb_catalog") ListBelow(fs, path, paths);
+  }
+}
+
+}  // namespace
+
+TestStore::TestStore(uint64_t memory_limit) : budget(memory_limit) {
+  // The faults are meant, and there are thousands of them.
+  SetLogLevel(LogLevel::kSilent);
+  options.directory = "/data";
+  options.wal_segment_bytes = 100'000;
+  options.compaction.long_series = 60;
+  options.compaction.min_runs = 3;
+  options.patience = {};
+  options.background = false;
+}
+
+absl::Status TestStore::OpenWithoutCommitting() {
+  Close();
+  VARVE_ASSIGN_OR_RETURN(store_, Store::Open({fs, clock, budget, metrics_}, options));
+  epoch = Next(epoch);
+  return absl::OkStatus();
+}
+
+absl::Status TestStore::Open() {
+  VARVE_RETURN_IF_ERROR(OpenWithoutCommitting());
+  for (const ShardId shard : kAllShards) store_->Commit(shard, store_->Last(shard).sequence);
+  return absl::OkStatus();
+}
+
+PreparedRecord TestStore::NextRecord(const EncodedWrite& write, RequestId request) {
+  const LogRecord::Header header{.shard = write.shard,
+                                 .position = {epoch, Next(store_->Last(write.shard).sequence)},
+                                 .committed = store_->Committed(write.shard),
+                                 .time = clock.WallTime(),
+                                 .request = request};
+  return PreparedRecord::Of(LogRecord(header, write.bytes)).value();
+}
+
+absl::Status TestStore::Write(const TableBatch& table, RequestId request) {
+  VARVE_RETURN_IF_ERROR(store_->AwaitRoom());
+  std::unique_lock lock(stamping_);
+  std::vector<PreparedRecord> records;
+  std::map<ShardId, Sequence> sequences;
+  for (const EncodedWrite& write : EncodeByShard(kDefaultDatabase, {&table, 1}, kShards)) {
+    sequences[write.shard] = records.emplace_back(NextRecord(write, request)).record.sequence();
+  }
+  VARVE_ASSIGN_OR_RETURN(const WalTicket ticket, store_->Append(std::move(records)));
+  lock.unlock();
+  VARVE_RETURN_IF_ERROR(store_->Sync(ticket));
+  for (const auto& [shard, sequence] : sequences) store_->Commit(shard, sequence);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<Lines> TestStore::Query(const QuerySpec& spec) {
+  VARVE_ASSIGN_OR_RETURN(const auto results, store_->Query(spec, kAllShards));
+  return LinesOf(spec, *results);
+}
+
+absl::StatusOr<Lines> TestStore::Everything() {
+  VARVE_ASSIGN_OR_RETURN(Lines lines, Query(WholeTable("one")));
+  VARVE_ASSIGN_OR_RETURN(const Lines more, Query(WholeTable("two")));
+  lines.insert(lines.end(), more.begin(), more.end());
+  return lines;
+}
+
+std::vector<std::string> TestStore::Files(std::string_view suffix) {
+  std::vector<std::string> paths;
+  ListBelow(fs, options.directory, paths);
+  std::erase_if(paths, [&](const std::string& path) { return !path.ends_with(suffix); });
+  return paths;
+}
+
+Lines Everything(const Model& model) {
+  Lines lines = model.Answer(WholeTable("one"));
+  const Lines more = model.Answer(WholeTable("two"));
+  lines.insert(lines.end(), more.begin(), more.end());
+  return lines;
+}
+
+TableBatch Points(std::string_view device, std::span<const int64_t> times, int64_t value) {
+  TableBatch table{"one"};
+  table.batch.devices.Add(device, "");
+  table.batch.AddField("l", FieldType::kInt64);
+  for (const int64_t time : times)
+    table.batch.columns[0].Add(table.batch.AddRow(0, time), ToWord(value));
+  return table;
+}
+
+}  // namespace varve::test

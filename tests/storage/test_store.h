@@ -1,0 +1,61 @@
+#pragma once
+
+#include <memory>
+#include <span>
+
+#include "storage/store.h"
+#include "tests/support/fault_file_system.h"
+#include "tests/support/manual_clock.h"
+#include "tests/support/model.h"
+
+namespace varve::test {
+
+// A store on a fault-injecting file system, with the part of its shards' only replica.
+class TestStore {
+ public:
+  static constexpr uint32_t kShards = 3;
+
+  explicit TestStore(uint64_t memory_limit = uint64_t{64} << 20);
+
+  // Opens the store, closing it first if need be, and commits all that its log holds.
+  absl::Status Open();
+  // Leaves what is not known to be committed as it is.
+  absl::Status OpenWithoutCommitting();
+  // As a kill would: without a flush.
+  void Close() { store_.reset(); }
+  Store* operator->() { return store_.get(); }
+
+  // The next record of the shard, in the current epoch.
+  PreparedRecord NextRecord(const EncodedWrite& write, RequestId request = {});
+  // Logs, syncs and commits. Thread-safe.
+  absl::Status Write(const TableBatch& table, RequestId request = {});
+  absl::StatusOr<Lines> Query(const QuerySpec& spec);
+  // Of table "one", then of table "two".
+  absl::StatusOr<Lines> Everything();
+
+  // The files below the directory whose names end like this.
+  std::vector<std::string> Files(std::string_view suffix);
+
+  FaultFileSystem fs;
+  ManualClock clock;
+  MemoryBudget budget;
+  // Small segments, short series and no background threads.
+  StoreOptions options;
+  Epoch epoch{};
+
+ private:
+  Metrics metrics_;
+  std::mutex stamping_;
+  std::unique_ptr<Store> store_;
+};
+
+// What TestStore::Everything() should give.
+Lines Everything(const Model& model);
+
+// One INT64 point of field "l" in table "one" for each of `times`, whose value is `value`.
+TableBatch Points(std::string_view device, std::span<const int64_t> times, int64_t value);
+inline TableBatch Point(std::string_view device, int64_t time, int64_t value) {
+  return Points(device, {&time, 1}, value);
+}
+
+}  // namespace varve::test
