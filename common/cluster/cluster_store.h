@@ -1,17 +1,21 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "common/clock.h"
 
 namespace varve {
 
 // Counts the changes to a cluster store. 0 stands for a key that does not exist.
 enum class Revision : int64_t {};
+// 0 is none.
+enum class LeaseId : int64_t {};
 
 struct StoredValue {
   std::string key;
@@ -20,21 +24,79 @@ struct StoredValue {
   Revision revision{};
 };
 
+struct Listing {
+  // In order of key.
+  std::vector<StoredValue> values;
+  // Of the whole store, when it was read.
+  Revision revision{};
+};
+
+struct KeyChange {
+  std::string key;
+  // Nothing if the key was deleted.
+  std::optional<std::string> value;
+  Revision revision{};
+};
+
+// Changes that are made together, if every condition holds.
+struct Transaction {
+  // etcd refuses more conditions, or more changes, than this.
+  static constexpr size_t kMaxOperations = 128;
+
+  struct Condition {
+    std::string key;
+    Revision revision{};
+  };
+  struct Change {
+    std::string key;
+    // Nothing deletes the key.
+    std::optional<std::string> value;
+    // If set, the key is deleted when the lease ends.
+    LeaseId lease{};
+  };
+
+  std::vector<Condition> conditions;
+  // Each key once.
+  std::vector<Change> changes;
+};
+
+// The changes to some keys, in order. It may lag by any amount without saying so.
+class Watch {
+ public:
+  virtual ~Watch() = default;
+
+  // Waits for the changes of one or more whole revisions; there are none if `timeout` passes first.
+  // After a failure, such as the store having forgotten those revisions, the watch is of no use.
+  virtual absl::StatusOr<std::vector<KeyChange>> Next(Duration timeout) = 0;
+};
+
 // What all processes of a cluster agree on: its members, the shard map and the tables' schemas.
-// Every call is linearizable. Thread-safe.
+// Calls are linearizable, and fail with UNAVAILABLE within a few seconds if the store is down.
+// Thread-safe.
 class ClusterStore {
  public:
   virtual ~ClusterStore() = default;
 
   virtual absl::StatusOr<std::optional<StoredValue>> Get(std::string_view key) = 0;
+  virtual absl::StatusOr<Listing> List(std::string_view prefix) = 0;
 
-  // The keys with this prefix, in order, as they were at one moment.
-  virtual absl::StatusOr<std::vector<StoredValue>> List(std::string_view prefix) = 0;
+  // ABORTED if a condition does not hold. After UNAVAILABLE the changes may have been made, or may
+  // yet be for as long as the conditions hold.
+  virtual absl::StatusOr<Revision> Commit(const Transaction& transaction) = 0;
 
-  // Sets the key if its revision is still `expected`, and is otherwise ABORTED. After any other
-  // failure the change may or may not have been made.
-  virtual absl::StatusOr<Revision> CompareAndPut(std::string_view key, Revision expected,
-                                                 std::string_view value) = 0;
+  // Watches the keys with this prefix, from the revision after `seen`. The store must outlive it.
+  virtual std::unique_ptr<Watch> StartWatch(std::string_view prefix, Revision seen) = 0;
+
+  virtual absl::StatusOr<LeaseId> GrantLease(Duration lifetime) = 0;
+  // NOT_FOUND once the lease has ended.
+  virtual absl::Status RenewLease(LeaseId lease) = 0;
+  virtual absl::Status RevokeLease(LeaseId lease) = 0;
+
+  // Sets one key if its revision is still `expected`.
+  absl::StatusOr<Revision> CompareAndPut(std::string_view key, Revision expected,
+                                         std::string_view value) {
+    return Commit({{{std::string(key), expected}}, {{std::string(key), std::string(value)}}});
+  }
 };
 
 }  // namespace varve

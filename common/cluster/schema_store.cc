@@ -91,9 +91,9 @@ absl::StatusOr<SchemaStore::Schema> SchemaStore::Declare(std::string_view databa
 }
 
 absl::StatusOr<std::vector<std::string>> SchemaStore::ListDatabases() {
-  VARVE_ASSIGN_OR_RETURN(const auto entries, store_.List(kPrefix));
+  VARVE_ASSIGN_OR_RETURN(const Listing listing, store_.List(kPrefix));
   std::vector<std::string> databases;
-  for (const StoredValue& stored : entries) {
+  for (const StoredValue& stored : listing.values) {
     std::string name = stored.key.substr(kPrefix.size(), stored.key.find('\0') - kPrefix.size());
     if (databases.empty() || databases.back() != name) databases.push_back(std::move(name));
   }
@@ -103,9 +103,9 @@ absl::StatusOr<std::vector<std::string>> SchemaStore::ListDatabases() {
 absl::StatusOr<std::map<std::string, SchemaStore::Schema>> SchemaStore::ListTables(
     std::string_view database) {
   const std::string prefix = KeyOf(database, "");
-  VARVE_ASSIGN_OR_RETURN(const auto entries, store_.List(prefix));
+  VARVE_ASSIGN_OR_RETURN(const Listing listing, store_.List(prefix));
   std::map<std::string, Schema> tables;
-  for (const StoredValue& stored : entries) {
+  for (const StoredValue& stored : listing.values) {
     VARVE_ASSIGN_OR_RETURN(Entry entry, Remember(stored));
     tables[stored.key.substr(prefix.size())] = std::move(entry.schema);
   }
