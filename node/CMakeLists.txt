@@ -1,1 +1,2 @@
-varve_library(varve_node DIRS . replication DEPS varve_storage varve_rpc)
+add_subdirectory(replication)
+varve_library(varve_node DIRS . DEPS varve_replication varve_rpc varve_storage)

@@ -10,6 +10,7 @@
 
 #include "absl/status/statusor.h"
 #include "common/clock.h"
+#include "common/cluster/replica_status.h"
 #include "common/ids.h"
 #include "common/query/query_spec.h"
 #include "common/query/result_stream.h"
@@ -25,7 +26,7 @@ struct Addressee {
   bool operator==(const Addressee&) const = default;
 };
 
-// A shard, with the epoch in which the sender believes that the addressee leads it.
+// A shard, with its epoch as the sender knows it.
 struct ShardEpoch {
   ShardId shard{};
   Epoch epoch{};
@@ -48,6 +49,21 @@ struct NodeQuery {
   Addressee addressee;
   std::vector<ShardEpoch> targets;
   QuerySpec spec;
+  // Answer from what is committed here, whether or not this node leads the shards.
+  bool allow_stale = false;
+};
+
+struct NodeFlush {
+  Addressee addressee;
+  // The shards that the sender believes the node holds. It refuses if it knows later epochs.
+  std::vector<ShardEpoch> targets;
+  bool seal = false;
+};
+
+struct NodeReport {
+  StorageStatus storage;
+  // By shard.
+  std::vector<ReplicaStatus> replicas;
 };
 
 // A write under way.
@@ -67,8 +83,9 @@ class NodeApi {
   // Returns before the write is durable, so that a caller can have several nodes work at once.
   virtual std::unique_ptr<PendingWrite> StartWrite(const NodeWrite& write, Duration timeout) = 0;
   virtual absl::StatusOr<std::unique_ptr<ResultStream>> Query(const NodeQuery& query) = 0;
-  virtual absl::Status Flush(const Addressee& addressee, bool seal) = 0;
-  virtual absl::StatusOr<StorageStatus> GetStatus(const Addressee& addressee) = 0;
+  virtual absl::Status Flush(const NodeFlush& flush) = 0;
+  // Changes nothing, and is how a sender learns of epochs, so it names none.
+  virtual absl::StatusOr<NodeReport> GetStatus(const Addressee& addressee) = 0;
 };
 
 // How a coordinator reaches nodes. Thread-safe.

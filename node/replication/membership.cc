@@ -1,0 +1,105 @@
+#include "node/replication/membership.h"
+
+#include <algorithm>
+
+#include "fmt/core.h"
+#include "node/replication/election.h"
+
+namespace varve::replication {
+
+void Membership::OnMap() {
+  const ShardRecord& record = context_.record();
+  // Proposals were conditional on the old revision, so none of them can be stored any more.
+  if (revision_ == record.revision) return;
+  revision_ = record.revision;
+  awaited_.clear();
+  for (const Member& member : record.in_sync) awaited_.insert(member.node);
+  awaited_.erase(context_.self.node);
+}
+
+bool Membership::IsKeepingUp(NodeId node) const {
+  return node == context_.self.node || feeds_.at(node).Lag() < context_.timing.max_lag;
+}
+
+bool Membership::HasCaughtUp(const Feed& feed) const {
+  return feed.synced() >= std::max(context_.log.committed(), epoch_start_) &&
+         IsKeepingUp(feed.member().node) && context_.map->IsServing(feed.member());
+}
+
+std::optional<std::string> Membership::Obstacle() const {
+  const auto able = static_cast<size_t>(std::ranges::count_if(
+      context_.record().in_sync, [&](const Member& member) { return IsKeepingUp(member.node); }));
+  if (able < context_.min_in_sync()) {
+    return fmt::format("only {} in-sync replica is up and keeping up, and {} are needed", able,
+                       context_.min_in_sync());
+  }
+  for (const NodeId node : awaited_) {
+    if (feeds_.at(node).Lag() < 2 * context_.timing.max_lag) continue;
+    return fmt::format(
+        "node {} is not keeping up, and cannot be dropped from the in-sync set "
+        "until etcd answers",
+        IdText(node));
+  }
+  return std::nullopt;
+}
+
+std::vector<Member> Membership::WantedInSync() const {
+  std::vector<Member> wanted = {context_.self};
+  std::vector<Member> unwanted;
+  for (const auto& [node, feed] : feeds_) {
+    const Member* const named = context_.record().InSync(node);
+    if (HasCaughtUp(feed)) {
+      wanted.push_back(feed.member());
+    } else if (named != nullptr) {
+      const auto present = context_.map->present.find(node);
+      const bool leaving = present != context_.map->present.end() && present->second.leaving;
+      (IsKeepingUp(node) && !leaving ? wanted : unwanted).push_back(*named);
+    }
+  }
+  // The set never falls below the minimum, so the least behind of the others may have to stay.
+  std::ranges::stable_sort(unwanted, {},
+                           [&](const Member& member) { return feeds_.at(member.node).Lag(); });
+  for (const Member& member : unwanted) {
+    if (wanted.size() < context_.min_in_sync()) wanted.push_back(member);
+  }
+  std::ranges::sort(wanted);
+  return wanted;
+}
+
+const Feed* Membership::Successor() const {
+  const Feed* best = nullptr;
+  for (const auto& [node, feed] : feeds_) {
+    const bool fit = context_.IsVouchedFor(feed.member()) && IsKeepingUp(node) &&
+                     context_.map->IsServing(feed.member());
+    const bool wanted =
+        context_.leaving || (node == context_.record().preferred && HasCaughtUp(feed));
+    if (!fit || !wanted) continue;
+    if (best == nullptr || Precedence(context_, node) < Precedence(context_, best->member().node)) {
+      best = &feed;
+    }
+  }
+  return best;
+}
+
+void Membership::Review() {
+  // A write that is under way during a handover ends with its outcome unknown, and is retried.
+  if (const Feed* const successor = Successor()) {
+    ShardRecord changed = context_.LedBy(successor->member());
+    if (context_.leaving && changed.in_sync.size() > context_.min_in_sync()) {
+      std::erase_if(changed.in_sync,
+                    [&](const Member& member) { return member.node == context_.self.node; });
+    }
+    context_.Propose(changed);
+    return;
+  }
+  std::vector<Member> wanted = WantedInSync();
+  if (std::ranges::is_permutation(wanted, context_.record().in_sync)) return;
+  ShardRecord changed = context_.record();
+  changed.in_sync = std::move(wanted);
+  if (!context_.Propose(changed)) return;
+  for (const Member& member : changed.in_sync) {
+    if (member.node != context_.self.node) awaited_.insert(member.node);
+  }
+}
+
+}  // namespace varve::replication

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <set>
+#include <string>
+
+#include "node/replication/feed.h"
+
+namespace varve::replication {
+
+using Feeds = std::map<NodeId, Feed>;
+
+// A leader's care of the shard's record: who is in sync, whom a commit must wait for, and when to
+// hand over.
+class Membership {
+ public:
+  // `feeds` has every other replica, and outlives this.
+  Membership(Context& context, const Feeds& feeds, Sequence epoch_start)
+      : context_(context), feeds_(feeds), epoch_start_(epoch_start) {
+    OnMap();
+  }
+
+  // The followers that a commit or a read must wait for: those in the stored set, and in any set
+  // proposed since, as each of those may have been stored or may yet be.
+  const std::set<NodeId>& awaited() const { return awaited_; }
+  // Whether the stored set is large enough to commit anything.
+  bool HasQuorum() const { return context_.record().in_sync.size() >= context_.min_in_sync(); }
+
+  // Why nothing can be committed for now, in plain words, if that is so.
+  std::optional<std::string> Obstacle() const;
+
+  void OnMap();
+  // Proposes a change if one is due.
+  void Review();
+
+ private:
+  bool IsKeepingUp(NodeId node) const;
+  // Whether it may be named in the set.
+  bool HasCaughtUp(const Feed& feed) const;
+  std::vector<Member> WantedInSync() const;
+  const Feed* Successor() const;
+
+  Context& context_;
+  const Feeds& feeds_;
+  const Sequence epoch_start_;
+  std::optional<Revision> revision_;
+  std::set<NodeId> awaited_;
+};
+
+}  // namespace varve::replication
