@@ -14,6 +14,8 @@
   )
   readonly BUILD_PACKAGES=("${PRODUCT_PACKAGES[@]}" libgtest-dev libgmock-dev libbenchmark-dev)
   readonly TEST_PACKAGES=(python3 python3-pytest python3-grpcio python3-protobuf grpc-proto)
+  # Unpacked under build/, because installing the server would start it as a system service.
+  readonly ETCD_PACKAGES=(etcd-server etcd-client)
   readonly INTEROP_PACKAGES=(ca-certificates openjdk-17-jdk-headless maven)
   readonly FORMAT_PACKAGES=(git ca-certificates python3 python3-venv clang-format-19)
   readonly LINT_PACKAGES=(clang-tidy-19 clang-tools-19 shellcheck)
@@ -52,4 +54,35 @@ require_packages() {
   "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq --yes \
     --no-install-recommends -o DPkg::Lock::Timeout=300 "${missing[@]}" >&2 ||
     fail "could not install ${missing[*]}"
+}
+
+# unpack_packages DIRECTORY PACKAGE...: the packages' files, with nothing installed or started.
+unpack_packages() {
+  local directory=$1 scratch=$1.partial archive
+  is_debian_12 || fail "packages are unpacked only on Debian 12. Put the programs of this" \
+    "system's equivalents of these on PATH: ${*:2}"
+  say "unpacking ${*:2} into $directory"
+  rm -rf "$scratch"
+  mkdir -p "$scratch"
+  (cd "$scratch" && apt-get download -qq "${@:2}" >&2) ||
+    fail "could not download ${*:2}; run apt-get update as root first"
+  for archive in "$scratch"/*.deb; do
+    dpkg --extract "$archive" "$scratch/root" || fail "could not unpack $archive"
+  done
+  mv "$scratch/root" "$directory"
+  rm -rf "$scratch"
+}
+
+# Exports VARVE_ETCD and VARVE_ETCDCTL: as they are set, or from PATH, or unpacked under build/.
+require_etcd() {
+  local unpacked=$ROOT/build/etcd
+  VARVE_ETCD=${VARVE_ETCD:-$(command -v etcd || true)}
+  VARVE_ETCDCTL=${VARVE_ETCDCTL:-$(command -v etcdctl || true)}
+  if [[ (-z $VARVE_ETCD || -z $VARVE_ETCDCTL) && ! -d $unpacked ]]; then
+    [[ -z ${VARVE_SKIP_PACKAGES:-} ]] ||
+      fail "put etcd and etcdctl on PATH, or name them in VARVE_ETCD and VARVE_ETCDCTL"
+    unpack_packages "$unpacked" "${ETCD_PACKAGES[@]}"
+  fi
+  export VARVE_ETCD=${VARVE_ETCD:-$unpacked/usr/bin/etcd}
+  export VARVE_ETCDCTL=${VARVE_ETCDCTL:-$unpacked/usr/bin/etcdctl}
 }

@@ -19,6 +19,7 @@ dev_test() {
   case $suite in
     release | asan)
       require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
+      require_etcd
       dev_build "$suite"
       run_ctest "$suite" || status=1
       run_pytest "$suite" tests --ignore=tests/interop || status=1
