@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <stop_token>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -68,6 +69,8 @@ class Watch {
   // Waits for the changes of one or more whole revisions; there are none if `timeout` passes first.
   // After a failure, such as the store having forgotten those revisions, the watch is of no use.
   virtual absl::StatusOr<std::vector<KeyChange>> Next(Duration timeout) = 0;
+  // Makes Next() fail, now and from now on. Unlike Next(), it may be called from any thread.
+  virtual void Cancel() = 0;
 };
 
 // What all processes of a cluster agree on: its members, the shard map and the tables' schemas.
@@ -81,7 +84,7 @@ class ClusterStore {
   virtual absl::StatusOr<Listing> List(std::string_view prefix) = 0;
 
   // ABORTED if a condition does not hold. After UNAVAILABLE the changes may have been made, or may
-  // yet be for as long as the conditions hold.
+  // yet be for as long as the conditions hold. NOT_FOUND if a change's lease has ended.
   virtual absl::StatusOr<Revision> Commit(const Transaction& transaction) = 0;
 
   // Watches the keys with this prefix, from the revision after `seen`. The store must outlive it.
@@ -91,6 +94,12 @@ class ClusterStore {
   // NOT_FOUND once the lease has ended.
   virtual absl::Status RenewLease(LeaseId lease) = 0;
   virtual absl::Status RevokeLease(LeaseId lease) = 0;
+
+  // This store, with calls that fail with UNAVAILABLE instead of waiting once a stop is requested.
+  // It must outlive the result. A store whose calls never wait need not override this.
+  virtual std::shared_ptr<ClusterStore> Until(const std::stop_token& /*stop*/) {
+    return {std::shared_ptr<void>(), this};
+  }
 
   // Sets one key if its revision is still `expected`.
   absl::StatusOr<Revision> CompareAndPut(std::string_view key, Revision expected,

@@ -14,11 +14,13 @@ namespace varve {
 class MapWatcher {
  public:
   using Map = std::shared_ptr<const ShardMap>;
-  // Given each map in turn, one call at a time. It must not call Refresh().
+  // Given each map in turn, one call at a time, perhaps before the constructor has returned. It
+  // must not call Refresh().
   using Listener = std::function<void(const Map&)>;
 
   // `store` must outlive the watcher.
-  explicit MapWatcher(ClusterStore& store, Listener listener = {});
+  explicit MapWatcher(ClusterStore& store, Listener listener = {},
+                      Duration reread_interval = std::chrono::seconds(5));
   ~MapWatcher();
 
   // Null until the store has been read.
