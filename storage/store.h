@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <map>
 #include <memory>
 #include <span>
@@ -10,6 +11,7 @@
 #include "common/query/query_spec.h"
 #include "common/query/result_stream.h"
 #include "storage/maintenance.h"
+#include "storage/snapshot/snapshot_receiver.h"
 
 namespace varve {
 
@@ -42,6 +44,9 @@ class Store {
   // The end of a shard's log, and how much of it has been committed.
   LogPosition Last(ShardId shard) { return shards_->Get(shard)->Last(); }
   Sequence Committed(ShardId shard) { return shards_->Get(shard)->applied(); }
+  EpochHistory Epochs(ShardId shard);
+  // Those that hold anything, in ascending order.
+  std::vector<ShardId> Shards() const;
   // The record that holds this request, if the shard remembers one.
   std::optional<Sequence> FindRequest(ShardId shard, const RequestId& request) {
     return shards_->Get(shard)->FindRequest(request);
@@ -49,6 +54,8 @@ class Store {
 
   // Back-pressure: waits while flushing or sealing is behind, and then fails as retryable.
   absl::Status AwaitRoom() { return maintenance_->AwaitRoom(); }
+  // The same, without waiting.
+  bool HasRoom() const;
   // Refuses writes that would take the node past its limit on devices. Concurrent ones may pass it.
   absl::Status CheckDeviceLimit(const std::map<ShardId, DecodedWrite>& writes);
 
@@ -57,10 +64,40 @@ class Store {
   // Calls for the same shard must not overlap.
   absl::StatusOr<WalTicket> Append(std::vector<PreparedRecord> records);
   absl::Status Sync(WalTicket ticket) { return log_->wal().Sync(ticket); }
-  // Applies a shard's records up to one that has been synced.
+  // Says that a shard's records, up to one that has been synced, are committed and can no longer be
+  // cut. Cheap: it waits for no apply and no I/O.
+  void MarkCommitted(ShardId shard, Sequence sequence);
+  // Applies all that is marked. Does nothing if there is no such shard.
+  void Apply(ShardId shard);
+  // MarkCommitted(), then Apply().
   void Commit(ShardId shard, Sequence sequence);
 
+  // Consecutive records from `from` on: at least one, and no more than fit in `max_bytes`. None if
+  // the log ends before `from`. OUT_OF_RANGE if `from` is no longer retained, or is in a file that
+  // turns out to be damaged. Writes nothing, and holds up neither Append() nor Sync().
+  absl::StatusOr<std::vector<LogRecord>> ReadLog(ShardId shard, Sequence from, size_t max_bytes);
+
+  // Flushes the shard, and gives `send` all that is flushed in pieces of about 256 KiB at most.
+  // Pins the shard's files, but not its log. `send` may block, and its error is returned.
+  absl::Status ExportSnapshot(ShardId shard,
+                              const std::function<absl::Status(std::string_view piece)>& send);
+  // The store must outlive the receiver.
+  absl::StatusOr<std::unique_ptr<SnapshotReceiver>> ReceiveSnapshot(ShardId shard);
+  // As SnapshotReceiver::Install(), with nothing in the shard's place.
+  absl::Status DropShard(ShardId shard);
+
+  // Whether the shard's log may lack records that it had synced. Survives restarts.
+  bool IsSuspect(ShardId shard) const;
+  // Covers the shards that the store does not hold, too.
+  absl::Status MarkAllSuspect();
+  absl::Status ClearSuspect(ShardId shard);
+
+  // Every field in files (oldest first), memtables and uncommitted records. Of two types for one
+  // name, the first is given.
+  absl::StatusOr<std::map<TableName, std::vector<Field>>> Schemas();
+
   // Runs over a snapshot of each shard, on all cores. The store must outlive the stream.
+  // UNAVAILABLE if one of them is not among Shards().
   absl::StatusOr<std::unique_ptr<ResultStream>> Query(const QuerySpec& spec,
                                                       std::span<const ShardId> shards);
 

@@ -35,6 +35,9 @@ struct StoreOptions {
   Duration patience = std::chrono::seconds(10);
   uint64_t max_devices = Limits().devices;
   CompactionOptions compaction;
+  // Whether a start that finds the log damaged keeps what is sound, and marks the affected shards
+  // suspect, instead of failing. For a node whose peers can supply the rest.
+  bool salvage_log = false;
   // Without background threads, nothing is flushed, sealed or compacted except on request.
   bool background = true;
 };
