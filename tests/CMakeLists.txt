@@ -2,11 +2,15 @@ find_package(GTest CONFIG REQUIRED)
 
 varve_library(varve_test_support DIRS support DEPS varve_common GTest::gmock)
 
-# varve_test(NAME LABEL label DIRS folder... DEPS target...): one executable for all the folders.
+# varve_test(NAME LABEL label DIRS folder... [EXCEPT subfolder...] DEPS target...): one executable
+# for all the folders.
 function(varve_test name)
-  cmake_parse_arguments(ARG "" "LABEL" "DIRS;DEPS" ${ARGN})
+  cmake_parse_arguments(ARG "" "LABEL" "DIRS;EXCEPT;DEPS" ${ARGN})
   list(TRANSFORM ARG_DIRS APPEND /*.cc)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${ARG_DIRS})
+  foreach(folder ${ARG_EXCEPT})
+    list(FILTER sources EXCLUDE REGEX "/tests/${folder}/")
+  endforeach()
   if(NOT sources)
     return()
   endif()
@@ -24,8 +28,11 @@ endfunction()
 include(GoogleTest)
 
 # Free of gRPC, so it also runs under ThreadSanitizer.
-varve_test(varve_core_tests LABEL core DIRS common storage DEPS varve_storage varve_http)
+varve_test(varve_core_tests LABEL core
+  DIRS common coordinator/controller storage
+  DEPS varve_controller varve_http varve_storage)
 
 varve_test(varve_service_tests LABEL service
   DIRS cli client cluster coordinator node protos
+  EXCEPT coordinator/controller
   DEPS varve_cli varve_client varve_coordinator varve_node varve_protos)

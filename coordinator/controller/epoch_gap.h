@@ -1,0 +1,11 @@
+#pragma once
+
+#include "common/ids.h"
+
+namespace varve {
+
+// An epoch that no leader has used, when `seen` is the latest known of and nodes that cannot be
+// asked may have gone on to later ones.
+constexpr Epoch FarAbove(Epoch seen) { return Epoch{Raw(seen) + 1'000'000}; }
+
+}  // namespace varve
