@@ -1,9 +1,13 @@
 #pragma once
 
 #include <chrono>
+#include <vector>
 
+#include "common/cluster/map_watcher.h"
 #include "common/cluster/schema_store.h"
 #include "common/memory_budget.h"
+#include "coordinator/cluster_view.h"
+#include "coordinator/controller/controller.h"
 #include "coordinator/ingest.h"
 #include "coordinator/router.h"
 
@@ -13,6 +17,9 @@ struct CoordinatorOptions {
   Limits limits;
   // For how long a request is retried while a shard has no leader that answers.
   Duration patience = std::chrono::seconds(8);
+  ControllerOptions controller;
+  // In all databases together. Each table has its own files in every shard.
+  uint64_t max_tables = 1000;
 };
 
 // The parts that a coordinator's gRPC service and HTTP routes share. It holds only caches, so any
@@ -21,24 +28,29 @@ struct Coordinator {
   // All of these must outlive the coordinator.
   struct Environment {
     ClusterStore& cluster;
+    MapWatcher& map;
     NodeTransport& transport;
     const Clock& clock;
     MemoryBudget& budget;
     Metrics& metrics;
   };
 
-  Coordinator(const Environment& given, const CoordinatorOptions& options)
-      : environment(given),
-        limits(options.limits),
-        schemas(given.cluster),
-        router(given.cluster, given.transport, given.clock, options.patience),
-        ingest(schemas, router, given.clock, limits, given.metrics) {}
+  Coordinator(const Environment& given, const CoordinatorOptions& chosen);
+
+  // OK once it knows the cluster's map and schemas, with which it can route even without etcd.
+  absl::Status Ready() const;
+
+  // Reads the map afresh and asks every node about itself.
+  ClusterView Inspect();
 
   const Environment environment;
-  const Limits limits;
+  const CoordinatorOptions options;
+  const Limits& limits = options.limits;
+  Controller controller;
   SchemaStore schemas;
   Router router;
   Ingest ingest;
+  const std::vector<GaugeHandle> gauges;
 };
 
 }  // namespace varve

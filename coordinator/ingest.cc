@@ -43,18 +43,28 @@ absl::StatusOr<std::vector<Field>> Convert(const SchemaStore::Schema& schema, Ta
 }  // namespace
 
 Ingest::Ingest(SchemaStore& schemas, Router& router, const Clock& clock, const Limits& limits,
-               Metrics& metrics)
+               uint64_t max_tables, Metrics& metrics)
     : schemas_(schemas),
       router_(router),
       clock_(clock),
       limits_(limits),
+      max_tables_(max_tables),
       points_(metrics.AddCounter("varve_points_written_total", "Points in acknowledged writes.")) {}
 
 absl::Status Ingest::Write(std::string_view database, TableBatch batch, RequestId request) {
+  const auto map = router_.Map();
+  if (!map.ok()) return NotWritten(map.status());
   VARVE_RETURN_IF_ERROR(NotWritten(Conform(database, batch)));
   std::vector<TableBatch> tables;
   tables.push_back(std::move(batch));
-  return Send(database, std::move(tables), request);
+  return Send(**map, database, std::move(tables), request);
+}
+
+// Writers that race may each take the last places, so the limit can be passed by a little.
+absl::Status Ingest::CheckRoomFor(size_t new_tables) const {
+  const size_t tables = schemas_.CountCached() + new_tables;
+  if (new_tables == 0 || tables <= max_tables_) return absl::OkStatus();
+  return OverLimit("the number of tables with this write", tables, max_tables_, "--max-tables");
 }
 
 absl::Status Ingest::Conform(std::string_view database, TableBatch& batch) {
@@ -64,12 +74,15 @@ absl::Status Ingest::Conform(std::string_view database, TableBatch& batch) {
   VARVE_ASSIGN_OR_RETURN(auto schema, schemas_.Load(database, batch.table));
   VARVE_ASSIGN_OR_RETURN(unknown, Convert(schema, batch));
   if (unknown.empty()) return absl::OkStatus();
+  VARVE_RETURN_IF_ERROR(CheckRoomFor(schema == nullptr ? 1 : 0));
   VARVE_ASSIGN_OR_RETURN(schema, schemas_.Declare(database, batch.table, unknown, limits_));
   return Convert(schema, batch).status();
 }
 
 absl::StatusOr<LineReport> Ingest::WriteLines(std::string_view database, std::string_view text,
                                               int64_t precision) {
+  const auto map = router_.Map();
+  if (!map.ok()) return NotWritten(map.status());
   SchemasUsed used;
   const LineOptions options{.precision = precision,
                             .now = clock_.WallTime(),
@@ -83,7 +96,7 @@ absl::StatusOr<LineReport> Ingest::WriteLines(std::string_view database, std::st
     if (!settled.ok()) return NotWritten(settled.status());
     // Each further pass knows of more fields than the one before, so this ends.
     if (!*settled) continue;
-    VARVE_RETURN_IF_ERROR(Send(database, std::move(parsed.tables), {}));
+    VARVE_RETURN_IF_ERROR(Send(**map, database, std::move(parsed.tables), {}));
     return LineReport{parsed.good_lines, parsed.bad_lines, std::move(parsed.errors)};
   }
 }
@@ -98,6 +111,10 @@ absl::StatusOr<bool> Ingest::DeclareParsed(std::string_view database, const Pars
   const auto size = [](const SchemaStore::Schema& schema) {
     return schema == nullptr ? 0 : schema->fields().size();
   };
+  VARVE_RETURN_IF_ERROR(
+      CheckRoomFor(std::ranges::count_if(parsed.tables, [&](const TableBatch& table) {
+        return used.at(table.table) == nullptr && schemas_.Cached(database, table.table) == nullptr;
+      })));
   // Which lines are good depends on the stored types, so nothing is declared if the lines were
   // parsed with fewer fields than are stored.
   std::vector<const TableBatch*> growing;
@@ -119,15 +136,12 @@ absl::StatusOr<bool> Ingest::DeclareParsed(std::string_view database, const Pars
   return settled;
 }
 
-absl::Status Ingest::Send(std::string_view database, std::vector<TableBatch> tables,
-                          RequestId request) {
+absl::Status Ingest::Send(const ShardMap& map, std::string_view database,
+                          std::vector<TableBatch> tables, RequestId request) {
   if (request.empty()) request = {id_prefix_, ++ids_given_};
-  const auto map = router_.Map();
-  if (!map.ok()) return NotWritten(map.status());
   size_t points = 0;
   for (const TableBatch& table : tables) points += table.batch.Points();
-  const std::vector<EncodedWrite> writes =
-      EncodeByShard(database, tables, static_cast<uint32_t>((*map)->shards.size()));
+  const std::vector<EncodedWrite> writes = EncodeByShard(database, tables, map.cluster.shards);
   tables.clear();
   VARVE_RETURN_IF_ERROR(router_.Write(writes, request));
   points_.Add(static_cast<double>(points));

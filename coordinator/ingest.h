@@ -15,7 +15,7 @@ namespace varve {
 class Ingest {
  public:
   Ingest(SchemaStore& schemas, Router& router, const Clock& clock, const Limits& limits,
-         Metrics& metrics);
+         uint64_t max_tables, Metrics& metrics);
 
   // The batch has passed CheckLimits(). All of it is accepted, or none.
   absl::Status Write(std::string_view database, TableBatch batch, RequestId request);
@@ -28,16 +28,19 @@ class Ingest {
   // By table: what the parser was given.
   using SchemasUsed = std::map<std::string, SchemaStore::Schema>;
 
+  absl::Status CheckRoomFor(size_t new_tables) const;
   absl::Status Conform(std::string_view database, TableBatch& batch);
   // Whether every field now has the type that it was parsed as.
   absl::StatusOr<bool> DeclareParsed(std::string_view database, const ParsedLines& parsed,
                                      const SchemasUsed& used);
-  absl::Status Send(std::string_view database, std::vector<TableBatch> tables, RequestId request);
+  absl::Status Send(const ShardMap& map, std::string_view database, std::vector<TableBatch> tables,
+                    RequestId request);
 
   SchemaStore& schemas_;
   Router& router_;
   const Clock& clock_;
   const Limits limits_;
+  const uint64_t max_tables_;
   // Writes that come without an ID get one, since the router may send them twice.
   const uint64_t id_prefix_ = RandomId();
   std::atomic<uint64_t> ids_given_ = 0;

@@ -7,8 +7,10 @@
 
 namespace varve {
 
-// The varve.v1.Varve service. `coordinator` must outlive it.
-std::unique_ptr<grpc::Service> NewPublicService(Coordinator& coordinator);
+// The varve.v1.Varve service. `coordinator` must outlive it. A stream is cancelled if its reader
+// takes no message for `stall_limit`, since a query holds on to memtables and files while it lasts.
+std::unique_ptr<grpc::Service> NewPublicService(Coordinator& coordinator,
+                                                Duration stall_limit = std::chrono::minutes(1));
 
 // The size past which gRPC itself refuses a message. It is above the limit on a request, so that a
 // request that is merely too large gets an error that names the setting.

@@ -3,130 +3,206 @@
 #include <algorithm>
 #include <map>
 #include <set>
-#include <thread>
+#include <tuple>
 
 #include "common/status.h"
+#include "coordinator/controller/node_survey.h"
+#include "coordinator/wording.h"
 #include "coordinator/write_progress.h"
 
 namespace varve {
 namespace {
 
-// A stream whose first piece has been read, which shows that every node took the query.
-class StartedStream final : public ResultStream {
- public:
-  explicit StartedStream(std::unique_ptr<ResultStream> rest) : rest_(std::move(rest)) {}
+constexpr Duration kFirstPause = std::chrono::milliseconds(1);
+constexpr Duration kLongestPause = std::chrono::milliseconds(100);
+// Longer than a node waits for memory, so that its own answer gets through. A node that has stopped
+// answering is found out much sooner, by the transport.
+constexpr Duration kWriteTimeout = std::chrono::seconds(20);
 
-  absl::Status Start() {
-    VARVE_ASSIGN_OR_RETURN(has_first_, rest_->Next(first_));
-    if (!has_first_) rest_.reset();
-    return absl::OkStatus();
-  }
+// `failure` of a call to the shard's leader, in the words of the map if that explains it.
+absl::Status Explain(const ShardMap& map, ShardId shard, const absl::Status& failure) {
+  if (!absl::IsUnavailable(failure) || map.IsUp(map.shards[Raw(shard)].leader)) return failure;
+  return WithOutcome(NoLeader(map, shard), OutcomeOf(failure));
+}
+
+std::set<ShardId> ShardsFor(const QuerySpec& spec, uint32_t shard_count) {
+  std::set<ShardId> shards;
+  for (const std::string& id : spec.devices.ids) shards.insert(ShardOf(id, shard_count));
+  for (uint32_t i = 0; spec.devices.ids.empty() && i < shard_count; ++i) shards.insert(ShardId{i});
+  return shards;
+}
+
+// The replica that is likely to be the least stale, among those that have failed least often.
+NodeId ChooseReplica(const ShardMap& map, const ShardRecord& shard,
+                     std::map<NodeId, int>& failures) {
+  const auto rank = [&](const Slot& slot) {
+    return std::tuple(failures[slot.node], !IsPresent(map, slot.node),
+                      shard.InSync(slot.node) == nullptr, slot.node != shard.leader.node);
+  };
+  return shard.replicas.empty() ? NodeId{} : std::ranges::min(shard.replicas, {}, rank).node;
+}
+
+// Turns a node's failure into the query's.
+using Blame = std::function<absl::Status(const absl::Status&)>;
+
+// One node's part of a result. It ends early if the caller has gone.
+class NodeResults final : public ResultStream {
+ public:
+  NodeResults(std::unique_ptr<ResultStream> results, const Router::Caller& caller, Blame blame)
+      : results_(std::move(results)), caller_(caller), blame_(std::move(blame)) {}
 
   absl::StatusOr<bool> Next(ResultPiece& piece) override {
-    if (!std::exchange(has_first_, false)) return rest_ == nullptr ? false : rest_->Next(piece);
-    piece = std::move(first_);
-    return true;
+    constexpr uint64_t kPiecesPerLook = 64;
+    if (++pieces_ % kPiecesPerLook == 0 && caller_.HasGone()) {
+      return absl::CancelledError("the caller has gone");
+    }
+    absl::StatusOr<bool> more = results_->Next(piece);
+    if (!more.ok()) return blame_(more.status());
+    return more;
   }
 
  private:
-  std::unique_ptr<ResultStream> rest_;
-  ResultPiece first_;
-  bool has_first_ = false;
+  const std::unique_ptr<ResultStream> results_;
+  const Router::Caller& caller_;
+  const Blame blame_;
+  uint64_t pieces_ = 0;
 };
 
 }  // namespace
 
-absl::StatusOr<std::shared_ptr<const ShardMap>> Router::Map() {
-  {
-    const std::lock_guard lock(mutex_);
-    if (map_ != nullptr) return map_;
-  }
-  return Refresh();
+Router::Attempts::Attempts(Router& router, MapWatcher::Map map)
+    : router_(router), map_(std::move(map)), started_(router.environment_.clock.Elapsed()) {}
+
+bool Router::Attempts::Next() {
+  if (router_.environment_.clock.Elapsed() - started_ >= router_.patience_) return false;
+  if (!std::exchange(retried_, true)) router_.retries_.Add();
+  pause_ = std::clamp(2 * pause_, kFirstPause, kLongestPause);
+  // The watch may have fallen behind.
+  if (pause_ == kLongestPause) router_.refresher_.Request();
+  MapWatcher::Map latest = router_.environment_.map.AwaitChange(map_, pause_);
+  // A new leader is only moments from being ready.
+  if (latest != map_) pause_ = {};
+  map_ = std::move(latest);
+  return true;
 }
 
-absl::StatusOr<std::shared_ptr<const ShardMap>> Router::Refresh() {
-  VARVE_ASSIGN_OR_RETURN(ShardMap map, LoadShardMap(cluster_));
-  const std::lock_guard lock(mutex_);
-  return map_ = std::make_shared<const ShardMap>(std::move(map));
+Router::Router(const Environment& environment, Duration patience,
+               std::function<absl::Status()> waiting_for)
+    : environment_(environment),
+      patience_(patience),
+      waiting_for_(std::move(waiting_for)),
+      retries_(
+          environment.metrics.AddCounter("varve_requests_retried_total",
+                                         "Requests that had to wait for a shard to be available.")),
+      refresher_(environment.map) {}
+
+absl::StatusOr<MapWatcher::Map> Router::MapNow() const {
+  MapWatcher::Map map = environment_.map.Current();
+  if (map != nullptr && map->created()) return map;
+  return absl::UnavailableError(NoCluster(map != nullptr, waiting_for_()));
+}
+
+absl::StatusOr<MapWatcher::Map> Router::Map() {
+  MapWatcher::Map map = environment_.map.Current();
+  if (map != nullptr && map->created()) return map;
+  refresher_.Request();
+  const Clock& clock = environment_.clock;
+  const Duration deadline = clock.Elapsed() + patience_ / 8;
+  while ((map == nullptr || !map->created()) && clock.Elapsed() < deadline) {
+    map = environment_.map.AwaitChange(map, kLongestPause);
+  }
+  return MapNow();
 }
 
 NodeApi& Router::Connect(const ShardMap& map, NodeId node) {
   const auto found = map.nodes.find(node);
-  return transport_.Connect(found == map.nodes.end() ? "" : found->second.address);
+  return environment_.transport.Connect(found == map.nodes.end() ? "" : found->second.address);
 }
 
-bool Router::Pause(Duration deadline, int attempt) const {
-  const Duration pause = std::chrono::milliseconds(attempt == 0 ? 0 : 2 << std::min(attempt, 6));
-  if (clock_.Elapsed() + pause >= deadline) return false;
-  std::this_thread::sleep_for(pause);
-  return true;
+absl::Status Router::CheckLeader(const ShardMap& map, ShardId shard) const {
+  const ShardRecord& record = map.shards[Raw(shard)];
+  if (map.IsUp(record.leader)) return absl::OkStatus();
+  // A leader that has only lost its lease still leads. But a call to one that hangs takes seconds
+  // to fail, so none is made when another replica is about to take over.
+  const bool election_due = environment_.map.health().ok() &&
+                            std::ranges::any_of(record.in_sync, [&](const Member& member) {
+                              return IsPresent(map, member.node);
+                            });
+  return record.leader == Member{} || election_due ? NoLeader(map, shard) : absl::OkStatus();
 }
 
 absl::Status Router::Write(std::span<const EncodedWrite> writes, RequestId request) {
-  // Longer than a node waits for memory, so that its own answer gets through.
-  constexpr Duration kAttemptTimeout = std::chrono::seconds(20);
-  const Duration deadline = clock_.Elapsed() + patience_;
+  struct Call {
+    NodeWrite write;
+    std::vector<size_t> parts;
+    std::unique_ptr<PendingWrite> pending;
+  };
+  absl::StatusOr<MapWatcher::Map> first = Map();
+  if (!first.ok()) return NotWritten(first.status());
   WriteProgress progress(writes.size());
-  absl::StatusOr<std::shared_ptr<const ShardMap>> known = Map();
-  if (!known.ok()) return NotWritten(known.status());
-  for (int attempt = 0;; ++attempt) {
-    struct Call {
-      NodeWrite write;
-      std::vector<size_t> parts;
-      std::unique_ptr<PendingWrite> pending;
-    };
-    const ShardMap& map = **known;
+  Attempts attempts(*this, *std::move(first));
+  do {
+    const ShardMap& map = attempts.map();
     std::map<NodeId, Call> calls;
     for (const size_t part : progress.ToSend()) {
-      const ShardRecord& shard = map.shards[Raw(writes[part].shard)];
-      Call& call = calls[shard.leader];
-      call.write.parts.push_back({{writes[part].shard, shard.epoch}, writes[part].bytes});
+      const ShardId id = writes[part].shard;
+      if (const absl::Status led = CheckLeader(map, id); !led.ok()) {
+        progress.Record(part, NotWritten(led));
+        continue;
+      }
+      const ShardRecord& shard = map.shards[Raw(id)];
+      Call& call = calls[shard.leader.node];
+      call.write.parts.push_back({{id, shard.epoch}, writes[part].bytes});
       call.parts.push_back(part);
     }
     for (auto& [node, call] : calls) {
-      call.write.addressee = {map.cluster, node};
+      call.write.addressee = {map.cluster.id, node};
       call.write.request = request;
-      call.pending = Connect(map, node).StartWrite(call.write, kAttemptTimeout);
+      call.pending = Connect(map, node).StartWrite(call.write, kWriteTimeout);
     }
     for (auto& [node, call] : calls) {
       const std::vector<absl::Status> outcomes = call.pending->Wait();
-      for (size_t i = 0; i < outcomes.size(); ++i) progress.Record(call.parts[i], outcomes[i]);
+      for (size_t i = 0; i < outcomes.size(); ++i) {
+        progress.Record(call.parts[i], Explain(map, writes[call.parts[i]].shard, outcomes[i]));
+      }
     }
-    if (!progress.CanRetry() || !Pause(deadline, attempt)) return progress.Result();
-    if (auto fresh = Refresh(); fresh.ok()) known = std::move(fresh);
-  }
+  } while (progress.CanRetry() && attempts.Next());
+  return progress.Result();
 }
 
-absl::StatusOr<std::unique_ptr<ResultStream>> Router::Query(const QuerySpec& spec) {
-  const Duration deadline = clock_.Elapsed() + patience_;
-  VARVE_ASSIGN_OR_RETURN(std::shared_ptr<const ShardMap> map, Map());
-  for (int attempt = 0;; ++attempt) {
-    auto results = TryQuery(*map, spec);
-    if (!absl::IsUnavailable(results.status()) || !Pause(deadline, attempt)) return results;
-    map = Refresh().value_or(map);
-  }
-}
+absl::Status Router::Query(const QuerySpec& spec, bool allow_stale, const Caller& caller,
+                           const std::function<absl::Status(ResultStream&)>& consume) {
+  std::map<NodeId, int> failures;
+  const auto attempt = [&](const ShardMap& map) -> absl::Status {
+    std::map<NodeId, std::vector<ShardEpoch>> targets;
+    for (const ShardId id : ShardsFor(spec, map.cluster.shards)) {
+      const ShardRecord& shard = map.shards[Raw(id)];
+      if (!allow_stale) VARVE_RETURN_IF_ERROR(CheckLeader(map, id));
+      const NodeId node = allow_stale ? ChooseReplica(map, shard, failures) : shard.leader.node;
+      targets[node].push_back({id, shard.epoch});
+    }
+    std::vector<std::unique_ptr<ResultStream>> streams;
+    for (const auto& [node, shards] : targets) {
+      Blame blame = [&, id = node, shard = shards.front().shard](const absl::Status& failure) {
+        ++failures[id];
+        return Explain(map, shard, failure);
+      };
+      auto results = Connect(map, node).Query({{map.cluster.id, node}, shards, spec, allow_stale});
+      if (!results.ok()) return blame(results.status());
+      streams.push_back(
+          std::make_unique<NodeResults>(*std::move(results), caller, std::move(blame)));
+    }
+    return consume(*MergeStreams(std::move(streams), spec.fields));
+  };
 
-absl::StatusOr<std::unique_ptr<ResultStream>> Router::TryQuery(const ShardMap& map,
-                                                               const QuerySpec& spec) {
-  const auto shard_count = static_cast<uint32_t>(map.shards.size());
-  std::set<ShardId> shards;
-  for (const std::string& id : spec.devices.ids) shards.insert(ShardOf(id, shard_count));
-  for (uint32_t i = 0; spec.devices.ids.empty() && i < shard_count; ++i) shards.insert(ShardId{i});
-
-  std::map<NodeId, std::vector<ShardEpoch>> targets;
-  for (const ShardId shard : shards) {
-    const ShardRecord& record = map.shards[Raw(shard)];
-    targets[record.leader].push_back({shard, record.epoch});
+  VARVE_ASSIGN_OR_RETURN(const MapWatcher::Map first, Map());
+  absl::Status status = attempt(*first);
+  // A query may rightly take long, so patience counts from its first failure.
+  for (Attempts attempts(*this, first); absl::IsUnavailable(status) && !caller.HasBeenAnswered() &&
+                                        !caller.HasGone() && attempts.Next();) {
+    status = attempt(attempts.map());
   }
-  std::vector<std::unique_ptr<ResultStream>> streams;
-  for (const auto& [node, led] : targets) {
-    VARVE_ASSIGN_OR_RETURN(streams.emplace_back(),
-                           Connect(map, node).Query({{map.cluster, node}, led, spec}));
-  }
-  auto started = std::make_unique<StartedStream>(MergeStreams(std::move(streams), spec.fields));
-  VARVE_RETURN_IF_ERROR(started->Start());
-  return started;
+  return status;
 }
 
 }  // namespace varve

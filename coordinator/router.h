@@ -1,47 +1,82 @@
 #pragma once
 
-#include <memory>
-#include <mutex>
+#include <functional>
 #include <span>
-#include <vector>
 
 #include "common/batch_codec.h"
-#include "common/cluster/shard_map.h"
+#include "common/cluster/map_watcher.h"
+#include "common/metrics.h"
+#include "coordinator/map_refresher.h"
 #include "protos/node_api.h"
 
 namespace varve {
 
-// Sends work to the leaders of shards. While one is unavailable, it reads the shard map again and
-// retries, for up to `patience`. Thread-safe. What it is given must outlive it.
+// Sends work to the leaders of shards, and retries for up to `patience` while one is unavailable.
+// It goes by the watcher's latest map and never waits for the cluster store. Thread-safe.
 class Router {
  public:
-  Router(ClusterStore& cluster, NodeTransport& transport, const Clock& clock, Duration patience)
-      : cluster_(cluster), transport_(transport), clock_(clock), patience_(patience) {}
+  // All of these must outlive the router.
+  struct Environment {
+    MapWatcher& map;
+    NodeTransport& transport;
+    const Clock& clock;
+    Metrics& metrics;
+  };
 
-  // The map as last read, or read now if it never was.
-  absl::StatusOr<std::shared_ptr<const ShardMap>> Map();
-  absl::StatusOr<std::shared_ptr<const ShardMap>> Refresh();
+  // Whoever a query is for.
+  class Caller {
+   public:
+    virtual ~Caller() = default;
+    // Whether some of the result has been sent, after which the query cannot start again.
+    virtual bool HasBeenAnswered() const = 0;
+    virtual bool HasGone() const = 0;
+  };
+
+  // The attempts at one request, and the map for each. Not thread-safe.
+  class Attempts {
+   public:
+    // `map` is from Map().
+    Attempts(Router& router, MapWatcher::Map map);
+
+    const ShardMap& map() const { return *map_; }
+    // Waits a moment, or until the map changes. False if there is no time for another attempt.
+    bool Next();
+
+   private:
+    Router& router_;
+    MapWatcher::Map map_;
+    const Duration started_;
+    Duration pause_{};
+    bool retried_ = false;
+  };
+
+  // `waiting_for` says why there is no cluster yet.
+  Router(const Environment& environment, Duration patience,
+         std::function<absl::Status()> waiting_for);
+
+  // The map of a created cluster, or UNAVAILABLE with the reason. Map() waits a moment for one.
+  absl::StatusOr<MapWatcher::Map> MapNow() const;
+  absl::StatusOr<MapWatcher::Map> Map();
 
   // One request to each node, all at once. A failure tells its outcome (common/write_outcome.h).
   absl::Status Write(std::span<const EncodedWrite> writes, RequestId request);
 
-  // The merged result of the shards that can hold the query's devices.
-  absl::StatusOr<std::unique_ptr<ResultStream>> Query(const QuerySpec& spec);
+  // Hands `consume` the merged result of the shards that can hold the query's devices: again, from
+  // the start, if a node is lost before the caller has been answered.
+  absl::Status Query(const QuerySpec& spec, bool allow_stale, const Caller& caller,
+                     const std::function<absl::Status(ResultStream&)>& consume);
 
   NodeApi& Connect(const ShardMap& map, NodeId node);
 
  private:
-  absl::StatusOr<std::unique_ptr<ResultStream>> TryQuery(const ShardMap& map,
-                                                         const QuerySpec& spec);
-  // Pauses before another attempt; false if there is no time for one.
-  bool Pause(Duration deadline, int attempt) const;
+  // Why the shard's leader is not worth asking; OK if it is.
+  absl::Status CheckLeader(const ShardMap& map, ShardId shard) const;
 
-  ClusterStore& cluster_;
-  NodeTransport& transport_;
-  const Clock& clock_;
+  const Environment environment_;
   const Duration patience_;
-  std::mutex mutex_;
-  std::shared_ptr<const ShardMap> map_;
+  const std::function<absl::Status()> waiting_for_;
+  const Counter retries_;
+  MapRefresher refresher_;
 };
 
 }  // namespace varve

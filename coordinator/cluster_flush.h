@@ -1,14 +1,10 @@
-// Requests that go to every node.
-
 #pragma once
 
 #include "coordinator/router.h"
-#include "varve/v1/varve.pb.h"
 
 namespace varve {
 
+// Flushes every node that is up. Fails if one of them does, or if some shard is on none of them.
 absl::Status FlushCluster(Router& router, bool seal);
-
-absl::Status DescribeCluster(Router& router, v1::ClusterStatus& status);
 
 }  // namespace varve

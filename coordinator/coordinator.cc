@@ -1,0 +1,75 @@
+#include "coordinator/coordinator.h"
+
+#include <algorithm>
+
+#include "common/status.h"
+#include "coordinator/controller/node_survey.h"
+
+namespace varve {
+namespace {
+
+size_t CountLeaderless(const ShardMap& map) {
+  return std::ranges::count_if(map.shards,
+                               [&](const ShardRecord& shard) { return !map.IsUp(shard.leader); });
+}
+
+size_t CountUnderReplicated(const ShardMap& map) {
+  return std::ranges::count_if(map.shards, [&](const ShardRecord& shard) {
+    return std::ranges::count_if(shard.in_sync, [&](const Member& member) {
+             return map.IsUp(member);
+           }) < map.cluster.replicas;
+  });
+}
+
+size_t CountNodesUp(const ShardMap& map) {
+  return std::ranges::count_if(map.present,
+                               [&](const auto& node) { return IsPresent(map, node.first); });
+}
+
+std::vector<GaugeHandle> AddGauges(Metrics& metrics, const MapWatcher& watcher) {
+  std::vector<GaugeHandle> gauges;
+  const auto add = [&](std::string_view name, std::string_view help,
+                       size_t (*count)(const ShardMap&)) {
+    gauges.push_back(metrics.AddGauge(name, help, {}, [&watcher, count] {
+      const MapWatcher::Map map = watcher.Current();
+      return map == nullptr ? 0 : static_cast<double>(count(*map));
+    }));
+  };
+  add("varve_shards_without_leader", "Shards whose leader is not up.", CountLeaderless);
+  add("varve_shards_under_replicated",
+      "Shards with fewer replicas up and in sync than they should have.", CountUnderReplicated);
+  add("varve_nodes_up", "Nodes that hold a lease.", CountNodesUp);
+  gauges.push_back(metrics.AddGauge("varve_shard_map_current",
+                                    "0 while the shard map cannot be read from etcd.", {},
+                                    [&watcher] { return watcher.health().ok() ? 1.0 : 0.0; }));
+  return gauges;
+}
+
+}  // namespace
+
+Coordinator::Coordinator(const Environment& given, const CoordinatorOptions& chosen)
+    : environment(given),
+      options(chosen),
+      controller(given.cluster, given.map, given.clock, given.metrics, options.controller),
+      schemas(given.cluster, given.map),
+      router({given.map, given.transport, given.clock, given.metrics}, options.patience,
+             [this] { return controller.waiting_for(); }),
+      ingest(schemas, router, given.clock, limits, options.max_tables, given.metrics),
+      gauges(AddGauges(given.metrics, given.map)) {}
+
+absl::Status Coordinator::Ready() const {
+  VARVE_RETURN_IF_ERROR(router.MapNow().status());
+  return schemas.warm() ? absl::OkStatus()
+                        : absl::UnavailableError("the tables' schemas have not been read yet");
+}
+
+ClusterView Coordinator::Inspect() {
+  const absl::StatusOr<MapWatcher::Map> fresh = environment.map.Refresh();
+  ClusterView view{.store = fresh.status(), .wall_time = environment.clock.WallTime()};
+  if (const MapWatcher::Map map = fresh.value_or(environment.map.Current())) view.map = *map;
+  if (!view.map.created()) view.waiting_for = controller.waiting_for();
+  view.reports = AskNodes(router, view.map);
+  return view;
+}
+
+}  // namespace varve
