@@ -1,13 +1,16 @@
 #include "cli/cat.h"
 #include "cli/client_command.h"
 #include "cli/command.h"
-#include "cli/serve.h"
+#include "cli/server_commands.h"
 
 namespace varve::cli {
 
 std::vector<CommandEntry> AllCommands() {
   return {
       {"serve", "Run a coordinator and a node in one process", NewServeCommand,
+       CommandKind::kServer},
+      {"node", "Run a storage node of a cluster", NewNodeCommand, CommandKind::kServer},
+      {"coordinator", "Run a coordinator of a cluster", NewCoordinatorCommand,
        CommandKind::kServer},
       {"import", "Store the rows of CSV or line protocol files", NewImportCommand},
       {"query", "Print rows, last values or aggregates", NewQueryCommand},

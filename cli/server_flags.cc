@@ -12,8 +12,10 @@ constexpr uint64_t kKiB = 1024;
 constexpr uint64_t kMiB = 1024 * kKiB;
 constexpr uint64_t kGiB = 1024 * kMiB;
 
+}  // namespace
+
 void DeclareBytes(Flags& flags, std::string_view name, uint64_t& value, std::string_view help,
-                  uint64_t least, uint64_t most = UINT64_MAX) {
+                  uint64_t least, uint64_t most) {
   const auto set = [&value, least, most](std::string_view text) -> absl::Status {
     VARVE_ASSIGN_OR_RETURN(value, ParseBytes(text));
     if (value >= least && value <= most) return absl::OkStatus();
@@ -24,7 +26,9 @@ void DeclareBytes(Flags& flags, std::string_view name, uint64_t& value, std::str
   flags.Custom(name, set, help).ValueName("SIZE").ShowDefault(FormatBytes(value));
 }
 
-}  // namespace
+void DeclareEtcdFlag(Flags& flags, std::vector<std::string>& endpoints) {
+  flags.List("etcd", endpoints, "The members of the etcd cluster").ValueName("URL,...").Required();
+}
 
 void DeclareSpan(Flags& flags, std::string_view name, Duration& value, std::string_view help) {
   DeclareDuration(flags, name, value, help)

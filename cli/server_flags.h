@@ -3,6 +3,7 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "cli/flags.h"
 #include "common/limits.h"
@@ -22,6 +23,11 @@ void DeclareStoreFlags(Flags& flags, StoreOptions& options);
 // Those that a coordinator enforces.
 void DeclareLimitFlags(Flags& flags, Limits& limits);
 
+// --etcd.
+void DeclareEtcdFlag(Flags& flags, std::vector<std::string>& endpoints);
+// A size within bounds, whose default the help shows.
+void DeclareBytes(Flags& flags, std::string_view name, uint64_t& value, std::string_view help,
+                  uint64_t least, uint64_t most = UINT64_MAX);
 // A positive duration, whose default the help shows.
 void DeclareSpan(Flags& flags, std::string_view name, Duration& value, std::string_view help);
 

@@ -9,6 +9,7 @@
 #include "common/log.h"
 #include "common/status.h"
 #include "common/thread_pool.h"
+#include "storage/store.h"
 
 namespace varve::cli {
 namespace {
@@ -72,15 +73,39 @@ void ServerProcess::SetReady(std::function<absl::Status()> ready) {
   ready_ = std::move(ready);
 }
 
-void ServerProcess::Serve(std::string_view grpc_address, std::function<absl::Status()> ready) {
-  SetReady(std::move(ready));
-  Log(LogLevel::kInfo, "ready: gRPC on {}, HTTP on {}", grpc_address, http_->address());
+absl::Status ServerProcess::Serve(GrpcServer& server, const std::function<absl::Status()>& ready,
+                                  const std::function<absl::Status()>& supervise) {
+  constexpr timespec kPoll = {.tv_nsec = 100'000'000};
+  SetReady(ready);
+  bool serving = ready().ok();
+  server.SetServing(serving);
+  Log(LogLevel::kInfo, "ready: gRPC on {}, HTTP on {}", server.address(), http_->address());
   const sigset_t signals = StopSignals();
-  int received = 0;
-  sigwait(&signals, &received);
-  Log(LogLevel::kInfo, "stopping on {}", received == SIGINT ? "SIGINT" : "SIGTERM");
+  absl::Status status;
+  while ((status = supervise()).ok()) {
+    if (const int received = sigtimedwait(&signals, nullptr, &kPoll); received > 0) {
+      Log(LogLevel::kInfo, "stopping on {}", received == SIGINT ? "SIGINT" : "SIGTERM");
+      break;
+    }
+    if (ready().ok() != serving) server.SetServing(serving = !serving);
+  }
   SetReady([] { return absl::UnavailableError("stopping"); });
+  server.SetServing(false);
   pthread_sigmask(SIG_UNBLOCK, &signals, nullptr);
+  return status;
+}
+
+absl::Status ServerProcess::WithStore(const StoreOptions& options,
+                                      const std::function<absl::Status(Store&)>& serve) {
+  Log(LogLevel::kInfo, "opening {}", options.directory);
+  VARVE_ASSIGN_OR_RETURN(
+      const auto store,
+      Store::Open({PosixFileSystem(), SystemClock(), budget_, metrics_}, options));
+  VARVE_RETURN_IF_ERROR(serve(*store));
+  VARVE_RETURN_IF_ERROR(Annotate(
+      store->Stop(), "acknowledged writes are safe in the log, but the last flush failed"));
+  Log(LogLevel::kInfo, "stopped");
+  return absl::OkStatus();
 }
 
 }  // namespace varve::cli

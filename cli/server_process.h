@@ -8,6 +8,11 @@
 #include "common/http/http_server.h"
 #include "common/memory_budget.h"
 #include "common/metrics.h"
+#include "protos/rpc/grpc_server.h"
+
+namespace varve {
+class Store;
+}  // namespace varve
 
 namespace varve::cli {
 
@@ -21,9 +26,15 @@ class ServerProcess {
   Metrics& metrics() { return metrics_; }
   HttpServer& http() { return *http_; }
 
-  // Logs the addresses and serves until a signal comes, with /readyz following `ready`. A second
-  // signal then ends the process at once.
-  void Serve(std::string_view grpc_address, std::function<absl::Status()> ready);
+  // Opens the store, runs `serve`, and then flushes and closes the store.
+  absl::Status WithStore(const StoreOptions& options,
+                         const std::function<absl::Status(Store&)>& serve);
+
+  // Logs the addresses and serves until a signal comes, or until `supervise`, which is called ten
+  // times a second, fails. /readyz and gRPC's health follow `ready`. A second signal then ends the
+  // process at once.
+  absl::Status Serve(GrpcServer& server, const std::function<absl::Status()>& ready,
+                     const std::function<absl::Status()>& supervise = absl::OkStatus);
 
   // Lets HTTP requests in flight finish, and closes the port. To be called before anything that
   // the routes use is destroyed.

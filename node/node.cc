@@ -1,138 +1,222 @@
 #include "node/node.h"
 
-#include "common/cluster/shard_map.h"
+#include <algorithm>
+#include <thread>
+
 #include "common/status.h"
+#include "common/text.h"
 #include "common/write_outcome.h"
 
 namespace varve {
+namespace {
+
+constexpr Duration kMemoryPatience = std::chrono::seconds(10);
+constexpr Duration kLeaveWait = std::chrono::seconds(3);
+constexpr Duration kCommitWait = std::chrono::seconds(1);
+
+template <typename Condition>
+void PollUntil(const Clock& clock, Duration timeout, Condition holds) {
+  for (const Duration deadline = clock.Elapsed() + timeout;
+       !holds() && clock.Elapsed() < deadline;) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
+}
+
+// About the most that a write can add to a memtable, as it does if all of its devices are new.
+uint64_t GrowthOf(const DecodedWrite& write) {
+  uint64_t bytes = 0;
+  for (const GroupedBatch& batch : write.tables) {
+    bytes += batch.rows.Bytes() + batch.devices.Bytes() + 320 * batch.devices.size();
+    for (const Column& column : batch.rows.columns) {
+      bytes += (sizeof(Column) + 24) * std::min(column.size(), batch.devices.size());
+    }
+  }
+  return bytes;
+}
+
+// Whether the shard's other replicas could still relieve `self` of leading it or being waited for.
+bool CanBeRelieved(const ShardMap& map, const ShardRecord& shard, const Member& self) {
+  if (shard.InSync(self.node) == nullptr) return false;
+  const bool has_other = std::ranges::any_of(shard.in_sync, [&](const Member& member) {
+    return member.node != self.node && map.IsServing(member);
+  });
+  if (shard.leader == self) return has_other;
+  return map.IsServing(shard.leader) && shard.in_sync.size() > map.cluster.min_in_sync();
+}
+
+}  // namespace
 
 class Node::Write final : public PendingWrite {
  public:
-  Write(Store& store, size_t parts) : store_(store), parts_(parts) {}
+  Write(Node& node, const NodeWrite& write, Duration timeout)
+      : node_(node), timeout_(timeout), memory_(node.unapplied_) {
+    for (const NodeWrite::Part& part : write.parts) shards_.push_back(part.target.shard);
+    auto decoded = node.Admit(write, memory_);
+    refusal_ = NotWritten(decoded.status());
+    if (decoded.ok()) node.replicas_.StartWrite(write, *std::move(decoded), call_);
+  }
 
   std::vector<absl::Status> Wait() override {
-    const absl::Status status = ticket.ok() ? store_.Sync(*ticket) : NotWritten(ticket.status());
-    if (status.ok()) {
-      for (const auto& [shard, sequence] : sequences) store_.Commit(shard, sequence);
+    std::vector<absl::Status> outcomes(shards_.size(), refusal_);
+    if (refusal_.ok()) outcomes = node_.replicas_.Await(call_, timeout_);
+    // Each writer applies its own records, so that applying runs on as many cores as writing.
+    for (size_t i = 0; i < shards_.size(); ++i) {
+      if (outcomes[i].ok()) node_.store_.Apply(shards_[i]);
     }
-    std::vector<absl::Status> outcomes(parts_, status);
     return outcomes;
   }
 
-  absl::StatusOr<WalTicket> ticket;
-  std::map<ShardId, Sequence> sequences;
-
  private:
-  Store& store_;
-  const size_t parts_;
+  Node& node_;
+  const Duration timeout_;
+  Reservation memory_;
+  std::vector<ShardId> shards_;
+  absl::Status refusal_;
+  Waiters::Call call_;
 };
 
-absl::Status Node::Join(ClusterStore& cluster) {
-  VARVE_ASSIGN_OR_RETURN(ShardMap map, LoadShardMap(cluster));
-  const std::lock_guard lock(mutex_);
-  std::map<ShardId, Epoch> led;
-  std::vector<PreparedRecord> starts;
-  for (uint32_t i = 0; i < map.shards.size(); ++i) {
-    const ShardId shard{i};
-    ShardRecord& record = map.shards[i];
-    if (record.leader != id()) continue;
-    record.epoch = Next(std::max(record.epoch, store_.Last(shard).epoch));
-    VARVE_RETURN_IF_ERROR(UpdateShard(cluster, shard, record));
-    led[shard] = record.epoch;
-    starts.push_back({LogRecord(Stamp({shard, record.epoch}, RecordKind::kEpochStart, {}), {})});
+Node::Node(const Environment& environment, const NodeOptions& options)
+    : environment_(environment),
+      options_(options),
+      store_(environment.store),
+      unapplied_(environment.budget.limit() / 2),
+      replicas_(environment, options) {
+  AddGauges();
+}
+
+Node::~Node() = default;
+
+void Node::Join(const std::string& address) {
+  registration_ =
+      std::make_unique<Registration>(store_, environment_.cluster, environment_.watcher, options_,
+                                     address, std::bind_front(&ReplicaSet::OnMap, &replicas_));
+}
+
+absl::Status Node::Supervise() {
+  if (!store_.Health().ok()) BeginLeaving();
+  return registration_->failure();
+}
+
+absl::Status Node::Ready() {
+  VARVE_RETURN_IF_ERROR(store_.Health());
+  if (was_ready_) return absl::OkStatus();
+  VARVE_RETURN_IF_ERROR(registration_->waiting_for());
+  const MapWatcher::Map map = replicas_.map();
+  const Member self = replicas_.self();
+  if (!map->IsUp(self)) return absl::UnavailableError("the node has not got its lease yet");
+  for (const ReplicaStatus& replica : replicas_.Status()) {
+    const ShardRecord& record = map->shards[Raw(replica.shard)];
+    const bool in_sync = std::ranges::count(record.in_sync, self) > 0;
+    if (in_sync && (record.leader != self || replica.leading)) continue;
+    return absl::UnavailableError(
+        fmt::format("shard {} has not caught up yet", Raw(replica.shard)));
   }
-  VARVE_ASSIGN_OR_RETURN(const WalTicket ticket, store_.Append(std::move(starts)));
-  VARVE_RETURN_IF_ERROR(store_.Sync(ticket));
-  for (const auto& [shard, epoch] : led) store_.Commit(shard, store_.Last(shard).sequence);
-  cluster_ = map.cluster;
-  led_ = std::move(led);
+  was_ready_ = true;
   return absl::OkStatus();
 }
 
-absl::Status Node::CheckAddressee(const Addressee& addressee) const {
-  if (addressee == Addressee{cluster_, id()}) return absl::OkStatus();
-  return absl::UnavailableError(fmt::format(
-      "a request for node {} of cluster {} reached node {} of cluster {}", IdText(addressee.node),
-      IdText(addressee.cluster), IdText(id()), IdText(cluster_)));
+void Node::BeginLeaving() {
+  if (leaving_.exchange(true)) return;
+  registration_->AnnounceLeaving();
+  replicas_.Leave();
 }
 
-absl::Status Node::CheckLeads(const ShardEpoch& target) const {
-  const auto found = led_.find(target.shard);
-  if (found != led_.end() && found->second == target.epoch) return absl::OkStatus();
-  return absl::UnavailableError(fmt::format("node {} does not lead shard {} in epoch {}",
-                                            IdText(id()), Raw(target.shard), Raw(target.epoch)));
+void Node::Leave() {
+  BeginLeaving();
+  PollUntil(environment_.clock, kLeaveWait, [this] {
+    const MapWatcher::Map map = replicas_.map();
+    const Member self = replicas_.self();
+    return map == nullptr || std::ranges::none_of(map->shards, [&](const ShardRecord& shard) {
+             return CanBeRelieved(*map, shard, self);
+           });
+  });
 }
 
-LogRecord::Header Node::Stamp(const ShardEpoch& target, RecordKind kind, RequestId request) const {
-  return {.shard = target.shard,
-          .position = {target.epoch, Next(store_.Last(target.shard).sequence)},
-          .kind = kind,
-          .committed = store_.Committed(target.shard),
-          .time = clock_.WallTime(),
-          .request = request};
+std::unique_ptr<PendingWrite> Node::StartWrite(const NodeWrite& write, Duration timeout) {
+  return std::make_unique<Write>(*this, write, timeout);
 }
 
-std::unique_ptr<PendingWrite> Node::StartWrite(const NodeWrite& write, Duration /*timeout*/) {
-  auto pending = std::make_unique<Write>(store_, write.parts.size());
-  if (const absl::Status logged = Log(write, *pending); !logged.ok()) pending->ticket = logged;
-  return pending;
-}
-
-absl::Status Node::Log(const NodeWrite& write, Write& pending) {
+absl::StatusOr<std::map<ShardId, DecodedWrite>> Node::Admit(const NodeWrite& write,
+                                                            Reservation& memory) {
   VARVE_RETURN_IF_ERROR(store_.AwaitRoom());
   std::map<ShardId, DecodedWrite> decoded;
+  uint64_t growth = 0;
   for (const NodeWrite::Part& part : write.parts) {
     VARVE_ASSIGN_OR_RETURN(decoded[part.target.shard], DecodeWrite(part.bytes));
+    growth += GrowthOf(decoded[part.target.shard]);
   }
-  if (decoded.size() != write.parts.size()) {
+  if (decoded.size() != write.parts.size())
     return absl::InvalidArgumentError("a write names a shard twice");
+  if (growth > unapplied_.limit()) {
+    return absl::InvalidArgumentError(fmt::format(
+        "this write could take {} of memory, more than half of --memory-limit; send it in "
+        "smaller batches",
+        FormatBytes(growth)));
   }
+  VARVE_RETURN_IF_ERROR(memory.Grow(growth, kMemoryPatience, "this write"));
   VARVE_RETURN_IF_ERROR(store_.CheckDeviceLimit(decoded));
-
-  const std::lock_guard lock(mutex_);
-  VARVE_RETURN_IF_ERROR(CheckAddressee(write.addressee));
-  std::vector<PreparedRecord> records;
-  for (const auto& [target, bytes] : write.parts) {
-    VARVE_RETURN_IF_ERROR(CheckLeads(target));
-    if (const auto earlier = store_.FindRequest(target.shard, write.request)) {
-      pending.sequences[target.shard] = *earlier;
-      continue;
-    }
-    records.push_back({LogRecord(Stamp(target, RecordKind::kWrite, write.request), bytes),
-                       std::move(decoded[target.shard])});
-    pending.sequences[target.shard] = records.back().record.sequence();
-  }
-  pending.ticket = store_.Append(std::move(records));
-  return absl::OkStatus();
+  return decoded;
 }
 
 absl::StatusOr<std::unique_ptr<ResultStream>> Node::Query(const NodeQuery& query) {
+  VARVE_RETURN_IF_ERROR(replicas_.ConfirmRead(query));
   std::vector<ShardId> shards;
-  {
-    const std::lock_guard lock(mutex_);
-    VARVE_RETURN_IF_ERROR(CheckAddressee(query.addressee));
-    for (const ShardEpoch& target : query.targets) {
-      VARVE_RETURN_IF_ERROR(CheckLeads(target));
-      shards.push_back(target.shard);
-    }
-  }
+  for (const ShardEpoch& target : query.targets) store_.Apply(shards.emplace_back(target.shard));
   return store_.Query(query.spec, shards);
 }
 
-absl::Status Node::Flush(const Addressee& addressee, bool seal) {
-  {
-    const std::lock_guard lock(mutex_);
-    VARVE_RETURN_IF_ERROR(CheckAddressee(addressee));
+absl::Status Node::Flush(const NodeFlush& flush) {
+  VARVE_RETURN_IF_ERROR(replicas_.CheckAddressee(flush.addressee));
+  const MapWatcher::Map map = replicas_.map();
+  std::map<ShardId, Sequence> logged;
+  for (const auto& [shard, epoch] : flush.targets) {
+    if (Raw(shard) >= map->shards.size() || epoch < map->shards[Raw(shard)].epoch) {
+      return absl::UnavailableError(
+          fmt::format("epoch {} of shard {} is over", Raw(epoch), Raw(shard)));
+    }
+    logged[shard] = store_.Last(shard).sequence;
   }
-  return seal ? store_.Seal() : store_.Flush();
+  // A follower hears that an acknowledged write is committed a moment after its client does.
+  PollUntil(environment_.clock, kCommitWait, [&] {
+    return std::ranges::all_of(
+        logged, [&](const auto& log) { return store_.Committed(log.first) >= log.second; });
+  });
+  return flush.seal ? store_.Seal() : store_.Flush();
 }
 
-absl::StatusOr<StorageStatus> Node::GetStatus(const Addressee& addressee) {
-  {
-    const std::lock_guard lock(mutex_);
-    VARVE_RETURN_IF_ERROR(CheckAddressee(addressee));
-  }
-  return store_.Status();
+absl::StatusOr<NodeReport> Node::GetStatus(const Addressee& addressee) {
+  VARVE_RETURN_IF_ERROR(replicas_.CheckAddressee(addressee));
+  return NodeReport{store_.Status(), replicas_.Status()};
+}
+
+void Node::AddGauges() {
+  const auto add = [this](std::string_view name, std::string_view help, auto read) {
+    gauges_.push_back(environment_.metrics.AddGauge(
+        name, help, {}, [this, read] { return static_cast<double>(read(replicas_.Status())); }));
+  };
+  using Statuses = std::vector<ReplicaStatus>;
+  add("varve_replicas", "Shards that this node holds.",
+      [](const Statuses& all) { return all.size(); });
+  add("varve_shards_led", "Shards that this node leads.",
+      [](const Statuses& all) { return std::ranges::count(all, true, &ReplicaStatus::leading); });
+  add("varve_replication_lag_records",
+      "Records that the furthest behind follower of any shard led here has yet to sync.",
+      [](const Statuses& all) {
+        uint64_t most = 0;
+        for (const ReplicaStatus& replica : all) {
+          for (const auto& [node, lag] : replica.lag) most = std::max(most, lag);
+        }
+        return most;
+      });
+  add("varve_in_sync_replicas", "The size of the smallest in-sync set among the shards held here.",
+      [this](const Statuses& all) {
+        const MapWatcher::Map map = replicas_.map();
+        size_t least = all.empty() ? 0 : SIZE_MAX;
+        for (const ReplicaStatus& replica : all) {
+          least = std::min(least, map->shards[Raw(replica.shard)].in_sync.size());
+        }
+        return least;
+      });
 }
 
 }  // namespace varve

@@ -1,48 +1,69 @@
 #pragma once
 
-#include <map>
+#include <atomic>
 #include <memory>
-#include <mutex>
+#include <string>
+#include <vector>
 
-#include "common/cluster/cluster_store.h"
-#include "protos/node_api.h"
-#include "storage/store.h"
+#include "node/registration.h"
+#include "node/replica_set.h"
+#include "protos/peer_api.h"
 
 namespace varve {
 
-// Leads the shards that the shard map gives it: stamps their records, and commits each once it is
-// synced. Thread-safe. The store and the clock must outlive it.
-class Node final : public NodeApi {
+// A storage node: it holds the replicas that the shard map gives it, and answers coordinators and
+// other nodes. Thread-safe. No call may be running when it is destroyed.
+class Node final : public NodeApi, public PeerApi {
  public:
-  Node(Store& store, const Clock& clock) : store_(store), clock_(clock) {}
+  using Environment = ReplicaSet::Environment;
+
+  Node(const Environment& environment, const NodeOptions& options);
+  ~Node() override;
 
   NodeId id() const { return NodeId{store_.id()}; }
 
-  // Takes up each of its shards in a new epoch, and commits what the log holds. Until then, every
-  // request is UNAVAILABLE.
-  absl::Status Join(ClusterStore& cluster);
+  // Starts to take part in the cluster, which others reach it in at `address`. It returns at once,
+  // and goes on trying for as long as the cluster store is down. Call it once, before the three
+  // below.
+  void Join(const std::string& address);
+  // Not OK once the node must stop. Call it now and then: it also takes a node whose log has
+  // failed out of service.
+  absl::Status Supervise();
+  // OK once every replica has caught up, and from then on unless the log fails.
+  absl::Status Ready();
+  // Hands over leadership and leaves the in-sync sets, as far as the other nodes allow within a few
+  // seconds, so that stopping this one delays no request.
+  void Leave();
 
   std::unique_ptr<PendingWrite> StartWrite(const NodeWrite& write, Duration timeout) override;
   absl::StatusOr<std::unique_ptr<ResultStream>> Query(const NodeQuery& query) override;
-  absl::Status Flush(const Addressee& addressee, bool seal) override;
-  absl::StatusOr<StorageStatus> GetStatus(const Addressee& addressee) override;
+  absl::Status Flush(const NodeFlush& flush) override;
+  absl::StatusOr<NodeReport> GetStatus(const Addressee& addressee) override;
+
+  void Deliver(const std::vector<PeerMessage>& messages) override { replicas_.Deliver(messages); }
+  absl::Status SendSnapshot(const SnapshotRequest& request, const PieceSink& sink) override {
+    return replicas_.SendSnapshot(request, sink);
+  }
 
  private:
   class Write;
 
-  // These need `mutex_`.
-  absl::Status CheckAddressee(const Addressee& addressee) const;
-  absl::Status CheckLeads(const ShardEpoch& target) const;
-  LogRecord::Header Stamp(const ShardEpoch& target, RecordKind kind, RequestId request) const;
+  absl::StatusOr<std::map<ShardId, DecodedWrite>> Admit(const NodeWrite& write,
+                                                        Reservation& memory);
+  void BeginLeaving();
+  void AddGauges();
 
-  absl::Status Log(const NodeWrite& write, Write& pending);
-
+  const Environment environment_;
+  const NodeOptions options_;
   Store& store_;
-  const Clock& clock_;
-  // Held from stamping records until they are in the log.
-  mutable std::mutex mutex_;
-  ClusterId cluster_{};
-  std::map<ShardId, Epoch> led_;
+  // Bounds what writes under way will add to memtables. It is apart from the process's budget, of
+  // which they already hold some, so that they cannot starve each other.
+  MemoryBudget unapplied_;
+  ReplicaSet replicas_;
+  std::unique_ptr<Registration> registration_;
+  std::atomic<bool> was_ready_ = false;
+  std::atomic<bool> leaving_ = false;
+  std::vector<GaugeHandle> gauges_;
 };
 
 }  // namespace varve

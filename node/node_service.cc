@@ -1,5 +1,9 @@
 #include "node/node_service.h"
 
+#include <mutex>
+#include <set>
+
+#include "common/log.h"
 #include "common/query/result_codec.h"
 #include "common/status.h"
 #include "protos/rpc/method.h"
@@ -12,14 +16,24 @@ namespace {
 constexpr size_t kResponseBytes = size_t{256} << 10;
 constexpr Duration kLongestWrite = std::chrono::seconds(60);
 
-class NodeService final : public node_v1::Node::Service {
+class GrpcNodeService final : public NodeService, public node_v1::Node::Service {
  public:
-  NodeService(NodeApi& node, Metrics& metrics)
+  GrpcNodeService(NodeApi& node, PeerApi& peer, Metrics& metrics)
       : node_(node),
+        peer_(peer),
         write_(metrics, "node", "Write"),
         query_(metrics, "node", "Query"),
         flush_(metrics, "node", "Flush"),
-        status_(metrics, "node", "GetStatus") {}
+        status_(metrics, "node", "GetStatus"),
+        snapshot_(metrics, "node", "FetchSnapshot") {}
+
+  grpc::Service* service() override { return this; }
+
+  void EndPeerStreams() override {
+    const std::lock_guard lock(mutex_);
+    ending_ = true;
+    for (grpc::ServerContext* context : peer_streams_) context->TryCancel();
+  }
 
   grpc::Status Write(grpc::ServerContext* context, const node_v1::WriteRequest* request,
                      node_v1::WriteResponse* response) override {
@@ -54,32 +68,81 @@ class NodeService final : public node_v1::Node::Service {
 
   grpc::Status Flush(grpc::ServerContext* /*context*/, const node_v1::FlushRequest* request,
                      node_v1::FlushResponse* /*response*/) override {
-    return flush_.Run(
-        [&] { return node_.Flush(FromProto(request->addressee()), request->seal()); });
+    return flush_.Run([&] { return node_.Flush(FromProto(*request)); });
   }
 
   grpc::Status GetStatus(grpc::ServerContext* /*context*/, const node_v1::GetStatusRequest* request,
                          node_v1::GetStatusResponse* response) override {
     return status_.Run([&]() -> absl::Status {
-      VARVE_ASSIGN_OR_RETURN(const auto status, node_.GetStatus(FromProto(request->addressee())));
-      ToProto(status, *response->mutable_status());
-      response->mutable_problems()->Add(status.problems.begin(), status.problems.end());
+      VARVE_ASSIGN_OR_RETURN(const auto report, node_.GetStatus(FromProto(request->addressee())));
+      ToProto(report, *response);
       return absl::OkStatus();
     });
   }
 
+  grpc::Status Replicate(grpc::ServerContext* context,
+                         grpc::ServerReader<node_v1::PeerMessages>* reader,
+                         node_v1::ReplicateResponse* /*response*/) override {
+    return ToGrpc(AsPeerStream(*context, [&] {
+      absl::Status status = Receive(*reader);
+      if (!status.ok()) Log(LogLevel::kWarning, "from {}: {}", context->peer(), MessageOf(status));
+      return status;
+    }));
+  }
+
+  grpc::Status FetchSnapshot(grpc::ServerContext* context,
+                             const node_v1::FetchSnapshotRequest* request,
+                             grpc::ServerWriter<node_v1::SnapshotPiece>* writer) override {
+    node_v1::SnapshotPiece message;
+    const auto send = [&](std::string_view piece) {
+      message.mutable_piece()->assign(piece);
+      return Sent(writer->Write(message));
+    };
+    return snapshot_.Run([&] {
+      return AsPeerStream(*context, [&] { return peer_.SendSnapshot(FromProto(*request), send); });
+    });
+  }
+
  private:
+  absl::Status AsPeerStream(grpc::ServerContext& context,
+                            const std::function<absl::Status()>& body) {
+    std::unique_lock lock(mutex_);
+    if (ending_) return absl::UnavailableError("the node is stopping");
+    peer_streams_.insert(&context);
+    lock.unlock();
+    absl::Status status = body();
+    lock.lock();
+    peer_streams_.erase(&context);
+    return status;
+  }
+
+  absl::Status Receive(grpc::ServerReader<node_v1::PeerMessages>& reader) {
+    for (node_v1::PeerMessages frame; reader.Read(&frame);) {
+      std::vector<PeerMessage> messages;
+      for (ByteReader in(frame.messages()); in.remaining() > 0;) {
+        VARVE_ASSIGN_OR_RETURN(messages.emplace_back(), DecodePeerMessage(in));
+      }
+      peer_.Deliver(messages);
+    }
+    return absl::OkStatus();
+  }
+
   NodeApi& node_;
+  PeerApi& peer_;
   const Method write_;
   const Method query_;
   const Method flush_;
   const Method status_;
+  const Method snapshot_;
+  std::mutex mutex_;
+  std::set<grpc::ServerContext*> peer_streams_;
+  bool ending_ = false;
 };
 
 }  // namespace
 
-std::unique_ptr<grpc::Service> NewNodeService(NodeApi& node, Metrics& metrics) {
-  return std::make_unique<NodeService>(node, metrics);
+std::unique_ptr<NodeService> NodeService::Create(NodeApi& node, PeerApi& peer, Metrics& metrics) {
+  return std::make_unique<GrpcNodeService>(node, peer, metrics);
 }
 
 }  // namespace varve

@@ -4,11 +4,21 @@
 
 #include "common/metrics.h"
 #include "grpcpp/impl/service_type.h"
-#include "protos/node_api.h"
+#include "protos/peer_api.h"
 
 namespace varve {
 
-// The varve.node.v1.Node service. Both arguments must outlive it.
-std::unique_ptr<grpc::Service> NewNodeService(NodeApi& node, Metrics& metrics);
+// The varve.node.v1.Node service. Thread-safe.
+class NodeService {
+ public:
+  // The arguments must outlive it.
+  static std::unique_ptr<NodeService> Create(NodeApi& node, PeerApi& peer, Metrics& metrics);
+  virtual ~NodeService() = default;
+
+  virtual grpc::Service* service() = 0;
+  // Ends the streams of other nodes, which never end by themselves, and refuses new ones. Call it
+  // before stopping the server.
+  virtual void EndPeerStreams() = 0;
+};
 
 }  // namespace varve

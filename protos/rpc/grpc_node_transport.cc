@@ -103,37 +103,41 @@ class GrpcNode final : public NodeApi {
   std::unique_ptr<PendingWrite> StartWrite(const NodeWrite& write, Duration timeout) override {
     // Only before the call is made can a missing connection prove that nothing was written.
     if (!AwaitConnection(*channel_, timeout)) {
-      return std::make_unique<FailedWrite>(
-          write.parts.size(),
-          NotWritten(absl::UnavailableError(fmt::format("cannot connect to {}", address_))));
+      return std::make_unique<FailedWrite>(write.parts.size(), NotWritten(Unreachable()));
     }
     return std::make_unique<GrpcWrite>(stub_, write, timeout);
   }
 
   absl::StatusOr<std::unique_ptr<ResultStream>> Query(const NodeQuery& query) override {
+    if (!AwaitConnection(*channel_, kStatusTimeout)) return Unreachable();
     return std::make_unique<GrpcResults>(stub_, query);
   }
 
-  absl::Status Flush(const Addressee& addressee, bool seal) override {
+  absl::Status Flush(const NodeFlush& flush) override {
     node_v1::FlushRequest request;
-    ToProto(addressee, *request.mutable_addressee());
-    request.set_seal(seal);
+    ToProto(flush, request);
+    if (!AwaitConnection(*channel_, kStatusTimeout)) return Unreachable();
     grpc::ClientContext context;
     node_v1::FlushResponse response;
-    return FromGrpc(stub_.Flush(&context, request, &response));
+    return AsRetryable(FromGrpc(stub_.Flush(&context, request, &response)));
   }
 
-  absl::StatusOr<StorageStatus> GetStatus(const Addressee& addressee) override {
+  absl::StatusOr<NodeReport> GetStatus(const Addressee& addressee) override {
     node_v1::GetStatusRequest request;
     ToProto(addressee, *request.mutable_addressee());
     grpc::ClientContext context;
     SetTimeout(context, kStatusTimeout);
+    if (!AwaitConnection(*channel_, kStatusTimeout)) return Unreachable();
     node_v1::GetStatusResponse response;
     VARVE_RETURN_IF_ERROR(FromGrpc(stub_.GetStatus(&context, request, &response)));
     return FromProto(response);
   }
 
  private:
+  absl::Status Unreachable() const {
+    return absl::UnavailableError(fmt::format("cannot connect to {}", address_));
+  }
+
   const std::string address_;
   const std::shared_ptr<grpc::Channel> channel_;
   node_v1::Node::Stub stub_;

@@ -82,6 +82,7 @@ void ToProto(const NodeQuery& query, node_v1::QueryRequest& out) {
   out.set_grouping(static_cast<node_v1::QueryRequest::Grouping>(spec.grouping));
   out.set_group_tag(spec.group_tag);
   out.set_max_groups(spec.max_groups);
+  out.set_allow_stale(query.allow_stale);
 }
 
 absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request) {
@@ -101,7 +102,8 @@ absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request) {
                .every = request.every(),
                .grouping = static_cast<Grouping>(request.grouping()),
                .group_tag = request.group_tag(),
-               .max_groups = request.max_groups()}};
+               .max_groups = request.max_groups()},
+      .allow_stale = request.allow_stale()};
   for (const auto& target : request.targets()) query.targets.push_back(FromProto(target));
   for (const v1::Field& field : request.fields()) {
     VARVE_ASSIGN_OR_RETURN(query.spec.fields.emplace_back(), FromProto(field));
@@ -117,14 +119,64 @@ void ToProto(const StorageStatus& status, v1::NodeStatus& out) {
   ToProto(status.tsfiles, *out.mutable_tsfiles());
 }
 
-StorageStatus FromProto(const node_v1::GetStatusResponse& response) {
+void ToProto(const NodeReport& report, node_v1::GetStatusResponse& out) {
+  ToProto(report.storage, *out.mutable_status());
+  out.mutable_problems()->Add(report.storage.problems.begin(), report.storage.problems.end());
+  for (const ReplicaStatus& replica : report.replicas) {
+    node_v1::ReplicaStatus& added = *out.add_replicas();
+    added.set_shard(Raw(replica.shard));
+    added.set_last_epoch(Raw(replica.last.epoch));
+    added.set_last_sequence(Raw(replica.last.sequence));
+    added.set_committed(Raw(replica.committed));
+    added.set_leading(replica.leading);
+    added.set_fetching_snapshot(replica.fetching_snapshot);
+    added.set_suspect(replica.suspect);
+    added.set_obstacle(replica.obstacle);
+    for (const auto& [node, records] : replica.lag) (*added.mutable_lag())[Raw(node)] = records;
+  }
+}
+
+NodeReport FromProto(const node_v1::GetStatusResponse& response) {
   const v1::NodeStatus& status = response.status();
-  return {status.devices(),
-          status.memtable_bytes(),
-          FromProto(status.log()),
-          FromProto(status.paged_tables()),
-          FromProto(status.tsfiles()),
-          {response.problems().begin(), response.problems().end()}};
+  NodeReport report{{status.devices(),
+                     status.memtable_bytes(),
+                     FromProto(status.log()),
+                     FromProto(status.paged_tables()),
+                     FromProto(status.tsfiles()),
+                     {response.problems().begin(), response.problems().end()}}};
+  for (const node_v1::ReplicaStatus& replica : response.replicas()) {
+    ReplicaStatus& added = report.replicas.emplace_back(
+        ReplicaStatus{ShardId{replica.shard()},
+                      {Epoch{replica.last_epoch()}, Sequence{replica.last_sequence()}},
+                      Sequence{replica.committed()},
+                      replica.leading(),
+                      replica.fetching_snapshot(),
+                      replica.suspect(),
+                      replica.obstacle()});
+    for (const auto& lag : replica.lag()) added.lag[NodeId{lag.first}] = lag.second;
+  }
+  return report;
+}
+
+void ToProto(const NodeFlush& flush, node_v1::FlushRequest& out) {
+  ToProto(flush.addressee, *out.mutable_addressee());
+  for (const ShardEpoch& target : flush.targets) ToProto(target, *out.add_targets());
+  out.set_seal(flush.seal);
+}
+
+NodeFlush FromProto(const node_v1::FlushRequest& request) {
+  NodeFlush flush{.addressee = FromProto(request.addressee()), .seal = request.seal()};
+  for (const auto& target : request.targets()) flush.targets.push_back(FromProto(target));
+  return flush;
+}
+
+void ToProto(const SnapshotRequest& request, node_v1::FetchSnapshotRequest& out) {
+  ToProto(request.addressee, *out.mutable_addressee());
+  ToProto(request.target, *out.mutable_target());
+}
+
+SnapshotRequest FromProto(const node_v1::FetchSnapshotRequest& request) {
+  return {FromProto(request.addressee()), FromProto(request.target())};
 }
 
 }  // namespace varve

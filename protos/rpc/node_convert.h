@@ -1,8 +1,8 @@
-// Conversions between node_api.h and varve.node.v1 messages.
+// Conversions between node_api.h, peer_api.h and varve.node.v1 messages.
 
 #pragma once
 
-#include "protos/node_api.h"
+#include "protos/peer_api.h"
 #include "varve/node/v1/node.pb.h"
 
 namespace varve {
@@ -24,6 +24,14 @@ absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request);
 
 // Fills in the figures, from `devices` on.
 void ToProto(const StorageStatus& status, v1::NodeStatus& out);
-StorageStatus FromProto(const node_v1::GetStatusResponse& response);
+
+void ToProto(const NodeReport& report, node_v1::GetStatusResponse& out);
+NodeReport FromProto(const node_v1::GetStatusResponse& response);
+
+void ToProto(const NodeFlush& flush, node_v1::FlushRequest& out);
+NodeFlush FromProto(const node_v1::FlushRequest& request);
+
+void ToProto(const SnapshotRequest& request, node_v1::FetchSnapshotRequest& out);
+SnapshotRequest FromProto(const node_v1::FetchSnapshotRequest& request);
 
 }  // namespace varve

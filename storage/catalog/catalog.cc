@@ -187,11 +187,16 @@ void CatalogEdit::ForgetRequestsBefore(ShardId shard, Sequence sequence) {
               CatalogKey(KeyKind::kRequests, shard, sequence));
 }
 
+void CatalogEdit::SetSetting(std::string_view name, const std::optional<std::string>& value) {
+  const std::string key = CatalogKey(KeyKind::kSetting).append(name);
+  if (!value) return Delete(key);
+  Put(key, Value([&](ByteWriter& out) { out.Bytes(*value); }));
+}
+
 absl::Status PutSetting(KeyValueStore& catalog, std::string_view name, std::string_view value) {
-  KeyValueBatch batch;
-  batch.Put(CatalogKey(KeyKind::kSetting).append(name),
-            Value([&](ByteWriter& out) { out.Bytes(value); }));
-  return catalog.Write(batch);
+  CatalogEdit edit;
+  edit.SetSetting(name, std::string(value));
+  return catalog.Write(edit);
 }
 
 absl::StatusOr<std::map<std::string, std::string>> LoadSettings(const KeyValueStore& catalog,

@@ -67,6 +67,8 @@ class CatalogEdit : public KeyValueBatch {
   void AddRequests(ShardId shard, std::span<const RememberedRequest> requests);
   // Drops the requests of the flushes that ended before `sequence`.
   void ForgetRequestsBefore(ShardId shard, Sequence sequence);
+  // As PutSetting(). No value removes the setting.
+  void SetSetting(std::string_view name, const std::optional<std::string>& value);
 };
 
 // Durable bytes under names of the caller's choice.

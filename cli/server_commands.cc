@@ -1,0 +1,221 @@
+#include "cli/server_commands.h"
+
+#include <unistd.h>
+
+#include <array>
+#include <climits>
+#include <thread>
+
+#include "absl/cleanup/cleanup.h"
+#include "cli/server_process.h"
+#include "common/log.h"
+#include "common/status.h"
+#include "coordinator/public_service.h"
+#include "node/node.h"
+#include "node/node_service.h"
+#include "node/saved_cluster_store.h"
+#include "protos/rpc/etcd_cluster_store.h"
+#include "protos/rpc/grpc_node_transport.h"
+#include "protos/rpc/grpc_peer_transport.h"
+
+namespace varve::cli {
+namespace {
+
+void DeclareCoordinatorFlags(Flags& flags, CoordinatorOptions& options, uint64_t& shards) {
+  flags.Integer("shards", shards, "The number of shards, fixed when the cluster is created", 1,
+                kMaxShardCount);
+  DeclareLimitFlags(flags, options.limits);
+  flags.Integer("max-tables", options.max_tables, "The most tables in all databases", 1);
+}
+
+absl::StatusOr<std::unique_ptr<ClusterStore>> ConnectToEtcd(
+    const std::vector<std::string>& endpoints) {
+  auto cluster = NewEtcdClusterStore(endpoints);
+  if (!cluster.ok()) return UsageError(fmt::format("--etcd: {}", MessageOf(cluster.status())));
+  return cluster;
+}
+
+// Gives the coordinator its gRPC port and its HTTP routes, and runs `serve` with them.
+absl::Status WithPorts(ServerProcess& process, const std::string& address, Coordinator& coordinator,
+                       const std::function<absl::Status(GrpcServer&)>& serve) {
+  const auto service = NewPublicService(coordinator);
+  VARVE_ASSIGN_OR_RETURN(
+      const auto server,
+      GrpcServer::Listen(address, {service.get()}, MaxMessageBytes(coordinator.limits)));
+  const absl::Cleanup stop_http = [&] { process.StopHttp(); };
+  AddInfluxRoutes(process.http(), process.metrics(), process.budget(), coordinator.limits,
+                  std::bind_front(&Ingest::WriteLines, &coordinator.ingest));
+  return serve(*server);
+}
+
+class DirectTransport final : public NodeTransport {
+ public:
+  explicit DirectTransport(NodeApi& node) : node_(node) {}
+  NodeApi& Connect(const std::string& /*address*/) override { return node_; }
+
+ private:
+  NodeApi& node_;
+};
+
+class ServeCommand final : public Command {
+ public:
+  void Declare(Flags& flags) override {
+    DeclareStoreFlags(flags, store_);
+    DeclareProcessFlags(flags, process_);
+    DeclareCoordinatorFlags(flags, coordinator_, shards_);
+  }
+
+  absl::Status Run() override {
+    coordinator_.controller.shards = static_cast<uint32_t>(shards_);
+    coordinator_.controller.replicas = 1;
+    // No other node could take over, so a failure is reported at once.
+    coordinator_.patience = {};
+    VARVE_ASSIGN_OR_RETURN(const auto process, ServerProcess::Start(process_));
+    return process->WithStore(store_, [&](Store& store) { return Serve(*process, store); });
+  }
+
+ private:
+  absl::Status Serve(ServerProcess& process, Store& store) {
+    VARVE_ASSIGN_OR_RETURN(const auto cluster, OpenSavedClusterStore(store.catalog()));
+    MapWatcher watcher(*cluster);
+    const auto peers = NewGrpcPeerTransport();
+    Node node(
+        {store, *cluster, watcher, *peers, SystemClock(), process.budget(), process.metrics()},
+        {.in_etcd = false});
+    DirectTransport transport(node);
+    Coordinator coordinator(
+        {*cluster, watcher, transport, SystemClock(), process.budget(), process.metrics()},
+        coordinator_);
+    return WithPorts(process, process_.listen, coordinator, [&](GrpcServer& server) {
+      node.Join(server.address());
+      VARVE_RETURN_IF_ERROR(AwaitReady(node, store));
+      return process.Serve(server, [&] { return node.Ready(); }, [&] { return node.Supervise(); });
+    });
+  }
+
+  // Alone, a node waits for nothing but its disk.
+  absl::Status AwaitReady(Node& node, Store& store) const {
+    const Duration deadline = SystemClock().Elapsed() + std::chrono::minutes(1);
+    for (absl::Status ready = node.Ready(); !ready.ok(); ready = node.Ready()) {
+      VARVE_RETURN_IF_ERROR(Annotate(node.Supervise(), store_.directory));
+      VARVE_RETURN_IF_ERROR(store.Health());
+      if (SystemClock().Elapsed() > deadline) {
+        return Annotate(ready,
+                        fmt::format("cannot start; is the disk of {} full?", store_.directory));
+      }
+      std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    }
+    return absl::OkStatus();
+  }
+
+  ProcessOptions process_;
+  StoreOptions store_;
+  CoordinatorOptions coordinator_;
+  uint64_t shards_ = kDefaultShardCount;
+};
+
+class NodeCommand final : public Command {
+ public:
+  void Declare(Flags& flags) override {
+    DeclareStoreFlags(flags, store_);
+    DeclareEtcdFlag(flags, etcd_);
+    DeclareProcessFlags(flags, process_);
+    flags
+        .String("advertise", advertise_, "Where other processes reach this one, if not at --listen")
+        .ValueName("ADDR");
+    flags.String("zone", node_.zone, "Replicas of a shard go to different zones where possible")
+        .ValueName("ZONE");
+    DeclareBytes(flags, "transfer-rate", node_.transfer_rate,
+                 "How much a second is sent to replicas that are catching up", 1024);
+    flags.Boolean("recover", node_.recover,
+                  "If etcd has lost its data, rebuild it from what the nodes hold");
+  }
+
+  absl::Status Run() override {
+    if (!advertise_.empty() && advertise_.find(':') == std::string::npos) {
+      return UsageError(fmt::format("--advertise: {} is not HOST:PORT", Quoted(advertise_)));
+    }
+    // Other replicas can make up for what a damaged log has lost.
+    store_.salvage_log = true;
+    VARVE_ASSIGN_OR_RETURN(const auto process, ServerProcess::Start(process_));
+    VARVE_ASSIGN_OR_RETURN(const auto cluster, ConnectToEtcd(etcd_));
+    return process->WithStore(store_,
+                              [&](Store& store) { return Serve(*process, store, *cluster); });
+  }
+
+ private:
+  absl::Status Serve(ServerProcess& process, Store& store, ClusterStore& cluster) {
+    MapWatcher watcher(cluster);
+    const auto peers = NewGrpcPeerTransport();
+    Node node({store, cluster, watcher, *peers, SystemClock(), process.budget(), process.metrics()},
+              node_);
+    const auto service = NodeService::Create(node, node, process.metrics());
+    VARVE_ASSIGN_OR_RETURN(const auto server,
+                           GrpcServer::Listen(process_.listen, {service->service()}, INT_MAX));
+    const std::string address = advertise_.empty() ? Reachable(server->address()) : advertise_;
+    Log(LogLevel::kInfo, "this is node {}, at {}", IdText(node.id()), address);
+    node.Join(address);
+    const absl::Status served =
+        process.Serve(*server, [&] { return node.Ready(); }, [&] { return node.Supervise(); });
+    if (served.ok()) node.Leave();
+    service->EndPeerStreams();
+    return Annotate(served, store_.directory);
+  }
+
+  // An address that stands for all interfaces means nothing to others, so the host's name replaces
+  // it.
+  static std::string Reachable(const std::string& address) {
+    if (!address.starts_with("0.0.0.0:") && !address.starts_with("[::]:")) return address;
+    std::array<char, HOST_NAME_MAX + 1> host{};
+    gethostname(host.data(), HOST_NAME_MAX);
+    return host.data() + address.substr(address.rfind(':'));
+  }
+
+  ProcessOptions process_{.listen = "127.0.0.1:7460", .http_listen = "127.0.0.1:7461"};
+  StoreOptions store_;
+  NodeOptions node_;
+  std::vector<std::string> etcd_;
+  std::string advertise_;
+};
+
+class CoordinatorCommand final : public Command {
+ public:
+  void Declare(Flags& flags) override {
+    DeclareEtcdFlag(flags, etcd_);
+    DeclareProcessFlags(flags, process_);
+    flags.Integer("replicas", replicas_,
+                  "The copies of each shard, fixed when the cluster is created", 1, 9);
+    DeclareSpan(flags, "rebuild-after", coordinator_.controller.rebuild_after,
+                "How long a node may be down before its replicas are rebuilt on others");
+    DeclareCoordinatorFlags(flags, coordinator_, shards_);
+  }
+
+  absl::Status Run() override {
+    coordinator_.controller.shards = static_cast<uint32_t>(shards_);
+    coordinator_.controller.replicas = static_cast<uint32_t>(replicas_);
+    VARVE_ASSIGN_OR_RETURN(const auto process, ServerProcess::Start(process_));
+    VARVE_ASSIGN_OR_RETURN(const auto cluster, ConnectToEtcd(etcd_));
+    MapWatcher watcher(*cluster);
+    const auto transport = NewGrpcNodeTransport();
+    Coordinator coordinator(
+        {*cluster, watcher, *transport, SystemClock(), process->budget(), process->metrics()},
+        coordinator_);
+    return WithPorts(*process, process_.listen, coordinator, [&](GrpcServer& server) {
+      return process->Serve(server, [&] { return coordinator.Ready(); });
+    });
+  }
+
+  ProcessOptions process_;
+  CoordinatorOptions coordinator_;
+  std::vector<std::string> etcd_;
+  uint64_t shards_ = kDefaultShardCount;
+  uint64_t replicas_ = kDefaultReplicas;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> NewServeCommand() { return std::make_unique<ServeCommand>(); }
+std::unique_ptr<Command> NewNodeCommand() { return std::make_unique<NodeCommand>(); }
+std::unique_ptr<Command> NewCoordinatorCommand() { return std::make_unique<CoordinatorCommand>(); }
+
+}  // namespace varve::cli

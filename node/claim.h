@@ -1,0 +1,12 @@
+#pragma once
+
+#include "node/identity.h"
+#include "storage/store.h"
+
+namespace varve {
+
+// Prepares for a cluster store that does not know this directory's cluster: gives it the schemas
+// of the tables held here, and returns what the controller needs to rebuild the shard map.
+absl::StatusOr<Claim> PrepareClaim(Store& store, const Identity& identity, ClusterStore& cluster);
+
+}  // namespace varve

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <vector>
+
+#include "common/cluster/shard_map.h"
+#include "storage/catalog/key_value_store.h"
+
+namespace varve {
+
+// What a data directory remembers of its place in a cluster.
+struct Identity {
+  // The latest run of a process on it.
+  Start start{};
+  // All 0 until it has seen its cluster.
+  ClusterRecord cluster;
+  // Whether that cluster is kept in etcd, and not in this directory by `varve serve`.
+  bool in_etcd = false;
+  // Those that held replicas when it last saw the map.
+  std::vector<NodeId> nodes;
+
+  bool operator==(const Identity&) const = default;
+};
+
+absl::StatusOr<Identity> LoadIdentity(const KeyValueStore& catalog);
+absl::Status SaveIdentity(KeyValueStore& catalog, const Identity& identity);
+
+}  // namespace varve

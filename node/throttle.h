@@ -1,0 +1,33 @@
+#pragma once
+
+#include <condition_variable>
+#include <cstdint>
+#include <mutex>
+
+#include "common/clock.h"
+#include "common/metrics.h"
+
+namespace varve {
+
+// Keeps the bulk transfers out of a node to a rate, all of them together. Thread-safe.
+class Throttle {
+ public:
+  // `clock` must outlive it.
+  Throttle(const Clock& clock, uint64_t bytes_per_second, Metrics& metrics);
+
+  // Waits until the bytes passed before these have had their time.
+  void Pass(size_t bytes);
+  // From now on nobody waits.
+  void Open();
+
+ private:
+  const Clock& clock_;
+  const double bytes_per_second_;
+  const Counter passed_;
+  std::mutex mutex_;
+  std::condition_variable opened_;
+  Duration free_at_{};
+  bool open_ = false;
+};
+
+}  // namespace varve
