@@ -3,9 +3,11 @@
 #include <algorithm>
 
 #include "cli/csv_writer.h"
+#include "cli/index_check.h"
 #include "common/status.h"
 #include "simdjson.h"
 #include "storage/format/sst/sst_reader.h"
+#include "storage/format/tsfile/metadata_reader.h"
 #include "storage/format/tsfile/reader.h"
 #include "storage/table/file_cursor.h"
 
@@ -47,6 +49,24 @@ class PointPrinter {
   CsvWriter csv_;
   bool started_ = false;
 };
+
+absl::Status VisitTsFile(const ReadableFile& file, const tsfile::SeriesVisitor& visit) {
+  constexpr std::string_view kExtension = ".tsfile";
+  std::string index_path = file.path();
+  if (index_path.ends_with(kExtension)) index_path.resize(index_path.size() - kExtension.size());
+  index_path += ".idx";
+  auto index = PosixFileSystem().OpenForReading(index_path);
+  if (absl::IsNotFound(index.status())) {
+    VARVE_ASSIGN_OR_RETURN(const tsfile::FileMetadata metadata, tsfile::ReadFileMetadata(file));
+    if (metadata.written_by_varve) {
+      PrintError(fmt::format("{} is missing, so damage may go unnoticed", index_path));
+    }
+  } else {
+    VARVE_RETURN_IF_ERROR(index.status());
+    VARVE_RETURN_IF_ERROR(CheckAgainstIndex(*std::move(index), file));
+  }
+  return tsfile::VisitSeries(file, visit);
+}
 
 absl::Status VisitPagedTable(std::unique_ptr<ReadableFile> file,
                              const tsfile::SeriesVisitor& visit) {
@@ -105,10 +125,11 @@ class CatCommand final : public Command {
 
     PointPrinter printer;
     const tsfile::SeriesVisitor print = std::bind_front(&PointPrinter::Add, &printer);
-    if (tsfile::HasMagic(head)) return printer.Finish(tsfile::VisitSeries(*file, print));
+    if (tsfile::HasMagic(head)) return printer.Finish(VisitTsFile(*file, print));
     const std::optional<turdb::FileKind> kind = turdb::KindOf(head);
-    if (kind == turdb::FileKind::kTable)
+    if (kind == turdb::FileKind::kTable) {
       return printer.Finish(VisitPagedTable(std::move(file), print));
+    }
     return absl::InvalidArgumentError(fmt::format(
         "{}: {}", path_,
         kind ? "an index holds no points; give the .tsfile beside it"

@@ -38,8 +38,9 @@ class ResultBuilder {
  public:
   ResultBuilder(const QueryPlan& plan, const std::function<absl::Status(const Batch&)>& send)
       : plan_(plan), send_(send) {
-    for (const OutputColumn& column : plan.columns)
+    for (const OutputColumn& column : plan.columns) {
       batch_.AddField(column.field.name, column.field.type);
+    }
   }
 
   absl::Status Add(const ResultPiece& piece) {
