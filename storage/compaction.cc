@@ -84,6 +84,7 @@ absl::Status Compact(const CompactionPlan& plan, Shard& shard, DataDirectory& di
   RunWriter run(directory, PatternFor(plan), fields.fields());
   for (DeviceUnion devices(plan.inputs);;) {
     if (stop) return absl::CancelledError("the node is stopping");
+    if (shard.closing()) return absl::CancelledError("the shard is being replaced or dropped");
     VARVE_ASSIGN_OR_RETURN(const auto device, devices.Next());
     if (!device) break;
     VARVE_RETURN_IF_ERROR(run.AddDevice(*device, scan));

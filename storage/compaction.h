@@ -9,7 +9,8 @@
 namespace varve {
 
 // Merges the plan's inputs into one run, which takes their place. The caller has held the shard's
-// compaction_mutex() since before it made the plan. Once `stop` is set, gives up with CANCELLED.
+// compaction_mutex() since before it made the plan. Once `stop` is set or the shard is closing,
+// gives up with CANCELLED.
 absl::Status Compact(const CompactionPlan& plan, Shard& shard, DataDirectory& directory,
                      MemoryBudget& budget, const std::atomic<bool>& stop);
 

@@ -138,7 +138,9 @@ absl::Status DataDirectory::OpenCatalog(uint64_t catalog_memory, CatalogContents
 
 absl::Status DataDirectory::Sweep(const CatalogContents& contents) {
   std::set<std::string> live;
+  std::set<DeviceSpaceId> spaces;
   for (const auto& [id, shard] : contents.shards) {
+    spaces.insert(shard.space);
     for (const SstInfo& sst : shard.ssts) live.insert(SstPath(id, sst.number));
     for (const FileInfo& file : shard.files) {
       for (std::string& path : LiveFile::PathsOf(StemOf(file), file.form)) {
@@ -147,7 +149,8 @@ absl::Status DataDirectory::Sweep(const CatalogContents& contents) {
     }
   }
   VARVE_RETURN_IF_ERROR(SweepBelow(fs_, path_, live));
-  return SweepBelow(fs_, Join(path_, kLogName), live);
+  VARVE_RETURN_IF_ERROR(SweepBelow(fs_, Join(path_, kLogName), live));
+  return SweepDeviceSpaces(*catalog_, spaces);
 }
 
 absl::Status DataDirectory::WriteMeta(const turdb::Meta& meta) {

@@ -17,8 +17,8 @@ namespace varve {
 // in it. Thread-safe. `fs` must outlive it.
 class DataDirectory {
  public:
-  // Creates the directory if it is new, and otherwise removes the files that the catalog does not
-  // name. Fills `contents` from the catalog.
+  // Creates the directory if it is new, and otherwise removes the files and device spaces that the
+  // catalog does not name. Fills `contents` from the catalog.
   static absl::StatusOr<std::unique_ptr<DataDirectory>> Open(FileSystem& fs,
                                                              const std::string& path,
                                                              uint64_t catalog_memory,

@@ -14,7 +14,7 @@ namespace {
 absl::Status StoreDevices(const Memtable::View& view, TableId table, Shard& shard,
                           KeyValueStore& catalog) {
   constexpr size_t kBatchBytes = size_t{1} << 20;
-  const DeviceIndex index(catalog, shard.id(), table);
+  const DeviceIndex index(shard.devices(), table);
   CatalogEdit batch;
   const size_t empty_bytes = batch.bytes();
   uint64_t count = shard.stored_devices();
@@ -23,7 +23,7 @@ absl::Status StoreDevices(const Memtable::View& view, TableId table, Shard& shar
     VARVE_ASSIGN_OR_RETURN(const bool is_new, index.Put(device.id, tags, batch));
     count += is_new ? 1 : 0;
     if (batch.bytes() <= (&device == &view.devices.back() ? empty_bytes : kBatchBytes)) continue;
-    batch.SetDeviceCount(shard.id(), count);
+    batch.SetDevices(shard.id(), shard.devices()->id(), count);
     VARVE_RETURN_IF_ERROR(catalog.WriteUnsynced(batch));
     shard.SetStoredDevices(count);
     batch.Clear();

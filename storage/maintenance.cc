@@ -103,10 +103,12 @@ absl::Status Maintenance::FlushIfFull() {
   return absl::OkStatus();
 }
 
+bool Maintenance::HasRoom() const {
+  return parts_.shards.MemtableBytes() < stall_bytes_ && log_->Backlog() <= kMaxLogBacklog;
+}
+
 absl::Status Maintenance::AwaitRoom() {
-  const auto has_room = [this] {
-    return parts_.shards.MemtableBytes() < stall_bytes_ && log_->Backlog() <= kMaxLogBacklog;
-  };
+  const auto has_room = [this] { return HasRoom(); };
   if (has_room()) return absl::OkStatus();
   stalls_.Add();
   Wake();
@@ -149,7 +151,7 @@ bool Maintenance::CompactionStep() {
   bool worked = false;
   for (const auto& shard : parts_.shards.All()) {
     const std::unique_lock lock(shard->compaction_mutex(), std::try_to_lock);
-    if (!lock) continue;
+    if (!lock || shard->closing()) continue;
     for (const auto& [table, files] : shard->Files()) {
       const auto plan = PlanCompaction(files, options_.compaction, parts_.clock.WallTime(), false);
       if (!plan || stopping_ || IsBackingOff(CompactionJob(parts_.directory, *plan))) continue;
@@ -166,8 +168,8 @@ void Maintenance::RunDueJobs() {
 }
 
 absl::Status Maintenance::RunFlush(Shard& shard) {
-  if (shard.flushed() == shard.applied()) return absl::OkStatus();
-  VARVE_RETURN_IF_ERROR(Attempt(FlushJob(shard), flushes_,
+  if (shard.retired() || shard.flushed() == shard.applied()) return absl::OkStatus();
+  VARVE_RETURN_IF_ERROR(Attempt(FlushJob(shard), shard.id(), flushes_,
                                 [&] { return FlushShard(shard, parts_.directory, parts_.clock); }));
   {
     const std::lock_guard lock(mutex_);
@@ -179,30 +181,33 @@ absl::Status Maintenance::RunFlush(Shard& shard) {
 
 absl::Status Maintenance::RunCompaction(Shard& shard, const CompactionPlan& plan) {
   const bool seals = plan.inputs.front()->info().form != plan.output;
-  return Attempt(CompactionJob(parts_.directory, plan), seals ? seals_ : joins_,
+  return Attempt(CompactionJob(parts_.directory, plan), shard.id(), seals ? seals_ : joins_,
                  [&] { return Compact(plan, shard, parts_.directory, parts_.budget, stopping_); });
 }
 
 absl::Status Maintenance::SealLog() {
   const std::lock_guard job(log_job_mutex_);
-  return Attempt(std::string(kLogJob), log_->Backlog() > 0 ? log_seals_ : Histogram(), [&] {
-    // Trimming goes ahead even if sealing fails, since it is what frees a full disk.
-    absl::Status sealed = log_->SealSegments();
-    NodeLog::FlushedSequences flushed;
-    for (const auto& shard : parts_.shards.All()) flushed[shard->id()] = shard->flushed();
-    VARVE_ASSIGN_OR_RETURN(std::set<ShardId> pinning, log_->Trim(flushed));
-    const std::lock_guard lock(mutex_);
-    if (pinning != pinning_) {
-      pinning_ = std::move(pinning);
-      ++wakeups_;
-      work_.notify_all();
-    }
-    return sealed;
-  });
+  return Attempt(std::string(kLogJob), std::nullopt, log_->Backlog() > 0 ? log_seals_ : Histogram(),
+                 [&] {
+                   // Trimming goes ahead even if sealing fails, since it is what frees a full disk.
+                   absl::Status sealed = log_->SealSegments();
+                   NodeLog::FlushedSequences flushed;
+                   for (const auto& shard : parts_.shards.All())
+                     flushed[shard->id()] = shard->flushed();
+                   VARVE_ASSIGN_OR_RETURN(std::set<ShardId> pinning, log_->Trim(flushed));
+                   const std::lock_guard lock(mutex_);
+                   if (pinning != pinning_) {
+                     pinning_ = std::move(pinning);
+                     ++wakeups_;
+                     work_.notify_all();
+                   }
+                   return sealed;
+                 });
 }
 
 absl::Status Maintenance::Flush() {
   return ForEachShard([this](Shard& shard) {
+    shard.Apply();
     const std::lock_guard lock(shard.flush_mutex());
     return RunFlush(shard);
   });
@@ -217,6 +222,7 @@ absl::Status Maintenance::Seal() {
 
 absl::Status Maintenance::SealShard(Shard& shard) {
   const std::lock_guard lock(shard.compaction_mutex());
+  if (shard.retired()) return absl::OkStatus();
   std::map<TableId, uint64_t> newest_generations;
   for (const auto& [table, files] : shard.Files()) {
     if (!files.empty()) newest_generations[table] = files.back()->info().generation;
@@ -245,8 +251,8 @@ absl::Status Maintenance::ForEachShard(const std::function<absl::Status(Shard&)>
   return first_failure;
 }
 
-absl::Status Maintenance::Attempt(const std::string& name, Histogram durations,
-                                  const std::function<absl::Status()>& job) {
+absl::Status Maintenance::Attempt(const std::string& name, std::optional<ShardId> shard,
+                                  Histogram durations, const std::function<absl::Status()>& job) {
   const Duration start = parts_.clock.Elapsed();
   absl::Status status = Annotate(job(), name);
   const Duration end = parts_.clock.Elapsed();
@@ -260,8 +266,15 @@ absl::Status Maintenance::Attempt(const std::string& name, Histogram durations,
   }
   if (!failures_.contains(name)) Log(LogLevel::kError, "{}", MessageOf(status));
   failures_[name] = {std::string(status.message()),
-                     end + (absl::IsDataLoss(status) ? kRetryDamageAfter : kRetryAfter)};
+                     end + (absl::IsDataLoss(status) ? kRetryDamageAfter : kRetryAfter), shard};
   return status;
+}
+
+void Maintenance::Forget(ShardId shard) {
+  const std::lock_guard lock(mutex_);
+  std::erase_if(failures_, [&](const auto& failure) { return failure.second.shard == shard; });
+  pinning_.erase(shard);
+  progress_.notify_all();
 }
 
 bool Maintenance::IsBackingOff(const std::string& name) const {

@@ -5,6 +5,7 @@
 #include <functional>
 #include <map>
 #include <mutex>
+#include <optional>
 #include <set>
 #include <string>
 #include <thread>
@@ -47,7 +48,9 @@ class Maintenance {
   bool MemtablesAreFull() const;
   // Flushes the largest memtables on the caller's thread for as long as that is so.
   absl::Status FlushIfFull();
-  // Waits while memtables or unsealed segments are at their bound; then RESOURCE_EXHAUSTED.
+  // Whether memtables and unsealed segments are within their bounds.
+  bool HasRoom() const;
+  // Waits for that; then RESOURCE_EXHAUSTED.
   absl::Status AwaitRoom();
 
   // Does on the caller's thread all that is due.
@@ -56,6 +59,11 @@ class Maintenance {
   // Flushes, seals the log, and compacts all that was flushed into TsFiles.
   absl::Status Seal();
 
+  // Keeps the log from being trimmed for as long as it is held. Taken after a shard's mutexes.
+  std::unique_lock<std::mutex> PauseTrimming() { return std::unique_lock(log_job_mutex_); }
+  // Drops what is known of a shard that has been retired, and looks at what its going has freed.
+  void Forget(ShardId shard);
+
   // The jobs that failed when last tried.
   std::vector<std::string> Problems() const;
 
@@ -63,6 +71,7 @@ class Maintenance {
   struct Failure {
     std::string message;
     Duration retry_at;
+    std::optional<ShardId> shard;
   };
 
   // Each does one job of its kind that is due, and returns false if there is none.
@@ -79,7 +88,7 @@ class Maintenance {
 
   absl::Status ForEachShard(const std::function<absl::Status(Shard&)>& job);
   // Runs a job, and keeps its failure under `name` until it next succeeds.
-  absl::Status Attempt(const std::string& name, Histogram durations,
+  absl::Status Attempt(const std::string& name, std::optional<ShardId> shard, Histogram durations,
                        const std::function<absl::Status()>& job);
   bool IsBackingOff(const std::string& name) const;
 

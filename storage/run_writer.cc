@@ -42,10 +42,11 @@ absl::Status RunWriter::WriteBlock(std::string_view device, const Block& block) 
 absl::Status RunWriter::StartFile() {
   FileInfo info = pattern_;
   VARVE_ASSIGN_OR_RETURN(info.number, directory_.NewFileNumber());
+  info.stamp = RandomId();
   const std::string stem = directory_.StemOf(info);
   VARVE_RETURN_IF_ERROR(directory_.EnsureParent(stem));
   for (std::string& path : LiveFile::PathsOf(stem, info.form)) paths_.push_back(std::move(path));
-  FileDescriptor descriptor{directory_.NameOf(info.table), info.shard, info.number, info.unit,
+  FileDescriptor descriptor{directory_.NameOf(info.table), info.shard, info.stamp, info.unit,
                             fields_};
   VARVE_ASSIGN_OR_RETURN(
       writer_, FileWriter::Create(directory_.fs(), stem, std::move(info), std::move(descriptor)));

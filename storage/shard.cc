@@ -20,9 +20,11 @@ Shard::Shard(ShardId id, DataDirectory& directory, MemoryBudget& budget, const C
       directory_(directory),
       budget_(budget),
       clock_(clock),
+      devices_(std::make_shared<DeviceSpace>(directory.catalog(), stored.space)),
       active_(std::make_shared<Memtable>(budget)),
       epochs_(stored.state.epochs),
       requests_memory_(budget),
+      committed_(stored.state.flushed),
       applied_(stored.state.flushed),
       flushed_(stored.state.flushed),
       stored_devices_(stored.devices) {
@@ -41,6 +43,34 @@ LogPosition Shard::Last() const {
   return epochs_.last();
 }
 
+EpochHistory Shard::Epochs() const {
+  const std::lock_guard lock(log_mutex_);
+  return epochs_;
+}
+
+Shard::Tail Shard::ReadTail(Sequence from, size_t max_bytes) const {
+  const std::lock_guard lock(log_mutex_);
+  Tail tail{.stored = Sequence{Raw(epochs_.last().sequence) - pending_.size()}};
+  if (from <= tail.stored) {
+    tail.epochs = epochs_;
+    return tail;
+  }
+  size_t bytes = 0;
+  for (uint64_t i = Raw(from) - Raw(tail.stored) - 1; i < pending_.size(); ++i) {
+    bytes += pending_[i].record.bytes()->size();
+    if (bytes > max_bytes && !tail.records.empty()) break;
+    tail.records.push_back(pending_[i].record);
+  }
+  return tail;
+}
+
+std::vector<RememberedRequest> Shard::RequestsThrough(Sequence sequence) const {
+  const std::lock_guard lock(log_mutex_);
+  const std::deque<RememberedRequest>& requests = requests_.requests();
+  return {requests.begin(),
+          std::ranges::upper_bound(requests, sequence, {}, &RememberedRequest::sequence)};
+}
+
 std::optional<Sequence> Shard::FindRequest(const RequestId& request) const {
   const std::lock_guard lock(log_mutex_);
   return requests_.Find(request);
@@ -49,9 +79,8 @@ std::optional<Sequence> Shard::FindRequest(const RequestId& request) const {
 absl::Status Shard::CheckFollows(LogPosition position) const {
   const std::lock_guard lock(log_mutex_);
   const LogPosition last = epochs_.last();
-  const uint64_t first_pending = Raw(last.sequence) + 1 - pending_.size();
   const uint64_t sequence = Raw(position.sequence);
-  if (sequence >= first_pending && position.sequence <= Next(last.sequence) &&
+  if (position.sequence > committed() && position.sequence <= Next(last.sequence) &&
       position.epoch >= epochs_.EpochAt(Sequence{sequence - 1})) {
     return absl::OkStatus();
   }
@@ -70,6 +99,7 @@ void Shard::CutAfter(Sequence sequence) {
 void Shard::Accept(PreparedRecord record) {
   const std::lock_guard lock(log_mutex_);
   const LogRecord::Header header = record.record.header();
+  VARVE_CHECK(header.position.sequence > committed());
   CutAfter(Sequence{Raw(header.position.sequence) - 1});
   epochs_.Append(header.position);
   pending_.push_back(std::move(record));
@@ -94,14 +124,31 @@ absl::Status Shard::Replay(LogRecord record) {
     gap_at_ = std::min(record.sequence(), Next(Last().sequence));
     return absl::OkStatus();
   }
-  const Sequence committed = record.header().committed;
+  const Sequence known_committed = record.header().committed;
   VARVE_ASSIGN_OR_RETURN(PreparedRecord prepared, PreparedRecord::Of(std::move(record)));
   Accept(std::move(prepared));
-  Commit(committed);
+  MarkCommitted(known_committed);
+  Apply();
   return absl::OkStatus();
 }
 
-void Shard::Commit(Sequence sequence) {
+bool Shard::TailIsAnchored() const {
+  const std::lock_guard lock(log_mutex_);
+  // Either way, the leader that stamped them had the last committed record.
+  return pending_.empty() ||
+         pending_.front().record.position().epoch == epochs_.EpochAt(applied()) ||
+         pending_.back().record.header().committed >= applied();
+}
+
+void Shard::MarkCommitted(Sequence sequence) {
+  if (sequence <= committed()) return;
+  const std::lock_guard lock(log_mutex_);
+  VARVE_CHECK(sequence <= epochs_.last().sequence);
+  committed_ = std::max(committed(), sequence);
+}
+
+void Shard::Apply() {
+  const Sequence sequence = committed();
   if (sequence <= applied()) return;
   const std::lock_guard data(data_mutex_);
   while (applied() < sequence) {
@@ -157,6 +204,28 @@ FileList Shard::FilesOf(TableId table) const {
   return found == files_.end() ? FileList() : found->second;
 }
 
+Shard::Fields Shard::AllFields() const {
+  Fields fields;
+  const auto add = [&](const Memtable& memtable) {
+    for (const TableName& name : memtable.Tables()) {
+      fields.unflushed.emplace_back(name, memtable.FieldsOf(name));
+    }
+  };
+  const std::lock_guard data(data_mutex_);
+  for (const auto& [table, files] : files_) {
+    fields.files.insert(fields.files.end(), files.begin(), files.end());
+  }
+  if (frozen_) add(*frozen_->memtable);
+  add(*active_);
+  const std::lock_guard log(log_mutex_);
+  for (const PreparedRecord& pending : pending_) {
+    for (const GroupedBatch& batch : pending.write.tables) {
+      fields.unflushed.emplace_back(TableName{pending.write.database, batch.table}, batch.fields);
+    }
+  }
+  return fields;
+}
+
 std::optional<Shard::Frozen> Shard::Freeze() {
   const std::lock_guard data(data_mutex_);
   if (frozen_ || applied() == flushed()) return frozen_;
@@ -199,6 +268,15 @@ void Shard::ReplaceFiles(const FileList& removed, const FileList& added) {
     file->Retire();
   }
   AddFiles(added);
+}
+
+void Shard::Retire() {
+  const std::lock_guard lock(data_mutex_);
+  for (const auto& [table, files] : files_) {
+    for (const auto& file : files) file->Retire();
+  }
+  devices_->SetRetired(true);
+  retired_ = true;
 }
 
 void Shard::AddFiles(const FileList& added) {

@@ -38,6 +38,23 @@ class Shard {
     std::optional<Sequence> first_remembered;
   };
 
+  // Of the log at one moment.
+  struct Tail {
+    // The records up to this one are committed, and no longer in memory.
+    Sequence stored{};
+    // Only if the first record that was asked for is one of those.
+    EpochHistory epochs;
+    // Otherwise, the records from it on.
+    std::vector<LogRecord> records;
+  };
+
+  // The fields that the shard has at one moment, or the files to find them in.
+  struct Fields {
+    FileList files;
+    // Of memtables, then of records that have not been applied.
+    std::vector<std::pair<TableName, std::vector<Field>>> unflushed;
+  };
+
   // All three must outlive the shard.
   Shard(ShardId id, DataDirectory& directory, MemoryBudget& budget, const Clock& clock,
         const CatalogContents::Shard& stored);
@@ -46,6 +63,12 @@ class Shard {
 
   // The last record logged.
   LogPosition Last() const;
+  bool empty() const { return Last().sequence == Sequence{}; }
+  EpochHistory Epochs() const;
+  // Gives at least one record if it gives any, and no more than fit in `max_bytes`.
+  Tail ReadTail(Sequence from, size_t max_bytes) const;
+  // Those of the records up to `sequence`.
+  std::vector<RememberedRequest> RequestsThrough(Sequence sequence) const;
   // The record that holds this request, if the shard remembers one.
   std::optional<Sequence> FindRequest(const RequestId& request) const;
   // Whether a record may be logged next: it follows the last one, or else replaces an uncommitted
@@ -57,15 +80,22 @@ class Shard {
   absl::Status Replay(LogRecord record);
   // After the last Replay(): DATA_LOSS if records were missing.
   absl::Status FinishReplay() const { return gap_; }
-  // Applies the records up to `sequence` that have not been.
-  void Commit(Sequence sequence);
+  // After a replay that may have missed a cut: whether the uncommitted records are known to
+  // continue the committed ones, rather than a history that was abandoned.
+  bool TailIsAnchored() const;
+  // `sequence` is in the log. Does not wait for Apply().
+  void MarkCommitted(Sequence sequence);
+  // Applies the records that have been marked.
+  void Apply();
 
+  Sequence committed() const { return committed_; }
   Sequence applied() const { return applied_; }
   Sequence flushed() const { return flushed_; }
   uint64_t memtable_bytes() const { return active_bytes_ + frozen_bytes_; }
   // When, by Clock::Elapsed(), the oldest record that is not flushed was applied.
   std::optional<Duration> UnflushedSince() const;
 
+  const std::shared_ptr<const DeviceSpace>& devices() const { return devices_; }
   // Those in the catalog.
   uint64_t stored_devices() const { return stored_devices_; }
   void SetStoredDevices(uint64_t count) { stored_devices_ = count; }
@@ -77,6 +107,7 @@ class Shard {
   TableSnapshot Snapshot(const TableName& table, std::span<const std::string> ids) const;
   std::map<TableId, FileList> Files() const;
   FileList FilesOf(TableId table) const;
+  Fields AllFields() const;
 
   // Held throughout a flush, and throughout a compaction.
   std::mutex& flush_mutex() { return flush_mutex_; }
@@ -88,6 +119,18 @@ class Shard {
   void FinishFlush(const FileList& added);
   void ReplaceFiles(const FileList& removed, const FileList& added);
 
+  // Set from the start of an attempt to replace the shard until that fails. Compactions give up.
+  bool closing() const { return closing_; }
+  void SetClosing(bool closing) { closing_ = closing; }
+  // Set while a restart might find the shard replaced, though the attempt reported a failure.
+  bool in_doubt() const { return in_doubt_; }
+  void SetInDoubt(bool in_doubt) { in_doubt_ = in_doubt; }
+  // Says, under both of the jobs' mutexes, that the catalog no longer has this shard. It still
+  // answers queries; its files and devices go when the last holder lets go.
+  void Retire();
+  // If so, no job may run on it.
+  bool retired() const { return retired_; }
+
  private:
   void CutAfter(Sequence sequence);
   void AddFiles(const FileList& added);
@@ -96,6 +139,7 @@ class Shard {
   DataDirectory& directory_;
   MemoryBudget& budget_;
   const Clock& clock_;
+  const std::shared_ptr<const DeviceSpace> devices_;
   std::mutex flush_mutex_;
   std::mutex compaction_mutex_;
 
@@ -110,7 +154,7 @@ class Shard {
 
   mutable std::mutex log_mutex_;
   EpochHistory epochs_;
-  // Logged, and not yet known to be committed.
+  // Logged, and not yet applied.
   std::deque<PreparedRecord> pending_;
   RequestWindow requests_;
   Reservation requests_memory_;
@@ -121,12 +165,17 @@ class Shard {
   absl::Status gap_;
   Sequence gap_at_{};
 
+  // Changed under `log_mutex_`.
+  std::atomic<Sequence> committed_;
   std::atomic<Sequence> applied_;
   std::atomic<Sequence> flushed_;
   std::atomic<uint64_t> active_bytes_ = 0;
   std::atomic<uint64_t> frozen_bytes_ = 0;
   std::atomic<uint64_t> memtable_devices_ = 0;
   std::atomic<uint64_t> stored_devices_;
+  std::atomic<bool> closing_ = false;
+  std::atomic<bool> in_doubt_ = false;
+  std::atomic<bool> retired_ = false;
 };
 
 }  // namespace varve

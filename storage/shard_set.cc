@@ -1,5 +1,7 @@
 #include "storage/shard_set.h"
 
+#include "common/status.h"
+
 namespace varve {
 
 void ShardSet::Load(const CatalogContents& contents) {
@@ -22,6 +24,21 @@ std::shared_ptr<Shard> ShardSet::Get(ShardId id) {
   return shard;
 }
 
+std::shared_ptr<Shard> ShardSet::Find(ShardId id) const {
+  const std::shared_lock lock(mutex_);
+  const auto found = shards_.find(id);
+  return found == shards_.end() || found->second->empty() ? nullptr : found->second;
+}
+
+void ShardSet::Replace(ShardId id, const CatalogContents::Shard* stored) {
+  // The new one is made, and the old one freed, outside the lock.
+  std::shared_ptr<Shard> shard;
+  if (stored != nullptr) shard = std::make_shared<Shard>(id, directory_, budget_, clock_, *stored);
+  const std::lock_guard lock(mutex_);
+  shards_[id].swap(shard);
+  if (stored == nullptr) shards_.erase(id);
+}
+
 std::vector<std::shared_ptr<Shard>> ShardSet::All() const {
   const std::shared_lock lock(mutex_);
   std::vector<std::shared_ptr<Shard>> all;
@@ -35,6 +52,10 @@ uint64_t ShardSet::MemtableBytes() const {
   uint64_t bytes = 0;
   for (const auto& [id, shard] : shards_) bytes += shard->memtable_bytes();
   return bytes;
+}
+
+absl::Status NoSuchShard(ShardId id) {
+  return absl::UnavailableError(fmt::format("this node holds nothing of shard {}", Raw(id)));
 }
 
 }  // namespace varve

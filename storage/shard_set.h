@@ -19,6 +19,10 @@ class ShardSet {
 
   // An empty one is made if there is none.
   std::shared_ptr<Shard> Get(ShardId id);
+  // Null if there is none, or it is empty.
+  std::shared_ptr<Shard> Find(ShardId id) const;
+  // Puts a new shard in the place of the one with this ID, or with null, nothing.
+  void Replace(ShardId id, const CatalogContents::Shard* stored);
   std::vector<std::shared_ptr<Shard>> All() const;
 
   uint64_t MemtableBytes() const;
@@ -30,5 +34,8 @@ class ShardSet {
   mutable std::shared_mutex mutex_;
   std::map<ShardId, std::shared_ptr<Shard>> shards_;
 };
+
+// The error for asking a node about a shard that it does not hold.
+absl::Status NoSuchShard(ShardId id);
 
 }  // namespace varve

@@ -3,9 +3,15 @@
 #include <algorithm>
 
 #include "common/status.h"
-#include "storage/catalog/device_index.h"
+#include "storage/log/log_reader.h"
 #include "storage/query/parallel_streams.h"
 #include "storage/query/shard_query.h"
+#include "storage/salvage.h"
+#include "storage/schemas.h"
+#include "storage/shard_replacer.h"
+#include "storage/snapshot/snapshot_export.h"
+#include "storage/snapshot/staged_snapshot.h"
+#include "storage/suspects.h"
 
 namespace varve {
 
@@ -32,6 +38,25 @@ absl::Status Store::Recover() {
   CatalogContents contents;
   VARVE_ASSIGN_OR_RETURN(
       directory_, DataDirectory::Open(fs, options_.directory, catalog_memory_.bytes(), contents));
+  absl::Status replayed = Replay(contents);
+  if (absl::IsDataLoss(replayed) && options_.salvage_log) {
+    log_.reset();
+    maintenance_.reset();
+    shards_.reset();
+    VARVE_RETURN_IF_ERROR(SalvageLog(*directory_, budget, clock));
+    VARVE_ASSIGN_OR_RETURN(contents, LoadCatalog(directory_->catalog()));
+    replayed = Replay(contents);
+  }
+  VARVE_RETURN_IF_ERROR(replayed);
+  suspects_ = std::make_unique<Suspects>(directory_->catalog(), contents.suspicion);
+  log_reader_ = std::make_unique<LogReader>(*directory_, *log_);
+  replacer_ = std::make_unique<ShardReplacer>(
+      ShardReplacer::Parts{*directory_, *shards_, *log_, *maintenance_, *suspects_});
+  return absl::OkStatus();
+}
+
+absl::Status Store::Replay(const CatalogContents& contents) {
+  const auto& [fs, clock, budget, metrics] = environment_;
   shards_ = std::make_unique<ShardSet>(*directory_, budget, clock);
   shards_->Load(contents);
   maintenance_ = std::make_unique<Maintenance>(
@@ -65,54 +90,32 @@ absl::Status Store::Stop() {
   return maintenance_->Flush();
 }
 
-absl::Status Store::CheckDeviceLimit(const std::map<ShardId, DecodedWrite>& writes) {
-  // An upper bound, as a device in a memtable may also be in the catalog.
-  const auto held = [this] {
-    uint64_t devices = 0;
-    for (const auto& each : shards_->All())
-      devices += each->stored_devices() + each->memtable_devices();
-    return devices;
-  };
-  uint64_t named = 0;
-  for (const auto& [shard, write] : writes) {
-    for (const GroupedBatch& batch : write.tables) named += batch.devices.size();
-  }
-  if (held() + named <= options_.max_devices) return absl::OkStatus();
-
-  uint64_t added = 0;
-  for (const auto& [shard, write] : writes) {
-    VARVE_ASSIGN_OR_RETURN(const uint64_t count, CountNewDevices(*shards_->Get(shard), write));
-    added += count;
-  }
-  if (added == 0 || held() + added <= options_.max_devices) return absl::OkStatus();
-  uint64_t stored = 0;
-  for (const auto& each : shards_->All()) stored += each->stored_devices();
-  if (stored + added <= options_.max_devices) {
-    // Only a flush makes the count exact.
-    VARVE_RETURN_IF_ERROR(Flush());
-    stored = held();
-  }
-  if (stored + added <= options_.max_devices) return absl::OkStatus();
-  return OverLimit("the node's number of devices with this write", stored + added,
-                   options_.max_devices, "--max-devices");
+LogPosition Store::Last(ShardId shard) const {
+  const auto held = shards_->Find(shard);
+  return held ? held->Last() : LogPosition();
 }
 
-absl::StatusOr<uint64_t> Store::CountNewDevices(const Shard& shard,
-                                                const DecodedWrite& write) const {
-  uint64_t added = 0;
-  for (const GroupedBatch& batch : write.tables) {
-    const TableName name{write.database, batch.table};
-    for (size_t i = 0; i < batch.devices.size(); ++i) {
-      if (shard.InMemtable(name, batch.devices.id(i))) continue;
-      if (const std::optional<TableId> table = directory_->FindTable(name)) {
-        const DeviceIndex index(directory_->catalog(), shard.id(), *table);
-        VARVE_ASSIGN_OR_RETURN(const auto stored, index.Find(batch.devices.id(i)));
-        if (stored) continue;
-      }
-      ++added;
-    }
+Sequence Store::Committed(ShardId shard) const {
+  const auto held = shards_->Find(shard);
+  return held ? held->committed() : Sequence();
+}
+
+EpochHistory Store::Epochs(ShardId shard) const {
+  const auto held = shards_->Find(shard);
+  return held ? held->Epochs() : EpochHistory();
+}
+
+std::vector<ShardId> Store::Shards() const {
+  std::vector<ShardId> ids;
+  for (const auto& shard : shards_->All()) {
+    if (!shard->empty()) ids.push_back(shard->id());
   }
-  return added;
+  return ids;
+}
+
+std::optional<Sequence> Store::FindRequest(ShardId shard, const RequestId& request) const {
+  const auto held = shards_->Find(shard);
+  return held ? held->FindRequest(request) : std::nullopt;
 }
 
 absl::StatusOr<WalTicket> Store::Append(std::vector<PreparedRecord> records) {
@@ -123,7 +126,9 @@ absl::StatusOr<WalTicket> Store::Append(std::vector<PreparedRecord> records) {
     const LogRecord& record = prepared.record;
     const auto [before, is_first] = previous.try_emplace(record.shard());
     if (is_first) {
-      VARVE_RETURN_IF_ERROR(shards_->Get(record.shard())->CheckFollows(record.position()));
+      const std::shared_ptr<Shard> shard = shards_->Get(record.shard());
+      VARVE_RETURN_IF_ERROR(replacer_->Settle(*shard));
+      VARVE_RETURN_IF_ERROR(shard->CheckFollows(record.position()));
     } else {
       VARVE_CHECK(record.sequence() == Next(before->second.sequence) &&
                   record.position().epoch >= before->second.epoch);
@@ -138,10 +143,47 @@ absl::StatusOr<WalTicket> Store::Append(std::vector<PreparedRecord> records) {
   return ticket;
 }
 
-void Store::Commit(ShardId shard, Sequence sequence) {
+void Store::MarkCommitted(ShardId shard, Sequence sequence) {
+  if (const auto held = shards_->Find(shard)) held->MarkCommitted(sequence);
+}
+
+void Store::Apply(ShardId shard) {
+  const auto held = shards_->Find(shard);
+  if (!held || held->applied() == held->committed()) return;
   const bool was_full = maintenance_->MemtablesAreFull();
-  shards_->Get(shard)->Commit(sequence);
+  held->Apply();
   if (!was_full && maintenance_->MemtablesAreFull()) maintenance_->Wake();
+}
+
+void Store::Commit(ShardId shard, Sequence sequence) {
+  MarkCommitted(shard, sequence);
+  Apply(shard);
+}
+
+absl::StatusOr<std::vector<LogRecord>> Store::ReadLog(ShardId shard, Sequence from,
+                                                      size_t max_bytes) {
+  const auto held = shards_->Find(shard);
+  if (!held) return std::vector<LogRecord>();
+  return log_reader_->Read(*held, from, max_bytes);
+}
+
+absl::Status Store::ExportSnapshot(ShardId shard,
+                                   const std::function<absl::Status(std::string_view)>& send) {
+  return varve::ExportSnapshot(shard, *shards_, *directory_, environment_.clock, send);
+}
+
+absl::StatusOr<std::unique_ptr<SnapshotReceiver>> Store::ReceiveSnapshot(ShardId shard) {
+  return StageSnapshot(shard, *directory_, *replacer_);
+}
+
+absl::Status Store::DropShard(ShardId shard) { return replacer_->Replace(shard, nullptr); }
+
+bool Store::IsSuspect(ShardId shard) const { return suspects_->Contains(shard); }
+absl::Status Store::MarkAllSuspect() { return suspects_->MarkAll(); }
+absl::Status Store::ClearSuspect(ShardId shard) { return suspects_->Clear(shard); }
+
+absl::StatusOr<std::map<TableName, std::vector<Field>>> Store::Schemas() {
+  return CollectSchemas(*shards_);
 }
 
 absl::StatusOr<std::unique_ptr<ResultStream>> Store::Query(const QuerySpec& spec,
@@ -149,55 +191,14 @@ absl::StatusOr<std::unique_ptr<ResultStream>> Store::Query(const QuerySpec& spec
   auto context = std::make_shared<QueryContext>(spec, environment_.budget, options_.patience);
   std::vector<std::unique_ptr<ResultStream>> streams;
   for (const ShardId id : shards) {
-    VARVE_ASSIGN_OR_RETURN(streams.emplace_back(),
-                           QueryShard(*shards_->Get(id), *directory_, context));
+    Apply(id);
+    const auto shard = shards_->Find(id);
+    if (!shard) return NoSuchShard(id);
+    VARVE_ASSIGN_OR_RETURN(streams.emplace_back(), QueryShard(*shard, *directory_, context));
   }
   VARVE_ASSIGN_OR_RETURN(
       streams, ReadAhead(std::move(streams), pool_, environment_.budget, options_.patience));
   return MergeStreams(std::move(streams), spec.fields);
-}
-
-StorageStatus Store::Status() const {
-  StorageStatus status{.memtable_bytes = shards_->MemtableBytes(),
-                       .log = log_->Totals(),
-                       .problems = maintenance_->Problems()};
-  if (const absl::Status health = Health(); !health.ok()) {
-    status.problems.emplace_back(health.message());
-  }
-  for (const auto& shard : shards_->All()) {
-    status.devices += shard->stored_devices();
-    for (const auto& [table, files] : shard->Files()) {
-      for (const auto& file : files) {
-        const bool paged = file->info().form == FileForm::kPaged;
-        FileTotals& totals = paged ? status.paged_tables : status.tsfiles;
-        ++totals.files;
-        totals.bytes += file->info().bytes;
-      }
-    }
-  }
-  return status;
-}
-
-void Store::AddGauges() {
-  const auto add = [this](std::string_view name, std::string_view help, Labels labels, auto read) {
-    gauges_.push_back(environment_.metrics.AddGauge(name, help, std::move(labels), [this, read] {
-      return static_cast<double>(read(Status()));
-    }));
-  };
-  add("varve_memtable_bytes", "Memory held by memtables.", {},
-      [](const StorageStatus& status) { return status.memtable_bytes; });
-  add("varve_devices", "Devices whose first write has been flushed.", {},
-      [](const StorageStatus& status) { return status.devices; });
-  add("varve_storage_problems", "Background jobs that are failing, and a failed log.", {},
-      [](const StorageStatus& status) { return status.problems.size(); });
-  for (const auto& kind : {std::pair("log", &StorageStatus::log),
-                           std::pair("paged_table", &StorageStatus::paged_tables),
-                           std::pair("tsfile", &StorageStatus::tsfiles)}) {
-    add("varve_files", "Live files.", {{"kind", kind.first}},
-        [kind](const StorageStatus& status) { return (status.*kind.second).files; });
-    add("varve_file_bytes", "Size of the live files.", {{"kind", kind.first}},
-        [kind](const StorageStatus& status) { return (status.*kind.second).bytes; });
-  }
 }
 
 }  // namespace varve

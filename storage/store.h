@@ -15,6 +15,10 @@
 
 namespace varve {
 
+class LogReader;
+class ShardReplacer;
+class Suspects;
+
 // One node's disk. A write takes three steps: Append() puts stamped records into the log, Sync()
 // makes them durable, and Commit() lets queries see them. Who stamps records and when they count as
 // committed is the caller's business. Thread-safe.
@@ -42,20 +46,18 @@ class Store {
   KeyValueStore& catalog() { return directory_->catalog(); }
 
   // The end of a shard's log, and how much of it has been committed.
-  LogPosition Last(ShardId shard) { return shards_->Get(shard)->Last(); }
-  Sequence Committed(ShardId shard) { return shards_->Get(shard)->applied(); }
-  EpochHistory Epochs(ShardId shard);
+  LogPosition Last(ShardId shard) const;
+  Sequence Committed(ShardId shard) const;
+  EpochHistory Epochs(ShardId shard) const;
   // Those that hold anything, in ascending order.
   std::vector<ShardId> Shards() const;
   // The record that holds this request, if the shard remembers one.
-  std::optional<Sequence> FindRequest(ShardId shard, const RequestId& request) {
-    return shards_->Get(shard)->FindRequest(request);
-  }
+  std::optional<Sequence> FindRequest(ShardId shard, const RequestId& request) const;
 
   // Back-pressure: waits while flushing or sealing is behind, and then fails as retryable.
   absl::Status AwaitRoom() { return maintenance_->AwaitRoom(); }
   // The same, without waiting.
-  bool HasRoom() const;
+  bool HasRoom() const { return maintenance_->HasRoom(); }
   // Refuses writes that would take the node past its limit on devices. Concurrent ones may pass it.
   absl::Status CheckDeviceLimit(const std::map<ShardId, DecodedWrite>& writes);
 
@@ -96,7 +98,7 @@ class Store {
   // name, the first is given.
   absl::StatusOr<std::map<TableName, std::vector<Field>>> Schemas();
 
-  // Runs over a snapshot of each shard, on all cores. The store must outlive the stream.
+  // Runs over all that is marked in each shard, on all cores. The store must outlive the stream.
   // UNAVAILABLE if one of them is not among Shards().
   absl::StatusOr<std::unique_ptr<ResultStream>> Query(const QuerySpec& spec,
                                                       std::span<const ShardId> shards);
@@ -116,8 +118,8 @@ class Store {
   Store(const Environment& environment, StoreOptions options);
 
   absl::Status Recover();
+  absl::Status Replay(const CatalogContents& contents);
   void AddGauges();
-  absl::StatusOr<uint64_t> CountNewDevices(const Shard& shard, const DecodedWrite& write) const;
 
   const Environment environment_;
   const StoreOptions options_;
@@ -127,6 +129,9 @@ class Store {
   std::unique_ptr<ShardSet> shards_;
   std::unique_ptr<NodeLog> log_;
   std::unique_ptr<Maintenance> maintenance_;
+  std::unique_ptr<Suspects> suspects_;
+  std::unique_ptr<LogReader> log_reader_;
+  std::unique_ptr<ShardReplacer> replacer_;
   std::vector<GaugeHandle> gauges_;
 };
 

@@ -2,7 +2,6 @@
 
 #include "common/record.h"
 #include "storage/catalog/keys.h"
-#include "storage/table/block_directory.h"
 
 namespace varve {
 namespace {
@@ -36,22 +35,12 @@ absl::Status ForEach(const KeyValueStore& catalog, const std::string& prefix, Re
 }
 
 void ReadFile(ByteReader& key, ByteReader& in, CatalogContents& contents) {
-  FileInfo file;
+  const TableId table{in.Varint()};
+  FileInfo file = FileInfo::Decode(in);
   file.shard = ReadId<ShardId>(key);
   file.number = ReadId<FileNumber>(key);
-  file.table = TableId{in.Varint()};
-  file.form = in.Little<FileForm>();
-  file.generation = in.Varint();
-  file.flushed_at = in.Little<int64_t>();
-  file.bytes = in.Varint();
-  file.points = in.Varint();
-  file.series = in.Varint();
-  file.times.min = in.Little<int64_t>();
-  file.times.max = in.Little<int64_t>();
-  file.unit = ReadTimeUnit(in);
-  file.first_device = in.Sized();
-  file.last_device = in.Sized();
-  if (file.form > FileForm::kSealed || !contents.tables.contains(file.table)) in.Fail();
+  file.table = table;
+  if (!contents.tables.contains(table)) in.Fail();
   contents.shards[file.shard].files.push_back(std::move(file));
 }
 
@@ -78,7 +67,17 @@ void ReadShard(ByteReader& key, ByteReader& in, CatalogContents& contents) {
 }
 
 void ReadDeviceCount(ByteReader& key, ByteReader& in, CatalogContents& contents) {
-  contents.shards[ReadId<ShardId>(key)].devices = in.Varint();
+  CatalogContents::Shard& shard = contents.shards[ReadId<ShardId>(key)];
+  shard.space = in.Little<DeviceSpaceId>();
+  shard.devices = in.Varint();
+}
+
+void ReadSuspect(ByteReader& key, ByteReader& in, CatalogContents& contents) {
+  contents.suspicion.shards[ReadId<ShardId>(key)] = in.Byte() != 0;
+}
+
+void ReadAllSuspect(ByteReader& /*key*/, ByteReader& /*in*/, CatalogContents& contents) {
+  contents.suspicion.others = true;
 }
 
 void ReadTable(ByteReader& key, ByteReader& in, CatalogContents& contents) {
@@ -105,6 +104,7 @@ absl::StatusOr<CatalogContents> LoadCatalog(const KeyValueStore& catalog) {
       {kTable, ReadTable},       {kShard, ReadShard},
       {kFile, ReadFile},         {kSst, ReadSst},
       {kRequests, ReadRequests}, {kDeviceCount, ReadDeviceCount},
+      {kSuspect, ReadSuspect},   {kAllSuspect, ReadAllSuspect},
   };
   CatalogContents contents;
   for (const auto& reader : kReaders) {
@@ -137,24 +137,34 @@ void CatalogEdit::SetShard(ShardId shard, const ShardState& state) {
       }));
 }
 
-void CatalogEdit::SetDeviceCount(ShardId shard, uint64_t count) {
-  Put(CatalogKey(KeyKind::kDeviceCount, shard), Value([&](ByteWriter& out) { out.Varint(count); }));
+void CatalogEdit::RemoveShard(ShardId shard) {
+  using enum KeyKind;
+  for (const KeyKind kind : {kShard, kDeviceCount, kFile, kSst, kRequests}) {
+    DeletePrefix(CatalogKey(kind, shard));
+  }
+}
+
+void CatalogEdit::SetDevices(ShardId shard, DeviceSpaceId space, uint64_t count) {
+  Put(CatalogKey(KeyKind::kDeviceCount, shard), Value([&](ByteWriter& out) {
+        out.Little(space);
+        out.Varint(count);
+      }));
+}
+
+void CatalogEdit::SetSuspect(ShardId shard, bool suspect) {
+  Put(CatalogKey(KeyKind::kSuspect, shard),
+      Value([&](ByteWriter& out) { out.Byte(suspect ? 1 : 0); }));
+}
+
+void CatalogEdit::SetAllSuspect() {
+  DeletePrefix(CatalogKey(KeyKind::kSuspect));
+  Put(CatalogKey(KeyKind::kAllSuspect), Value([](ByteWriter&) {}));
 }
 
 void CatalogEdit::AddFile(const FileInfo& file) {
   Put(CatalogKey(KeyKind::kFile, file.shard, file.number), Value([&](ByteWriter& out) {
         out.Varint(Raw(file.table));
-        out.Little(file.form);
-        out.Varint(file.generation);
-        out.Little(file.flushed_at);
-        out.Varint(file.bytes);
-        out.Varint(file.points);
-        out.Varint(file.series);
-        out.Little(file.times.min);
-        out.Little(file.times.max);
-        WriteTimeUnit(file.unit, out);
-        out.Sized(file.first_device);
-        out.Sized(file.last_device);
+        file.Encode(out);
       }));
 }
 

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "common/log_position.h"
+#include "storage/catalog/device_space.h"
 #include "storage/catalog/key_value_store.h"
 #include "storage/log/request_window.h"
 #include "storage/table/file_info.h"
@@ -31,10 +32,24 @@ struct SstInfo {
   int64_t sealed_at = 0;
 };
 
+// Which shards' logs may lack records that they had synced.
+struct Suspicion {
+  std::map<ShardId, bool> shards;
+  // For those that are not in `shards`.
+  bool others = false;
+
+  bool Covers(ShardId shard) const {
+    const auto found = shards.find(shard);
+    return found == shards.end() ? others : found->second;
+  }
+};
+
 // All of the catalog but its devices and settings.
 struct CatalogContents {
   struct Shard {
     ShardState state;
+    // 0 until it has had devices.
+    DeviceSpaceId space{};
     uint64_t devices = 0;
     // These three are in ascending order.
     std::vector<FileInfo> files;
@@ -47,6 +62,7 @@ struct CatalogContents {
   uint32_t first_wal_segment = 1;
   std::map<TableId, TableName> tables;
   std::map<ShardId, Shard> shards;
+  Suspicion suspicion;
 };
 
 absl::StatusOr<CatalogContents> LoadCatalog(const KeyValueStore& catalog);
@@ -58,7 +74,11 @@ class CatalogEdit : public KeyValueBatch {
   void SetFirstWalSegment(uint32_t segment);
   void AddTable(TableId id, const TableName& name);
   void SetShard(ShardId shard, const ShardState& state);
-  void SetDeviceCount(ShardId shard, uint64_t count);
+  // With its files, SST files and requests, but not the contents of its device space.
+  void RemoveShard(ShardId shard);
+  void SetDevices(ShardId shard, DeviceSpaceId space, uint64_t count);
+  void SetSuspect(ShardId shard, bool suspect);
+  void SetAllSuspect();
   void AddFile(const FileInfo& file);
   void RemoveFile(const FileInfo& file);
   void AddSst(const SstInfo& sst);

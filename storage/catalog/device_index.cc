@@ -93,13 +93,14 @@ class PostingCursor final : public LookupCursor {
 
 }  // namespace
 
-DeviceIndex::DeviceIndex(const KeyValueStore& catalog, ShardId shard, TableId table)
-    : catalog_(&catalog),
-      device_prefix_(CatalogKey(KeyKind::kDevice, shard, table)),
-      posting_prefix_(CatalogKey(KeyKind::kPosting, shard, table)) {}
+DeviceIndex::DeviceIndex(std::shared_ptr<const DeviceSpace> space, TableId table)
+    : space_(std::move(space)),
+      device_prefix_(CatalogKey(KeyKind::kDevice, space_->id(), table)),
+      posting_prefix_(CatalogKey(KeyKind::kPosting, space_->id(), table)) {}
 
 absl::StatusOr<std::optional<std::string>> DeviceIndex::Find(std::string_view id) const {
-  VARVE_ASSIGN_OR_RETURN(const auto value, catalog_->Get(std::string(device_prefix_).append(id)));
+  VARVE_ASSIGN_OR_RETURN(const auto value,
+                         space_->catalog().Get(std::string(device_prefix_).append(id)));
   if (!value) return std::nullopt;
   std::string tags;
   VARVE_RETURN_IF_ERROR(DecodeDevice(*value, tags));
@@ -107,7 +108,7 @@ absl::StatusOr<std::optional<std::string>> DeviceIndex::Find(std::string_view id
 }
 
 absl::StatusOr<std::unique_ptr<DeviceIndex::Cursor>> DeviceIndex::All() const {
-  VARVE_ASSIGN_OR_RETURN(auto devices, catalog_->Scan(device_prefix_));
+  VARVE_ASSIGN_OR_RETURN(auto devices, space_->catalog().Scan(device_prefix_));
   return std::make_unique<AllCursor>(std::move(devices));
 }
 
@@ -119,7 +120,7 @@ absl::StatusOr<std::unique_ptr<DeviceIndex::Cursor>> DeviceIndex::WithTags(
     std::span<const Tag> tags) const {
   std::vector<std::unique_ptr<KeyValueCursor>> lists;
   for (const Tag& tag : tags) {
-    VARVE_ASSIGN_OR_RETURN(lists.emplace_back(), catalog_->Scan(PostingPrefix(tag)));
+    VARVE_ASSIGN_OR_RETURN(lists.emplace_back(), space_->catalog().Scan(PostingPrefix(tag)));
   }
   return std::make_unique<PostingCursor>(*this, std::move(lists));
 }
@@ -143,6 +144,21 @@ std::string DeviceIndex::PostingPrefix(const Tag& tag) const {
   ByteWriter(prefix).Big<uint64_t>(
       XXH3_64bits_withSeed(tag.value.data(), tag.value.size(), key_hash));
   return prefix;
+}
+
+absl::StatusOr<DeviceSpaceCursor> DeviceSpaceCursor::Open(const DeviceSpace& space) {
+  VARVE_ASSIGN_OR_RETURN(auto keys, space.catalog().Scan(CatalogKey(KeyKind::kDevice, space.id())));
+  return DeviceSpaceCursor(std::move(keys));
+}
+
+absl::StatusOr<bool> DeviceSpaceCursor::Next(TableId& table, std::string& id, std::string& tags) {
+  if (!keys_->valid()) return false;
+  ByteReader key(keys_->suffix());
+  table = TableId{key.Big<uint64_t>()};
+  id = key.Rest();
+  VARVE_RETURN_IF_ERROR(DecodeDevice(keys_->value(), tags));
+  VARVE_RETURN_IF_ERROR(keys_->Next());
+  return true;
 }
 
 }  // namespace varve

@@ -10,12 +10,12 @@
 #include <vector>
 
 #include "common/tags.h"
-#include "storage/catalog/key_value_store.h"
+#include "storage/catalog/device_space.h"
 #include "storage/table/file_info.h"
 
 namespace varve {
 
-// The devices of one table in one shard. `catalog` must outlive it and its cursors.
+// The devices of one table in one space. It and its cursors keep them readable.
 class DeviceIndex {
  public:
   // Yields devices in order of ID. Not thread-safe.
@@ -26,7 +26,7 @@ class DeviceIndex {
     virtual absl::StatusOr<bool> Next(std::string& id, std::string& tags) = 0;
   };
 
-  DeviceIndex(const KeyValueStore& catalog, ShardId shard, TableId table);
+  DeviceIndex(std::shared_ptr<const DeviceSpace> space, TableId table);
 
   // The device's encoded tags, or nothing if it is unknown.
   absl::StatusOr<std::optional<std::string>> Find(std::string_view id) const;
@@ -45,9 +45,23 @@ class DeviceIndex {
  private:
   std::string PostingPrefix(const Tag& tag) const;
 
-  const KeyValueStore* catalog_;
+  std::shared_ptr<const DeviceSpace> space_;
   std::string device_prefix_;
   std::string posting_prefix_;
+};
+
+// Yields the devices that a space had when it was opened, by table and ID. Not thread-safe.
+class DeviceSpaceCursor {
+ public:
+  static absl::StatusOr<DeviceSpaceCursor> Open(const DeviceSpace& space);
+
+  // False at the end.
+  absl::StatusOr<bool> Next(TableId& table, std::string& id, std::string& tags);
+
+ private:
+  explicit DeviceSpaceCursor(std::unique_ptr<KeyValueCursor> keys) : keys_(std::move(keys)) {}
+
+  std::unique_ptr<KeyValueCursor> keys_;
 };
 
 }  // namespace varve

@@ -60,6 +60,10 @@ void KeyValueBatch::DeleteRange(std::string_view begin, std::string_view end) {
   VARVE_CHECK(batch_->DeleteRange(begin, end).ok());
 }
 
+void KeyValueBatch::DeletePrefix(std::string_view prefix) {
+  DeleteRange(prefix, PrefixEnd(prefix));
+}
+
 void KeyValueBatch::Clear() { batch_->Clear(); }
 size_t KeyValueBatch::bytes() const { return batch_->GetDataSize(); }
 

@@ -31,6 +31,7 @@ class KeyValueBatch {
   void Delete(std::string_view key);
   // Deletes the keys from `begin` up to `end`.
   void DeleteRange(std::string_view begin, std::string_view end);
+  void DeletePrefix(std::string_view prefix);
   void Clear();
   size_t bytes() const;
 
@@ -80,7 +81,8 @@ class KeyValueStore {
   // The cursor is on the first key. `prefix` must not be all 0xFF.
   absl::StatusOr<std::unique_ptr<KeyValueCursor>> Scan(std::string_view prefix) const;
 
-  // Durable on return, along with every earlier write. After a failure a restart may find it made.
+  // Durable on return, along with every earlier write. After a failure a restart may find it made,
+  // unless a later Write() has succeeded.
   absl::Status Write(const KeyValueBatch& batch);
   // Durable only once a later Write() is.
   absl::Status WriteUnsynced(const KeyValueBatch& batch);

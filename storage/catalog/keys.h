@@ -25,12 +25,16 @@ enum class KeyKind : char {
   kWal = 'w',
   // shard, the sequence that a flush reached -> the request IDs in it.
   kRequests = 'r',
-  // shard, table, device ID -> its tags.
+  // device space, table, device ID -> its tags.
   kDevice = 'd',
-  // shard -> its number of devices.
+  // shard -> its device space, and the number of devices in it.
   kDeviceCount = 'c',
-  // shard, table, a hash of one tag, device ID -> nothing.
+  // device space, table, a hash of one tag, device ID -> nothing.
   kPosting = 'p',
+  // -> nothing. Present if shards without a kSuspect entry are suspect.
+  kAllSuspect = 'a',
+  // shard -> whether it is suspect.
+  kSuspect = 'u',
   // name -> bytes that belong to the layers above.
   kSetting = 'x',
 };

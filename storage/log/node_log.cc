@@ -2,44 +2,28 @@
 
 #include <algorithm>
 
-#include "absl/cleanup/cleanup.h"
-#include "common/log.h"
 #include "common/status.h"
-#include "storage/format/sst/sst_reader.h"
-#include "storage/format/sst/sst_writer.h"
+#include "storage/log/sst_batch.h"
 #include "storage/log/wal_reader.h"
 #include "storage/table/live_file.h"
 
 namespace varve {
-namespace {
-
-absl::Status Replay(std::string_view path, std::string_view bytes, const NodeLog::Visitor& replay) {
-  absl::StatusOr<LogRecord> record = LogRecord::Decode(std::string(bytes));
-  return Annotate(record.ok() ? replay(*std::move(record)) : record.status(),
-                  fmt::format("replaying {}", path));
-}
-
-// What a reader that knows nothing of Varve sees of a record.
-std::string JsonHead(const LogRecord::Header& header, size_t bytes) {
-  return fmt::format(R"({{"shard":{},"epoch":{},"kind":"{}","bytes":{}}})", Raw(header.shard),
-                     Raw(header.position.epoch),
-                     header.kind == RecordKind::kWrite ? "write" : "epoch_start", bytes);
-}
-
-}  // namespace
 
 absl::StatusOr<std::unique_ptr<NodeLog>> NodeLog::Open(DataDirectory& directory, const Clock& clock,
                                                        const StoreOptions& options, WalOptions wal,
                                                        const CatalogContents& contents,
-                                                       const Visitor& replay) {
+                                                       const RecordVisitor& replay) {
   std::unique_ptr<NodeLog> log(new NodeLog(directory, clock, options));
   log->first_segment_ = contents.first_wal_segment;
   for (const auto& [id, shard] : contents.shards) {
-    VARVE_RETURN_IF_ERROR(log->ReplaySsts(shard, replay));
+    for (const SstInfo& sst : shard.ssts) {
+      VARVE_RETURN_IF_ERROR(ReplaySst(directory, sst, shard.state.flushed, replay));
+    }
     log->ssts_.insert(log->ssts_.end(), shard.ssts.begin(), shard.ssts.end());
   }
   std::ranges::sort(log->ssts_, {}, &SstInfo::number);
-  VARVE_ASSIGN_OR_RETURN(const uint32_t next_segment, log->ReplaySegments(replay));
+  uint32_t next_segment = contents.first_wal_segment;
+  VARVE_RETURN_IF_ERROR(ReplayWal(directory, next_segment, replay));
 
   wal.directory = directory.WalPath();
   wal.database_id = directory.id();
@@ -48,101 +32,31 @@ absl::StatusOr<std::unique_ptr<NodeLog>> NodeLog::Open(DataDirectory& directory,
   return log;
 }
 
-absl::Status NodeLog::ReplaySsts(const CatalogContents::Shard& shard, const Visitor& replay) {
-  // The flushed record is replayed too, as it may have cut records with later sequences.
-  const Sequence from = shard.state.flushed;
-  for (const SstInfo& sst : shard.ssts) {
-    if (sst.last < from) continue;
-    const std::string path = directory_.SstPath(sst.shard, sst.number);
-    VARVE_ASSIGN_OR_RETURN(auto file, OpenLive(directory_.fs(), path));
-    VARVE_ASSIGN_OR_RETURN(const auto reader, sst::Reader::Open(std::move(file)));
-    VARVE_RETURN_IF_ERROR(reader->Scan(static_cast<int64_t>(from), [&](const sst::Row& row) {
-      return Replay(path, row.payload, replay);
-    }));
-  }
-  return absl::OkStatus();
-}
-
-absl::StatusOr<uint32_t> NodeLog::ReplaySegments(const Visitor& replay) {
-  FileSystem& fs = directory_.fs();
-  const std::string wal_path = directory_.WalPath();
-  VARVE_ASSIGN_OR_RETURN(const auto segments, ListWalSegments(fs, wal_path));
-  uint32_t next = first_segment_;
-  const auto missing = [&] {
-    return absl::DataLossError(fmt::format("{} is missing", WalSegmentPath(wal_path, next)));
-  };
-  for (const uint32_t segment : segments) {
-    const std::string path = WalSegmentPath(wal_path, segment);
-    if (segment < first_segment_) {
-      Discard(fs, {path});
-      continue;
-    }
-    if (segment != next) return missing();
-    if (segment == segments.back()) {
-      VARVE_ASSIGN_OR_RETURN(const uint64_t torn,
-                             RepairWalTail(fs, wal_path, segment, directory_.id()));
-      if (torn > 0)
-        Log(LogLevel::kWarning, "{}: dropped {} bytes of a torn last commit", path, torn);
-    }
-    VARVE_RETURN_IF_ERROR(ReadWalSegment(
-        fs, wal_path, segment, directory_.id(),
-        [&](ShardId, Sequence, std::string_view bytes) { return Replay(path, bytes, replay); }));
-    ++next;
-  }
-  // A segment is sealed only once the next exists.
-  if (next == first_segment_ && next > 1) return missing();
-  return next;
-}
-
 absl::Status NodeLog::SealSegments() {
   const std::lock_guard job(job_mutex_);
   for (const uint32_t end = wal_->current_segment(); first_segment_ < end;) {
-    VARVE_RETURN_IF_ERROR(SealSegment(first_segment_));
-    VARVE_RETURN_IF_ERROR(wal_->Recycle(first_segment_++));
+    const uint32_t segment = first_segment_;
+    VARVE_RETURN_IF_ERROR(SealSegment(segment));
+    VARVE_RETURN_IF_ERROR(wal_->Recycle(segment));
   }
   return absl::OkStatus();
 }
 
 absl::Status NodeLog::SealSegment(uint32_t segment) {
-  struct Output {
-    FileNumber number{};
-    std::unique_ptr<sst::Writer> writer;
-  };
-  FileSystem& fs = directory_.fs();
-  std::map<ShardId, Output> outputs;
-  std::vector<std::string> paths;
-  absl::Cleanup discard = [&] { Discard(fs, paths); };
-
-  const auto add = [&](ShardId shard, Sequence sequence, std::string_view bytes) -> absl::Status {
-    Output& output = outputs[shard];
-    if (output.writer == nullptr) {
-      VARVE_ASSIGN_OR_RETURN(output.number, directory_.NewFileNumber());
-      paths.push_back(directory_.SstPath(shard, output.number));
-      VARVE_RETURN_IF_ERROR(directory_.EnsureParent(paths.back()));
-      VARVE_ASSIGN_OR_RETURN(output.writer, sst::Writer::Create(fs, paths.back()));
-    }
-    VARVE_ASSIGN_OR_RETURN(const LogRecord::Header header, DecodeRecordHeader(bytes));
-    return output.writer->Add(static_cast<int64_t>(sequence), header.time,
-                              JsonHead(header, bytes.size()), bytes);
-  };
-  VARVE_RETURN_IF_ERROR(ReadWalSegment(fs, directory_.WalPath(), segment, directory_.id(), add));
+  SstBatch batch(directory_);
+  VARVE_RETURN_IF_ERROR(
+      ReadWalSegment(directory_.fs(), directory_.WalPath(), segment, directory_.id(),
+                     [&](ShardId, Sequence, std::string_view bytes) { return batch.Add(bytes); }));
+  VARVE_ASSIGN_OR_RETURN(const std::vector<SstInfo> sealed, batch.Finish(clock_.WallTime()));
 
   CatalogEdit edit;
   edit.SetFirstWalSegment(segment + 1);
-  std::vector<SstInfo> sealed;
-  for (const auto& [shard, output] : outputs) {
-    sst::Writer& writer = *output.writer;
-    VARVE_RETURN_IF_ERROR(writer.Finish());
-    VARVE_RETURN_IF_ERROR(fs.SyncDirectory(ParentOf(directory_.SstPath(shard, output.number))));
-    sealed.push_back({output.number, shard, static_cast<Sequence>(writer.min_key()),
-                      static_cast<Sequence>(writer.max_key()), writer.size(), clock_.WallTime()});
-    edit.AddSst(sealed.back());
-  }
-  // From here the catalog may name the files even if it reports a failure.
-  std::move(discard).Cancel();
+  for (const SstInfo& sst : sealed) edit.AddSst(sst);
+  batch.Keep();
   VARVE_RETURN_IF_ERROR(directory_.catalog().Write(edit));
   const std::lock_guard lock(mutex_);
   ssts_.insert(ssts_.end(), sealed.begin(), sealed.end());
+  first_segment_ = segment + 1;
   return absl::OkStatus();
 }
 
@@ -180,6 +94,32 @@ absl::StatusOr<std::set<ShardId>> NodeLog::Trim(const FlushedSequences& flushed)
   }
   Discard(directory_.fs(), paths);
   return to_flush;
+}
+
+void NodeLog::Forget(ShardId shard) {
+  const std::lock_guard job(job_mutex_);
+  std::vector<std::string> paths;
+  for (const SstInfo& sst : ssts_) {
+    if (sst.shard == shard) paths.push_back(directory_.SstPath(shard, sst.number));
+  }
+  {
+    const std::lock_guard lock(mutex_);
+    std::erase_if(ssts_, [&](const SstInfo& sst) { return sst.shard == shard; });
+  }
+  Discard(directory_.fs(), paths);
+}
+
+NodeLog::Extent NodeLog::ExtentOf(ShardId shard) const {
+  Extent extent;
+  {
+    const std::lock_guard lock(mutex_);
+    for (const SstInfo& sst : ssts_) {
+      if (sst.shard == shard) extent.ssts.push_back(sst);
+    }
+    extent.first_segment = first_segment_;
+  }
+  std::tie(extent.open_segment, extent.end_page) = wal_->synced_end();
+  return extent;
 }
 
 FileTotals NodeLog::Totals() const {

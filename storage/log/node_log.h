@@ -11,6 +11,7 @@
 #include "common/storage_status.h"
 #include "storage/catalog/catalog.h"
 #include "storage/data_directory.h"
+#include "storage/log/log_replay.h"
 #include "storage/log/wal_writer.h"
 #include "storage/store_options.h"
 
@@ -20,9 +21,18 @@ namespace varve {
 // ones in SST files for each shard. Thread-safe.
 class NodeLog {
  public:
-  using Visitor = std::function<absl::Status(LogRecord)>;
   // For each shard, the last record that need not be replayed.
   using FlushedSequences = std::map<ShardId, Sequence>;
+
+  // Where a shard's synced records are at one moment.
+  struct Extent {
+    // Oldest first.
+    std::vector<SstInfo> ssts;
+    uint32_t first_segment = 0;
+    uint32_t open_segment = 0;
+    // The end of what is synced in that one.
+    uint32_t end_page = 0;
+  };
 
   // Repairs the log and gives `replay` each shard's records in the order they were logged, from no
   // later than its flushed one. Then starts a new segment. `wal` supplies only the callbacks.
@@ -30,7 +40,7 @@ class NodeLog {
   static absl::StatusOr<std::unique_ptr<NodeLog>> Open(DataDirectory& directory, const Clock& clock,
                                                        const StoreOptions& options, WalOptions wal,
                                                        const CatalogContents& contents,
-                                                       const Visitor& replay);
+                                                       const RecordVisitor& replay);
 
   WalWriter& wal() { return *wal_; }
 
@@ -43,15 +53,17 @@ class NodeLog {
   // shards that have to be flushed for the log to get within its size.
   absl::StatusOr<std::set<ShardId>> Trim(const FlushedSequences& flushed);
 
+  // Drops the SST files of a shard, which the catalog has ceased to name.
+  void Forget(ShardId shard);
+
+  // Sealing and trimming may take the files away at any time after.
+  Extent ExtentOf(ShardId shard) const;
   FileTotals Totals() const;
 
  private:
   NodeLog(DataDirectory& directory, const Clock& clock, const StoreOptions& options)
       : directory_(directory), clock_(clock), options_(options) {}
 
-  absl::Status ReplaySsts(const CatalogContents::Shard& shard, const Visitor& replay);
-  // Returns the number for the next segment.
-  absl::StatusOr<uint32_t> ReplaySegments(const Visitor& replay);
   absl::Status SealSegment(uint32_t segment);
 
   DataDirectory& directory_;
@@ -63,7 +75,7 @@ class NodeLog {
   std::mutex job_mutex_;
   std::atomic<uint32_t> first_segment_ = 1;
   mutable std::mutex mutex_;
-  // Oldest first. Changing it takes both mutexes.
+  // Oldest first. Changing it or `first_segment_` takes both mutexes.
   std::vector<SstInfo> ssts_;
 };
 

@@ -36,9 +36,14 @@ class SegmentReader {
   uint64_t end() const { return FrameOffset(tail_page_); }
   uint64_t last_commit_offset() const { return FrameOffset(last_commit_page_); }
 
-  // Visits the commits up to the first that is not whole.
-  absl::Status VisitCommits(wal::EntryVisitor visitor) {
-    for (;; ++page_) {
+  // Of the commit that is being visited.
+  WalPages commit() const { return {tail_page_, page_ + 1}; }
+  // To the first page of a commit.
+  void Seek(uint32_t page) { page_ = tail_page_ = page; }
+
+  // Visits the commits up to `end_page`, or to the first that is not whole.
+  absl::Status VisitCommits(wal::EntryVisitor visitor, uint32_t end_page = UINT32_MAX) {
+    for (; page_ < end_page; ++page_) {
       const size_t at = size_t{page_ - tail_page_} * kFrameBytes;
       VARVE_ASSIGN_OR_RETURN(const std::string_view frame, ReadFrame(page_, at));
       state_ = wal::CheckFrame(frame, page_, salt_);
@@ -49,6 +54,7 @@ class SegmentReader {
       last_commit_page_ = tail_page_;
       tail_page_ = page_ + 1;
     }
+    return absl::OkStatus();
   }
 
   // The error for the frame at which VisitCommits() stopped.
@@ -143,6 +149,21 @@ absl::Status ReadWalSegment(FileSystem& fs, const std::string& directory, uint32
   VARVE_ASSIGN_OR_RETURN(auto segment, SegmentReader::Open(fs, directory, number, database_id));
   VARVE_RETURN_IF_ERROR(segment.VisitCommits(visitor));
   return segment.end() == segment.file().size() ? absl::OkStatus() : segment.Damage();
+}
+
+absl::Status ReadWalPages(FileSystem& fs, const std::string& directory, uint32_t number,
+                          uint64_t database_id, std::span<const WalPages> ranges,
+                          const WalCommitVisitor& visitor) {
+  VARVE_ASSIGN_OR_RETURN(auto segment, SegmentReader::Open(fs, directory, number, database_id));
+  const auto visit = [&](ShardId shard, Sequence sequence, std::string_view bytes) {
+    return visitor(segment.commit(), shard, sequence, bytes);
+  };
+  for (const WalPages& range : ranges) {
+    segment.Seek(range.begin);
+    VARVE_RETURN_IF_ERROR(segment.VisitCommits(visit, range.end));
+    if (segment.end() != FrameOffset(range.end)) return segment.Damage();
+  }
+  return absl::OkStatus();
 }
 
 absl::StatusOr<uint64_t> RepairWalTail(FileSystem& fs, const std::string& directory,

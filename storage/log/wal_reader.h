@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -27,6 +28,20 @@ using WalVisitor = std::function<absl::Status(ShardId, Sequence, std::string_vie
 // A visitor's error stops it and is returned unchanged.
 absl::Status ReadWalSegment(FileSystem& fs, const std::string& directory, uint32_t number,
                             uint64_t database_id, const WalVisitor& visitor);
+
+// From the first page of a commit up to that of a later one.
+struct WalPages {
+  uint32_t begin = 1;
+  uint32_t end = 1;
+};
+
+using WalCommitVisitor =
+    std::function<absl::Status(WalPages commit, ShardId, Sequence, std::string_view bytes)>;
+
+// As ReadWalSegment(), but only in these ranges, which have been synced. The segment may be open.
+absl::Status ReadWalPages(FileSystem& fs, const std::string& directory, uint32_t number,
+                          uint64_t database_id, std::span<const WalPages> ranges,
+                          const WalCommitVisitor& visitor);
 
 // Makes the newest segment complete, at start: cuts off a torn last commit and unused space, and
 // syncs the rest, which after a kill may be only in the page cache. Returns the number of bytes of

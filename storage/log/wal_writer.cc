@@ -94,6 +94,11 @@ uint64_t WalWriter::current_bytes() const {
   return SegmentEnd() - wal::kHeaderBytes;
 }
 
+std::pair<uint32_t, uint32_t> WalWriter::synced_end() const {
+  const std::lock_guard lock(mutex_);
+  return {segment_.number, segment_.next_page};
+}
+
 absl::Status WalWriter::health() const {
   const std::lock_guard lock(mutex_);
   return health_;

@@ -66,6 +66,8 @@ class WalWriter {
   uint32_t current_segment() const;
   // Of the commits in the current segment: 0 if it is empty.
   uint64_t current_bytes() const;
+  // The current segment, and the page after its last synced commit.
+  std::pair<uint32_t, uint32_t> synced_end() const;
   // OK until a write or sync has failed.
   absl::Status health() const;
 

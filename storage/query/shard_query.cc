@@ -97,7 +97,7 @@ absl::StatusOr<std::unique_ptr<ResultStream>> QueryShard(
   // The catalog is read after the snapshot, so it has the devices of every file in it.
   std::optional<DeviceIndex> index;
   if (const auto table = directory.FindTable(name)) {
-    index.emplace(directory.catalog(), shard.id(), *table);
+    index.emplace(shard.devices(), *table);
   }
   VARVE_RETURN_IF_ERROR(results->Open(index));
   if (spec.kind != QueryKind::kAggregate || spec.grouping == Grouping::kDevice) return results;

@@ -18,7 +18,7 @@ std::string FileDescriptor::Encode() const {
     out.Sized(table.database);
     out.Sized(table.table);
     out.Varint(Raw(shard));
-    out.Varint(Raw(number));
+    out.Little(stamp);
     WriteTimeUnit(unit, out);
     out.Varint(fields.size());
     for (const Field& field : fields) {
@@ -34,7 +34,7 @@ absl::StatusOr<FileDescriptor> FileDescriptor::Decode(std::string_view bytes) {
     descriptor.table.database = in.Sized();
     descriptor.table.table = in.Sized();
     descriptor.shard = static_cast<ShardId>(in.Varint());
-    descriptor.number = FileNumber{in.Varint()};
+    descriptor.stamp = in.Little<uint64_t>();
     descriptor.unit = ReadTimeUnit(in);
     for (size_t i = in.Count(); i > 0 && in.ok(); --i) {
       descriptor.fields.push_back({std::string(in.Sized()), ReadFieldType(in)});

@@ -22,7 +22,7 @@ namespace varve {
 struct FileDescriptor {
   TableName table;
   ShardId shard{};
-  FileNumber number{};
+  uint64_t stamp = 0;
   // Of the TsFile; blocks of a paged table each name their own.
   tsfile::TimeUnit unit = tsfile::TimeUnit::kNanosecond;
   std::vector<Field> fields;

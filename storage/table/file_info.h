@@ -6,6 +6,7 @@
 #include <string>
 
 #include "common/block.h"
+#include "common/bytes.h"
 #include "common/ids.h"
 #include "storage/format/tsfile/time_unit.h"
 
@@ -32,6 +33,8 @@ enum class FileForm : uint8_t {
 
 struct FileInfo {
   FileNumber number{};
+  // Random, and also in the file's descriptor. Unlike the number, it is the same in every copy.
+  uint64_t stamp = 0;
   TableId table{};
   ShardId shard{};
   FileForm form = FileForm::kPaged;
@@ -51,6 +54,11 @@ struct FileInfo {
   tsfile::TimeUnit unit = tsfile::TimeUnit::kMillisecond;
   std::string first_device;
   std::string last_device;
+
+  // All but the number, the table and the shard.
+  void Encode(ByteWriter& out) const;
+  // Bad input fails the reader.
+  static FileInfo Decode(ByteReader& in);
 };
 
 }  // namespace varve

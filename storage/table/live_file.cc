@@ -17,10 +17,8 @@ absl::StatusOr<std::unique_ptr<FileCursor>> LiveFile::Open() const {
     VARVE_ASSIGN_OR_RETURN(files[i], OpenLive(fs_, paths[i]));
   }
   VARVE_ASSIGN_OR_RETURN(auto cursor, FileCursor::Open(std::move(files[0]), std::move(files[1])));
-  if (cursor->descriptor().number != info_.number) {
-    return Damaged(
-        paths[0], 0,
-        fmt::format("it holds the contents of file {}", Raw(cursor->descriptor().number)));
+  if (cursor->descriptor().stamp != info_.stamp) {
+    return Damaged(paths[0], 0, "it holds the contents of another file");
   }
   return cursor;
 }

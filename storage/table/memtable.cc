@@ -128,6 +128,12 @@ std::vector<TableName> Memtable::Tables() const {
   return names;
 }
 
+std::vector<Field> Memtable::FieldsOf(const TableName& table) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = tables_.find(table);
+  return found == tables_.end() ? std::vector<Field>() : found->second.fields.fields();
+}
+
 bool Memtable::HasDevice(const TableName& table, std::string_view id) const {
   const std::lock_guard lock(mutex_);
   const auto found = tables_.find(table);

@@ -59,6 +59,7 @@ class Memtable {
                    std::span<const std::string> ids);
 
   std::vector<TableName> Tables() const;
+  std::vector<Field> FieldsOf(const TableName& table) const;
   bool HasDevice(const TableName& table, std::string_view id) const;
   // The memory that it holds.
   uint64_t bytes() const { return bytes_; }

@@ -67,7 +67,7 @@ absl::Status TestStore::Write(const TableBatch& table, RequestId request) {
 }
 
 absl::StatusOr<Lines> TestStore::Query(const QuerySpec& spec) {
-  VARVE_ASSIGN_OR_RETURN(const auto results, store_->Query(spec, kAllShards));
+  VARVE_ASSIGN_OR_RETURN(const auto results, store_->Query(spec, store_->Shards()));
   return LinesOf(spec, *results);
 }
 

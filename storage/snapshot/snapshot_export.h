@@ -1,0 +1,16 @@
+#pragma once
+
+#include <functional>
+#include <string_view>
+
+#include "storage/shard_set.h"
+
+namespace varve {
+
+using PieceSink = std::function<absl::Status(std::string_view piece)>;
+
+// As Store::ExportSnapshot(). Holds no lock while it calls `send`.
+absl::Status ExportSnapshot(ShardId shard, const ShardSet& shards, DataDirectory& directory,
+                            const Clock& clock, const PieceSink& send);
+
+}  // namespace varve

@@ -1,0 +1,68 @@
+// The store's limit on devices.
+
+#include "common/status.h"
+#include "storage/catalog/device_index.h"
+#include "storage/store.h"
+
+namespace varve {
+namespace {
+
+// `shard` is null if it holds nothing.
+absl::StatusOr<uint64_t> CountNewDevices(const DataDirectory& directory, const Shard* shard,
+                                         const DecodedWrite& write) {
+  uint64_t added = 0;
+  for (const GroupedBatch& batch : write.tables) {
+    if (shard == nullptr) {
+      added += batch.devices.size();
+      continue;
+    }
+    const TableName name{write.database, batch.table};
+    for (size_t i = 0; i < batch.devices.size(); ++i) {
+      if (shard->InMemtable(name, batch.devices.id(i))) continue;
+      if (const std::optional<TableId> table = directory.FindTable(name)) {
+        const DeviceIndex index(shard->devices(), *table);
+        VARVE_ASSIGN_OR_RETURN(const auto stored, index.Find(batch.devices.id(i)));
+        if (stored) continue;
+      }
+      ++added;
+    }
+  }
+  return added;
+}
+
+}  // namespace
+
+absl::Status Store::CheckDeviceLimit(const std::map<ShardId, DecodedWrite>& writes) {
+  // An upper bound, as a device in a memtable may also be in the catalog.
+  const auto held = [this] {
+    uint64_t devices = 0;
+    for (const auto& each : shards_->All())
+      devices += each->stored_devices() + each->memtable_devices();
+    return devices;
+  };
+  uint64_t named = 0;
+  for (const auto& [shard, write] : writes) {
+    for (const GroupedBatch& batch : write.tables) named += batch.devices.size();
+  }
+  if (held() + named <= options_.max_devices) return absl::OkStatus();
+
+  uint64_t added = 0;
+  for (const auto& [shard, write] : writes) {
+    VARVE_ASSIGN_OR_RETURN(const uint64_t count,
+                           CountNewDevices(*directory_, shards_->Find(shard).get(), write));
+    added += count;
+  }
+  if (added == 0 || held() + added <= options_.max_devices) return absl::OkStatus();
+  uint64_t stored = 0;
+  for (const auto& each : shards_->All()) stored += each->stored_devices();
+  if (stored + added <= options_.max_devices) {
+    // Only a flush makes the count exact.
+    VARVE_RETURN_IF_ERROR(Flush());
+    stored = held();
+  }
+  if (stored + added <= options_.max_devices) return absl::OkStatus();
+  return OverLimit("the node's number of devices with this write", stored + added,
+                   options_.max_devices, "--max-devices");
+}
+
+}  // namespace varve
