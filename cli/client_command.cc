@@ -55,6 +55,10 @@ void DeclareSelector(Flags& flags, client::DeviceSelector& devices) {
   DeclareTags(flags, "where", devices.tags, "Only devices with this tag; repeat to require more");
 }
 
+void DeclareAllowStale(Flags& flags, bool& allow_stale) {
+  flags.Boolean("allow-stale", allow_stale, "Read from any replica, which may lack recent writes");
+}
+
 void DeclareRowFormat(Flags& flags, std::string& format) {
   format = "table";
   flags.Choice("format", format, RowFormats(), "How to print the result");

@@ -32,6 +32,7 @@ Flag& DeclareTags(Flags& flags, std::string_view name, std::vector<Tag>& tags,
                   std::string_view help);
 // --device and --where.
 void DeclareSelector(Flags& flags, client::DeviceSelector& devices);
+void DeclareAllowStale(Flags& flags, bool& allow_stale);
 // --format, as one of RowFormats().
 void DeclareRowFormat(Flags& flags, std::string& format);
 
@@ -43,5 +44,7 @@ std::unique_ptr<Command> NewTableShowCommand();
 std::unique_ptr<Command> NewDevicesCommand();
 std::unique_ptr<Command> NewFlushCommand();
 std::unique_ptr<Command> NewStatusCommand();
+std::unique_ptr<Command> NewDrainCommand();
+std::unique_ptr<Command> NewAcceptLossCommand();
 
 }  // namespace varve::cli

@@ -1,20 +1,53 @@
-// varve flush and status
+// varve flush, status, drain and accept-loss
 
+#include <unistd.h>
+
+#include <algorithm>
+#include <charconv>
+#include <cstdio>
 #include <thread>
 
 #include "cli/client_command.h"
-#include "cli/json_text.h"
 #include "cli/output.h"
-#include "cli/row_printer.h"
+#include "cli/status_printer.h"
 #include "common/status.h"
-#include "common/text.h"
 
 namespace varve::cli {
 namespace {
 
 constexpr Duration kPollInterval = std::chrono::milliseconds(200);
-// Processes start in any order, so --wait bears with silence for a while.
+// Processes start in any order, so a wait bears with silence for a while.
 constexpr Duration kLongestSilence = std::chrono::seconds(30);
+constexpr Duration kNoteInterval = std::chrono::seconds(1);
+
+// What is still awaited, in words; empty if nothing is. A failure ends the wait.
+using Awaited = std::function<absl::StatusOr<std::string>(const client::ClusterStatus&)>;
+
+// Returns the first status in which nothing is awaited, or the last one before the timeout.
+absl::StatusOr<client::ClusterStatus> Await(client::ClientOptions options, Duration timeout,
+                                            const Awaited& awaited) {
+  // This loop does the retrying.
+  options.deadline = Duration::zero();
+  VARVE_ASSIGN_OR_RETURN(const client::Client client, client::Client::Create(options));
+  const Duration start = SystemClock().Elapsed();
+  Duration last_answer = start;
+  Duration next_note = start;
+  for (std::string last_reason;; std::this_thread::sleep_for(kPollInterval)) {
+    absl::StatusOr<client::ClusterStatus> status = client.GetStatus();
+    std::string reason(MessageOf(status.status()));
+    if (status.ok()) {
+      VARVE_ASSIGN_OR_RETURN(reason, awaited(*status));
+    }
+    const Duration now = SystemClock().Elapsed();
+    if (!client::IsUnreachable(status.status())) last_answer = now;
+    const bool over = status.ok() ? reason.empty() : !IsRetryable(status.status());
+    if (over || now - start >= timeout || now - last_answer >= kLongestSilence) return status;
+    if (reason == last_reason || now < next_note) continue;
+    PrintNote("Waiting: " + reason);
+    last_reason = std::move(reason);
+    next_note = now + kNoteInterval;
+  }
+}
 
 class FlushCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
@@ -26,127 +59,136 @@ class FlushCommand final : public ClientCommand {
   bool seal_ = false;
 };
 
-std::string Json(std::string_view text) {
-  std::string json;
-  AppendJsonString(text, json);
-  return json;
-}
-
-std::string Json(const client::FileTotals& totals) {
-  return fmt::format(R"({{"files":{},"bytes":{}}})", totals.files, totals.bytes);
-}
-
-std::string Json(const client::NodeStatus& node) {
-  return fmt::format(R"({{"id":{},"address":{},"up":{},"replicas":{},"leads":{},"devices":{},)"
-                     R"("memtable_bytes":{},"log":{},"paged_tables":{},"tsfiles":{}}})",
-                     Json(node.id), Json(node.address), node.up, node.replicas, node.leads,
-                     node.devices, node.memtable_bytes, Json(node.log), Json(node.paged_tables),
-                     Json(node.tsfiles));
-}
-
-template <typename T>
-std::string Json(const std::vector<T>& items) {
-  std::string json;
-  for (const T& item : items) json += (json.empty() ? "" : ",") + Json(item);
-  return "[" + json + "]";
-}
-
-absl::Status PrintJson(const client::ClusterStatus& status) {
-  return Print(
-      fmt::format(R"({{"healthy":{},"problems":{},"cluster_id":{},"shards":{},"nodes":{}}})"
-                  "\n",
-                  status.healthy, Json(status.problems), Json(status.cluster_id), status.shards,
-                  Json(status.nodes)));
-}
-
-absl::Status PrintNodes(const std::vector<client::NodeStatus>& nodes) {
-  const auto printer =
-      NewTablePrinter({{"node"}, {"address"}, {"state"}, {"replicas", true}, {"leads", true}});
-  for (const client::NodeStatus& node : nodes) {
-    printer->Label(node.id);
-    printer->Label(node.address);
-    printer->Label(node.up ? "up" : "DOWN");
-    printer->Count(node.replicas);
-    printer->Count(node.leads);
-    VARVE_RETURN_IF_ERROR(printer->EndRow());
-  }
-  return printer->Finish(absl::OkStatus());
-}
-
-absl::Status PrintStorage(const std::vector<client::NodeStatus>& nodes) {
-  const auto printer = NewTablePrinter({{"node"},
-                                        {"memtables", true},
-                                        {"log files", true},
-                                        {"paged tables", true},
-                                        {"TsFiles", true}});
-  for (const client::NodeStatus& node : nodes) {
-    if (!node.up) continue;
-    printer->Label(node.id);
-    printer->Label(FormatBytes(node.memtable_bytes));
-    for (const client::FileTotals& totals : {node.log, node.paged_tables, node.tsfiles}) {
-      printer->Label(fmt::format("{} ({})", totals.files, FormatBytes(totals.bytes)));
-    }
-    VARVE_RETURN_IF_ERROR(printer->EndRow());
-  }
-  return printer->Finish(absl::OkStatus());
-}
-
-absl::Status PrintTables(const client::ClusterStatus& status) {
-  std::string summary =
-      fmt::format("Cluster {} is {}, with {} shards.\n", Printable(status.cluster_id),
-                  status.healthy ? "healthy" : "NOT healthy", status.shards);
-  for (const std::string& problem : status.problems) summary += "  " + Printable(problem) + "\n";
-  VARVE_RETURN_IF_ERROR(Print(summary + "\n"));
-  VARVE_RETURN_IF_ERROR(PrintNodes(status.nodes));
-  VARVE_RETURN_IF_ERROR(Print("\n"));
-  return PrintStorage(status.nodes);
+std::string WhyUnsettled(const client::ClusterStatus& status) {
+  if (status.settled) return "";
+  if (!status.problems.empty()) return status.problems.front();
+  if (!status.moves.empty()) return fmt::format("shards that are moving: {}", status.moves.size());
+  return "replicas and leaders are being evened out";
 }
 
 class StatusCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
     flags.Choice("format", format_, {"table", "json"}, "How to print the result");
-    flags.Boolean("wait", wait_, "Return only once the cluster is healthy");
+    flags.Boolean("all", all_, "List every shard, not only those that need attention");
+    flags.Boolean("wait", wait_, "Return only once every shard is in sync and no move is due");
     DeclareDuration(flags, "timeout", timeout_, "Fail if --wait takes longer than this");
   }
 
   absl::Status RunWith(const client::Client& client) override {
     if (!wait_ && timeout_ != Duration::max()) return UsageError("--timeout needs --wait");
-    VARVE_ASSIGN_OR_RETURN(const client::ClusterStatus status,
-                           wait_ ? AwaitHealth(client.options()) : client.GetStatus());
-    VARVE_RETURN_IF_ERROR(format_ == "json" ? PrintJson(status) : PrintTables(status));
-    if (status.healthy || !wait_) return absl::OkStatus();
-    return absl::DeadlineExceededError("the cluster did not become healthy within --timeout");
-  }
-
-  // Returns the first healthy status, or the last one before the timeout.
-  absl::StatusOr<client::ClusterStatus> AwaitHealth(client::ClientOptions options) const {
-    // This loop does the retrying.
-    options.deadline = Duration::zero();
-    VARVE_ASSIGN_OR_RETURN(const client::Client client, client::Client::Create(options));
-    const Duration start = SystemClock().Elapsed();
-    Duration last_answer = start;
-    for (std::string last_reason;; std::this_thread::sleep_for(kPollInterval)) {
-      absl::StatusOr<client::ClusterStatus> status = client.GetStatus();
-      const Duration now = SystemClock().Elapsed();
-      if (!client::IsUnreachable(status.status())) last_answer = now;
-      const bool settled = status.ok() ? status->healthy : !IsRetryable(status.status());
-      if (settled || now - start >= timeout_ || now - last_answer >= kLongestSilence) return status;
-
-      std::string reason(MessageOf(status.status()));
-      if (status.ok() && !status->problems.empty()) reason = status->problems.front();
-      if (reason != last_reason) PrintNote("Waiting: " + reason);
-      last_reason = std::move(reason);
-    }
+    VARVE_ASSIGN_OR_RETURN(
+        const client::ClusterStatus status,
+        wait_ ? Await(client.options(), timeout_, WhyUnsettled) : client.GetStatus());
+    VARVE_RETURN_IF_ERROR(format_ == "json" ? PrintStatusJson(status)
+                                            : PrintStatusTables(status, all_));
+    if (status.settled || !wait_) return absl::OkStatus();
+    return absl::DeadlineExceededError("the cluster did not settle within --timeout: " +
+                                       WhyUnsettled(status));
   }
 
   std::string format_ = "table";
+  bool all_ = false;
   bool wait_ = false;
   Duration timeout_ = Duration::max();
+};
+
+absl::StatusOr<std::string> WhyUndrained(const std::string& id,
+                                         const client::ClusterStatus& status) {
+  if (status.cluster_id.empty()) return WhyUnsettled(status);
+  const auto node = std::ranges::find(status.nodes, id, &client::NodeStatus::id);
+  // A node that is down is forgotten once it holds nothing.
+  if (node == status.nodes.end() || node->replicas == 0) return "";
+  if (!node->draining) return absl::AbortedError(fmt::format("node {} is no longer draining", id));
+  return fmt::format("node {} still holds {} replica{}{}", id, node->replicas,
+                     node->replicas == 1 ? "" : "s",
+                     status.problems.empty() ? "" : "; " + status.problems.front());
+}
+
+class DrainCommand final : public ClientCommand {
+  void DeclareOwn(Flags& flags) override {
+    flags.Positional("NODE", node_, "The node's ID, the start of its ID, or its address");
+    flags.Boolean("no-wait", no_wait_, "Return without waiting for the replicas to move");
+    DeclareDuration(flags, "timeout", timeout_, "Stop waiting after this long, and fail");
+    flags.Boolean("undo", undo_, "Let the node hold replicas again");
+  }
+
+  absl::Status RunWith(const client::Client& client) override {
+    if ((no_wait_ || undo_) && timeout_ != Duration::max()) {
+      return UsageError("--timeout cannot be used with --no-wait or --undo");
+    }
+    VARVE_ASSIGN_OR_RETURN(const std::string id, client.Drain(node_, undo_));
+    PrintNote(fmt::format("Node {} {}.", id, undo_ ? "may hold replicas again" : "is draining"));
+    if (undo_ || no_wait_) return absl::OkStatus();
+    const Awaited awaited = std::bind_front(WhyUndrained, id);
+    VARVE_ASSIGN_OR_RETURN(const auto status, Await(client.options(), timeout_, awaited));
+    VARVE_ASSIGN_OR_RETURN(const std::string reason, awaited(status));
+    if (!reason.empty()) {
+      return absl::DeadlineExceededError("the drain goes on, but --timeout has passed: " + reason);
+    }
+    PrintNote(fmt::format("Node {} holds nothing, and can be stopped.", id));
+    return absl::OkStatus();
+  }
+
+  std::string node_;
+  bool no_wait_ = false;
+  bool undo_ = false;
+  Duration timeout_ = Duration::max();
+};
+
+absl::Status Confirm() {
+  if (isatty(STDIN_FILENO) == 0) {
+    return absl::FailedPreconditionError("nothing was changed; give --yes to accept this loss");
+  }
+  PrintNote("This cannot be undone. Type yes to accept the loss:");
+  std::string answer;
+  for (int c = std::getchar(); c != EOF && c != '\n'; c = std::getchar()) {
+    answer += static_cast<char>(c);
+  }
+  return answer == "yes" ? absl::OkStatus() : absl::CancelledError("nothing was changed");
+}
+
+class AcceptLossCommand final : public ClientCommand {
+  void DeclareOwn(Flags& flags) override {
+    const auto add = [this](std::string_view text) {
+      const char* const end = text.data() + text.size();
+      const auto [rest, error] = std::from_chars(text.data(), end, shards_.emplace_back());
+      if (error == std::errc() && rest == end) return absl::OkStatus();
+      return absl::InvalidArgumentError(fmt::format("{} is not a shard's number", Quoted(text)));
+    };
+    flags.Custom("SHARD", add, "The shards to bring back", Flag::Kind::kPositionals);
+    flags.Boolean("all", all_, "Every shard that is down");
+    flags.Boolean("yes", yes_, "Do not ask first");
+  }
+
+  absl::Status RunWith(const client::Client& client) override {
+    if (shards_.empty() != all_) return UsageError("give either shard numbers or --all");
+    VARVE_ASSIGN_OR_RETURN(const std::vector<client::ShardLoss> plan, client.PlanLoss(shards_));
+    if (plan.empty()) {
+      PrintNote("No shard is down for lack of an in-sync replica, so there is no loss to accept.");
+      return absl::OkStatus();
+    }
+    // Not on standard output, where a closed pipe would pass for success.
+    for (const client::ShardLoss& loss : plan) {
+      PrintNote(fmt::format("Shard {}: {}.", loss.shard, loss.description));
+    }
+    if (!yes_) VARVE_RETURN_IF_ERROR(Confirm());
+    VARVE_RETURN_IF_ERROR(client.AcceptLoss(plan));
+    PrintNote(
+        "Loss accepted. Each shard serves again once enough replicas have caught up; "
+        "`varve status` shows what it is waiting for.");
+    return absl::OkStatus();
+  }
+
+  std::vector<uint32_t> shards_;
+  bool all_ = false;
+  bool yes_ = false;
 };
 
 }  // namespace
 
 std::unique_ptr<Command> NewFlushCommand() { return std::make_unique<FlushCommand>(); }
 std::unique_ptr<Command> NewStatusCommand() { return std::make_unique<StatusCommand>(); }
+std::unique_ptr<Command> NewDrainCommand() { return std::make_unique<DrainCommand>(); }
+std::unique_ptr<Command> NewAcceptLossCommand() { return std::make_unique<AcceptLossCommand>(); }
 
 }  // namespace varve::cli

@@ -21,6 +21,8 @@ std::vector<CommandEntry> AllCommands() {
       {"devices", "List the devices of a table, with their tags", NewDevicesCommand},
       {"flush", "Move what the nodes hold in memory into files", NewFlushCommand},
       {"status", "Report the health of the cluster", NewStatusCommand},
+      {"drain", "Move a node's replicas to other nodes", NewDrainCommand},
+      {"accept-loss", "Bring back shards that have no in-sync replica left", NewAcceptLossCommand},
       {"cat", "Print a TsFile, a paged table or an SST file", NewCatCommand},
   };
 }

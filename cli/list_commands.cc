@@ -65,12 +65,13 @@ class DevicesCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
     flags.Positional("TABLE", table_, "The table whose devices to list");
     DeclareSelector(flags, devices_);
+    DeclareAllowStale(flags, allow_stale_);
     DeclareRowFormat(flags, format_);
   }
 
   absl::Status RunWith(const client::Client& client) override {
     const auto printer = NewRowPrinter(format_, {{"device"}, {"tags"}});
-    return printer->Finish(client.ListDevices(table_, devices_, [&](const client::Device& device) {
+    const auto print = [&](const client::Device& device) {
       printer->Label(device.id);
       if (device.tags.empty()) {
         printer->Missing();
@@ -78,11 +79,13 @@ class DevicesCommand final : public ClientCommand {
         printer->Label(EncodeTags(device.tags));
       }
       return printer->EndRow();
-    }));
+    };
+    return printer->Finish(client.ListDevices(table_, devices_, print, allow_stale_));
   }
 
   std::string table_;
   client::DeviceSelector devices_;
+  bool allow_stale_ = false;
   std::string format_;
 };
 

@@ -92,6 +92,7 @@ class QueryCommand final : public ClientCommand {
     flags.String("group-by", group_by_, "Aggregate for each device, or each value of a tag")
         .ValueName("device|TAG");
     flags.Boolean("last", request_.last, "Only the newest value of each field of each device");
+    DeclareAllowStale(flags, request_.allow_stale);
     DeclareRowFormat(flags, format_);
     flags.Choice("epoch", epoch_, TimeUnitNames(), "Print times as numbers in this unit");
   }

@@ -158,11 +158,13 @@ absl::StatusOr<Table> Client::GetTable(std::string_view table) const {
 }
 
 absl::Status Client::ListDevices(std::string_view table, const DeviceSelector& devices,
-                                 const std::function<absl::Status(const Device&)>& visit) const {
+                                 const std::function<absl::Status(const Device&)>& visit,
+                                 bool allow_stale) const {
   VARVE_RETURN_IF_ERROR(CheckSendable("table name", table));
   v1::ListDevicesRequest request;
   request.set_database(options().database);
   request.mutable_table()->assign(table);
+  request.set_allow_stale(allow_stale);
   VARVE_RETURN_IF_ERROR(ToMessage(devices, *request.mutable_devices()));
   ResponseStream<v1::ListDevicesResponse> stream(transport_,
                                                  [&](Stub& stub, grpc::ClientContext& context) {
@@ -188,6 +190,37 @@ absl::StatusOr<ClusterStatus> Client::GetStatus() const {
   VARVE_ASSIGN_OR_RETURN(const auto response,
                          Call(*transport_, &Stub::GetStatus, v1::GetStatusRequest()));
   return FromMessage(response);
+}
+
+absl::StatusOr<std::string> Client::Drain(std::string_view node, bool undo) const {
+  VARVE_RETURN_IF_ERROR(CheckSendable("node name", node));
+  v1::DrainRequest request;
+  request.mutable_node()->assign(node);
+  request.set_undo(undo);
+  VARVE_ASSIGN_OR_RETURN(const auto response, Call(*transport_, &Stub::Drain, request));
+  return response.node_id();
+}
+
+absl::StatusOr<std::vector<ShardLoss>> Client::PlanLoss(const std::vector<uint32_t>& shards) const {
+  v1::PlanLossRequest request;
+  request.mutable_shards()->Add(shards.begin(), shards.end());
+  VARVE_ASSIGN_OR_RETURN(const auto response, Call(*transport_, &Stub::PlanLoss, request));
+  std::vector<ShardLoss> plan;
+  for (const v1::ShardLoss& loss : response.shards()) {
+    plan.push_back({loss.shard(), loss.heir(), loss.description()});
+  }
+  return plan;
+}
+
+absl::Status Client::AcceptLoss(const std::vector<ShardLoss>& plan) const {
+  v1::LossPlan request;
+  for (const ShardLoss& loss : plan) {
+    v1::ShardLoss& message = *request.add_shards();
+    message.set_shard(loss.shard);
+    message.set_heir(loss.heir);
+    message.set_description(loss.description);
+  }
+  return Call(*transport_, &Stub::AcceptLoss, request).status();
 }
 
 const ClientOptions& Client::options() const { return transport_->options(); }

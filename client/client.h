@@ -40,14 +40,26 @@ class Client {
   [[nodiscard]] absl::StatusOr<Table> GetTable(std::string_view table) const;
 
   // Calls `visit` for each chosen device, in order of ID. If it fails, so does the call.
-  [[nodiscard]] absl::Status ListDevices(
-      std::string_view table, const DeviceSelector& devices,
-      const std::function<absl::Status(const Device&)>& visit) const;
+  // `allow_stale` is as in QueryRequest.
+  [[nodiscard]] absl::Status ListDevices(std::string_view table, const DeviceSelector& devices,
+                                         const std::function<absl::Status(const Device&)>& visit,
+                                         bool allow_stale = false) const;
 
   // Returns once the nodes' memtables are in files and, with `seal`, all is in TsFiles.
   [[nodiscard]] absl::Status Flush(bool seal = false) const;
 
   [[nodiscard]] absl::StatusOr<ClusterStatus> GetStatus() const;
+
+  // Starts moving a node's replicas away, or with `undo` lets it hold them again, and returns its
+  // ID. `node` is its ID, the start of its ID or its address. GetStatus() shows the progress.
+  [[nodiscard]] absl::StatusOr<std::string> Drain(std::string_view node, bool undo = false) const;
+
+  // What it would cost to bring back these shards, or with none given all that are down, without
+  // their in-sync replicas. Changes nothing.
+  [[nodiscard]] absl::StatusOr<std::vector<ShardLoss>> PlanLoss(
+      const std::vector<uint32_t>& shards = {}) const;
+  // Carries out a plan from PlanLoss(), unless it has ceased to be true. It cannot be undone.
+  [[nodiscard]] absl::Status AcceptLoss(const std::vector<ShardLoss>& plan) const;
 
   const ClientOptions& options() const;
 

@@ -29,6 +29,27 @@ absl::Status ToMessage(const Aggregation& aggregation, v1::Aggregation& out) {
 
 FileTotals FromMessage(const v1::FileTotals& totals) { return {totals.files(), totals.bytes()}; }
 
+std::vector<std::string> FromMessage(const google::protobuf::RepeatedPtrField<std::string>& texts) {
+  return {texts.begin(), texts.end()};
+}
+
+ShardStatus FromMessage(const v1::ShardStatus& shard) {
+  ShardStatus converted{.id = shard.id(),
+                        .epoch = shard.epoch(),
+                        .leader = shard.leader(),
+                        .preferred = shard.preferred(),
+                        .attention = shard.attention()};
+  for (const v1::ShardReplica& replica : shard.replicas()) {
+    converted.replicas.push_back(
+        {.node = replica.node(),
+         .up = replica.up(),
+         .in_sync = replica.in_sync(),
+         .lag = replica.has_lag() ? std::optional(replica.lag()) : std::nullopt,
+         .fetching_snapshot = replica.fetching_snapshot()});
+  }
+  return converted;
+}
+
 }  // namespace
 
 absl::Status ToMessage(const DeviceSelector& devices, v1::DeviceSelector& out) {
@@ -59,6 +80,7 @@ absl::Status ToMessage(const QueryRequest& request, v1::QueryRequest& out) {
   if (request.to) out.set_end_time(*request.to);
   if (request.last) out.set_last(true);
   out.set_include_tags(request.include_tags);
+  out.set_allow_stale(request.allow_stale);
   if (!request.aggregation) return absl::OkStatus();
   return ToMessage(*request.aggregation, *out.mutable_aggregation());
 }
@@ -73,9 +95,12 @@ absl::StatusOr<Table> FromMessage(const v1::Table& table) {
 
 ClusterStatus FromMessage(const v1::ClusterStatus& status) {
   ClusterStatus converted{.healthy = status.healthy(),
-                          .problems = {status.problems().begin(), status.problems().end()},
+                          .problems = FromMessage(status.problems()),
                           .cluster_id = status.cluster_id(),
-                          .shards = status.shards()};
+                          .shards = status.shards(),
+                          .replicas = status.replicas(),
+                          .settled = status.settled(),
+                          .notes = FromMessage(status.notes())};
   for (const v1::NodeStatus& node : status.nodes()) {
     converted.nodes.push_back({.id = node.id(),
                                .address = node.address(),
@@ -86,7 +111,17 @@ ClusterStatus FromMessage(const v1::ClusterStatus& status) {
                                .memtable_bytes = node.memtable_bytes(),
                                .log = FromMessage(node.log()),
                                .paged_tables = FromMessage(node.paged_tables()),
-                               .tsfiles = FromMessage(node.tsfiles())});
+                               .tsfiles = FromMessage(node.tsfiles()),
+                               .zone = node.zone(),
+                               .draining = node.draining(),
+                               .leaving = node.leaving()});
+  }
+  for (const v1::ShardStatus& shard : status.shard_states()) {
+    converted.shard_states.push_back(FromMessage(shard));
+  }
+  for (const v1::Move& move : status.moves()) {
+    converted.moves.push_back(
+        {move.shard(), FromMessage(move.from_nodes()), FromMessage(move.to_nodes())});
   }
   return converted;
 }

@@ -49,6 +49,8 @@ struct QueryRequest {
   std::optional<Aggregation> aggregation;
   // Return the devices' tags with raw rows and last values.
   bool include_tags = false;
+  // Read from any replica that answers. The result may lack acknowledged writes.
+  bool allow_stale = false;
 };
 
 struct Table {
@@ -77,6 +79,36 @@ struct NodeStatus {
   FileTotals log;
   FileTotals paged_tables;
   FileTotals tsfiles;
+  std::string zone;
+  bool draining = false;
+  bool leaving = false;
+};
+
+// From here on, nodes are given by ID.
+struct ShardReplica {
+  std::string node;
+  bool up = false;
+  bool in_sync = false;
+  // In records, if the leader knows.
+  std::optional<uint64_t> lag;
+  bool fetching_snapshot = false;
+};
+
+struct ShardStatus {
+  uint32_t id = 0;
+  uint64_t epoch = 0;
+  // Empty if no node serves it.
+  std::string leader;
+  std::string preferred;
+  std::vector<ShardReplica> replicas;
+  // Empty if all is well with it.
+  std::string attention;
+};
+
+struct Move {
+  uint32_t shard = 0;
+  std::vector<std::string> from_nodes;
+  std::vector<std::string> to_nodes;
 };
 
 struct ClusterStatus {
@@ -85,6 +117,18 @@ struct ClusterStatus {
   std::string cluster_id;
   uint32_t shards = 0;
   std::vector<NodeStatus> nodes;
+  uint32_t replicas = 0;
+  std::vector<ShardStatus> shard_states;
+  std::vector<Move> moves;
+  bool settled = false;
+  std::vector<std::string> notes;
+};
+
+struct ShardLoss {
+  uint32_t shard = 0;
+  // The node whose copy becomes the shard.
+  std::string heir;
+  std::string description;
 };
 
 }  // namespace varve::client

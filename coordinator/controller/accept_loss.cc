@@ -13,7 +13,9 @@ namespace {
 
 absl::Status CheckIsStuck(const ShardMap& map, ShardId id, bool in_sync_are_unfit) {
   const ShardRecord& shard = map.shards[Raw(id)];
-  if (map.IsUp(shard.leader)) {
+  // A replica that has restarted can win the epoch, and then wait for ever to compare logs.
+  const bool vouched_for = std::ranges::count(shard.in_sync, shard.leader) > 0;
+  if (map.IsUp(shard.leader) && (vouched_for || !in_sync_are_unfit)) {
     return absl::FailedPreconditionError(
         fmt::format("shard {} has lost nothing: its leader, node {}, is up", Raw(id),
                     IdText(shard.leader.node)));

@@ -14,7 +14,8 @@ namespace varve {
 // revision that it was based on.
 //
 // `logs` has the log ends of the shard's replicas that are up. `in_sync_are_unfit` says that the
-// in-sync replicas that are up cannot lead, being damaged or rolled back.
+// in-sync replicas that are up cannot lead, being damaged or rolled back, or having restarted with
+// nobody to compare logs with.
 //
 // FAILED_PRECONDITION, saying why, if the shard can go on without loss or no node can take it.
 absl::StatusOr<ShardRecord> PlanAcceptLoss(const ShardMap& map, ShardId id,
