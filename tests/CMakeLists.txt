@@ -36,3 +36,7 @@ varve_test(varve_service_tests LABEL service
   DIRS cli client cluster coordinator node protos
   EXCEPT coordinator/controller
   DEPS varve_cli varve_client varve_coordinator varve_node varve_protos)
+
+# Replicas and controllers under seeded faults. Optimised, so that thousands of seeds take a minute.
+varve_test(varve_simulation_tests LABEL core DIRS simulation DEPS varve_controller varve_replication)
+target_compile_options(varve_simulation_tests PRIVATE -O2)
