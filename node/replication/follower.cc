@@ -32,10 +32,9 @@ bool Follower::Receive(NodeId leader, const peer::Append& append) {
   }
   agreed_ = std::max(agreed_, Sequence{Raw(append.previous.sequence) + append.records.size()});
   leader_committed_ = std::max(leader_committed_, append.committed);
-  attempt_ = std::max(attempt_, append.attempt);
   log.Commit(std::min(leader_committed_, agreed_));
   // New records are answered once they are synced.
-  if (differs == append.records.end() || round_ > sent_.round) SendAck(attempt_);
+  if (differs == append.records.end() || round_ > sent_.round) SendAck(append.attempt);
   return false;
 }
 
@@ -46,7 +45,7 @@ void Follower::Decline(NodeId leader, const peer::Append& append) {
 
 void Follower::OnSynced() {
   context_.log.Commit(std::min(leader_committed_, agreed_));
-  if (Synced() > sent_.synced) SendAck(attempt_);
+  if (Synced() > sent_.synced) SendAck(0);
 }
 
 void Follower::Hear(NodeId leader, const peer::Append& append) {

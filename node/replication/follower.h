@@ -27,7 +27,6 @@ class Follower {
   Sequence agreed_{};
   Sequence leader_committed_{};
   uint64_t round_ = 0;
-  uint64_t attempt_ = 0;
   peer::Ack sent_;
   // After the disk refused records, it takes none until then.
   Duration resume_at_{};
