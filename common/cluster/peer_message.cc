@@ -19,7 +19,7 @@ void VisitMembers(Body& body, Visit visit) {
   } else if constexpr (requires { body.hint; }) {
     each(body.hint, body.round, body.attempt);
   } else if constexpr (requires { body.suspect; }) {
-    each(body.last, body.suspect);
+    each(body.last, body.committed, body.suspect);
   }
 }
 

@@ -50,6 +50,8 @@ struct Probe {};
 
 struct ProbeReply {
   LogPosition last;
+  // The last record that it knows to be committed.
+  LogPosition committed;
   bool suspect = false;
 };
 

@@ -60,10 +60,11 @@ bool Comparison::HasEnoughWitnesses() const {
   if (context_.suspect) return false;
   if (answered == others) return true;
   // With no sound witness there is only this log's own word. Alone it could commit nothing, so it
-  // is taken only if another replica is there to go on with, and knows nothing later.
+  // is taken only if another replica is there to go on with, and knows of no commit that this log
+  // lacks. A longer log proves nothing: a leader ships records before it has synced them.
   return awaited == 0 && waited >= context_.timing.await_any_witness && !witnesses_.empty() &&
          std::ranges::all_of(witnesses_, [&](const auto& witness) {
-           return witness.second.reply.last <= context_.log.last();
+           return context_.log.Has(witness.second.reply.committed);
          });
 }
 

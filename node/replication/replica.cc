@@ -80,8 +80,9 @@ void Replica::ReceiveFromLeader(const PeerMessage& message) {
   const NodeId leader = message.from.node;
   const auto* const append = std::get_if<peer::Append>(&message.body);
   if (append == nullptr) {
+    const ReplicaLog& log = context_.log;
     return context_.Send(leader, message.slot,
-                         peer::ProbeReply{context_.log.last(), context_.suspect});
+                         peer::ProbeReply{log.last(), log.At(log.committed()), context_.suspect});
   }
   if (fetching_) return follower_->Decline(leader, *append);
   fetching_ = follower_->Receive(leader, *append);
