@@ -21,13 +21,15 @@ void Comparison::Receive(const Member& from, const peer::ProbeReply& reply) {
 }
 
 bool Comparison::Advance() {
-  // The probes also tell the others that the epoch's winner is alive.
-  if (context_.now() >= asked_at_ + context_.timing.heartbeat) Ask();
   if (const Witness* const ahead = Ahead()) {
     context_.Propose(context_.LedBy(ahead->member));
-    return false;
+  } else if (HasEnoughWitnesses()) {
+    return true;
   }
-  return HasEnoughWitnesses();
+  // The probes also tell the others that the epoch's winner is alive. So they end with the
+  // comparison: one whose disk then refuses to begin the epoch falls silent, and is replaced.
+  if (context_.now() >= asked_at_ + context_.timing.heartbeat) Ask();
+  return false;
 }
 
 const Comparison::Witness* Comparison::Ahead() const {
