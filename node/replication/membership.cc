@@ -93,7 +93,11 @@ void Membership::Review() {
     return;
   }
   std::vector<Member> wanted = WantedInSync();
-  if (std::ranges::is_permutation(wanted, context_.record().in_sync)) return;
+  // Only a new revision shows that an earlier proposal will not be stored. So if that named a
+  // follower which is no longer wanted, the same set is stored again to end the wait for it.
+  const bool unsure = std::ranges::any_of(
+      awaited_, [&](NodeId node) { return context_.record().InSync(node) == nullptr; });
+  if (!unsure && std::ranges::is_permutation(wanted, context_.record().in_sync)) return;
   ShardRecord changed = context_.record();
   changed.in_sync = std::move(wanted);
   if (!context_.Propose(changed)) return;
