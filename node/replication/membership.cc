@@ -92,6 +92,8 @@ void Membership::Review() {
     context_.Propose(changed);
     return;
   }
+  // The set will name this run, whose log may end in committed records that it has just copied.
+  if (context_.log.synced() < epoch_start_) return;
   std::vector<Member> wanted = WantedInSync();
   // Only a new revision shows that an earlier proposal will not be stored. So if that named a
   // follower which is no longer wanted, the same set is stored again to end the wait for it.
