@@ -40,3 +40,5 @@ varve_test(varve_service_tests LABEL service
 # Replicas and controllers under seeded faults. Optimised, so that thousands of seeds take a minute.
 varve_test(varve_simulation_tests LABEL core DIRS simulation DEPS varve_controller varve_replication)
 target_compile_options(varve_simulation_tests PRIVATE -O2)
+file(GLOB simulation_tests simulation/*_test.cc)
+set_source_files_properties(${simulation_tests} simulation/scenario.cc PROPERTIES COMPILE_OPTIONS -O0)
