@@ -3,16 +3,19 @@
 #include <algorithm>
 #include <climits>
 #include <mutex>
+#include <thread>
 
 #include "common/http/listen_address.h"
 #include "common/log.h"
 #include "common/status.h"
+#include "grpc/grpc.h"
 #include "grpc/support/log.h"
 #include "grpcpp/ext/proto_server_reflection_plugin.h"
 #include "grpcpp/health_check_service_interface.h"
 #include "grpcpp/security/server_credentials.h"
 #include "grpcpp/server.h"
 #include "grpcpp/server_builder.h"
+#include "grpcpp/support/server_interceptor.h"
 
 namespace varve {
 namespace {
@@ -28,12 +31,46 @@ void SetUpGrpc() {
       [](gpr_log_func_args* args) { Log(LogLevel::kDebug, "gRPC: {}", args->message); });
 }
 
+// Counts the calls in flight: each has one interceptor for as long as it lasts.
+class CallCounter final : public grpc::experimental::ServerInterceptorFactoryInterface {
+ public:
+  explicit CallCounter(std::atomic<int>& calls) : calls_(calls) {}
+
+  grpc::experimental::Interceptor* CreateServerInterceptor(
+      grpc::experimental::ServerRpcInfo* /*info*/) override {
+    return new Call(calls_);
+  }
+
+ private:
+  class Call final : public grpc::experimental::Interceptor {
+   public:
+    explicit Call(std::atomic<int>& calls) : calls_(calls) { ++calls_; }
+    ~Call() override { --calls_; }
+    void Intercept(grpc::experimental::InterceptorBatchMethods* methods) override {
+      methods->Proceed();
+    }
+
+   private:
+    std::atomic<int>& calls_;
+  };
+
+  std::atomic<int>& calls_;
+};
+
 }  // namespace
 
-GrpcServer::GrpcServer(std::unique_ptr<grpc::Server> server, std::string address)
-    : server_(std::move(server)), address_(std::move(address)) {}
-
-GrpcServer::~GrpcServer() { server_->Shutdown(std::chrono::system_clock::now() + kGrace); }
+GrpcServer::~GrpcServer() {
+  if (server_ == nullptr) return;
+  // Shutdown() also waits for clients to answer its goodbye, which an idle one never does.
+  const std::jthread closer([this](const std::stop_token& finished) {
+    constexpr int kQuietPolls = 10;
+    for (int quiet = 0; !finished.stop_requested(); quiet = calls_ == 0 ? quiet + 1 : 0) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(10));
+      if (quiet == kQuietPolls) return grpc_server_cancel_all_calls(server_->c_server());
+    }
+  });
+  server_->Shutdown(std::chrono::system_clock::now() + kGrace);
+}
 
 absl::StatusOr<std::unique_ptr<GrpcServer>> GrpcServer::Listen(
     const std::string& address, const std::vector<grpc::Service*>& services,
@@ -56,15 +93,20 @@ absl::StatusOr<std::unique_ptr<GrpcServer>> GrpcServer::Listen(
   builder.SetSyncServerOption(grpc::ServerBuilder::MAX_POLLERS, 16);
   for (grpc::Service* service : services) builder.RegisterService(service);
 
-  std::unique_ptr<grpc::Server> server = builder.BuildAndStart();
-  if (server == nullptr || port == 0) {
+  std::unique_ptr<GrpcServer> server(new GrpcServer);
+  std::vector<std::unique_ptr<grpc::experimental::ServerInterceptorFactoryInterface>> interceptors;
+  interceptors.push_back(std::make_unique<CallCounter>(server->calls_));
+  builder.experimental().SetInterceptorCreators(std::move(interceptors));
+  server->server_ = builder.BuildAndStart();
+  if (server->server_ == nullptr || port == 0) {
     return absl::FailedPreconditionError(
         fmt::format("cannot listen for gRPC on {}: {}; choose another --listen", address,
                     resolved.Knock() ? "the port is in use"
                                      : "the address is not this machine's, or not allowed"));
   }
   resolved.set_port(static_cast<uint16_t>(port));
-  return std::unique_ptr<GrpcServer>(new GrpcServer(std::move(server), resolved.ToString()));
+  server->address_ = resolved.ToString();
+  return server;
 }
 
 void GrpcServer::SetServing(bool serving) {

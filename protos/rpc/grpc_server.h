@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <memory>
 #include <string>
@@ -32,10 +33,11 @@ class GrpcServer {
   void SetServing(bool serving);
 
  private:
-  GrpcServer(std::unique_ptr<grpc::Server> server, std::string address);
+  GrpcServer() = default;
 
-  const std::unique_ptr<grpc::Server> server_;
-  const std::string address_;
+  std::atomic<int> calls_ = 0;
+  std::unique_ptr<grpc::Server> server_;
+  std::string address_;
 };
 
 }  // namespace varve

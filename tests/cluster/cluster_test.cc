@@ -1,6 +1,7 @@
 #include <barrier>
 #include <thread>
 
+#include "common/batch_codec.h"
 #include "fmt/format.h"
 #include "tests/cluster/answers.h"
 #include "tests/cluster/test_cluster.h"
@@ -87,6 +88,7 @@ TEST_F(ClusterTest, ThreeNodesGiveTheSameAnswersAsOneNodeAndAsAMap) {
       const size_t node = random() % 3;
       cluster_->KillNode(node);
       ASSERT_OK(cluster_->RestartNode(node));
+      ASSERT_OK(cluster_->Settle());
     }
     if (step == 0) continue;
     const QuerySpec query = RandomQuery(random);
@@ -180,6 +182,88 @@ TEST_F(ClusterTest, ANodeThatIsDownGivesAnErrorAndNeverPartOfAnAnswer) {
   // A client that retries, since the coordinators are impatient.
   const auto client = client::Client::Create({.addresses = {cluster_->Address(0)}});
   EXPECT_TRUE(Agrees(client.value(), model_, FleetQuery()));
+}
+
+TEST_F(ClusterTest, ReplicasThatLoseUnsyncedDataOrArriveBySnapshotAgreeWithAMap) {
+  std::mt19937_64 random(Seed(2));
+  Start({.replicas = 3, .log_retention_bytes = 0});
+  ASSERT_OK(Write(0, RowOfEveryType("one")));
+  ASSERT_OK(Write(0, RowOfEveryType("two")));
+  for (size_t round = 0; round < 4; ++round) {
+    if (round == 3) {
+      ASSERT_OK(cluster_->AddNode());
+    } else {
+      cluster_->KillNode(round);
+    }
+    for (int step = 0; step < 60; ++step) {
+      ASSERT_OK(Write(step % 2, RandomBatch(random, 30)));
+      ASSERT_TRUE(Agrees(clients_[1 - step % 2], model_, RandomQuery(random))) << round;
+    }
+    if (round == 1) {
+      // With nothing of the log left, the node can return only by snapshot.
+      ASSERT_OK(clients_[0].Flush(/*seal=*/true));
+    }
+    ASSERT_OK(round == 3 ? absl::OkStatus() : cluster_->RestartNode(round));
+    ASSERT_OK(cluster_->Settle());
+  }
+  cluster_->KillNode(0);
+  EXPECT_TRUE(Agrees(clients_[0], model_, WholeTable("one")));
+}
+
+TEST_F(ClusterTest, ANodeWhoseSyncFailsStepsAsideAndTheOthersGoOn) {
+  Start({.replicas = 3});
+  ASSERT_OK(Write(0, Fleet(100, 1)));
+  cluster_->FailSyncs(0);
+  ASSERT_OK(Write(0, Fleet(100, 2)));
+  ASSERT_OK_AND_ASSIGN(const client::ClusterStatus status, clients_[1].GetStatus());
+  EXPECT_FALSE(status.healthy);
+  EXPECT_EQ(std::ranges::count(status.nodes, 0, &client::NodeStatus::leads), 1);
+  cluster_->KillNode(0);
+  ASSERT_OK(cluster_->RestartNode(0));
+  ASSERT_OK(cluster_->Settle());
+  cluster_->KillNode(1);
+  EXPECT_TRUE(Agrees(clients_[1], model_, FleetQuery()));
+}
+
+TEST_F(ClusterTest, AFullDiskRefusesWritesAndItsNodeCatchesUpWithoutARestart) {
+  Start({.replicas = 3});
+  ASSERT_OK(Write(0, Fleet(100, 1)));
+  cluster_->FillDisk(0, true);
+  absl::Status refusal;
+  for (int64_t times = 2; refusal.ok() && times < 200; ++times)
+    refusal = Write(0, Fleet(100, times));
+  EXPECT_TRUE(absl::IsResourceExhausted(refusal)) << refusal;
+  cluster_->FillDisk(0, false);
+  ASSERT_OK(cluster_->Settle());
+  ASSERT_OK(Write(0, Fleet(100, 200)));
+  cluster_->KillNode(1);
+  EXPECT_TRUE(Agrees(clients_[1], model_, FleetQuery()));
+}
+
+TEST_F(ClusterTest, ANodeRefusesRequestsForAnotherClusterNodeOrEpoch) {
+  Start({.coordinators = 1, .nodes = 1});
+  NodeApi& node = cluster_->NodeAt(0);
+  const Addressee right = cluster_->AddresseeOf(0);
+  const TableBatch table = Fleet(1, 1);
+  const EncodedWrite part = EncodeByShard("root", {&table, 1}, 16).at(0);
+  const Epoch epoch = node.GetStatus(right)->replicas.at(Raw(part.shard)).last.epoch;
+  const auto write = [&](const Addressee& to, Epoch in) {
+    return node.StartWrite({to, {}, {{{part.shard, in}, part.bytes}}}, std::chrono::minutes(1))
+        ->Wait()
+        .at(0);
+  };
+  for (const Addressee& wrong :
+       {Addressee{Next(right.cluster), right.node}, Addressee{right.cluster, Next(right.node)}}) {
+    EXPECT_FAILS(write(wrong, epoch), kUnavailable, "reached node");
+    EXPECT_FAILS(node.Query({wrong, {{part.shard, epoch}}}), kUnavailable, "reached node");
+    EXPECT_FAILS(node.Flush({wrong}), kUnavailable, "reached node");
+    EXPECT_FAILS(node.GetStatus(wrong), kUnavailable, "reached node");
+  }
+  EXPECT_FAILS(write(right, Epoch{}), kUnavailable, "does not lead");
+  EXPECT_FAILS(node.Query({right, {{part.shard, Epoch{}}}}), kUnavailable, "does not lead");
+  EXPECT_FAILS(node.Flush({right, {{part.shard, Epoch{}}}}), kUnavailable, "is over");
+  EXPECT_EQ(node.GetStatus(right)->storage.memtable_bytes, 0);
+  EXPECT_OK(write(right, epoch));
 }
 
 TEST_F(ClusterTest, ResultsLargerThanOneMessageArriveWholeAndInOrder) {

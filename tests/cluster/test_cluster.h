@@ -6,12 +6,15 @@
 
 #include "absl/status/statusor.h"
 #include "client/client.h"
+#include "protos/node_api.h"
 
 namespace varve::test {
 
 struct TestClusterOptions {
   size_t coordinators = 2;
   size_t nodes = 3;
+  uint32_t replicas = 1;
+  uint64_t log_retention_bytes = uint64_t{1} << 30;
   // For how long a coordinator retries a shard that has no leader.
   Duration patience = std::chrono::seconds(8);
 };
@@ -32,6 +35,16 @@ class TestCluster {
   void KillNode(size_t node);
   // Starts a killed node from its disk, on a new port.
   absl::Status RestartNode(size_t node);
+  absl::Status AddNode();
+  // From now until it is killed.
+  void FailSyncs(size_t node);
+  void FillDisk(size_t node, bool full);
+  // Waits until every shard is fully in sync and no move is due.
+  absl::Status Settle();
+
+  // For speaking to a node as a coordinator does.
+  NodeApi& NodeAt(size_t node);
+  Addressee AddresseeOf(size_t node);
 
  private:
   struct State;
