@@ -62,8 +62,9 @@ std::string Json(const std::vector<T>& items) {
 }
 
 // Enough of each ID to find it in the table of nodes.
-std::string ShortIds(const std::vector<std::string>& ids) {
+std::string ShortIds(std::vector<std::string> ids) {
   constexpr size_t kDigits = 6;
+  std::ranges::sort(ids);
   std::string text;
   for (const std::string& id : ids) text += (text.empty() ? "" : " ") + id.substr(0, kDigits);
   return text.empty() ? "-" : text;

@@ -157,10 +157,10 @@ class Describer {
     const auto note = [&](const std::string& problem) { shard_problems_[problem].push_back(id); };
     const ReplicaStatus* leader = view_.ReplicaOf(id, record.leader.node);
     if (view_.IsStuck(id)) {
-      note(fmt::format(
-          "down, because {}. Start {} to lose nothing; if that cannot be done, `varve accept-loss` "
-          "goes on with what is left",
-          WhyStuck(id), record.in_sync.size() == 1 ? "that node" : "the in-sync nodes"));
+      note(
+          fmt::format("down, because {}. Start the in-sync nodes that are down to lose nothing; "
+                      "failing that, `varve accept-loss` goes on with what is left",
+                      WhyStuck(id)));
       return "down";
     }
     if (leader != nullptr && !leader->obstacle.empty()) {
@@ -180,7 +180,7 @@ class Describer {
       note(fmt::format("only {} of {} replicas {} in sync{}", in_sync, map_.cluster.replicas,
                        in_sync == 1 ? "is" : "are",
                        in_sync < map_.cluster.min_in_sync() ? ", too few to take writes" : ""));
-      return "too few in sync";
+      return "under-replicated";
     }
     if (moving) return "moving";
     if (in_sync < record.replicas.size()) return "catching up";

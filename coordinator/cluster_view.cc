@@ -1,5 +1,7 @@
 #include "coordinator/cluster_view.h"
 
+#include <algorithm>
+
 #include "coordinator/controller/node_survey.h"
 #include "coordinator/each_node.h"
 

@@ -1,5 +1,6 @@
 #include "coordinator/loss.h"
 
+#include <algorithm>
 #include <set>
 
 #include "common/cluster/map_codec.h"
@@ -45,17 +46,18 @@ std::string Describe(const ShardMap& map, const ShardRecord& shard, NodeId heir,
   for (const Member& member : shard.in_sync) {
     if (!IsPresent(map, member.node)) absent.push_back(member.node);
   }
+  std::ranges::sort(absent);
   std::string text;
   if (const auto log = logs.find(heir); log == logs.end() || log->second == LogPosition{}) {
-    text = fmt::format("ALL its data is lost: it starts empty on {}", NameNode(map, heir));
+    text = fmt::format("ALL writes to it are lost: it starts empty on {}", NameNode(map, heir));
   } else {
     text = fmt::format(
         "any write after record {} (epoch {}) is lost: that is where the copy on {} ends",
         Raw(log->second.sequence), Raw(log->second.epoch), NameNode(map, heir));
   }
   if (absent.empty()) return text;
-  return fmt::format("{}. What more {} may hold is discarded if {}", text, NameNodes(map, absent),
-                     absent.size() == 1 ? "it returns" : "they return");
+  return fmt::format("{}. Such writes may survive on {}, but are discarded if {}", text,
+                     NameNodes(map, absent), absent.size() == 1 ? "it returns" : "they return");
 }
 
 absl::StatusOr<Loss> PlanShard(const ClusterView& view, ShardId id) {
