@@ -95,7 +95,7 @@ absl::Status Compact(const CompactionPlan& plan, Shard& shard, DataDirectory& di
   CatalogEdit edit;
   for (const auto& file : plan.inputs) edit.RemoveFile(file->info());
   for (const auto& file : outputs) edit.AddFile(file->info());
-  VARVE_RETURN_IF_ERROR(directory.catalog().Write(edit));
+  VARVE_RETURN_IF_ERROR(directory.Publish(edit, AllPaths(outputs)));
   shard.ReplaceFiles(plan.inputs, outputs);
   return absl::OkStatus();
 }

@@ -91,4 +91,18 @@ std::optional<CompactionPlan> PlanCompaction(const FileList& files,
   return std::nullopt;
 }
 
+std::optional<CompactionPlan> PlanJoinAfter(const CompactionPlan& blocked, const FileList& files,
+                                            const CompactionOptions& options) {
+  std::vector<Run> runs = RunsOf(files);
+  std::erase_if(runs, [&](const Run& run) {
+    return run.info().form != FileForm::kPaged ||
+           run.info().generation <= blocked.inputs.back()->info().generation;
+  });
+  const std::span<const Run> join = FindJoin(runs, options, false);
+  if (join.empty()) return std::nullopt;
+  CompactionPlan plan = PlanOf(join, FileForm::kPaged);
+  plan.is_fallback = true;
+  return plan;
+}
+
 }  // namespace varve

@@ -13,6 +13,8 @@ struct CompactionPlan {
   // Whole runs that are neighbours in age, oldest first.
   FileList inputs;
   FileForm output = FileForm::kSealed;
+  // Whether it comes from PlanJoinAfter().
+  bool is_fallback = false;
 };
 
 // `files` are those of one table in one shard. With `everything`, plans keep coming until all is
@@ -20,5 +22,9 @@ struct CompactionPlan {
 std::optional<CompactionPlan> PlanCompaction(const FileList& files,
                                              const CompactionOptions& options, int64_t now,
                                              bool everything);
+
+// A join among the paged runs that are newer than the inputs of a plan that cannot be carried out.
+std::optional<CompactionPlan> PlanJoinAfter(const CompactionPlan& blocked, const FileList& files,
+                                            const CompactionOptions& options);
 
 }  // namespace varve

@@ -4,7 +4,9 @@
 
 #include "absl/strings/ascii.h"
 #include "common/limits.h"
+#include "common/log.h"
 #include "common/status.h"
+#include "storage/log/wal_reader.h"
 #include "storage/table/live_file.h"
 #include "xxhash.h"
 
@@ -38,18 +40,24 @@ bool TakeNumber(std::string_view& name, std::string_view prefix) {
   return true;
 }
 
-// Whether a file is named like one of ours. Anything else is never swept.
-bool IsOurs(std::string_view name) {
+// These two say whether a file is named like one of ours, for where it is. Nothing else is swept.
+bool IsSstName(std::string_view directory, std::string_view name) {
+  if (!name.ends_with(".sst")) return false;
+  name = name.substr(0, name.rfind('.'));
+  return TakeNumber(name, "") && name.empty() && TakeNumber(directory, "s") && directory.empty();
+}
+
+bool IsTableName(std::string_view /*directory*/, std::string_view name) {
   const size_t dot = std::min(name.rfind('.'), name.size());
   const std::string_view extension = name.substr(dot);
   name = name.substr(0, dot);
-  if (extension == ".sst") return TakeNumber(name, "") && name.empty();
   return (extension == ".tbd" || extension == ".tsfile" || extension == ".idx") &&
          TakeNumber(name, ".") && TakeNumber(name, ".s");
 }
 
 // Sweeps the subdirectories of `parent`.
 absl::Status SweepBelow(FileSystem& fs, const std::string& parent,
+                        bool (*is_ours)(std::string_view, std::string_view),
                         const std::set<std::string>& live) {
   VARVE_ASSIGN_OR_RETURN(const auto directories, fs.List(parent));
   for (const DirectoryEntry& directory : directories) {
@@ -59,7 +67,8 @@ absl::Status SweepBelow(FileSystem& fs, const std::string& parent,
     const std::string path = Join(parent, directory.name);
     VARVE_ASSIGN_OR_RETURN(const auto files, fs.List(path));
     for (const DirectoryEntry& file : files) {
-      if (!file.is_directory && IsOurs(file.name) && !live.contains(Join(path, file.name))) {
+      if (!file.is_directory && is_ours(directory.name, file.name) &&
+          !live.contains(Join(path, file.name))) {
         VARVE_RETURN_IF_ERROR(fs.RemoveFile(Join(path, file.name)));
       }
     }
@@ -83,7 +92,8 @@ absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(FileSystem& f
   VARVE_ASSIGN_OR_RETURN(directory->lock_, std::move(lock));
   VARVE_RETURN_IF_ERROR(directory->OpenCatalog(catalog_memory, contents));
   VARVE_RETURN_IF_ERROR(CreateDirectories(fs, Join(path, kLogName)));
-  VARVE_RETURN_IF_ERROR(directory->Sweep(contents));
+  // Nothing has been written to a directory whose WAL was never started.
+  if (contents.started_wal_segment > 0) VARVE_RETURN_IF_ERROR(directory->Sweep(contents));
   return directory;
 }
 
@@ -148,8 +158,15 @@ absl::Status DataDirectory::Sweep(const CatalogContents& contents) {
       }
     }
   }
-  VARVE_RETURN_IF_ERROR(SweepBelow(fs_, path_, live));
-  VARVE_RETURN_IF_ERROR(SweepBelow(fs_, Join(path_, kLogName), live));
+  live.insert(WalSegmentPath(WalPath(), contents.first_wal_segment));
+  for (const std::string& path : live) {
+    if (!absl::IsNotFound(fs_.Stat(path).status())) continue;
+    // The catalog may be an old copy, and the files that it does not name the only good ones.
+    Log(LogLevel::kError, "{} is in the catalog but is missing, so no file is swept", path);
+    return absl::OkStatus();
+  }
+  VARVE_RETURN_IF_ERROR(SweepBelow(fs_, path_, IsTableName, live));
+  VARVE_RETURN_IF_ERROR(SweepBelow(fs_, Join(path_, kLogName), IsSstName, live));
   return SweepDeviceSpaces(*catalog_, spaces);
 }
 
@@ -180,8 +197,27 @@ absl::Status DataDirectory::EnsureParent(const std::string& path) {
   return absl::OkStatus();
 }
 
+absl::Status DataDirectory::Settle() {
+  // Any write will do, and this one changes nothing.
+  CatalogEdit edit;
+  edit.SetDirectoryId(id_);
+  return catalog_->Write(edit);
+}
+
+absl::Status DataDirectory::Publish(const CatalogEdit& edit, std::vector<std::string> paths) {
+  absl::Status written = catalog_->Write(edit);
+  if (written.ok()) return written;
+  const std::lock_guard lock(allocation_mutex_);
+  std::ranges::move(paths, std::back_inserter(unpublished_));
+  return written;
+}
+
 absl::StatusOr<FileNumber> DataDirectory::NewFileNumber() {
   const std::lock_guard lock(allocation_mutex_);
+  if (!unpublished_.empty()) {
+    VARVE_RETURN_IF_ERROR(Settle());
+    Discard(fs_, std::exchange(unpublished_, {}));
+  }
   if (next_file_ >= meta_.next_index_id) {
     turdb::Meta meta = meta_;
     meta.next_index_id = next_file_ + kNumbersReserved;
@@ -190,24 +226,36 @@ absl::StatusOr<FileNumber> DataDirectory::NewFileNumber() {
   return FileNumber{next_file_++};
 }
 
-absl::StatusOr<TableId> DataDirectory::EnsureTable(const TableName& name) {
+absl::Status DataDirectory::EnsureTables(std::span<const TableName> names) {
   const std::lock_guard allocating(allocation_mutex_);
-  if (const std::optional<TableId> known = FindTable(name)) return *known;
-
-  std::set<std::string_view> databases = {kDefaultDatabase, name.database};
-  for (const auto& [id, other] : table_names_) databases.insert(other.database);
   turdb::Meta meta = meta_;
-  meta.schema_count = databases.size();
-  const TableId id{meta.next_table_id++};
-  VARVE_RETURN_IF_ERROR(WriteMeta(meta));
+  std::map<TableId, TableName> added;
+  for (const TableName& name : names) {
+    if (!FindTable(name)) added[TableId{meta.next_table_id++}] = name;
+  }
+  if (added.empty()) return absl::OkStatus();
+
+  std::set<std::string_view> databases = {kDefaultDatabase};
+  for (const auto& [id, name] : table_names_) databases.insert(name.database);
   CatalogEdit edit;
-  edit.AddTable(id, name);
+  for (const auto& [id, name] : added) {
+    databases.insert(name.database);
+    edit.AddTable(id, name);
+  }
+  meta.schema_count = databases.size();
+  VARVE_RETURN_IF_ERROR(WriteMeta(meta));
   VARVE_RETURN_IF_ERROR(catalog_->Write(edit));
 
   const std::lock_guard lock(tables_mutex_);
-  table_ids_[name] = id;
-  table_names_[id] = name;
-  return id;
+  for (const auto& [id, name] : added) table_ids_[name] = id;
+  table_names_.merge(added);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<TableId> DataDirectory::EnsureTable(const TableName& name) {
+  VARVE_RETURN_IF_ERROR(EnsureTables({&name, 1}));
+  const std::lock_guard lock(tables_mutex_);
+  return table_ids_.at(name);
 }
 
 std::optional<TableId> DataDirectory::FindTable(const TableName& name) const {

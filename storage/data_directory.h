@@ -5,7 +5,9 @@
 #include <mutex>
 #include <optional>
 #include <set>
+#include <span>
 #include <string>
+#include <vector>
 
 #include "common/file_system.h"
 #include "storage/catalog/catalog.h"
@@ -36,11 +38,19 @@ class DataDirectory {
   // Durably creates the directory that `path` is in.
   absl::Status EnsureParent(const std::string& path);
 
+  // Makes sure that no restart will find a write to the catalog made that has reported a failure.
+  absl::Status Settle();
+  // Writes an edit that names new files. If it fails, they are removed before any other file gets a
+  // number, so a job that keeps failing does not fill the disk.
+  absl::Status Publish(const CatalogEdit& edit, std::vector<std::string> paths);
+
   // Ascending, and never used twice.
   absl::StatusOr<FileNumber> NewFileNumber();
 
   // A table gets its ID, durably, when it is first flushed.
   absl::StatusOr<TableId> EnsureTable(const TableName& name);
+  // The same for many distinct tables, at the cost of one.
+  absl::Status EnsureTables(std::span<const TableName> names);
   std::optional<TableId> FindTable(const TableName& name) const;
   TableName NameOf(TableId table) const;
 
@@ -63,6 +73,7 @@ class DataDirectory {
   turdb::Meta meta_;
   uint64_t next_file_ = 1;
   std::set<std::string> synced_directories_;
+  std::vector<std::string> unpublished_;
 
   mutable std::mutex tables_mutex_;
   std::map<TableName, TableId> table_ids_;

@@ -36,7 +36,9 @@ absl::Status Flush(const Shard::Frozen& frozen, Shard& shard, DataDirectory& dir
   // A fresh file number is above the generation of every live file.
   VARVE_ASSIGN_OR_RETURN(const FileNumber generation, directory.NewFileNumber());
   std::list<RunWriter> runs;
-  for (const TableName& name : frozen.memtable->Tables()) {
+  const std::vector<TableName> names = frozen.memtable->Tables();
+  VARVE_RETURN_IF_ERROR(directory.EnsureTables(names));
+  for (const TableName& name : names) {
     VARVE_ASSIGN_OR_RETURN(const TableId table, directory.EnsureTable(name));
     TableSnapshot snapshot;
     const Memtable::View& view =
@@ -62,7 +64,7 @@ absl::Status Flush(const Shard::Frozen& frozen, Shard& shard, DataDirectory& dir
   edit.SetShard(shard.id(), frozen.state);
   if (frozen.first_remembered) edit.ForgetRequestsBefore(shard.id(), *frozen.first_remembered);
   if (!frozen.requests.empty()) edit.AddRequests(shard.id(), frozen.requests);
-  VARVE_RETURN_IF_ERROR(directory.catalog().Write(edit));
+  VARVE_RETURN_IF_ERROR(directory.Publish(edit, AllPaths(added)));
   shard.FinishFlush(added);
   return absl::OkStatus();
 }

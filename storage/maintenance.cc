@@ -25,7 +25,8 @@ std::string FlushJob(const Shard& shard) {
 std::string CompactionJob(const DataDirectory& directory, const CompactionPlan& plan) {
   const FileInfo& file = plan.inputs.front()->info();
   const TableName name = directory.NameOf(file.table);
-  return fmt::format("compacting table {} of database {} in shard {}", Quoted(name.table),
+  return fmt::format("compacting {}table {} of database {} in shard {}",
+                     plan.is_fallback ? "the newest files of " : "", Quoted(name.table),
                      Quoted(name.database), Raw(file.shard));
 }
 
@@ -153,7 +154,10 @@ bool Maintenance::CompactionStep() {
     const std::unique_lock lock(shard->compaction_mutex(), std::try_to_lock);
     if (!lock || shard->closing()) continue;
     for (const auto& [table, files] : shard->Files()) {
-      const auto plan = PlanCompaction(files, options_.compaction, parts_.clock.WallTime(), false);
+      auto plan = PlanCompaction(files, options_.compaction, parts_.clock.WallTime(), false);
+      if (plan && IsBackingOff(CompactionJob(parts_.directory, *plan))) {
+        plan = PlanJoinAfter(*plan, files, options_.compaction);
+      }
       if (!plan || stopping_ || IsBackingOff(CompactionJob(parts_.directory, *plan))) continue;
       RunCompaction(*shard, *plan).IgnoreError();
       worked = true;

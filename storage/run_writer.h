@@ -28,7 +28,7 @@ class RunWriter {
   absl::Status Finish();
 
   // To be called before the catalog is asked to name the files, since it may come to do so even if
-  // it reports a failure. If it does not, the next start sweeps them.
+  // it reports a failure. See DataDirectory::Publish().
   FileList Keep();
 
  private:

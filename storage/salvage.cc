@@ -46,11 +46,11 @@ class Salvage {
 
  private:
   absl::Status SealWal() {
-    uint32_t segment = contents_.first_wal_segment;
+    uint32_t segment = 0;
     absl::Status written;
-    const absl::Status read = ReplayWal(directory_, segment, [&](const LogRecord& record) {
-      return written = from_wal_.Add(*record.bytes());
-    });
+    const absl::Status read = ReplayWal(
+        directory_, contents_, segment,
+        [&](const LogRecord& record) { return written = from_wal_.Add(*record.bytes()); });
     VARVE_RETURN_IF_ERROR(written);
     new_segment_ = segment;
     if (!read.ok()) VARVE_RETURN_IF_ERROR(AbandonWal(segment, read));
@@ -74,7 +74,8 @@ class Salvage {
     const std::string wal = directory_.WalPath();
     VARVE_ASSIGN_OR_RETURN(const auto segments, ListWalSegments(directory_.fs(), wal));
     // Never the number of a missing segment, or a crash could leave the WAL looking whole.
-    new_segment_ = std::max(from, segments.empty() ? 0 : segments.back()) + 1;
+    new_segment_ =
+        std::max({from, contents_.started_wal_segment, segments.empty() ? 0 : segments.back()}) + 1;
     for (const uint32_t segment : segments) {
       if (segment >= from) damaged_.push_back(WalSegmentPath(wal, segment));
     }

@@ -52,10 +52,7 @@ absl::Status ShardReplacer::Switch(Shard& old, const CatalogContents::Shard* sta
 
 absl::Status ShardReplacer::Settle(Shard& shard) {
   if (!shard.in_doubt()) return absl::OkStatus();
-  // Any write will do, and this one changes nothing.
-  CatalogEdit edit;
-  edit.SetDirectoryId(parts_.directory.id());
-  VARVE_RETURN_IF_ERROR(parts_.directory.catalog().Write(edit));
+  VARVE_RETURN_IF_ERROR(parts_.directory.Settle());
   shard.SetInDoubt(false);
   return absl::OkStatus();
 }

@@ -58,6 +58,9 @@ class Store {
   absl::Status AwaitRoom() { return maintenance_->AwaitRoom(); }
   // The same, without waiting.
   bool HasRoom() const { return maintenance_->HasRoom(); }
+  // Waits for the memory that applying the writes will take, to be held until then. Refuses those
+  // that could never fit.
+  absl::StatusOr<Reservation> ReserveMemory(const std::map<ShardId, DecodedWrite>& writes);
   // Refuses writes that would take the node past its limit on devices. Concurrent ones may pass it.
   absl::Status CheckDeviceLimit(const std::map<ShardId, DecodedWrite>& writes);
 

@@ -34,6 +34,9 @@ void TotalReals(FieldType type, std::span<const Word> words, Summary& summary) {
   summary.min = value_of(totals.min_key);
   summary.max = value_of(totals.max_key);
   summary.real_sum = totals.sum;
+  summary.has_nan = std::isnan(totals.sum.high) && std::ranges::any_of(words, [](Word word) {
+                      return std::isnan(AsDouble(word));
+                    });
 }
 
 void MergeTexts(Summary& summary, const Summary& other) {
@@ -64,6 +67,7 @@ void MergeWords(FieldType type, Summary& summary, const Summary& other) {
   }
   summary.integer_sum += other.integer_sum;
   summary.real_sum.Add(other.real_sum);
+  summary.has_nan |= other.has_nan;
 }
 
 // A time's distance from another, as a varint that counts ms, us or ns, whichever is exact.
@@ -126,6 +130,11 @@ void Summary::Merge(FieldType type, const Summary& other) {
   last_time = std::max(last_time, other.last_time);
 }
 
+bool Summary::SumOverflowed(FieldType type) const {
+  return count > 0 && IsFloating(type) && !std::isfinite(real_sum.Rounded()) && !has_nan &&
+         std::isfinite(RealOf(type, min)) && std::isfinite(RealOf(type, max));
+}
+
 void Summary::Encode(FieldType type, int64_t base_time, ByteWriter& out) const {
   out.Varint(count);
   if (count == 0) return;
@@ -138,6 +147,7 @@ void Summary::Encode(FieldType type, int64_t base_time, ByteWriter& out) const {
     for (const Word word : {first, last, min, max}) out.Little(word);
     out.Little(real_sum.high);
     out.Little(real_sum.low);
+    if (std::isnan(real_sum.high)) out.Byte(has_nan ? 1 : 0);
   } else {
     for (const Word word : {first, last, min, max}) out.SignedVarint(AsInteger(word));
     out.Varint(static_cast<uint64_t>(integer_sum));
@@ -158,6 +168,7 @@ Summary Summary::Decode(FieldType type, int64_t base_time, ByteReader& in) {
     for (Word* word : words) *word = in.Little<Word>();
     summary.real_sum.high = in.Little<double>();
     summary.real_sum.low = in.Little<double>();
+    summary.has_nan = std::isnan(summary.real_sum.high) && in.Byte() != 0;
   } else {
     for (Word* word : words) *word = ToWord(in.SignedVarint());
     summary.integer_sum = in.Varint();

@@ -24,6 +24,8 @@ struct Summary {
   Word max = 0;
   // Of FLOAT and DOUBLE.
   RealSum real_sum;
+  // Whether any of those is NaN.
+  bool has_nan = false;
   // Of TEXT: the first and the last value.
   std::vector<std::string> texts;
   // Of BOOLEAN, INT32 and INT64.
@@ -34,6 +36,9 @@ struct Summary {
 
   // Takes in other points. Of first or last values that tie on time, the greater is kept.
   void Merge(FieldType type, const Summary& other);
+
+  // Whether the sum of FLOAT or DOUBLE values is not finite, though each of them is.
+  bool SumOverflowed(FieldType type) const;
 
   // Times are written as distances from `base_time`.
   void Encode(FieldType type, int64_t base_time, ByteWriter& out) const;

@@ -94,6 +94,10 @@ void ReadWal(ByteReader& /*key*/, ByteReader& in, CatalogContents& contents) {
   contents.first_wal_segment = in.Little<uint32_t>();
 }
 
+void ReadWalStart(ByteReader& /*key*/, ByteReader& in, CatalogContents& contents) {
+  contents.started_wal_segment = in.Little<uint32_t>();
+}
+
 }  // namespace
 
 absl::StatusOr<CatalogContents> LoadCatalog(const KeyValueStore& catalog) {
@@ -105,6 +109,7 @@ absl::StatusOr<CatalogContents> LoadCatalog(const KeyValueStore& catalog) {
       {kFile, ReadFile},         {kSst, ReadSst},
       {kRequests, ReadRequests}, {kDeviceCount, ReadDeviceCount},
       {kSuspect, ReadSuspect},   {kAllSuspect, ReadAllSuspect},
+      {kWalStart, ReadWalStart},
   };
   CatalogContents contents;
   for (const auto& reader : kReaders) {
@@ -121,6 +126,10 @@ void CatalogEdit::SetDirectoryId(uint64_t id) {
 
 void CatalogEdit::SetFirstWalSegment(uint32_t segment) {
   Put(CatalogKey(KeyKind::kWal), Value([&](ByteWriter& out) { out.Little(segment); }));
+}
+
+void CatalogEdit::SetStartedWalSegment(uint32_t segment) {
+  Put(CatalogKey(KeyKind::kWalStart), Value([&](ByteWriter& out) { out.Little(segment); }));
 }
 
 void CatalogEdit::AddTable(TableId id, const TableName& name) {

@@ -60,6 +60,8 @@ struct CatalogContents {
   // 0 in a new catalog.
   uint64_t directory_id = 0;
   uint32_t first_wal_segment = 1;
+  // The one that the last start began with; 0 before the first.
+  uint32_t started_wal_segment = 0;
   std::map<TableId, TableName> tables;
   std::map<ShardId, Shard> shards;
   Suspicion suspicion;
@@ -72,6 +74,7 @@ class CatalogEdit : public KeyValueBatch {
  public:
   void SetDirectoryId(uint64_t id);
   void SetFirstWalSegment(uint32_t segment);
+  void SetStartedWalSegment(uint32_t segment);
   void AddTable(TableId id, const TableName& name);
   void SetShard(ShardId shard, const ShardState& state);
   // With its files, SST files and requests, but not the contents of its device space.

@@ -23,6 +23,8 @@ enum class KeyKind : char {
   kSst = 'l',
   // -> the first WAL segment that has not been sealed.
   kWal = 'w',
+  // -> the WAL segment that the last start began with.
+  kWalStart = 'b',
   // shard, the sequence that a flush reached -> the request IDs in it.
   kRequests = 'r',
   // device space, table, device ID -> its tags.

@@ -44,11 +44,12 @@ absl::Status ReplaySst(const DataDirectory& directory, const SstInfo& sst, Seque
                       [&](const sst::Row& row) { return Replay(path, row.payload, visitor); });
 }
 
-absl::Status ReplayWal(const DataDirectory& directory, uint32_t& segment,
-                       const RecordVisitor& visitor) {
+absl::Status ReplayWal(const DataDirectory& directory, const CatalogContents& contents,
+                       uint32_t& segment, const RecordVisitor& visitor) {
   const std::string wal = directory.WalPath();
   VARVE_ASSIGN_OR_RETURN(const auto segments, ListWalSegments(directory.fs(), wal));
-  const uint32_t first = segment;
+  const uint32_t first = contents.first_wal_segment;
+  segment = first;
   const auto missing = [&] {
     return absl::DataLossError(fmt::format("{} is missing", WalSegmentPath(wal, segment)));
   };
@@ -62,7 +63,9 @@ absl::Status ReplayWal(const DataDirectory& directory, uint32_t& segment,
     ++segment;
   }
   // A segment is sealed only once the next exists.
-  return segment == first && first > 1 ? missing() : absl::OkStatus();
+  return (segment == first && first > 1) || segment <= contents.started_wal_segment
+             ? missing()
+             : absl::OkStatus();
 }
 
 }  // namespace varve

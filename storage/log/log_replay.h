@@ -17,9 +17,9 @@ using RecordVisitor = std::function<absl::Status(LogRecord)>;
 absl::Status ReplaySst(const DataDirectory& directory, const SstInfo& sst, Sequence flushed,
                        const RecordVisitor& visitor);
 
-// Visits the records of the WAL from `segment` on, repairs its tail, and removes earlier segments.
+// Visits the records of the WAL that are not sealed, repairs its tail, and removes sealed segments.
 // Leaves `segment` at the first that it did not read whole: on success, the one to start next.
-absl::Status ReplayWal(const DataDirectory& directory, uint32_t& segment,
-                       const RecordVisitor& visitor);
+absl::Status ReplayWal(const DataDirectory& directory, const CatalogContents& contents,
+                       uint32_t& segment, const RecordVisitor& visitor);
 
 }  // namespace varve

@@ -8,6 +8,21 @@
 #include "storage/table/live_file.h"
 
 namespace varve {
+namespace {
+
+// For each file, its last record that no later file of its shard has cut.
+std::map<FileNumber, Sequence> LastUncut(const std::vector<SstInfo>& ssts) {
+  std::map<FileNumber, Sequence> lasts;
+  std::map<ShardId, Sequence> bounds;
+  for (auto sst = ssts.rbegin(); sst != ssts.rend(); ++sst) {
+    Sequence& bound = bounds.try_emplace(sst->shard, sst->last).first->second;
+    lasts[sst->number] = std::min(sst->last, bound);
+    bound = std::min(bound, Sequence{Raw(sst->first) - 1});
+  }
+  return lasts;
+}
+
+}  // namespace
 
 absl::StatusOr<std::unique_ptr<NodeLog>> NodeLog::Open(DataDirectory& directory, const Clock& clock,
                                                        const StoreOptions& options, WalOptions wal,
@@ -22,13 +37,16 @@ absl::StatusOr<std::unique_ptr<NodeLog>> NodeLog::Open(DataDirectory& directory,
     log->ssts_.insert(log->ssts_.end(), shard.ssts.begin(), shard.ssts.end());
   }
   std::ranges::sort(log->ssts_, {}, &SstInfo::number);
-  uint32_t next_segment = contents.first_wal_segment;
-  VARVE_RETURN_IF_ERROR(ReplayWal(directory, next_segment, replay));
+  uint32_t next_segment = 0;
+  VARVE_RETURN_IF_ERROR(ReplayWal(directory, contents, next_segment, replay));
 
   wal.directory = directory.WalPath();
   wal.database_id = directory.id();
   wal.segment_bytes = options.wal_segment_bytes;
   VARVE_ASSIGN_OR_RETURN(log->wal_, WalWriter::Open(directory.fs(), std::move(wal), next_segment));
+  CatalogEdit edit;
+  edit.SetStartedWalSegment(next_segment);
+  VARVE_RETURN_IF_ERROR(directory.catalog().Write(edit));
   return log;
 }
 
@@ -52,8 +70,7 @@ absl::Status NodeLog::SealSegment(uint32_t segment) {
   CatalogEdit edit;
   edit.SetFirstWalSegment(segment + 1);
   for (const SstInfo& sst : sealed) edit.AddSst(sst);
-  batch.Keep();
-  VARVE_RETURN_IF_ERROR(directory_.catalog().Write(edit));
+  VARVE_RETURN_IF_ERROR(directory_.Publish(edit, batch.Keep()));
   const std::lock_guard lock(mutex_);
   ssts_.insert(ssts_.end(), sealed.begin(), sealed.end());
   first_segment_ = segment + 1;
@@ -72,10 +89,11 @@ absl::StatusOr<std::set<ShardId>> NodeLog::Trim(const FlushedSequences& flushed)
   std::set<ShardId> to_flush;
   // A shard's files go oldest first, so that what is left of its log has no holes.
   std::set<ShardId> has_kept;
+  const std::map<FileNumber, Sequence> lasts = LastUncut(ssts_);
   for (const SstInfo& sst : ssts_) {
     const bool expired = bytes > options_.log_retention_bytes || sst.sealed_at < oldest_kept;
     const auto found = flushed.find(sst.shard);
-    const bool is_flushed = found != flushed.end() && sst.last <= found->second;
+    const bool is_flushed = found != flushed.end() && lasts.at(sst.number) <= found->second;
     if (expired) bytes -= sst.bytes;
     if (expired && !is_flushed) to_flush.insert(sst.shard);
     if (expired && is_flushed && !has_kept.contains(sst.shard)) {

@@ -3,6 +3,7 @@
 #include <map>
 #include <memory>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "storage/catalog/catalog.h"
@@ -25,8 +26,8 @@ class SstBatch {
   // Syncs the files and their directories. `now` is the wall time.
   absl::StatusOr<std::vector<SstInfo>> Finish(int64_t now);
   // To be called before the catalog is asked to name the files, since it may come to do so even if
-  // it reports a failure.
-  void Keep() { paths_.clear(); }
+  // it reports a failure. Returns their paths.
+  std::vector<std::string> Keep() { return std::exchange(paths_, {}); }
 
  private:
   struct Output {

@@ -13,7 +13,16 @@ Bucketer::Bucketer(std::span<const Field> fields, int64_t every)
 
 absl::StatusOr<bool> Bucketer::Fill(TableScan& scan, ResultPiece& piece) {
   piece = std::exchange(unfinished_, {});
-  while (piece.rows.size() <= max_buckets_) {
+  size_t bytes = 0;
+  size_t counted = 0;
+  const auto has_room = [&] {
+    // The last bucket may still grow, and is left for the next piece.
+    while (counted + fields_.size() < piece.summaries.size()) {
+      bytes += piece.summaries[counted++].Bytes();
+    }
+    return piece.rows.size() <= max_buckets_ && bytes < kMaxPieceBytes;
+  };
+  while (has_room()) {
     if (row_ < block_.size()) {
       TakeBucket(piece);
       continue;

@@ -8,6 +8,9 @@
 
 namespace varve {
 
+// An aggregate's piece ends with the bucket that takes its summaries to this size.
+inline constexpr size_t kMaxPieceBytes = size_t{1} << 20;
+
 // Summarises one device after another by time bucket. A stored block that lies within one bucket,
 // and that nothing overlaps, is taken from its statistics without being read. Not thread-safe.
 class Bucketer {

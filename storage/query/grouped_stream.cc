@@ -4,6 +4,8 @@
 #include <map>
 
 #include "common/status.h"
+#include "common/text.h"
+#include "storage/query/bucketer.h"
 
 namespace varve {
 namespace {
@@ -29,9 +31,12 @@ class GroupedStream final : public ResultStream {
 
     piece = {.key = groups_.begin()->first};
     Buckets& buckets = groups_.begin()->second;
-    while (!buckets.empty() && piece.summaries.size() < kMaxPieceSummaries) {
+    size_t bytes = 0;
+    while (!buckets.empty() && piece.summaries.size() < kMaxPieceSummaries &&
+           bytes < kMaxPieceBytes) {
       auto bucket = buckets.extract(buckets.begin());
       piece.rows.times.push_back(bucket.key());
+      for (const Summary& summary : bucket.mapped()) bytes += summary.Bytes();
       std::ranges::move(bucket.mapped(), std::back_inserter(piece.summaries));
     }
     if (buckets.empty()) groups_.erase(groups_.begin());
@@ -67,7 +72,19 @@ class GroupedStream final : public ResultStream {
       }
     }
     if (bytes_ <= memory_.bytes()) return absl::OkStatus();
-    return memory_.Grow(bytes_ + bytes_ / 8, context_->patience, "this aggregate");
+    return Reserve(bytes_ + bytes_ / 8);
+  }
+
+  // The shards of a query would otherwise wait for memory that their own query holds.
+  absl::Status Reserve(uint64_t bytes) {
+    const uint64_t share = context_->budget.limit() / 2;
+    if ((context_->group_bytes += bytes - memory_.bytes()) > share) {
+      return absl::InvalidArgumentError(
+          fmt::format("this aggregate needs more than {} of memory, which is half of "
+                      "--memory-limit; ask for fewer groups or wider buckets",
+                      FormatBytes(share)));
+    }
+    return memory_.Grow(bytes, context_->patience, "this aggregate");
   }
 
   const std::shared_ptr<const QueryContext> context_;

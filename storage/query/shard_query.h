@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <memory>
 
 #include "common/query/query_spec.h"
@@ -18,6 +19,8 @@ struct QueryContext {
   MemoryBudget& budget;
   // How long to wait for memory.
   Duration patience;
+  // What the groups of all of its shards have reserved.
+  mutable std::atomic<uint64_t> group_bytes = 0;
 };
 
 // Takes a snapshot now; the work is done as the stream is read.

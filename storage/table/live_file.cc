@@ -28,6 +28,14 @@ std::vector<std::string> LiveFile::PathsOf(const std::string& stem, FileForm for
   return {stem + ".idx", stem + ".tsfile"};
 }
 
+std::vector<std::string> AllPaths(const FileList& files) {
+  std::vector<std::string> paths;
+  for (const auto& file : files) {
+    for (std::string& path : file->Paths()) paths.push_back(std::move(path));
+  }
+  return paths;
+}
+
 absl::StatusOr<std::unique_ptr<ReadableFile>> OpenLive(FileSystem& fs, const std::string& path) {
   auto file = fs.OpenForReading(path);
   if (!absl::IsNotFound(file.status())) return file;

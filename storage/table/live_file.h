@@ -42,6 +42,8 @@ class LiveFile {
 // Oldest first: by generation, then number.
 using FileList = std::vector<std::shared_ptr<const LiveFile>>;
 
+std::vector<std::string> AllPaths(const FileList& files);
+
 // Opens a file that the catalog names, so that its absence is DATA_LOSS.
 absl::StatusOr<std::unique_ptr<ReadableFile>> OpenLive(FileSystem& fs, const std::string& path);
 

@@ -33,6 +33,21 @@ void Memtable::Apply(const DecodedWrite& write) {
   reservation_.Set(bytes_ += grown);
 }
 
+uint64_t Memtable::EstimateBytes(const DecodedWrite& write) {
+  uint64_t bytes = 0;
+  for (const GroupedBatch& batch : write.tables) {
+    const uint64_t devices = batch.devices.size();
+    bytes += sizeof(Table) + 1024 + batch.rows.Bytes() + devices * (sizeof(Device) + 6 * kOverhead);
+    for (size_t i = 0; i < devices; ++i) {
+      bytes += batch.devices.id(i).size() + batch.devices.tags(i).size();
+    }
+    for (const Column& column : batch.rows.columns) {
+      bytes += std::min<uint64_t>(devices, column.size()) * (sizeof(Column) + kOverhead);
+    }
+  }
+  return bytes;
+}
+
 Memtable::Device& Memtable::DeviceFor(Table& table, std::string_view id, std::string_view tags,
                                       uint64_t& grown) {
   const auto found = table.by_id.find(ToAbsl(id));
@@ -99,11 +114,11 @@ void Memtable::ApplyBatch(const GroupedBatch& batch, Table& table, uint64_t& gro
 
 Memtable::View Memtable::Look(std::shared_ptr<const Memtable> memtable, const TableName& name,
                               std::span<const std::string> ids) {
-  View view{.memtable = std::move(memtable)};
+  View view;
   {
-    const auto lock = view.memtable->Lock();
-    const auto found = view.memtable->tables_.find(name);
-    if (found == view.memtable->tables_.end()) return view;
+    const auto lock = memtable->Lock();
+    const auto found = memtable->tables_.find(name);
+    if (found == memtable->tables_.end()) return view;
     const Table& table = found->second;
     view.fields = table.fields.fields();
     const auto add = [&](const Device& device) {
@@ -116,6 +131,7 @@ Memtable::View Memtable::Look(std::shared_ptr<const Memtable> memtable, const Ta
       }
     }
   }
+  if (!view.devices.empty()) view.memtable = std::move(memtable);
   std::ranges::sort(view.devices, {}, &DeviceView::id);
   return view;
 }

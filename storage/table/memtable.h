@@ -42,6 +42,7 @@ class Memtable {
 
   // One table at one moment, between two writes.
   struct View {
+    // Null if there are no devices, so that it pins nothing that it will not read.
     std::shared_ptr<const Memtable> memtable;
     // What the devices' Column::field refers to; later fields are not part of the view.
     std::vector<Field> fields;
@@ -53,6 +54,8 @@ class Memtable {
   explicit Memtable(MemoryBudget& budget) : reservation_(budget) {}
 
   void Apply(const DecodedWrite& write);
+  // About how much that takes, if all of the write's devices are new.
+  static uint64_t EstimateBytes(const DecodedWrite& write);
 
   // Of the devices with these IDs, or of all if there are none.
   static View Look(std::shared_ptr<const Memtable> memtable, const TableName& table,

@@ -2,6 +2,8 @@
 
 #include "common/log.h"
 #include "common/status.h"
+#include "gtest/gtest.h"
+#include "storage/catalog/keys.h"
 
 namespace varve::test {
 namespace {
@@ -78,6 +80,28 @@ absl::StatusOr<Lines> TestStore::Everything() {
   return lines;
 }
 
+absl::StatusOr<std::vector<std::string>> TestStore::Export(ShardId shard) {
+  std::vector<std::string> pieces;
+  VARVE_RETURN_IF_ERROR(store_->ExportSnapshot(shard, [&](std::string_view piece) {
+    pieces.emplace_back(piece);
+    return absl::OkStatus();
+  }));
+  return pieces;
+}
+
+absl::Status TestStore::Install(ShardId shard, std::span<const std::string> pieces) {
+  VARVE_ASSIGN_OR_RETURN(const auto receiver, store_->ReceiveSnapshot(shard));
+  for (const std::string& piece : pieces) VARVE_RETURN_IF_ERROR(receiver->Add(piece));
+  return receiver->Install();
+}
+
+uint64_t TestStore::DeviceKeys() {
+  uint64_t count = 0;
+  const auto keys = store_->catalog().Scan(CatalogKey(KeyKind::kDevice)).value();
+  for (; keys->valid(); ++count) VARVE_CHECK(keys->Next().ok());
+  return count;
+}
+
 std::vector<std::string> TestStore::Files(std::string_view suffix) {
   std::vector<std::string> paths;
   ListBelow(fs, options.directory, paths);
@@ -99,6 +123,31 @@ TableBatch Points(std::string_view device, std::span<const int64_t> times, int64
   for (const int64_t time : times)
     table.batch.columns[0].Add(table.batch.AddRow(0, time), ToWord(value));
   return table;
+}
+
+void WithEveryFault(const std::function<void(TestStore&)>& prepare,
+                    const std::function<absl::Status(TestStore&)>& attempt,
+                    const std::function<void(TestStore&, const absl::Status&)>& check) {
+  using enum FaultFileSystem::Loss;
+  TestStore whole;
+  prepare(whole);
+  const uint64_t before = whole.fs.operations();
+  ASSERT_EQ(attempt(whole), absl::OkStatus());
+  const uint64_t steps = whole.fs.operations() - before;
+  for (uint64_t step = 0; step <= steps; ++step) {
+    for (const auto& [crash, loss] : {std::pair(true, kNothing), std::pair(true, kEverything),
+                                      std::pair(true, kRandom), std::pair(false, kRandom)}) {
+      SCOPED_TRACE(fmt::format("step {} of {}, crash {}, loss {}", step, steps, crash, Raw(loss)));
+      TestStore store;
+      prepare(store);
+      crash ? store.fs.CrashAfter(step) : store.fs.FailOnce(step + 1);
+      const absl::Status outcome = attempt(store);
+      store.Close();
+      store.fs.Restart(loss, step);
+      check(store, outcome);
+      if (testing::Test::HasFailure()) return;
+    }
+  }
 }
 
 }  // namespace varve::test

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <span>
 
@@ -33,6 +34,12 @@ class TestStore {
   // Of table "one", then of table "two".
   absl::StatusOr<Lines> Everything();
 
+  // The pieces of a snapshot, and installing them.
+  absl::StatusOr<std::vector<std::string>> Export(ShardId shard);
+  absl::Status Install(ShardId shard, std::span<const std::string> pieces);
+  // The number of devices in the catalog, in any space.
+  uint64_t DeviceKeys();
+
   // The files below the directory whose names end like this.
   std::vector<std::string> Files(std::string_view suffix);
 
@@ -57,5 +64,12 @@ TableBatch Points(std::string_view device, std::span<const int64_t> times, int64
 inline TableBatch Point(std::string_view device, int64_t time, int64_t value) {
   return Points(device, {&time, 1}, value);
 }
+
+// Runs `attempt` on a store that `prepare` has set up, once for each call that it makes to change
+// the disk and each way for that call to go wrong: an I/O error, or a crash with each kind of loss.
+// Then `check` gets the store, and how the attempt ended. It is closed, and has been restarted.
+void WithEveryFault(const std::function<void(TestStore&)>& prepare,
+                    const std::function<absl::Status(TestStore&)>& attempt,
+                    const std::function<void(TestStore&, const absl::Status&)>& check);
 
 }  // namespace varve::test

@@ -1,6 +1,7 @@
-// The store's limit on devices.
+// The store's limits on what a write may add.
 
 #include "common/status.h"
+#include "common/text.h"
 #include "storage/catalog/device_index.h"
 #include "storage/store.h"
 
@@ -63,6 +64,20 @@ absl::Status Store::CheckDeviceLimit(const std::map<ShardId, DecodedWrite>& writ
   if (stored + added <= options_.max_devices) return absl::OkStatus();
   return OverLimit("the node's number of devices with this write", stored + added,
                    options_.max_devices, "--max-devices");
+}
+
+absl::StatusOr<Reservation> Store::ReserveMemory(const std::map<ShardId, DecodedWrite>& writes) {
+  uint64_t bytes = 0;
+  for (const auto& [shard, write] : writes) bytes += Memtable::EstimateBytes(write);
+  if (const uint64_t share = environment_.budget.limit() / 2; bytes > share) {
+    return absl::InvalidArgumentError(
+        fmt::format("this write needs about {} of memory, more than half of --memory-limit ({}); "
+                    "send it in smaller parts",
+                    FormatBytes(bytes), FormatBytes(share)));
+  }
+  Reservation memory(environment_.budget);
+  VARVE_RETURN_IF_ERROR(memory.Grow(bytes, options_.patience, "this write"));
+  return memory;
 }
 
 }  // namespace varve
