@@ -31,6 +31,7 @@ void Feed::Receive(const Member& from, const peer::Ack& ack) {
   const Sequence last = context_.log.last().sequence;
   synced_ = std::max(synced_, std::min(ack.synced, last));
   if (synced_ >= goal_) {
+    met_a_goal_ = true;
     caught_up_at_ = synced_ == last ? context_.now() : goal_set_at_;
     goal_ = last;
     goal_set_at_ = context_.now();

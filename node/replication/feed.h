@@ -26,6 +26,8 @@ class Feed {
   uint64_t confirmed() const { return confirmed_; }
   // How long ago the leader's log was last no longer than what the follower now has.
   Duration Lag() const { return context_.now() - caught_up_at_; }
+  // Whether it has shown itself to be no more than a moment behind.
+  bool IsClose() const { return met_a_goal_ && Lag() < context_.timing.heartbeat; }
 
   void Receive(const Member& from, const peer::Ack& ack);
   void Receive(const Member& from, const peer::Reject& reject);
@@ -59,6 +61,7 @@ class Feed {
   // Once it has synced `goal_`, it has caught up as of `goal_set_at_`.
   Sequence goal_;
   Duration goal_set_at_;
+  bool met_a_goal_ = false;
 
   Sequence next_;
   uint64_t attempt_ = 1;

@@ -21,6 +21,10 @@ bool Membership::IsKeepingUp(NodeId node) const {
   return node == context_.self.node || feeds_.at(node).Lag() < context_.timing.max_lag;
 }
 
+bool Membership::IsJoining(const Feed& feed) const {
+  return feed.IsClose() && context_.map->IsServing(feed.member());
+}
+
 bool Membership::HasCaughtUp(const Feed& feed) const {
   return feed.synced() >= std::max(context_.log.committed(), epoch_start_) &&
          IsKeepingUp(feed.member().node) && context_.map->IsServing(feed.member());
@@ -94,11 +98,15 @@ void Membership::Review() {
   }
   // The set will name this run, whose log may end in committed records that it has just copied.
   if (context_.log.synced() < epoch_start_) return;
+  for (const auto& [node, feed] : feeds_) {
+    if (IsJoining(feed)) awaited_.insert(node);
+  }
   std::vector<Member> wanted = WantedInSync();
-  // Only a new revision shows that an earlier proposal will not be stored. So if that named a
-  // follower which is no longer wanted, the same set is stored again to end the wait for it.
-  const bool unsure = std::ranges::any_of(
-      awaited_, [&](NodeId node) { return context_.record().InSync(node) == nullptr; });
+  // Only a new revision shows that an earlier proposal will not be stored. So to end the wait for a
+  // follower that is not joining after all, the same set is stored again.
+  const bool unsure = std::ranges::any_of(awaited_, [&](NodeId node) {
+    return context_.record().InSync(node) == nullptr && !IsJoining(feeds_.at(node));
+  });
   if (!unsure && std::ranges::is_permutation(wanted, context_.record().in_sync)) return;
   ShardRecord changed = context_.record();
   changed.in_sync = std::move(wanted);

@@ -22,7 +22,8 @@ class Membership {
   }
 
   // The followers that a commit or a read must wait for: those in the stored set, and in any set
-  // proposed since, as each of those may have been stored or may yet be.
+  // proposed since, as each of those may have been stored or may yet be. Also those that are
+  // joining.
   const std::set<NodeId>& awaited() const { return awaited_; }
   // Whether the stored set is large enough to commit anything.
   bool HasQuorum() const { return context_.record().in_sync.size() >= context_.min_in_sync(); }
@@ -36,6 +37,9 @@ class Membership {
 
  private:
   bool IsKeepingUp(NodeId node) const;
+  // Whether commits should wait for it to catch up. Under steady load a follower that is a little
+  // slower than the others would otherwise never reach the commit point.
+  bool IsJoining(const Feed& feed) const;
   // Whether it may be named in the set.
   bool HasCaughtUp(const Feed& feed) const;
   std::vector<Member> WantedInSync() const;

@@ -95,6 +95,8 @@ TEST_F(InSyncSet, IsChangedBeforeASlowFollowerIsLeftBehind) {
 }
 
 TEST_F(InSyncSet, IsTakenToHaveAFollowerWhoseAdmissionHasNoKnownOutcome) {
+  // So that it is not awaited merely for being close behind.
+  settings.timing.heartbeat = {};
   Begin();
   Drop(c);
   a->link.watch_lag = kNever;
@@ -119,6 +121,18 @@ TEST_F(InSyncSet, IsStoredAgainToEndTheWaitForAFollowerThatWasNeverAdmitted) {
   a->link.loses_swaps = false;
   Run(1s);
   AwaitOk(Write(a));
+}
+
+TEST_F(InSyncSet, TakesBackADistantFollowerUnderSteadyLoad) {
+  Begin();
+  Drop(c);
+  network().MendAll();
+  network().intercept = [this](const PeerMessage& message) {
+    if (message.to == c->node()) scheduler.After(30ms, [this, message] { c->Receive(message); });
+    return message.to == c->node();
+  };
+  scheduler.Every(2ms, [this] { Write(a); });
+  Await([&] { return IsInSync(c); }, 5s);
 }
 
 TEST_F(InSyncSet, NamesARestartedFollowerOnlyOnceThatRunHasReachedTheCommitPoint) {
