@@ -34,6 +34,10 @@ dev_test() {
       dev_build release
       run_pytest release tests/interop
       ;;
-    *) usage_error "test takes interop, asan or tsan, not '$suite'" ;;
+    mutations)
+      require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
+      VARVE_JOBS=$(job_count) "$PYTHON" -m tests.simulation.mutations
+      ;;
+    *) usage_error "test takes interop, mutations, asan or tsan, not '$suite'" ;;
   esac
 }

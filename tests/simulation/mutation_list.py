@@ -74,14 +74,21 @@ MUTATIONS = [
         2,
         "InSyncSet.IsChangedBeforeASlowFollowerIsLeftBehind",
         "node/replication/membership.cc",
-        "if (!context_.Propose(changed)) return;",
-        "if (!context_.Propose(changed)) return; awaited_.clear();",
+        "ShardRecord changed = context_.record();",
+        "awaited_.clear(); ShardRecord changed = context_.record();",
     ),
     Mutation(
         2,
         "InSyncSet.IsTakenToHaveAFollowerWhoseAdmissionHasNoKnownOutcome",
         "node/replication/membership.cc",
         "if (member.node != context_.self.node) awaited_",
+        "if (false) awaited_",
+    ),
+    Mutation(
+        7,
+        "InSyncSet.TakesBackADistantFollowerUnderSteadyLoad",
+        "node/replication/membership.cc",
+        "if (IsJoining(feed)) awaited_",
         "if (false) awaited_",
     ),
     Mutation(

@@ -73,13 +73,19 @@ def is_caught(tree: Path, mutation: Mutation, seeds: int) -> bool:
     path = tree / mutation.path
     original = path.read_text()
     path.write_text(mutated(tree, mutation))
-    build(tree)
+    try:
+        build(tree)
+    except CheckError as error:
+        print(error, file=sys.stderr)
+        return False
+    finally:
+        path.write_text(original)
     caught = not passes(tree, mutation.test)
     line = f"{'caught' if caught else 'MISSED'}  rule {mutation.rule:<2}  {mutation.test}"
     if seeds > 0:
-        line += f"  (random runs: {'missed' if passes(tree, '*RandomFaults*', seeds) else 'caught'})"
+        missed = passes(tree, "*RandomFaults*", seeds)
+        line += f"  (random runs: {'missed' if missed else 'caught'})"
     print(line, flush=True)
-    path.write_text(original)
     return caught
 
 

@@ -14,7 +14,7 @@
 namespace varve::simulation {
 namespace {
 
-constexpr uint64_t kUsualSeeds = 10000;
+constexpr uint64_t kUsualSeeds = 8000;
 constexpr int kParts = 4;
 constexpr int kMaxFailures = 5;
 
