@@ -60,7 +60,8 @@ absl::StatusOr<std::unique_ptr<ServerProcess>> ServerProcess::Start(const Proces
                                  [&budget] { return static_cast<double>(budget.limit()); }));
 
   process->SetReady([] { return absl::UnavailableError("starting"); });
-  VARVE_ASSIGN_OR_RETURN(process->http_, HttpServer::Listen(options.http_listen));
+  VARVE_ASSIGN_OR_RETURN(process->http_,
+                         HttpServer::Listen(options.http_listen, {.starting = true}));
   AddHealthRoutes(*process->http_, process->metrics_, [self = process.get()] {
     const std::lock_guard lock(self->mutex_);
     return self->ready_();
@@ -76,6 +77,7 @@ void ServerProcess::SetReady(std::function<absl::Status()> ready) {
 absl::Status ServerProcess::Serve(GrpcServer& server, const std::function<absl::Status()>& ready,
                                   const std::function<absl::Status()>& supervise) {
   constexpr timespec kPoll = {.tv_nsec = 100'000'000};
+  http_->EndStart();
   SetReady(ready);
   bool serving = ready().ok();
   server.SetServing(serving);

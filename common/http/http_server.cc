@@ -21,8 +21,10 @@ HttpServer& ServerOf(const mg_connection* connection) {
   return *static_cast<HttpServer*>(mg_get_user_data(mg_get_context(connection)));
 }
 
-HttpResponse Stopping() {
-  return {.code = 503, .body = "the server is stopping\n", .headers = {{"Retry-After", "1"}}};
+HttpResponse TryLater(std::string_view state) {
+  return {.code = 503,
+          .body = fmt::format("the server is {}\n", state),
+          .headers = {{"Retry-After", "1"}}};
 }
 
 }  // namespace
@@ -107,12 +109,17 @@ void HttpServer::Route(std::string_view method, std::string_view path, HttpHandl
   if (method == "GET") handlers["HEAD"] = shared;
 }
 
+void HttpServer::EndStart() {
+  const std::lock_guard lock(mutex_);
+  starting_ = false;
+}
+
 int HttpServer::Serve(mg_connection* connection) {
   HttpRequest request(connection);
   std::unique_lock lock(mutex_);
   if (stopping_) {
     lock.unlock();
-    const HttpResponse refusal = Stopping();
+    const HttpResponse refusal = TryLater("stopping");
     request.Reply(refusal, /*close=*/true);
     return refusal.code;
   }
@@ -138,6 +145,7 @@ HttpResponse HttpServer::Dispatch(HttpRequest& request) {
   std::unique_lock lock(mutex_);
   const auto route = routes_.find(request.path());
   if (route == routes_.end()) {
+    if (starting_) return TryLater("starting");
     return {.code = 404, .body = fmt::format("there is nothing at {}\n", Quoted(request.path()))};
   }
   const auto found = route->second.find(request.method());

@@ -31,6 +31,8 @@ struct HttpOptions {
   Duration idle_timeout = std::chrono::seconds(15);
   // How long the destructor waits for requests in flight before it cuts their connections.
   Duration stop_timeout = std::chrono::seconds(60);
+  // Until EndStart(), a path without a route gets 503 and not 404, on which clients drop a write.
+  bool starting = false;
 };
 
 // An HTTP/1.1 server that serves its routes and nothing else. Thread-safe.
@@ -50,6 +52,8 @@ class HttpServer {
   // Serves exactly `path`, in place of any earlier handler. A GET route also answers HEAD. What
   // `handler` uses must outlive the server.
   void Route(std::string_view method, std::string_view path, HttpHandler handler);
+  // Says that all routes have been added.
+  void EndStart();
 
   // The host that Listen() was given, with the real port.
   std::string address() const { return address_.ToString(); }
@@ -75,6 +79,7 @@ class HttpServer {
   // What CivetWeb first reported, which is how it explains a failed start.
   std::string complaint_;
   int in_flight_ = 0;
+  bool starting_ = options_.starting;
   bool stopping_ = false;
 };
 

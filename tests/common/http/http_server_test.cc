@@ -64,6 +64,17 @@ TEST_F(HttpServerTest, OneConnectionServesManyRequests) {
   EXPECT_EQ(client.Receive().code, 0);
 }
 
+TEST_F(HttpServerTest, AsksForARetryWhileRoutesMayYetBeAdded) {
+  Start({.starting = true});
+  HttpConnection client(address_);
+  EXPECT_EQ(client.Request("GET", "/name").code, 200);
+  HttpReply early = client.Request("POST", "/write");
+  EXPECT_EQ(early.code, 503);
+  EXPECT_EQ(early.headers["retry-after"], "1");
+  server_->EndStart();
+  EXPECT_EQ(client.Request("POST", "/write").code, 404);
+}
+
 TEST_F(HttpServerTest, ServesOnlyItsRoutes) {
   HttpConnection client(address_);
   for (const char* path : {"/", "/CMakeLists.txt", "/../CMakeLists.txt", "/echo/more", "/a.cgi"}) {
