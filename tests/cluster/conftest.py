@@ -1,0 +1,99 @@
+"""Clusters of real processes. A failed test shows the end of each one's log."""
+
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import pytest
+
+from support.cluster import Cluster
+from support.load import Load
+
+SHARDS = 8
+
+
+def _assemble(
+    cluster: Cluster,
+    nodes: int = 3,
+    coordinators: int = 1,
+    node_flags: Sequence[str] = (),
+    coordinator_flags: Sequence[str] = (),
+) -> Cluster:
+    for _ in range(nodes):
+        cluster.add_node(*node_flags)
+    for _ in range(coordinators):
+        cluster.add_coordinator("--shards", str(SHARDS), *coordinator_flags)
+    return cluster
+
+
+def _dispose(cluster: Cluster, keep_data: bool) -> None:
+    try:
+        cluster.check_alive()
+    finally:
+        cluster.close()
+    if not keep_data:
+        for directory in cluster.root.glob("*/"):
+            if directory.name != "logs":
+                shutil.rmtree(directory)
+
+
+_CLUSTERS = pytest.StashKey[list[Cluster]]()
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item: pytest.Item) -> Iterator[None]:
+    report = (yield).get_result()
+    if report.failed:
+        for cluster in item.config.stash.get(_CLUSTERS, []):
+            report.sections.append((f"cluster in {cluster.root}", cluster.describe()))
+
+
+def _clusters(request: pytest.FixtureRequest, varve: Path, root: Path) -> Callable[..., Cluster]:
+    live = request.config.stash.setdefault(_CLUSTERS, [])
+    failures = request.session.testsfailed
+
+    def dispose(cluster: Cluster) -> None:
+        live.remove(cluster)
+        _dispose(cluster, keep_data=request.session.testsfailed > failures)
+
+    def new(etcd_members: int = 1, **shape: object) -> Cluster:
+        cluster = Cluster(varve, root / f"cluster-{len(live) + 1}", etcd_members)
+        live.append(cluster)
+        request.addfinalizer(lambda: dispose(cluster))
+        return _assemble(cluster, **shape)
+
+    return new
+
+
+@pytest.fixture
+def new_cluster(
+    request: pytest.FixtureRequest, varve: Path, tmp_path: Path
+) -> Callable[..., Cluster]:
+    """Makes a cluster that is not yet running: by default 3 nodes and a coordinator."""
+    return _clusters(request, varve, tmp_path)
+
+
+@pytest.fixture
+def cluster(new_cluster: Callable[..., Cluster]) -> Cluster:
+    """Three nodes and two coordinators, settled and empty."""
+    cluster = new_cluster(coordinators=2)
+    cluster.start()
+    return cluster
+
+
+@pytest.fixture
+def load(cluster: Cluster) -> Load:
+    """A load on `cluster`, of which a few requests have been acknowledged."""
+    load = Load(cluster)
+    load.write(5)
+    return load
+
+
+@pytest.fixture(scope="module")
+def shared_cluster(
+    request: pytest.FixtureRequest, varve: Path, tmp_path_factory: pytest.TempPathFactory
+) -> Cluster:
+    """Like `cluster`, for the tests of a file that stop nothing."""
+    cluster = _clusters(request, varve, tmp_path_factory.mktemp("shared"))(coordinators=2)
+    cluster.start()
+    return cluster

@@ -1,0 +1,35 @@
+"""The public gRPC API, for what the command line cannot ask."""
+
+import functools
+import subprocess
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import grpc
+from google.protobuf import descriptor_pb2, message_factory
+
+from support.daemon import PATIENCE_SECONDS
+
+PROTOS = Path(__file__).resolve().parents[2] / "protos"
+
+
+@functools.cache
+def _messages() -> dict[str, Any]:
+    command = ["protoc", f"-I{PROTOS}", "-o/dev/stdout", "varve/v1/varve.proto"]
+    files = descriptor_pb2.FileDescriptorSet.FromString(subprocess.check_output(command))
+    return dict(message_factory.GetMessages(files.file))
+
+
+def write(address: str, table: str, values: Mapping[str, int], request_id: bytes) -> None:
+    """Gives each device's field `v` its value at time 0, with one attempt."""
+    batch = {
+        "devices": [{"id": device} for device in values],
+        "device_indexes": range(len(values)),
+        "times": [0] * len(values),
+        "columns": [{"name": "v", "type": "FIELD_TYPE_INT64", "int64s": values.values()}],
+    }
+    request = _messages()["varve.v1.WriteRequest"](table=table, batch=batch, request_id=request_id)
+    with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
+        call = channel.unary_unary("/varve.v1.Varve/Write")
+        call(request.SerializeToString(), timeout=PATIENCE_SECONDS)

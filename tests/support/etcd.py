@@ -1,0 +1,81 @@
+"""A real etcd on loopback: $VARVE_ETCD, or the one on PATH."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+from support import web
+from support.daemon import Daemon, Ports, kill
+
+
+class EtcdMember(Daemon):
+    def __init__(self, name: str, root: Path, ports: Ports) -> None:
+        super().__init__(name, root / "logs")
+        self.data_dir = root / name
+        self.address = ports.reserve()
+        self.url = f"http://{self.address}"
+        self.peer_url = f"http://{ports.reserve()}"
+
+    def call(self, path: str, **message: str) -> dict[str, Any]:
+        """Calls etcd's API in its JSON form."""
+        reply = web.request(self.address, f"/v3/{path}", json.dumps(message))
+        assert reply.status == 200, f"{self.name}: {path}: {reply.text}"
+        return dict(json.loads(reply.body))
+
+
+class Etcd:
+    """Its members keep their addresses and their data from one start to the next."""
+
+    def __init__(self, root: Path, ports: Ports, members: int) -> None:
+        self.members = [EtcdMember(f"etcd-{i + 1}", root, ports) for i in range(members)]
+        self.urls = ",".join(member.url for member in self.members)
+
+    def start(self) -> None:
+        """Starts the members that are not running, and returns once all of them serve."""
+        for member in self.members:
+            if not member.started:
+                member.spawn(self._command(member))
+        for member in self.members:
+            self._await_health(member)
+
+    def kill(self) -> None:
+        kill(*self.members)
+
+    def wipe(self) -> None:
+        """Kills every member and destroys its data."""
+        self.kill()
+        for member in self.members:
+            shutil.rmtree(member.data_dir)
+
+    def leader(self) -> EtcdMember:
+        for member in self.members:
+            status = member.call("maintenance/status")
+            if status.get("leader") == status["header"]["member_id"]:
+                return member
+        raise AssertionError("etcd has no leader")
+
+    def leases(self) -> set[str]:
+        return {lease["ID"] for lease in self.members[0].call("lease/leases").get("leases", [])}
+
+    def revoke(self, lease: str) -> None:
+        self.members[0].call("lease/revoke", ID=lease)
+
+    def _await_health(self, member: EtcdMember) -> None:
+        member.wait_until(lambda: web.is_ok(member.address, "/health"), "is healthy")
+
+    def _command(self, member: EtcdMember) -> list[str]:
+        peers = ",".join(f"{peer.name}={peer.peer_url}" for peer in self.members)
+        return [
+            os.environ.get("VARVE_ETCD", "etcd"),
+            f"--name={member.name}",
+            f"--data-dir={member.data_dir}",
+            f"--listen-client-urls={member.url}",
+            f"--advertise-client-urls={member.url}",
+            f"--listen-peer-urls={member.peer_url}",
+            f"--initial-advertise-peer-urls={member.peer_url}",
+            f"--initial-cluster={peers}",
+            "--logger=zap",
+            "--log-level=warn",
+        ]

@@ -1,0 +1,33 @@
+"""Single HTTP requests."""
+
+import http.client
+
+from support.daemon import PATIENCE_SECONDS
+from support.server import Response
+
+
+def request(
+    address: str, path: str, body: str | None = None, timeout: float = PATIENCE_SECONDS
+) -> Response:
+    """A GET, or a POST if there is a body. Raises OSError if there is no whole reply."""
+    connection = http.client.HTTPConnection(address, timeout=timeout)
+    try:
+        if body is None:
+            connection.request("GET", path)
+        else:
+            connection.request("POST", path, body.encode())
+        reply = connection.getresponse()
+        headers = {name.lower(): value for name, value in reply.getheaders()}
+        return Response(reply.status, headers, reply.read())
+    except http.client.HTTPException as error:
+        raise ConnectionError(f"{address}{path}: {error!r}") from error
+    finally:
+        connection.close()
+
+
+def is_ok(address: str, path: str) -> bool:
+    """Whether a GET is soon answered with 200."""
+    try:
+        return request(address, path, timeout=2).status == 200
+    except OSError:
+        return False
