@@ -9,7 +9,8 @@ dev_bench() {
     exec "$ROOT/build/release/bin/varve_bench_kernels" "${@:2}"
   fi
   require_packages "${BUILD_PACKAGES[@]}" python3
+  require_etcd
   configure release
   compile release varve varve_bench_generate
-  PYTHONPATH=$ROOT exec "$PYTHON" -P -m bench.compare "$@"
+  PYTHONPATH=$ROOT:$ROOT/tests exec "$PYTHON" -P -m bench.compare "$@"
 }

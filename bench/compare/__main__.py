@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bench.compare import report, workload
+from bench.compare.cluster import VarveCluster
 from bench.compare.errors import BenchError
 from bench.compare.influxdb import InfluxDb
 from bench.compare.measure import Measurement, Method, measure
@@ -23,6 +24,7 @@ BENCH_DIR = BUILD_DIR / "bench"
 
 STORES: dict[str, Callable[[], Store]] = {
     "varve": lambda: Varve(BIN_DIR / "varve"),
+    "varve-cluster": lambda: VarveCluster(BIN_DIR / "varve"),
     "victoria-metrics": lambda: VictoriaMetrics(BENCH_DIR / "packages"),
     "influxdb": lambda: InfluxDb(BENCH_DIR / "packages"),
 }
@@ -55,6 +57,7 @@ def parse_options() -> argparse.Namespace:
     add("--seed", type=positive, default=1, help="seed of the generated data")
     add("--connections", type=positive, default=Method.connections, help="writers at once")
     add("--queries", type=positive, default=Method.queries, help="timed runs of the query")
+    add("--kills", type=positive, default=Method.kills, help="timed failovers of the cluster")
     add("--work-dir", type=Path, default=BENCH_DIR, help="a folder on the disk to measure")
     add("--json", type=Path, default=BENCH_DIR / "results.json", help="where to save the figures")
     return parser.parse_args()
@@ -81,6 +84,9 @@ def measure_all(options: argparse.Namespace, method: Method) -> list[Measurement
             directory = Path(scratch) / store.name
             directory.mkdir()
             results.append(measure(store, data, method, directory))
+            if isinstance(store, VarveCluster):
+                say("timing its rebuild, small writes and failover")
+                results[-1].drills = store.drill(data, method, directory)
     return results
 
 
@@ -89,7 +95,7 @@ def main() -> int:
     # These unwind like Ctrl-C, and so stop the server and remove its data.
     for number in signal.SIGTERM, signal.SIGHUP:
         signal.signal(number, signal.default_int_handler)
-    method = Method(connections=options.connections, queries=options.queries)
+    method = Method(connections=options.connections, queries=options.queries, kills=options.kills)
     settings = {"hosts": options.hosts, "hours": options.hours, "seed": options.seed}
     settings |= dataclasses.asdict(method)
     try:

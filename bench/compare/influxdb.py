@@ -8,9 +8,9 @@ from typing import Any
 from bench.compare import debian
 from bench.compare.connection import call, responds
 from bench.compare.errors import BenchError
-from bench.compare.process import Process, free_address
-from bench.compare.store import DATABASE, Store
+from bench.compare.store import DATABASE, SingleServer
 from bench.compare.workload import Means, Workload
+from support.daemon import Daemon, Ports
 
 # Debian spells the switch for usage reports one way and upstream the other.
 CONFIG = """\
@@ -36,7 +36,7 @@ log-enabled = false
 """
 
 
-class InfluxDb(Store):
+class InfluxDb(SingleServer):
     name = "InfluxDB"
     promise = "synced to disk"
 
@@ -44,8 +44,8 @@ class InfluxDb(Store):
         self._package = debian.unpack("influxdb", packages_dir)
         self.version = self._package.version
 
-    def command(self, data_dir: Path) -> list[str | Path]:
-        self.http_address = free_address()
+    def command(self, data_dir: Path, ports: Ports) -> list[str | Path]:
+        self.http_address = ports.reserve()
         config = data_dir.with_name("influxdb.conf")
         config.write_text(
             CONFIG.format(
@@ -55,8 +55,8 @@ class InfluxDb(Store):
         )
         return [self._package.root / "usr/bin/influxd", "run", "-config", config]
 
-    def prepare(self, process: Process) -> None:
-        process.wait_until(lambda: responds(self.http_address, "/ping"), "ready")
+    def prepare(self, server: Daemon) -> None:
+        server.wait_until(lambda: responds(self.http_address, "/ping"), "is ready")
         _series(self._query(f"CREATE DATABASE {DATABASE}"))
 
     def finish_load(self) -> None:

@@ -5,16 +5,18 @@ import statistics
 import subprocess
 import time
 from collections import deque
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from bench.compare.connection import Connection
 from bench.compare.errors import BenchError
-from bench.compare.process import Process
+from bench.compare.process import cpu_seconds, peak_resident_bytes, wait_until_idle
 from bench.compare.store import DATABASE, Store
 from bench.compare.workload import Workload
+from support.daemon import Daemon
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,22 @@ class Method:
     # How long a server must rest for its background work to count as done. Longer than the timers
     # on which the peers write out what they hold in memory.
     idle_seconds: float = 7
+    # These are for the cluster alone.
+    latency_requests: int = 1000
+    latency_lines: int = 100
+    kills: int = 6
+
+
+@dataclass(frozen=True)
+class Drills:
+    """How a cluster answers small writes, the death of a node and the loss of a disk."""
+
+    latency_p50_seconds: float
+    latency_p99_seconds: float
+    # From each kill to the next acknowledged write.
+    failover_seconds: list[float]
+    rebuild_seconds: float
+    rebuilt_points: int
 
 
 @dataclass
@@ -43,6 +61,7 @@ class Measurement:
     # Medians. Only a store that seals has the second.
     query_seconds: float = 0
     unsealed_query_seconds: float | None = None
+    drills: Drills | None = None
 
     @property
     def points_per_cpu_second(self) -> float:
@@ -53,41 +72,47 @@ class Measurement:
 def measure(store: Store, workload: Workload, method: Method, directory: Path) -> Measurement:
     """Runs the store in `directory`, which must be empty, and stops it whatever happens."""
     data_dir = directory / "data"
-    process = Process(store.command(data_dir), directory / "server.log")
-    try:
-        store.prepare(process)
-        result = _measure_running(store, process, workload, method)
-    except (BenchError, subprocess.TimeoutExpired) as error:
-        tail = "\n".join(process.log().splitlines()[-10:])
-        raise BenchError(f"{store.name}: {error}\nThe end of its log:\n{tail}") from error
-    finally:
-        process.stop()
+    with explained(store, directory), store.running(directory) as processes:
+        result = _measure_running(store, processes, workload, method)
     result.data_file_bytes = sum(file.stat().st_size for file in store.data_files(data_dir))
     result.directory_bytes = sum(file.stat().st_blocks * 512 for file in data_dir.rglob("*"))
     return result
 
 
+@contextmanager
+def explained(store: Store, directory: Path) -> Iterator[None]:
+    """Adds the store's name and the ends of its logs to a failure."""
+    try:
+        yield
+    except (BenchError, AssertionError, subprocess.TimeoutExpired) as error:
+        lines = [f"{store.name}: {error}"]
+        for log in sorted(directory.glob("logs/*.log")):
+            tail = log.read_text(errors="replace").splitlines()[-10:]
+            lines += [f"The end of {log.name}:", *tail]
+        raise BenchError("\n".join(lines)) from error
+
+
 def _measure_running(
-    store: Store, process: Process, workload: Workload, method: Method
+    store: Store, processes: Sequence[Daemon], workload: Workload, method: Method
 ) -> Measurement:
     result = Measurement(store.name, store.version, store.promise, workload.points)
-    uncharged = process.cpu_seconds()
+    uncharged = cpu_seconds(processes)
     result.load_seconds = _load(store, workload, method.connections)
     if store.seals:
         # Background work must not hide in the time that the queries are not charged for.
-        process.wait_until_idle(method.idle_seconds)
-        before_queries = process.cpu_seconds()
+        wait_until_idle(processes, method.idle_seconds)
+        before_queries = cpu_seconds(processes)
         result.unsealed_query_seconds = _check_and_time_queries(store, workload, method.queries)
-        uncharged += process.cpu_seconds() - before_queries
+        uncharged += cpu_seconds(processes) - before_queries
 
     started = time.perf_counter()
     store.finish_load()
     result.finish_seconds = time.perf_counter() - started
-    process.wait_until_idle(method.idle_seconds)
-    result.cpu_seconds = process.cpu_seconds() - uncharged
+    wait_until_idle(processes, method.idle_seconds)
+    result.cpu_seconds = cpu_seconds(processes) - uncharged
 
     result.query_seconds = _check_and_time_queries(store, workload, method.queries)
-    result.peak_resident_bytes = process.peak_resident_bytes()
+    result.peak_resident_bytes = peak_resident_bytes(processes)
     return result
 
 

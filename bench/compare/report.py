@@ -8,13 +8,16 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from bench.compare.measure import Measurement
+from bench.compare.cluster import VarveCluster
+from bench.compare.measure import Drills, Measurement
 from bench.compare.varve import Varve
 from bench.compare.victoria_metrics import VictoriaMetrics
 
 MIB = 1 << 20
 TARGET_INGEST_RATIO = 3
 TARGET_RESIDENT_BYTES = 512 * MIB
+TARGET_CLUSTER_INGEST_RATIO = 1
+TARGET_FAILOVER_SECONDS = 4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,9 +61,15 @@ class Verdict:
 
 def verdicts(results: Sequence[Measurement]) -> list[Verdict]:
     """Varve against each of its targets that the stores in this run can decide."""
-    varve, peer = _find(results, Varve.name), _find(results, VictoriaMetrics.name)
-    if varve is None:
-        return []
+    varve, cluster = _find(results, Varve.name), _find(results, VarveCluster.name)
+    peer = _find(results, VictoriaMetrics.name)
+    return [
+        *(_server_verdicts(varve, peer) if varve else []),
+        *(_cluster_verdicts(cluster, peer) if cluster else []),
+    ]
+
+
+def _server_verdicts(varve: Measurement, peer: Measurement | None) -> list[Verdict]:
     found = [
         Verdict(
             f"Under {TARGET_RESIDENT_BYTES // MIB} MiB resident",
@@ -81,6 +90,19 @@ def verdicts(results: Sequence[Measurement]) -> list[Verdict]:
     return found
 
 
+def _cluster_verdicts(cluster: Measurement, peer: Measurement | None) -> list[Verdict]:
+    found = []
+    if peer:
+        ratio = cluster.points_per_cpu_second / peer.points_per_cpu_second
+        target = f"With 3 replicas, the points per CPU-second of one {peer.name}"
+        found.append(Verdict(target, f"{ratio:.2f}x", ratio >= TARGET_CLUSTER_INGEST_RATIO))
+    if cluster.drills:
+        worst = max(cluster.drills.failover_seconds)
+        target = f"Writes resume within {TARGET_FAILOVER_SECONDS} s of a kill"
+        found.append(Verdict(target, f"{worst:.2f} s at worst", worst <= TARGET_FAILOVER_SECONDS))
+    return found
+
+
 def as_markdown(results: Sequence[Measurement], settings: Mapping[str, float]) -> str:
     varve = _find(results, Varve.name)
     rows = [
@@ -95,12 +117,13 @@ def as_markdown(results: Sequence[Measurement], settings: Mapping[str, float]) -
         _table(rows),
     ]
     if varve:
-        targets = [[v.target, v.measured, "yes" if v.met else "NO"] for v in verdicts(results)]
-        parts += [
+        parts.append(
             "In brackets: the figure divided by Varve's. Varve's query times include starting "
-            "its CLI.",
-            _table([["Target", "Measured", "Met"], *targets]),
-        ]
+            "its CLI."
+        )
+    parts += [_drills_table(result.drills, settings) for result in results if result.drills]
+    if targets := [[v.target, v.measured, "yes" if v.met else "NO"] for v in verdicts(results)]:
+        parts.append(_table([["Target", "Measured", "Met"], *targets]))
     return "\n\n".join(parts)
 
 
@@ -112,6 +135,23 @@ def as_json(results: Sequence[Measurement], settings: Mapping[str, float]) -> st
     targets = [dataclasses.asdict(verdict) for verdict in verdicts(results)]
     report = {"machine": _machine(), "settings": settings, "stores": stores, "targets": targets}
     return json.dumps(report, indent=2) + "\n"
+
+
+def _drills_table(drills: Drills, settings: Mapping[str, float]) -> str:
+    write = f"A write of {settings['latency_lines']} lines"
+    kills = drills.failover_seconds
+    rate = drills.rebuilt_points / drills.rebuild_seconds / 1e6
+    rows = [
+        [VarveCluster.name, "Measured"],
+        [f"{write}, p50", f"{drills.latency_p50_seconds * 1e3:.1f} ms"],
+        [f"{write}, p99", f"{drills.latency_p99_seconds * 1e3:.1f} ms"],
+        [
+            f"From a kill to the next acknowledged write, worst of {len(kills)}",
+            f"{max(kills):.2f} s",
+        ],
+        ["Rebuilding a wiped node", f"{drills.rebuild_seconds:.2f} s, {rate:.2f} million points/s"],
+    ]
+    return _table(rows)
 
 
 def _find(results: Sequence[Measurement], name: str) -> Measurement | None:

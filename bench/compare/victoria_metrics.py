@@ -6,15 +6,15 @@ from pathlib import Path
 
 from bench.compare import debian
 from bench.compare.connection import call, responds
-from bench.compare.process import Process, free_address
-from bench.compare.store import Store
+from bench.compare.store import SingleServer
 from bench.compare.workload import HOUR, Means, Workload
+from support.daemon import Daemon, Ports
 
 # Each field of a line becomes a series named cpu_<field>.
 ALL_FIELDS = '{__name__=~"cpu_.*"}'
 
 
-class VictoriaMetrics(Store):
+class VictoriaMetrics(SingleServer):
     name = "VictoriaMetrics"
     promise = "in memory"
 
@@ -22,8 +22,8 @@ class VictoriaMetrics(Store):
         self._package = debian.unpack("victoria-metrics", packages_dir)
         self.version = self._package.version
 
-    def command(self, data_dir: Path) -> list[str | Path]:
-        self.http_address = free_address()
+    def command(self, data_dir: Path, ports: Ports) -> list[str | Path]:
+        self.http_address = ports.reserve()
         return [
             self._package.root / "usr/bin/victoria-metrics",
             f"-storageDataPath={data_dir}",
@@ -34,8 +34,8 @@ class VictoriaMetrics(Store):
             "-search.disableAutoCacheReset",
         ]
 
-    def prepare(self, process: Process) -> None:
-        process.wait_until(lambda: responds(self.http_address, "/health"), "ready")
+    def prepare(self, server: Daemon) -> None:
+        server.wait_until(lambda: responds(self.http_address, "/health"), "is ready")
 
     def finish_load(self) -> None:
         call(self.http_address, "GET", "/internal/force_flush")

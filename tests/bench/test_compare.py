@@ -5,8 +5,9 @@ import dataclasses
 import pytest
 
 from bench.compare import report, workload
+from bench.compare.cluster import VarveCluster, percentile
 from bench.compare.errors import BenchError
-from bench.compare.measure import Measurement, Method, measure
+from bench.compare.measure import Drills, Measurement, Method, measure
 from bench.compare.varve import Varve
 
 HOSTS, HOURS = 20, 2
@@ -84,3 +85,30 @@ def test_varve_gives_the_generators_answers_before_and_after_sealing(varve, data
     result = measure(Varve(varve), data, Method(queries=1, idle_seconds=0), tmp_path)
     assert result.unsealed_query_seconds is not None
     assert 0 < result.data_file_bytes < result.directory_bytes
+
+
+def test_the_cluster_is_judged_on_its_cpu_and_its_worst_failover():
+    peer = Measurement("VictoriaMetrics", "1", "", 1000, cpu_seconds=3)
+
+    def met(cpu_seconds, failovers):
+        cluster = Measurement("Varve cluster", "1", "", 1000, cpu_seconds=cpu_seconds)
+        cluster.drills = Drills(0, 0, failovers, 1, 1000)
+        return [verdict.met for verdict in report.verdicts([cluster, peer])]
+
+    assert met(2.9, [3.9, 1]) == [True, True]
+    assert met(3.1, [3.9, 1]) == [False, True]
+    assert met(2.9, [1, 4.1, 1]) == [True, False]
+
+
+def test_a_percentile_is_one_of_the_values():
+    values = list(range(200, 0, -1))
+    assert [percentile(values, percent) for percent in (50, 99, 100)] == [100, 198, 200]
+
+
+def test_the_cluster_gives_the_generators_answers_and_survives_its_drills(varve, data, tmp_path):
+    store = VarveCluster(varve)
+    method = Method(queries=1, idle_seconds=0, latency_requests=20, kills=1)
+    result = measure(store, data, method, tmp_path)
+    result.drills = store.drill(data, method, tmp_path)
+    table = report.as_markdown([result], {"hosts": HOSTS, "hours": HOURS, "latency_lines": 100})
+    assert "worst of 1" in table
