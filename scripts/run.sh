@@ -101,6 +101,10 @@ EOF
 }
 
 dev_run() {
+  if [[ ${1:-} == cluster ]]; then
+    dev_run_cluster "${@:2}"
+    return
+  fi
   local data_dir demo_due status=0
   build_executable
   data_dir=$(chosen_data_dir "$@")
@@ -110,7 +114,7 @@ dev_run() {
   fi
   # A start that fails may leave files behind, so the debt of a demo is kept until it is paid.
   demo_due=$ROOT/build/demo-due-$(realpath -m -- "$data_dir" | md5sum | cut -c1-12)
-  [[ -n $(ls -A -- "$data_dir" 2>/dev/null) ]] || touch "$demo_due"
+  [[ -n $(ls -A --ignore=cluster -- "$data_dir" 2>/dev/null) ]] || touch "$demo_due"
 
   start_server "$@"
   if [[ -e $demo_due ]]; then
