@@ -5,13 +5,15 @@
 
 namespace varve::replication {
 
-void Election::Hear() {
-  heard_at_ = context_.now();
-  gone_since_.reset();
-}
+void Election::Hear() { heard_at_ = context_.now(); }
 
 void Election::Consider() {
   const ShardMap& map = *context_.map;
+  // A node without a lease of its own may be looking at an old map.
+  const Member& leader = context_.record().leader;
+  if (std::exchange(leader_, leader) != leader || map.IsUp(leader) || !map.IsUp(context_.self)) {
+    leased_at_ = context_.now();
+  }
   const bool may_lead = context_.record().InSync(context_.self.node) != nullptr &&
                         !context_.leaving && map.IsUp(context_.self);
   if (!may_lead || !LeaderIsGone()) {
@@ -39,6 +41,7 @@ bool Election::LeaderIsGone() const {
   const auto node = map.nodes.find(leader.node);
   if (node == map.nodes.end() || node->second.start > leader.start) return true;
   const Timing& timing = context_.timing;
+  if (context_.now() - leased_at_ >= timing.max_without_lease) return true;
   return context_.now() - heard_at_ >=
          (map.IsUp(leader) ? timing.silence_with_lease : timing.silence_without_lease);
 }

@@ -24,6 +24,9 @@ class Election {
 
   Context& context_;
   Duration heard_at_;
+  // The leader, and when a map last showed it with its lease.
+  Member leader_;
+  Duration leased_at_{};
   std::optional<Duration> gone_since_;
 };
 

@@ -19,6 +19,9 @@ struct Timing {
   // dropped before it can unseat anyone.
   Duration silence_without_lease = std::chrono::seconds(1);
   Duration silence_with_lease = std::chrono::seconds(6);
+  // A leader that has had no lease for this long is replaced even if it speaks: coordinators do not
+  // send to it, and it cannot change the in-sync set.
+  Duration max_without_lease = std::chrono::seconds(3);
   // Between the turns of the replicas that could take over.
   Duration election_stagger = std::chrono::milliseconds(200);
   // After this a compare-and-swap that has shown no effect is made again.
