@@ -35,9 +35,9 @@ absl::StatusOr<Claim> PrepareClaim(Store& store, const Identity& identity, Clust
 
   Claim claim{identity.cluster, identity.nodes};
   if (!identity.in_etcd) claim.cluster.replicas = 0;
-  for (const ShardId shard : store.Shards()) {
-    const LogPosition last = store.Last(shard);
-    if (last != LogPosition{} && !store.IsSuspect(shard)) claim.logs[shard] = last;
+  for (ShardId shard{}; Raw(shard) < identity.cluster.shards; shard = Next(shard)) {
+    if (const LogPosition last = store.Last(shard); last != LogPosition{}) claim.logs[shard] = last;
+    if (store.IsSuspect(shard)) claim.suspect.push_back(shard);
   }
   return claim;
 }

@@ -93,7 +93,21 @@ absl::Status Registration::CheckCluster(const ShardMap& map) const {
   return absl::OkStatus();
 }
 
+absl::Status Registration::CheckIsCurrent(const ShardMap& map) const {
+  for (const ShardId shard : store_.Shards()) {
+    const Epoch logged = store_.Last(shard).epoch;
+    if (Raw(shard) >= map.shards.size() || logged <= map.shards[Raw(shard)].epoch) continue;
+    return absl::FailedPreconditionError(
+        fmt::format("this data directory has epoch {} of shard {}, but etcd knows only epoch {}, "
+                    "as if restored "
+                    "from a backup; start an empty etcd instead, and every node with --recover",
+                    Raw(logged), Raw(shard), Raw(map.shards[Raw(shard)].epoch)));
+  }
+  return absl::OkStatus();
+}
+
 absl::Status Registration::ChooseStart(const ShardMap& map) {
+  VARVE_RETURN_IF_ERROR(CheckIsCurrent(map));
   const auto registered = map.nodes.find(self_.node);
   const Start known = registered == map.nodes.end() ? Start{} : registered->second.start;
   // A start is on the disk before it is in the cluster store.

@@ -39,6 +39,8 @@ class Registration {
   // UNAVAILABLE and ABORTED mean "try again"; any other failure is final.
   absl::Status Follow(const MapWatcher::Map& map);
   absl::Status CheckCluster(const ShardMap& map) const;
+  // Of the first map, which was read after all that the directory holds was written.
+  absl::Status CheckIsCurrent(const ShardMap& map) const;
   absl::Status ChooseStart(const ShardMap& map);
   absl::Status Register(const ShardMap& map);
   absl::Status Remember(const ShardMap& map);

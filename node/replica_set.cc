@@ -133,9 +133,10 @@ void ReplicaSet::Reconcile(ShardId shard) {
     if (leaving_) replica->Leave();
     return;
   }
-  // While the others are short of copies, this one may yet be needed.
-  if (store_.Last(shard) == LogPosition{} || record.in_sync.size() < map_->cluster.min_in_sync())
-    return;
+  // While too few of the others are running, this copy may yet be needed.
+  const auto copies = std::ranges::count_if(
+      record.in_sync, [&](const Member& member) { return map_->IsUp(member); });
+  if (store_.Last(shard) == LogPosition{} || copies < map_->cluster.min_in_sync()) return;
   in_transfer_[shard] = std::make_shared<std::atomic<bool>>();
   transfers_.DropShard(shard, [this, shard] {
     const Turn turn(*this);

@@ -39,6 +39,8 @@ void Write(const Claim& claim, ByteWriter& out) {
     out.Varint(Raw(last.epoch));
     out.Varint(Raw(last.sequence));
   }
+  out.Varint(claim.suspect.size());
+  for (const ShardId shard : claim.suspect) out.Little(shard);
 }
 
 Claim ReadClaim(ByteReader& in) {
@@ -48,6 +50,7 @@ Claim ReadClaim(ByteReader& in) {
     LogPosition& last = claim.logs[in.Little<ShardId>()];
     last = {Epoch{in.Varint()}, Sequence{in.Varint()}};
   }
+  for (size_t i = in.Count(); i > 0; --i) claim.suspect.push_back(in.Little<ShardId>());
   return claim;
 }
 

@@ -59,8 +59,10 @@ struct Claim {
   ClusterRecord cluster;
   // The nodes that held replicas when it last saw the map, itself included.
   std::vector<NodeId> nodes;
-  // The end of each of its logs that is not empty and not damaged.
+  // The end of each of its logs that is not empty.
   std::map<ShardId, LogPosition> logs;
+  // The shards of which it may have lost records, whether or not any are left. Ascending.
+  std::vector<ShardId> suspect;
 };
 
 // Stored under a running node's lease. It only detects failure: no safety rests on it.

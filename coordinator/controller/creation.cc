@@ -137,6 +137,12 @@ ShardRecord ClaimedShard(const ShardMap& map, const Claims& claims, ShardId id, 
   return shard;
 }
 
+size_t CountSuspects(const Claims& claims, ShardId id) {
+  return std::ranges::count_if(claims, [id](const auto& claim) {
+    return std::ranges::binary_search(claim.second->suspect, id);
+  });
+}
+
 Epoch LatestEpoch(const Claims& claims) {
   Epoch latest{};
   for (const auto& [node, claim] : claims) {
@@ -161,13 +167,17 @@ absl::StatusOr<NewCluster> PlanClaimedCluster(const ShardMap& map, const Claims&
   for (uint32_t id = 0; id < created.cluster.shards; ++id) {
     ShardRecord& shard = created.shards.emplace_back(
         ClaimedShard(map, claims, ShardId{id}, created.cluster.replicas));
-    if (!shard.replicas.empty()) continue;
+    // The nodes that had an acknowledged write may all be among the absent and the suspect.
+    const size_t unsure = (from_serve ? 0 : absent.size()) + CountSuspects(claims, ShardId{id});
+    const bool may_lack_writes = unsure >= (from_serve ? 1 : created.cluster.min_in_sync());
+    if (!shard.replicas.empty() && !may_lack_writes) continue;
     shard.epoch = unused_epoch;
-    if (from_serve) {
+    shard.in_sync.clear();
+    if (from_serve && !may_lack_writes) {
       shard.replicas = {{claims.begin()->first}};
       shard.in_sync = {RunOf(map, claims.begin()->first)};
     } else {
-      // The absent node may have the only copy, and would delete it if it came back to no slot.
+      // The absent node may have the best copy, and would delete it if it came back to no slot.
       for (const NodeId node : absent) shard.replicas.push_back({node});
     }
   }

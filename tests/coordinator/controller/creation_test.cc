@@ -105,6 +105,18 @@ TEST(CreationTest, OnlyTheMostAdvancedLogsAreInSync) {
   EXPECT_EQ(shard.replicas, (std::vector<Slot>{{kC}, {kA}, {kD}, {kB, {}, true}}));
 }
 
+TEST(CreationTest, AShardStaysDownIfItsOnlyWholeCopiesMayBeAbsentOrDamaged) {
+  ShardMap map;
+  Join(map, kB, Claim{kOld, {kA, kB, kC}, LogTo(4, 10), {ShardId{0}}});
+  Join(map, kC, Claim{kOld, {kA, kB, kC}, LogTo(4, 15)});
+  const ShardRecord down = PlanCluster(map, {}, kFresh, kLong).value().shards[0];
+  EXPECT_EQ(down, (ShardRecord{.epoch = Epoch{1'000'004}, .replicas = {{kC}, {kB}, {kA}}}));
+
+  Join(map, kA, Claim{kOld, {kA, kB, kC}, LogTo(4, 20)});
+  const ShardRecord whole = PlanCluster(map, {}, kFresh, kLong).value().shards[0];
+  EXPECT_EQ(whole.in_sync, (std::vector<Member>{{kA, kStart}}));
+}
+
 TEST(CreationTest, AShardThatNoClaimantHoldsStaysDownAndKeepsTheAbsentNodesCopy) {
   ShardMap map;
   Join(map, kA, Claim{kOld, {kA, kB, kC}, LogTo(4, 20)});
