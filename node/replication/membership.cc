@@ -31,6 +31,8 @@ bool Membership::HasCaughtUp(const Feed& feed) const {
 }
 
 std::optional<std::string> Membership::Obstacle() const {
+  if (IsStalled())
+    return fmt::format("the disk of node {} has stalled", IdText(context_.self.node));
   const auto able = static_cast<size_t>(std::ranges::count_if(
       context_.record().in_sync, [&](const Member& member) { return IsKeepingUp(member.node); }));
   if (able < context_.min_in_sync()) {
@@ -73,10 +75,14 @@ std::vector<Member> Membership::WantedInSync() const {
 const Feed* Membership::Successor() const {
   const Feed* best = nullptr;
   for (const auto& [node, feed] : feeds_) {
-    const bool fit = context_.IsVouchedFor(feed.member()) && IsKeepingUp(node) &&
-                     context_.map->IsServing(feed.member());
-    const bool wanted =
-        context_.leaving || (node == context_.record().preferred && HasCaughtUp(feed));
+    // A leader whose disk fails at once can vouch for nobody, so then a restarted one will do.
+    const bool eligible = context_.log.synced() < epoch_start_
+                              ? context_.record().InSync(node) != nullptr
+                              : context_.IsVouchedFor(feed.member());
+    const bool fit = eligible && IsKeepingUp(node) && context_.map->IsServing(feed.member());
+    const bool wanted = context_.leaving || IsStalled() ||
+                        (node == context_.record().preferred &&
+                         context_.IsVouchedFor(feed.member()) && HasCaughtUp(feed));
     if (!fit || !wanted) continue;
     if (best == nullptr || Precedence(context_, node) < Precedence(context_, best->member().node)) {
       best = &feed;
@@ -89,7 +95,8 @@ void Membership::Review() {
   // A write that is under way during a handover ends with its outcome unknown, and is retried.
   if (const Feed* const successor = Successor()) {
     ShardRecord changed = context_.LedBy(successor->member());
-    if (context_.leaving && changed.in_sync.size() > context_.min_in_sync()) {
+    if (context_.leaving && context_.IsVouchedFor(successor->member()) &&
+        changed.in_sync.size() > context_.min_in_sync()) {
       std::erase_if(changed.in_sync,
                     [&](const Member& member) { return member.node == context_.self.node; });
     }

@@ -43,6 +43,7 @@ class Membership {
   // Whether it may be named in the set.
   bool HasCaughtUp(const Feed& feed) const;
   std::vector<Member> WantedInSync() const;
+  bool IsStalled() const { return context_.log.SyncDelay() >= 2 * context_.timing.max_lag; }
   const Feed* Successor() const;
 
   Context& context_;

@@ -12,7 +12,7 @@ Replica::Replica(Host& host, const Clock& clock, const Timing& timing, ShardId s
                .timing = timing,
                .shard = shard,
                .self = self,
-               .log = {host, shard, stored},
+               .log = {host, clock, shard, stored},
                .suspect = stored.suspect,
                .epoch = stored.epochs.last().epoch},
       election_(context_),

@@ -35,7 +35,8 @@ absl::Status ReplicaLog::Append(std::span<const LogRecord> records) {
   synced_ = std::min(synced_, kept);
   for (Unsynced& earlier : unsynced_) earlier.through = std::min(earlier.through, kept);
   for (const LogRecord& record : records) epochs_.Append(record.position());
-  if (unsynced_.empty() || unsynced_.back().ticket != ticket) unsynced_.push_back({ticket});
+  if (unsynced_.empty() || unsynced_.back().ticket != ticket)
+    unsynced_.push_back({ticket, clock_.Elapsed()});
   unsynced_.back().through = last().sequence;
   return absl::OkStatus();
 }

@@ -18,7 +18,8 @@ struct StoredLog {
 // A replica's account of its own log: its stamps, and how much is synced and committed.
 class ReplicaLog {
  public:
-  ReplicaLog(Host& host, ShardId shard, const StoredLog& stored) : host_(host), shard_(shard) {
+  ReplicaLog(Host& host, const Clock& clock, ShardId shard, const StoredLog& stored)
+      : host_(host), clock_(clock), shard_(shard) {
     Reset(stored);
   }
 
@@ -27,6 +28,10 @@ class ReplicaLog {
   LogPosition last() const { return epochs_.last(); }
   Sequence synced() const { return synced_; }
   Sequence committed() const { return committed_; }
+  // How long the oldest append that is not synced has been waiting.
+  Duration SyncDelay() const {
+    return unsynced_.empty() ? Duration() : clock_.Elapsed() - unsynced_.front().since;
+  }
 
   // `sequence` is no later than the last.
   LogPosition At(Sequence sequence) const { return {epochs_.EpochAt(sequence), sequence}; }
@@ -46,10 +51,12 @@ class ReplicaLog {
  private:
   struct Unsynced {
     SyncTicket ticket;
+    Duration since;
     Sequence through;
   };
 
   Host& host_;
+  const Clock& clock_;
   const ShardId shard_;
   EpochHistory epochs_;
   Sequence synced_{};

@@ -305,7 +305,7 @@ MUTATIONS = [
         10,
         "Leadership.IsHandedOverByANodeThatIsStopping",
         "node/replication/membership.cc",
-        "context_.leaving || (node",
-        "false || (node",
+        "context_.leaving || IsStalled()",
+        "IsStalled()",
     ),
 ]
