@@ -18,6 +18,12 @@ absl::Status AddAggregate(v1::Function function, const Field& field, const Summa
   if (function == v1::FUNCTION_MAX) column.Add(row, summary.max);
   if (function == v1::FUNCTION_FIRST) summary.AddFirstTo(column, row);
   if (function == v1::FUNCTION_LAST) summary.AddLastTo(column, row);
+  const bool adds_up = function == v1::FUNCTION_SUM || function == v1::FUNCTION_AVG;
+  if (adds_up && summary.SumOverflowed(field.type)) {
+    return absl::OutOfRangeError(
+        fmt::format("adding up field {} overflows DOUBLE; use min and max, or smaller groups",
+                    Quoted(field.name)));
+  }
   if (function == v1::FUNCTION_AVG) {
     const double sum = real ? summary.real_sum.Rounded() : static_cast<double>(summary.integer_sum);
     column.Add(row, ToWord(sum / static_cast<double>(summary.count)));

@@ -96,6 +96,13 @@ def test_a_sum_that_overflows_is_an_error_and_its_mean_is_right(server: Server) 
         assert '"v"' in result.stderr and "does not fit in INT64" in result.stderr
 
 
+def test_finite_doubles_never_add_up_to_infinity(server: Server) -> None:
+    assert server.post("/write", "m v=1e308 1\nm v=1e308 2").status == 204
+    for function in ("sum", "avg"):
+        result = server.run("query", "m", "--agg", function, status=1)
+        assert "overflows DOUBLE" in result.stderr
+
+
 def test_unusual_doubles_keep_their_bits(server: Server) -> None:
     values = [1, 2, 1.8e19, 3, 3e-314, -0.0, math.inf, math.nan, 4]
     [marked_nan] = struct.unpack("<d", struct.pack("<Q", 0xFFF8_0000_0000_BEEF))
