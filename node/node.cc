@@ -4,13 +4,11 @@
 #include <thread>
 
 #include "common/status.h"
-#include "common/text.h"
 #include "common/write_outcome.h"
 
 namespace varve {
 namespace {
 
-constexpr Duration kMemoryPatience = std::chrono::seconds(10);
 constexpr Duration kLeaveWait = std::chrono::seconds(3);
 constexpr Duration kCommitWait = std::chrono::seconds(1);
 
@@ -20,18 +18,6 @@ void PollUntil(const Clock& clock, Duration timeout, Condition holds) {
        !holds() && clock.Elapsed() < deadline;) {
     std::this_thread::sleep_for(std::chrono::milliseconds(5));
   }
-}
-
-// About the most that a write can add to a memtable, as it does if all of its devices are new.
-uint64_t GrowthOf(const DecodedWrite& write) {
-  uint64_t bytes = 0;
-  for (const GroupedBatch& batch : write.tables) {
-    bytes += batch.rows.Bytes() + batch.devices.Bytes() + 320 * batch.devices.size();
-    for (const Column& column : batch.rows.columns) {
-      bytes += (sizeof(Column) + 24) * std::min(column.size(), batch.devices.size());
-    }
-  }
-  return bytes;
 }
 
 // Whether the shard's other replicas could still relieve `self` of leading it or being waited for.
@@ -48,8 +34,7 @@ bool CanBeRelieved(const ShardMap& map, const ShardRecord& shard, const Member& 
 
 class Node::Write final : public PendingWrite {
  public:
-  Write(Node& node, const NodeWrite& write, Duration timeout)
-      : node_(node), timeout_(timeout), memory_(node.unapplied_) {
+  Write(Node& node, const NodeWrite& write, Duration timeout) : node_(node), timeout_(timeout) {
     for (const NodeWrite::Part& part : write.parts) shards_.push_back(part.target.shard);
     auto decoded = node.Admit(write, memory_);
     refusal_ = NotWritten(decoded.status());
@@ -79,7 +64,7 @@ Node::Node(const Environment& environment, const NodeOptions& options)
     : environment_(environment),
       options_(options),
       store_(environment.store),
-      unapplied_(environment.budget.limit() / 2),
+
       replicas_(environment, options) {
   AddGauges();
 }
@@ -140,20 +125,12 @@ absl::StatusOr<std::map<ShardId, DecodedWrite>> Node::Admit(const NodeWrite& wri
                                                             Reservation& memory) {
   VARVE_RETURN_IF_ERROR(store_.AwaitRoom());
   std::map<ShardId, DecodedWrite> decoded;
-  uint64_t growth = 0;
   for (const NodeWrite::Part& part : write.parts) {
     VARVE_ASSIGN_OR_RETURN(decoded[part.target.shard], DecodeWrite(part.bytes));
-    growth += GrowthOf(decoded[part.target.shard]);
   }
   if (decoded.size() != write.parts.size())
     return absl::InvalidArgumentError("a write names a shard twice");
-  if (growth > unapplied_.limit()) {
-    return absl::InvalidArgumentError(fmt::format(
-        "this write could take {} of memory, more than half of --memory-limit; send it in "
-        "smaller batches",
-        FormatBytes(growth)));
-  }
-  VARVE_RETURN_IF_ERROR(memory.Grow(growth, kMemoryPatience, "this write"));
+  VARVE_ASSIGN_OR_RETURN(memory, store_.ReserveMemory(decoded));
   VARVE_RETURN_IF_ERROR(store_.CheckDeviceLimit(decoded));
   return decoded;
 }

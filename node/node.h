@@ -56,9 +56,7 @@ class Node final : public NodeApi, public PeerApi {
   const Environment environment_;
   const NodeOptions options_;
   Store& store_;
-  // Bounds what writes under way will add to memtables. It is apart from the process's budget, of
-  // which they already hold some, so that they cannot starve each other.
-  MemoryBudget unapplied_;
+
   ReplicaSet replicas_;
   std::unique_ptr<Registration> registration_;
   std::atomic<bool> was_ready_ = false;

@@ -41,7 +41,9 @@ absl::Status ShardReplacer::Switch(Shard& old, const CatalogContents::Shard* sta
   edit.RemoveShard(old.id());
   if (staged != nullptr) AddShard(old.id(), *staged, edit);
   old.SetInDoubt(true);
-  VARVE_RETURN_IF_ERROR(parts_.suspects.ClearWith(old.id(), edit));
+  // A snapshot may end before the records that a suspect log has lost, so it clears no suspicion.
+  VARVE_RETURN_IF_ERROR(staged != nullptr ? parts_.directory.catalog().Write(edit)
+                                          : parts_.suspects.ClearWith(old.id(), edit));
 
   old.Retire();
   parts_.shards.Replace(old.id(), staged);

@@ -127,6 +127,9 @@ class Store {
   const Environment environment_;
   const StoreOptions options_;
   Reservation catalog_memory_;
+  // Bounds what writes under way will add to memtables. It is apart from the process's budget, of
+  // which they already hold some, so that they cannot starve each other.
+  MemoryBudget unapplied_{environment_.budget.limit() / 2};
   ThreadPool pool_;
   std::unique_ptr<DataDirectory> directory_;
   std::unique_ptr<ShardSet> shards_;

@@ -69,13 +69,13 @@ absl::Status Store::CheckDeviceLimit(const std::map<ShardId, DecodedWrite>& writ
 absl::StatusOr<Reservation> Store::ReserveMemory(const std::map<ShardId, DecodedWrite>& writes) {
   uint64_t bytes = 0;
   for (const auto& [shard, write] : writes) bytes += Memtable::EstimateBytes(write);
-  if (const uint64_t share = environment_.budget.limit() / 2; bytes > share) {
+  if (const uint64_t share = unapplied_.limit(); bytes > share) {
     return absl::InvalidArgumentError(
         fmt::format("this write needs about {} of memory, more than half of --memory-limit ({}); "
                     "send it in smaller parts",
                     FormatBytes(bytes), FormatBytes(share)));
   }
-  Reservation memory(environment_.budget);
+  Reservation memory(unapplied_);
   VARVE_RETURN_IF_ERROR(memory.Grow(bytes, options_.patience, "this write"));
   return memory;
 }

@@ -83,7 +83,7 @@ class SnapshotTest : public testing::Test {
       ASSERT_OK_AND_ASSIGN(const Lines found, store.Everything());
       const bool changed = outcome.ok() || found == after;
       ASSERT_EQ(found, changed ? after : before);
-      EXPECT_EQ(store->IsSuspect(kPump), !changed);
+      EXPECT_EQ(store->IsSuspect(kPump), !changed || after != dropped);
       EXPECT_EQ(store->FindRequest(kPump, {7, 20}).has_value(), !changed);
       ExpectNoStrays(store);
     });
@@ -121,6 +121,13 @@ TEST(SnapshotModelTest, AStoreThatInstallsEveryShardAgreesWithTheModelThenAndLat
       ASSERT_OK(target.Open());
     }
   }
+}
+
+TEST_F(SnapshotTest, AFileThatIsDamagedAtTheSourceIsNotInstalled) {
+  ASSERT_OK(source->Seal());
+  for (const std::string& path : source.Files(".tsfile")) source.fs.FlipByte(path, 40);
+  EXPECT_FAILS(target.Install(kPump, source.Export(kPump).value()), kDataLoss, ".tsfile");
+  ExpectNoStrays(target);
 }
 
 TEST_F(SnapshotTest, ReplacesTheLogAndTheRequestsAndLeavesOutWhatIsUncommitted) {
