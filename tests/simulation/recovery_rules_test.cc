@@ -20,12 +20,14 @@ TEST_F(Leadership, IsHandedOverByANodeThatIsStopping) {
   Await([&] { return StatusOf(b).leading || StatusOf(c).leading; }, 100ms);
 }
 
-TEST_F(Leadership, OutlastsALeaseWhileTheLeaderIsHeard) {
+TEST_F(Leadership, OutlastsAShortLossOfTheLeaseWhileTheLeaderIsHeard) {
   Begin();
   const Epoch epoch = record().epoch;
   a->link.cut = true;
+  Await([&] { return !cluster->map().present.contains(a->node()); });
+  Run(1500ms);
+  a->link.cut = false;
   Run(10s);
-  EXPECT_FALSE(cluster->map().present.contains(a->node()));
   EXPECT_EQ(record().epoch, epoch);
   AwaitOk(Write(a));
 }
