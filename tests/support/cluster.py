@@ -138,12 +138,12 @@ class Cluster:
         return self.settle()
 
     def settle(self) -> Status:
-        """Waits until the cluster is healthy, is made of the running nodes, and all are ready."""
+        """Waits until the cluster is healthy, no move is due, and all that runs is ready."""
 
         def settled(status: Status) -> bool:
             up = {node["address"] for node in status["nodes"] if node["up"]}
             return (
-                bool(status["healthy"])
+                bool(status["healthy"] and status["settled"])
                 and up == {node.address for node in self.nodes if node.started}
                 and all(server.is_ready() for server in self.servers if server.started)
             )
