@@ -10,7 +10,6 @@
 #include "cli/server_process.h"
 #include "common/log.h"
 #include "common/status.h"
-#include "common/write_outcome.h"
 #include "coordinator/public_service.h"
 #include "node/node.h"
 #include "node/node_service.h"
@@ -72,10 +71,6 @@ class ServeCommand final : public Command {
     // No other node could take over, so a failure is reported at once.
     coordinator_.patience = {};
     VARVE_ASSIGN_OR_RETURN(const auto process, ServerProcess::Start(process_));
-    // Replay may take a while, and InfluxDB's clients drop what is answered with 404.
-    AddInfluxRoutes(
-        process->http(), process->metrics(), process->budget(), coordinator_.limits,
-        [](auto&&...) { return NotWritten(absl::UnavailableError("the server is starting")); });
     return process->WithStore(store_, [&](Store& store) { return Serve(*process, store); });
   }
 
