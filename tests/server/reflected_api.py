@@ -108,4 +108,4 @@ class Api:
                 list(reply)
         except grpc.RpcError as error:
             return error
-        raise AssertionError(f"{method} took {str(request):.300}")
+        raise AssertionError(f"{method} took {request!s:.300}")
