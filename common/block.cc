@@ -53,7 +53,15 @@ void Block::Order() {
   constexpr uint32_t kNone = UINT32_MAX;
   std::vector<uint32_t> winner(size(), kNone);
   std::vector<uint32_t> filled;
+  std::vector<Word> gathered;
   for (Column& column : columns) {
+    // The usual case, in which batches overtook each other, needs no more than a permutation.
+    if (column.size() == by_time.size() && size() == by_time.size()) {
+      gathered.resize(size());
+      for (size_t row = 0; row < size(); ++row) gathered[row] = column.words[by_time[row].second];
+      column.words.swap(gathered);
+      continue;
+    }
     filled.clear();
     for (uint32_t i = 0; i < column.size(); ++i) {
       const uint32_t row = new_row[column.RowOf(i)];

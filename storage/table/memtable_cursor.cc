@@ -87,7 +87,9 @@ class MemtableCursor final : public BlockCursor {
     for (const Column& from : rows_->columns) {
       if (!IsWanted(from)) continue;
       Column column{.field = from.field, .type = from.type};
-      for (size_t i = 0, end = from.CountBefore(count); i < end; ++i) {
+      const size_t end = from.CountBefore(count);
+      if (sorted_.size() == count) column.AddRange(from, 0, end, 0);
+      for (size_t i = column.size(); i < end; ++i) {
         if (new_row[from.RowOf(i)] != kUnwanted) column.AddFrom(new_row[from.RowOf(i)], from, i);
       }
       if (!column.empty()) sorted_.columns.push_back(std::move(column));
