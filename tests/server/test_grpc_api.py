@@ -143,7 +143,6 @@ def test_bytes_that_are_no_message_fail_only_their_own_call(api: Api) -> None:
     assert api.call("Write", {"table": "pumps", "batch": PUMPS}).points == 14
 
 
-@pytest.mark.xfail(strict=True, reason="the server takes them for the end of the stream")
 def test_a_stream_with_bytes_that_are_no_message_does_not_end_with_ok(api: Api) -> None:
     with pytest.raises(grpc.RpcError):
         list(api.channel.stream_stream(f"/{VARVE}/WriteStream")(iter([b"\x1a\xff\xff\xff\x7f"])))
