@@ -4,7 +4,9 @@
 #include <optional>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
+#include "absl/strings/strip.h"
 #include "cli/import/input.h"
 #include "common/status.h"
 #include "common/text.h"
@@ -13,9 +15,15 @@ namespace varve::cli {
 namespace {
 
 constexpr size_t kMaxConfigBytes = size_t{1} << 20;
+constexpr absl::string_view kNoBreakSpace = "\xC2\xA0";
 
+// Also of no-break spaces, which come with text pasted from a web page.
 std::string_view Trimmed(std::string_view text) {
-  return FromAbsl(absl::StripAsciiWhitespace(ToAbsl(text)));
+  absl::string_view rest = ToAbsl(text);
+  do {
+    rest = absl::StripAsciiWhitespace(rest);
+  } while (absl::ConsumePrefix(&rest, kNoBreakSpace) || absl::ConsumeSuffix(&rest, kNoBreakSpace));
+  return FromAbsl(rest);
 }
 
 bool IsBlankOrComment(std::string_view text) {
@@ -41,10 +49,14 @@ absl::StatusOr<std::vector<ConfigEntry>> ReadConfigFile(const std::string& path)
   if (!input->at_end()) return absl::InvalidArgumentError(path + " is too large for a config file");
   std::vector<ConfigEntry> entries;
   size_t number = 0;
-  for (const absl::string_view each : absl::StrSplit(ToAbsl(input->window()), '\n')) {
+  const std::string text =
+      absl::StrReplaceAll(ToAbsl(input->window()), {{"\r\n", "\n"}, {"\r", "\n"}});
+  for (const absl::string_view each : absl::StrSplit(text, '\n')) {
     const std::string place = fmt::format("{}:{}", path, ++number);
     const std::string_view line = Trimmed(FromAbsl(each));
     if (IsBlankOrComment(line)) continue;
+    if (!IsUtf8(line))
+      return absl::InvalidArgumentError(place + " is not UTF-8; save the file as UTF-8");
     const size_t equals = line.find('=');
     const auto value = equals == line.npos ? std::nullopt : ValueOf(line.substr(equals + 1));
     if (!value) {

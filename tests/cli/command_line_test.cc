@@ -75,6 +75,15 @@ TEST(CommandLineTest, AValueInTheFileMayHoldBlanksAndBeFollowedByAComment) {
   EXPECT_EQ(Echo({"--config", path.c_str()}), "1 varve: a #1, b default 4 false");
 }
 
+TEST(CommandLineTest, TheFileMayHaveNoBreakSpacesAndAnyLineEndsButNoLegacyCodePage) {
+  const test::TempDirectory directory;
+  const std::string path = directory.path() + "/varve.toml";
+  std::ofstream(path) << "# Why.\recho-name\u00A0=\u00A0\"a\"\recho-count = 4\r";
+  EXPECT_EQ(Echo({"--config", path.c_str()}), "1 varve: a default 4 false");
+  std::ofstream(path) << "echo-name = caf\xE9\n";
+  EXPECT_NE(Echo({"--config", path.c_str()}).find(":1 is not UTF-8"), std::string::npos);
+}
+
 TEST(CommandLineTest, AnUnknownKeyInTheFileIsAnError) {
   const test::TempDirectory directory;
   const std::string path = directory.path() + "/varve.toml";

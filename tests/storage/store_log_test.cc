@@ -242,11 +242,10 @@ TEST(SalvageTest, AFaultAtAnyStepNeverLeavesAShortLogThatIsNotSuspect) {
   for (const auto& [harm, kept] : {std::pair<Harm, int64_t>{{".sst", 1, 270}, 7},
                                    {{"wal.000003", 0, 40'000}, 16},
                                    {{"wal.000003"}, 14}}) {
-    WithEveryFault([harm = harm](TestStore& store) { FillAndHarm(store, harm); },
-                   [](TestStore& store) { return store.OpenWithoutCommitting(); },
-                   [harm = harm, kept = kept](TestStore& store, const absl::Status&) {
-                     ExpectSalvaged(store, harm, kept);
-                   });
+    WithEveryFault(
+        [&](TestStore& store) { FillAndHarm(store, harm); },
+        [](TestStore& store) { return store.OpenWithoutCommitting(); },
+        [&](TestStore& store, const absl::Status&) { ExpectSalvaged(store, harm, kept); });
   }
 }
 
