@@ -187,7 +187,7 @@ void Summary::AddLastTo(Column& column, uint32_t row) const {
 
 size_t Summary::Bytes() const {
   size_t bytes = sizeof(Summary);
-  for (const std::string& text : texts) bytes += sizeof(text) + text.size();
+  for (const std::string& text : texts) bytes += sizeof(std::string) + text.size();
   return bytes;
 }
 
