@@ -221,8 +221,8 @@ MUTATIONS = [
         7,
         "InSyncSet.NamesARestartedLeaderOnlyOnceItsLogIsSynced",
         "node/replication/membership.cc",
-        "context_.log.synced() < epoch_start_",
-        "false",
+        "if (context_.log.synced() < epoch_start_)",
+        "if (false)",
     ),
     Mutation(
         7,
