@@ -2,10 +2,8 @@ file(GLOB sources CONFIGURE_DEPENDS *.cc import/*.cc)
 list(FILTER sources EXCLUDE REGEX "/main\\.cc$")
 
 add_library(varve_cli STATIC ${sources})
-target_link_libraries(varve_cli PUBLIC varve_options varve_common CLI11::CLI11)
-foreach(part varve_client varve_coordinator varve_http varve_node varve_storage)
-  target_link_libraries(varve_cli PUBLIC $<TARGET_NAME_IF_EXISTS:${part}>)
-endforeach()
+target_link_libraries(varve_cli PUBLIC varve_client varve_coordinator varve_node CLI11::CLI11)
+varve_unify(varve_cli)
 
 # The parser runs once, so optimising it would only slow the build.
 set_source_files_properties(command_line.cc PROPERTIES

@@ -5,14 +5,13 @@
 #include <charconv>
 #include <cmath>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "common/text.h"
 #include "fast_float/fast_float.h"
 
 namespace varve::cli {
 namespace {
-
-bool IsDigit(char c) { return c >= '0' && c <= '9'; }
 
 bool Matches(std::string_view text, std::string_view word) {
   return absl::EqualsIgnoreCase(ToAbsl(text), ToAbsl(word));
@@ -43,7 +42,7 @@ bool IsRoundedWhole(std::string_view text, T value) {
   constexpr auto kFirstGap = static_cast<T>(uint64_t{1} << std::numeric_limits<T>::digits);
   if (std::abs(value) < kFirstGap) return false;
   text = WithoutSign(text);
-  if (!std::ranges::all_of(text, IsDigit)) return false;
+  if (!std::ranges::all_of(text, absl::ascii_isdigit)) return false;
   while (text.starts_with('0')) text.remove_prefix(1);
   std::array<char, std::numeric_limits<T>::max_exponent10 + 2> digits;
   char* const end =
@@ -55,7 +54,7 @@ template <typename T>
 std::optional<Word> ParseFloating(std::string_view text, NumberStyle style) {
   const std::optional<T> value = ReadFloating<T>(text, style.decimal_point);
   if (!value) return {};
-  const bool overflowed = std::isinf(*value) && std::ranges::any_of(text, IsDigit);
+  const bool overflowed = std::isinf(*value) && std::ranges::any_of(text, absl::ascii_isdigit);
   if (overflowed || (!style.round_whole_numbers && IsRoundedWhole(text, *value))) return {};
   return ToWord(*value);
 }
@@ -88,7 +87,7 @@ bool IsCommaNumber(std::string_view text) {
   // Besides digits: the marks, and the bytes of the no-break spaces, that group thousands.
   constexpr std::string_view kAllowed = "0123456789,.'\u00A0\u202F";
   text = WithoutSign(text);
-  return !text.empty() && IsDigit(text.front()) && IsDigit(text.back()) &&
+  return !text.empty() && absl::ascii_isdigit(text.front()) && absl::ascii_isdigit(text.back()) &&
          text.find(',') != std::string_view::npos &&
          text.find_first_not_of(kAllowed) == std::string_view::npos;
 }

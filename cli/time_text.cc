@@ -6,6 +6,7 @@
 #include <chrono>
 
 #include "absl/numeric/int128.h"
+#include "absl/strings/ascii.h"
 #include "common/block.h"
 #include "common/status.h"
 #include "common/text.h"
@@ -22,8 +23,6 @@ constexpr std::array<TimeUnit, 4> kLongUnits = {{{"m", 60 * kSecond},
                                                  {"h", 3600 * kSecond},
                                                  {"d", kSecondsInDay* kSecond},
                                                  {"w", 7 * kSecondsInDay* kSecond}}};
-
-bool IsDigit(char c) { return c >= '0' && c <= '9'; }
 
 absl::Status NotATime() {
   return absl::InvalidArgumentError("is not a time like 2024-01-31T12:00:00Z");
@@ -43,7 +42,7 @@ bool TakeOneOf(std::string_view& text, std::string_view characters) {
 }
 
 std::string_view TakeDigits(std::string_view& text) {
-  const std::string_view digits(text.begin(), std::ranges::find_if_not(text, IsDigit));
+  const std::string_view digits(text.begin(), std::ranges::find_if_not(text, absl::ascii_isdigit));
   text.remove_prefix(digits.size());
   return digits;
 }
@@ -51,7 +50,7 @@ std::string_view TakeDigits(std::string_view& text) {
 bool TakeNumber(std::string_view& text, size_t min_digits, size_t max_digits, int& number) {
   number = 0;
   size_t count = 0;
-  for (; count < std::min(max_digits, text.size()) && IsDigit(text[count]); ++count) {
+  for (; count < std::min(max_digits, text.size()) && absl::ascii_isdigit(text[count]); ++count) {
     number = number * 10 + (text[count] - '0');
   }
   text.remove_prefix(count);

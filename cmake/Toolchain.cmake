@@ -30,13 +30,27 @@ endif()
 
 # What every target of ours is compiled with. Contraction is off because compensated sums and the
 # exactness checks of the encoders depend on each operation being rounded on its own. GCC 12's
-# -Wrestrict misfires on std::string concatenation.
+# -Wrestrict misfires on std::string concatenation, and -Wsubobject-linkage takes a source that
+# varve_unify() includes for a header.
 add_library(varve_options INTERFACE)
 target_include_directories(varve_options INTERFACE ${PROJECT_SOURCE_DIR})
 target_compile_options(varve_options INTERFACE
   -Wall -Wextra -Wshadow -Wnon-virtual-dtor -Wno-missing-field-initializers -ffp-contract=off
-  $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict -fvect-cost-model=dynamic>
+  $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict -Wno-subobject-linkage -fvect-cost-model=dynamic>
   $<$<BOOL:${VARVE_WERROR}>:-Werror>)
+
+# varve_unify(TARGET): compiles the target's sources a folder at a time, since most of the time goes
+# into parsing and instantiating the same headers. File-local names must be unique in their folder.
+function(varve_unify target)
+  get_target_property(sources ${target} SOURCES)
+  foreach(source ${sources})
+    cmake_path(GET source PARENT_PATH folder)
+    cmake_path(RELATIVE_PATH folder BASE_DIRECTORY ${PROJECT_SOURCE_DIR})
+    string(MAKE_C_IDENTIFIER ${folder} group)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${VARVE_UNITY} UNITY_BUILD_MODE GROUP)
+endfunction()
 
 # varve_library(NAME DIRS folder... [DEPS target...]): a static library of the folders' sources.
 function(varve_library name)
@@ -45,4 +59,5 @@ function(varve_library name)
   file(GLOB sources CONFIGURE_DEPENDS ${ARG_DIRS})
   add_library(${name} STATIC ${sources})
   target_link_libraries(${name} PUBLIC varve_options ${ARG_DEPS})
+  varve_unify(${name})
 endfunction()

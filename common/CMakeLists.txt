@@ -6,3 +6,5 @@ varve_library(varve_common
        Threads::Threads)
 
 varve_library(varve_http DIRS http DEPS varve_common ${CIVETWEB_LIBRARY})
+# Highway includes it again for each instruction set.
+set_source_files_properties(query/kernels.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -13,7 +13,7 @@
 namespace varve {
 namespace {
 
-constexpr uint8_t kVersion = 1;
+constexpr uint8_t kWriteVersion = 1;
 constexpr uint32_t kDropped = UINT32_MAX;
 
 // How a device's tags are written.
@@ -141,7 +141,7 @@ void EncodeTable(std::string_view database, const TableBatch& table, uint32_t sh
     const Part part{&encoded[first->shard], first->begin_row, last[-1].begin_row + last[-1].rows};
     ByteWriter out(*part.out);
     if (part.out->empty()) {
-      out.Byte(kVersion);
+      out.Byte(kWriteVersion);
       out.Sized(database);
     }
     out.Sized(table.table);
@@ -206,7 +206,7 @@ std::vector<EncodedWrite> EncodeByShard(std::string_view database,
 absl::StatusOr<DecodedWrite> DecodeWrite(std::string_view bytes) {
   ByteReader in(bytes);
   const uint8_t version = in.Byte();
-  if (version > kVersion) return NewerVersion("an encoded write", version, kVersion);
+  if (version > kWriteVersion) return NewerVersion("an encoded write", version, kWriteVersion);
   DecodedWrite write{.database = std::string(in.Sized())};
   while (in.remaining() > 0) DecodeTable(in, write.tables.emplace_back());
   if (in.ok() && version != 0) return write;

@@ -5,7 +5,7 @@
 namespace varve {
 namespace {
 
-constexpr uint8_t kVersion = 1;
+constexpr uint8_t kRecordVersion = 1;
 constexpr size_t kHeaderBytes = 54;
 
 }  // namespace
@@ -14,7 +14,7 @@ LogRecord::LogRecord(const Header& header, std::string_view payload) : header_(h
   std::string bytes;
   bytes.reserve(kHeaderBytes + payload.size());
   ByteWriter out(bytes);
-  out.Byte(kVersion);
+  out.Byte(kRecordVersion);
   out.Little(header.kind);
   out.Little(header.shard);
   out.Little(header.position.epoch);
@@ -40,8 +40,8 @@ std::string_view LogRecord::payload() const {
 
 absl::StatusOr<LogRecord::Header> DecodeRecordHeader(std::string_view bytes) {
   LogRecord::Header header;
-  VARVE_RETURN_IF_ERROR(
-      DecodeRecord("a log record", kVersion, bytes.substr(0, kHeaderBytes), [&](ByteReader& in) {
+  VARVE_RETURN_IF_ERROR(DecodeRecord(
+      "a log record", kRecordVersion, bytes.substr(0, kHeaderBytes), [&](ByteReader& in) {
         header.kind = in.Little<RecordKind>();
         header.shard = in.Little<ShardId>();
         header.position.epoch = in.Little<Epoch>();

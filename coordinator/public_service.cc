@@ -24,7 +24,7 @@ constexpr size_t kMaxRequestIdBytes = 64;
 constexpr size_t kDeviceListBytes = size_t{256} << 10;
 constexpr Duration kMemoryPatience = std::chrono::seconds(10);
 
-void Describe(std::string_view name, const TableSchema& schema, v1::Table& table) {
+void DescribeTable(std::string_view name, const TableSchema& schema, v1::Table& table) {
   table.mutable_name()->assign(name);
   for (const Field& field : schema.fields()) ToProto(field, *table.add_fields());
 }
@@ -158,7 +158,8 @@ class PublicService final : public v1::Varve::Service {
     return list_tables_.Run([&]() -> absl::Status {
       VARVE_ASSIGN_OR_RETURN(const auto database, DatabaseOf(request->database()));
       VARVE_ASSIGN_OR_RETURN(const auto tables, coordinator_.schemas.ListTables(database));
-      for (const auto& [name, schema] : tables) Describe(name, *schema, *response->add_tables());
+      for (const auto& [name, schema] : tables)
+        DescribeTable(name, *schema, *response->add_tables());
       return absl::OkStatus();
     });
   }
@@ -168,7 +169,7 @@ class PublicService final : public v1::Varve::Service {
     return get_table_.Run([&]() -> absl::Status {
       VARVE_ASSIGN_OR_RETURN(const auto database, DatabaseOf(request->database()));
       VARVE_ASSIGN_OR_RETURN(const auto schema, FindTable(database, request->table()));
-      Describe(request->table(), *schema, *response);
+      DescribeTable(request->table(), *schema, *response);
       return absl::OkStatus();
     });
   }

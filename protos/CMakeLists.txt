@@ -14,6 +14,8 @@ function(varve_proto_library name)
       DEPENDS ${proto_files}
       WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
     list(APPEND sources ${outputs})
+    # The stubs only forward calls, and are mostly templates that nothing uses.
+    set_source_files_properties(${generated}/${proto}.grpc.pb.cc PROPERTIES COMPILE_OPTIONS -O0)
   endforeach()
   add_library(${name} STATIC ${sources})
   target_include_directories(${name} SYSTEM PUBLIC ${generated})

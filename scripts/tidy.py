@@ -21,12 +21,12 @@ ROOT = Path(__file__).resolve().parent.parent
 CONFIG = ROOT / ".clang-tidy"
 TIDY = ("clang-tidy-19", "--quiet")
 # Clang does not know GCC's own flags, and the configuration says what is an error.
-DROPPED_FLAGS = ("-Werror", "-Wno-restrict", "-fvect-cost-model")
+DROPPED_FLAGS = ("-Werror", "-Wno-restrict", "-Wno-subobject-linkage", "-fvect-cost-model")
 
 
 @dataclass
 class Unit:
-    """A source file and how it is compiled."""
+    """A source file, or the file that joins a folder's sources, and how it is compiled."""
 
     source: Path
     directory: str
@@ -42,7 +42,7 @@ def read_units(build_dir: Path) -> dict[Path, Unit]:
         arguments = [a for a in shlex.split(entry["command"]) if not a.startswith(DROPPED_FLAGS)]
         output = arguments.index("-o")
         del arguments[output : output + 2]
-        if not source.is_relative_to(build_dir):
+        if not source.is_relative_to(build_dir / "generated"):
             units[source] = Unit(source, entry["directory"], arguments)
     return units
 
@@ -69,19 +69,26 @@ def scan_inputs(units: dict[Path, Unit], database: Path, jobs: int) -> None:
 
 def choose_units(units: dict[Path, Unit], files: list[Path]) -> tuple[list[Unit], list[Path]]:
     """Returns units that between them cover the files, and the sources that nothing builds."""
-    chosen = [units[file] for file in files if file in units]
-    for header in (file for file in files if file.suffix == ".h"):
-        includers = [unit for unit in units.values() if header in unit.inputs]
-        if not includers:
-            print(f"{header.relative_to(ROOT)}: not checked, as nothing includes it")
-        elif not any(header in unit.inputs for unit in chosen):
+    chosen: list[Unit] = []
+    unbuilt = []
+    # Sources first, since their units cover most headers.
+    for file in sorted(files, key=lambda file: file.suffix == ".h"):
+        if any(file in unit.inputs for unit in chosen):
+            continue
+        includers = [unit for unit in units.values() if file in unit.inputs]
+        if includers:
             chosen.append(min(includers, key=lambda unit: len(unit.inputs)))
-    return chosen, [file for file in files if file.suffix != ".h" and file not in units]
+        elif file.suffix == ".h":
+            print(f"{file.relative_to(ROOT)}: not checked, as nothing includes it")
+        else:
+            unbuilt.append(file)
+    return chosen + [unit for unit in units.values() if not unit.inputs], unbuilt
 
 
 @functools.cache
 def content_digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
+    # The files that join a folder's sources name them by absolute path.
+    return hashlib.sha256(path.read_bytes().replace(bytes(ROOT), b"<root>")).hexdigest()
 
 
 @functools.cache

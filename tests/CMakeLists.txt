@@ -11,14 +11,9 @@ function(varve_test name)
   foreach(folder ${ARG_EXCEPT})
     list(FILTER sources EXCLUDE REGEX "/tests/${folder}/")
   endforeach()
-  if(NOT sources)
-    return()
-  endif()
   add_executable(${name} ${sources})
-  foreach(dep ${ARG_DEPS})
-    target_link_libraries(${name} PRIVATE $<TARGET_NAME_IF_EXISTS:${dep}>)
-  endforeach()
-  target_link_libraries(${name} PRIVATE varve_test_support GTest::gmock_main)
+  varve_unify(${name})
+  target_link_libraries(${name} PRIVATE ${ARG_DEPS} varve_test_support GTest::gmock_main)
   # Optimising test bodies costs more time than it saves.
   target_compile_options(${name} PRIVATE -O0)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}
@@ -41,4 +36,7 @@ varve_test(varve_service_tests LABEL service
 varve_test(varve_simulation_tests LABEL core DIRS simulation DEPS varve_controller varve_replication)
 target_compile_options(varve_simulation_tests PRIVATE -O2)
 file(GLOB simulation_tests simulation/*_test.cc)
-set_source_files_properties(${simulation_tests} simulation/scenario.cc PROPERTIES COMPILE_OPTIONS -O0)
+set_source_files_properties(${simulation_tests} simulation/scenario.cc PROPERTIES UNITY_GROUP scenarios)
+set_source_files_properties(
+  ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/varve_simulation_tests.dir/Unity/unity_scenarios_cxx.cxx
+  PROPERTIES COMPILE_OPTIONS -O0)

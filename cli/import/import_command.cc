@@ -11,7 +11,7 @@ namespace varve::cli {
 namespace {
 
 // What the format and the delimiter are told from.
-constexpr size_t kHeadBytes = size_t{64} << 10;
+constexpr size_t kSniffedBytes = size_t{64} << 10;
 
 // The file's name without its extension. Standard input and a shell's <(...) have none.
 std::string DeviceFromPath(const std::string& path) {
@@ -122,7 +122,7 @@ class ImportCommand final : public ClientCommand {
 
   absl::Status ImportFile(ImportJob& job, const std::string& path) const {
     VARVE_ASSIGN_OR_RETURN(const std::unique_ptr<Input> input, Input::Open(path, encoding_));
-    VARVE_RETURN_IF_ERROR(input->Fill(kHeadBytes));
+    VARVE_RETURN_IF_ERROR(input->Fill(kSniffedBytes));
     const std::string_view head = input->window();
     if (head.empty()) return absl::InvalidArgumentError(input->name() + " is empty");
     if (head.substr(0, head.find_first_of("\"\r\n")).find('\0') != std::string_view::npos) {

@@ -17,7 +17,7 @@ using Time = std::chrono::steady_clock;
 constexpr Duration kLifetime = std::chrono::seconds(2);
 constexpr Duration kRenewInterval = std::chrono::milliseconds(500);
 // While the key is someone else's, or the store is failing.
-constexpr Duration kRetryInterval = std::chrono::milliseconds(200);
+constexpr Duration kLeaseRetryInterval = std::chrono::milliseconds(200);
 // A key can be deleted or replaced while its lease lasts, so it is read now and then.
 constexpr Duration kReadInterval = std::chrono::seconds(5);
 // If the store has not taken the revocation by then, the lease is left to run out.
@@ -73,7 +73,8 @@ class LeaseKeeper::Impl {
       Report(status);
       const bool settled = status.ok() && held() != Revision{};
       lock.lock();
-      wake_.wait_until(lock, stop_.get_token(), began + (settled ? kRenewInterval : kRetryInterval),
+      wake_.wait_until(lock, stop_.get_token(),
+                       began + (settled ? kRenewInterval : kLeaseRetryInterval),
                        [&] { return asked_; });
     }
     lock.unlock();

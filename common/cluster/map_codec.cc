@@ -5,7 +5,7 @@
 namespace varve {
 namespace {
 
-constexpr uint8_t kVersion = 1;
+constexpr uint8_t kMapVersion = 1;
 constexpr std::string_view kNodePrefix = "map/nodes/";
 constexpr std::string_view kPresencePrefix = "map/present/";
 constexpr std::string_view kShardPrefix = "map/shards/";
@@ -93,11 +93,11 @@ std::string PresenceKey(NodeId node) { return std::string(kPresencePrefix) + IdT
 std::string ShardKey(ShardId shard) { return fmt::format("{}{:04}", kShardPrefix, Raw(shard)); }
 
 std::string EncodeCluster(const ClusterRecord& cluster) {
-  return EncodeRecord(kVersion, [&](ByteWriter& out) { Write(cluster, out); });
+  return EncodeRecord(kMapVersion, [&](ByteWriter& out) { Write(cluster, out); });
 }
 
 std::string EncodeNode(NodeId id, const NodeRecord& node) {
-  return EncodeRecord(kVersion, [&](ByteWriter& out) {
+  return EncodeRecord(kMapVersion, [&](ByteWriter& out) {
     out.Little(id);
     out.Sized(node.address);
     out.Sized(node.zone);
@@ -108,7 +108,7 @@ std::string EncodeNode(NodeId id, const NodeRecord& node) {
 }
 
 std::string EncodePresence(NodeId id, const Presence& presence) {
-  return EncodeRecord(kVersion, [&](ByteWriter& out) {
+  return EncodeRecord(kMapVersion, [&](ByteWriter& out) {
     out.Little(id);
     out.Varint(Raw(presence.start));
     out.Little(presence.cluster);
@@ -119,7 +119,7 @@ std::string EncodePresence(NodeId id, const Presence& presence) {
 }
 
 std::string EncodeShard(ShardId id, const ShardRecord& shard) {
-  return EncodeRecord(kVersion, [&](ByteWriter& out) {
+  return EncodeRecord(kMapVersion, [&](ByteWriter& out) {
     out.Little(id);
     out.Varint(Raw(shard.epoch));
     Write(shard.leader, out);
@@ -138,7 +138,7 @@ std::string EncodeShard(ShardId id, const ShardRecord& shard) {
 absl::StatusOr<ShardMap> DecodeShardMap(const Listing& listing) {
   ShardMap map{.revision = listing.revision};
   for (const StoredValue& stored : listing.values) {
-    VARVE_RETURN_IF_ERROR(DecodeRecord("the cluster store's " + Quoted(stored.key), kVersion,
+    VARVE_RETURN_IF_ERROR(DecodeRecord("the cluster store's " + Quoted(stored.key), kMapVersion,
                                        stored.value,
                                        [&](ByteReader& in) { ReadEntry(stored, in, map); }));
   }

@@ -6,7 +6,7 @@
 namespace varve {
 namespace {
 
-constexpr uint8_t kVersion = 1;
+constexpr uint8_t kMessageVersion = 1;
 
 // Lists a body's fixed-size members once, for both directions.
 template <typename Body, typename Visit>
@@ -60,7 +60,7 @@ size_t PeerMessage::Bytes() const {
 }
 
 void EncodePeerMessage(const PeerMessage& message, ByteWriter& out) {
-  out.Byte(kVersion);
+  out.Byte(kMessageVersion);
   out.Little(message.cluster);
   out.Little(message.from);
   out.Little(message.to);
@@ -82,7 +82,8 @@ void EncodePeerMessage(const PeerMessage& message, ByteWriter& out) {
 
 absl::StatusOr<PeerMessage> DecodePeerMessage(ByteReader& in) {
   const uint8_t version = in.Byte();
-  if (version > kVersion) return NewerVersion("another node's message", version, kVersion);
+  if (version > kMessageVersion)
+    return NewerVersion("another node's message", version, kMessageVersion);
   PeerMessage message{in.Little<ClusterId>(), in.Little<Member>(), in.Little<NodeId>(),
                       in.Little<ShardId>(),   in.Little<Epoch>(),  in.Little<Revision>()};
   const uint8_t kind = in.Byte();

@@ -11,9 +11,9 @@
 namespace varve {
 namespace {
 
-constexpr uint8_t kVersion = 1;
+constexpr uint8_t kSchemaVersion = 1;
 constexpr std::string_view kPrefix = "tables/";
-constexpr Duration kRetryInterval = std::chrono::milliseconds(100);
+constexpr Duration kSchemaRetryInterval = std::chrono::milliseconds(100);
 // A watch may lag without saying so.
 constexpr Duration kRereadInterval = std::chrono::seconds(30);
 
@@ -23,7 +23,7 @@ std::string KeyOf(std::string_view database, std::string_view table) {
 }
 
 std::string Encode(const TableSchema& schema) {
-  return EncodeRecord(kVersion, [&](ByteWriter& out) {
+  return EncodeRecord(kSchemaVersion, [&](ByteWriter& out) {
     out.Varint(schema.fields().size());
     for (const Field& field : schema.fields()) {
       out.Sized(field.name);
@@ -34,7 +34,7 @@ std::string Encode(const TableSchema& schema) {
 
 absl::StatusOr<SchemaStore::Schema> Decode(const StoredValue& stored) {
   auto schema = std::make_shared<TableSchema>();
-  VARVE_RETURN_IF_ERROR(DecodeRecord("the cluster store's " + Quoted(stored.key), kVersion,
+  VARVE_RETURN_IF_ERROR(DecodeRecord("the cluster store's " + Quoted(stored.key), kSchemaVersion,
                                      stored.value, [&](ByteReader& in) {
                                        for (size_t i = in.Count(); i > 0; --i) {
                                          schema->Add({std::string(in.Sized()), ReadFieldType(in)});
@@ -205,7 +205,7 @@ void SchemaStore::KeepWarm(const std::stop_token& stop) {
   std::mutex idle;
   std::unique_lock lock(idle);
   for (std::condition_variable_any pause; !stop.stop_requested();
-       pause.wait_for(lock, stop, kRetryInterval, [] { return false; })) {
+       pause.wait_for(lock, stop, kSchemaRetryInterval, [] { return false; })) {
     const absl::StatusOr<Revision> revision = ReadAll(*store);
     store_down_ = absl::IsUnavailable(revision.status());
     if (!revision.ok()) continue;
@@ -251,7 +251,7 @@ void SchemaStore::Follow(Watch& watch, const std::stop_token& stop) {
   const Duration until = SystemClock().Elapsed() + kRereadInterval;
   while (!store_down_ && !store_went_back_ && CheckNotLost().ok() &&
          SystemClock().Elapsed() < until) {
-    absl::StatusOr<std::vector<KeyChange>> changes = watch.Next(kRetryInterval);
+    absl::StatusOr<std::vector<KeyChange>> changes = watch.Next(kSchemaRetryInterval);
     if (!changes.ok()) return;
     for (auto& [key, value, revision] : *changes) {
       if (value) Remember({std::move(key), *std::move(value), revision}).IgnoreError();

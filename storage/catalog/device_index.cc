@@ -7,10 +7,10 @@
 namespace varve {
 namespace {
 
-constexpr uint8_t kVersion = 1;
+constexpr uint8_t kDeviceVersion = 1;
 
 absl::Status DecodeDevice(std::string_view value, std::string& tags) {
-  return DecodeRecord("a device's entry in the catalog", kVersion, value,
+  return DecodeRecord("a device's entry in the catalog", kDeviceVersion, value,
                       [&](ByteReader& in) { tags = in.Rest(); });
 }
 
@@ -131,10 +131,10 @@ absl::StatusOr<bool> DeviceIndex::Put(std::string_view id, std::string_view tags
   if (stored && (tags.empty() || tags == *stored)) return false;
   for (const Tag& tag : DecodeTags(stored.value_or("")))
     batch.Delete(PostingPrefix(tag).append(id));
-  const std::string posting = EncodeRecord(kVersion, [](ByteWriter&) {});
+  const std::string posting = EncodeRecord(kDeviceVersion, [](ByteWriter&) {});
   for (const Tag& tag : DecodeTags(tags)) batch.Put(PostingPrefix(tag).append(id), posting);
   batch.Put(std::string(device_prefix_).append(id),
-            EncodeRecord(kVersion, [&](ByteWriter& out) { out.Bytes(tags); }));
+            EncodeRecord(kDeviceVersion, [&](ByteWriter& out) { out.Bytes(tags); }));
   return !stored;
 }
 

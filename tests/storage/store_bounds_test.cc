@@ -9,8 +9,6 @@
 namespace varve::test {
 namespace {
 
-const ShardId kPump = ShardOf("pump", TestStore::kShards);
-
 TEST(StoreBoundsTest, AnotherProgramsSstFilesAreNotSwept) {
   TestStore store;
   ASSERT_OK(CreateDirectories(store.fs, "/data/other"));

@@ -12,9 +12,6 @@ namespace {
 
 using Loss = FaultFileSystem::Loss;
 
-const ShardId kPump = ShardOf("pump", TestStore::kShards);
-const ShardId kIdle = ShardOf("idle", TestStore::kShards);
-
 // Logs and syncs a record of `device` at this position, and returns its bytes.
 std::string Put(TestStore& store, std::string_view device, uint64_t epoch, uint64_t sequence,
                 size_t points = 1) {

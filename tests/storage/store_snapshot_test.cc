@@ -11,9 +11,6 @@
 namespace varve::test {
 namespace {
 
-const ShardId kPump = ShardOf("pump", TestStore::kShards);
-const ShardId kIdle = ShardOf("idle", TestStore::kShards);
-
 void ExpectNoStrays(TestStore& store) {
   const StorageStatus status = store->Status();
   EXPECT_EQ(store.Files(".tbd").size(), status.paged_tables.files);

@@ -72,4 +72,8 @@ void WithEveryFault(const std::function<void(TestStore&)>& prepare,
                     const std::function<absl::Status(TestStore&)>& attempt,
                     const std::function<void(TestStore&, const absl::Status&)>& check);
 
+// The shards of the devices with these names.
+inline const ShardId kPump = ShardOf("pump", TestStore::kShards);
+inline const ShardId kIdle = ShardOf("idle", TestStore::kShards);
+
 }  // namespace varve::test

@@ -335,9 +335,10 @@ std::string BigEndian(T... values) {
 }
 
 TEST(TsFileStatisticsTest, BoundTheValuesInTheOrderOfApachesFilters) {
-  constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
-  EXPECT_EQ(PageStatistics(ColumnOf<double>(kDouble, {kNaN, 0.0, -0.0, 1.23456789})).substr(0, 32),
-            BigEndian(ToWord(-0.0), ToWord(1.23456789), ToWord(kNaN), ToWord(1.23456789)));
+  constexpr double kNotANumber = std::numeric_limits<double>::quiet_NaN();
+  EXPECT_EQ(
+      PageStatistics(ColumnOf<double>(kDouble, {kNotANumber, 0.0, -0.0, 1.23456789})).substr(0, 32),
+      BigEndian(ToWord(-0.0), ToWord(1.23456789), ToWord(kNotANumber), ToWord(1.23456789)));
   EXPECT_EQ(PageStatistics(ColumnOf<float>(kFloat, {-1, -2, -0.5})),
             BigEndian(0xC0000000, 0xBF000000, 0xBF800000, 0xBF000000, ToWord(-3.5)));
   EXPECT_EQ(PageStatistics(ColumnOf<int32_t>(kInt32, {3, -7, 9, 1})),
