@@ -1,7 +1,12 @@
 #include "cli/client_command.h"
 
+#include <unistd.h>
+
+#include <cstdio>
+
+#include "absl/strings/ascii.h"
+#include "cli/output.h"
 #include "cli/row_printer.h"
-#include "cli/time_text.h"
 #include "common/status.h"
 
 namespace varve::cli {
@@ -25,6 +30,59 @@ absl::Status ClientCommand::Run() {
       "{}; start one with `varve serve --data-dir DIR`, or give its gRPC address with --server or "
       "VARVE_SERVER",
       MessageOf(status)));
+}
+
+void TimeFlags::Declare(Flags& flags, std::string_view zone_help, std::string_view epoch_help) {
+  const auto declare = [&](std::string_view name, std::optional<std::string>& value,
+                           std::string_view help) {
+    const auto set = [&value](std::string_view text) {
+      value = text;
+      return absl::OkStatus();
+    };
+    flags.Custom(name, set, help).ValueName("TIME");
+  };
+  declare("from", from_, "The first time: RFC 3339, a date, or relative like -1h");
+  declare("to", to_, "The time to stop before");
+  const auto set_zone = [this](std::string_view text) {
+    const absl::StatusOr<absl::TimeZone> parsed = ParseZone(text);
+    if (!parsed.ok()) return About(text, parsed.status());
+    zone_ = *parsed;
+    zone_name_ = text;
+    return absl::OkStatus();
+  };
+  flags.Custom("tz", set_zone, zone_help).ValueName("ZONE");
+  flags.Choice("epoch", epoch_, TimeUnitNames(), epoch_help);
+}
+
+absl::Status TimeFlags::Parse(std::optional<int64_t>& from, std::optional<int64_t>& to) const {
+  const int64_t now = SystemClock().WallTime();
+  const auto set = [&](std::string_view flag, const std::optional<std::string>& text,
+                       std::optional<int64_t>& time) {
+    if (!text) return absl::OkStatus();
+    const absl::StatusOr<int64_t> parsed = ParseTimeArgument(*text, now, epoch(), zone_);
+    if (!parsed.ok()) return UsageError(MessageOf(Annotate(About(*text, parsed.status()), flag)));
+    time = *parsed;
+    return absl::OkStatus();
+  };
+  VARVE_RETURN_IF_ERROR(set("--from", from_, from));
+  VARVE_RETURN_IF_ERROR(set("--to", to_, to));
+  return from && to && *from > *to ? UsageError("--from is later than --to") : absl::OkStatus();
+}
+
+bool CanAsk() { return isatty(STDIN_FILENO) != 0; }
+
+absl::Status Confirm(std::string_view action) {
+  if (!CanAsk()) {
+    return absl::FailedPreconditionError(
+        fmt::format("nothing was changed; give --yes to {}", action));
+  }
+  PrintNote(fmt::format("This cannot be undone. Type yes to {}:", action));
+  std::string answer;
+  for (int c = std::getchar(); c != EOF && c != '\n'; c = std::getchar()) {
+    if (!absl::ascii_isspace(c)) answer += absl::ascii_tolower(c);
+  }
+  return answer == "yes" || answer == "y" ? absl::OkStatus()
+                                          : absl::CancelledError("nothing was changed");
 }
 
 Flag& DeclareDuration(Flags& flags, std::string_view name, Duration& value, std::string_view help) {

@@ -3,11 +3,13 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "cli/command.h"
+#include "cli/time_text.h"
 #include "client/client.h"
 
 namespace varve::cli {
@@ -25,6 +27,30 @@ class ClientCommand : public Command {
   client::ClientOptions options_;
 };
 
+// --from, --to, --tz and --epoch. They are parsed together, as a time depends on the other two.
+class TimeFlags {
+ public:
+  void Declare(Flags& flags, std::string_view zone_help, std::string_view epoch_help);
+  // A failure is a usage error.
+  absl::Status Parse(std::optional<int64_t>& from, std::optional<int64_t>& to) const;
+
+  // As it was typed; empty if it was not.
+  const std::string& zone_name() const { return zone_name_; }
+  absl::TimeZone zone() const { return zone_; }
+  std::optional<TimeUnit> epoch() const { return FindTimeUnit(epoch_); }
+
+ private:
+  std::optional<std::string> from_;
+  std::optional<std::string> to_;
+  std::string zone_name_;
+  absl::TimeZone zone_;
+  std::string epoch_;
+};
+
+bool CanAsk();
+// Asks on the terminal. Without one it fails, saying to give --yes in order to `action`.
+absl::Status Confirm(std::string_view action);
+
 // A duration that is longer than zero.
 Flag& DeclareDuration(Flags& flags, std::string_view name, Duration& value, std::string_view help);
 // A repeated KEY=VALUE.
@@ -41,7 +67,16 @@ std::unique_ptr<Command> NewQueryCommand();
 std::unique_ptr<Command> NewDatabasesCommand();
 std::unique_ptr<Command> NewTableListCommand();
 std::unique_ptr<Command> NewTableShowCommand();
+std::unique_ptr<Command> NewTableCreateCommand();
+std::unique_ptr<Command> NewTableAlterCommand();
+std::unique_ptr<Command> NewTableDropCommand();
+std::unique_ptr<Command> NewDatabaseDropCommand();
 std::unique_ptr<Command> NewDevicesCommand();
+std::unique_ptr<Command> NewDeleteCommand();
+std::unique_ptr<Command> NewTailCommand();
+std::unique_ptr<Command> NewBackupCommand();
+std::unique_ptr<Command> NewRestoreCommand();
+std::unique_ptr<Command> NewScrubCommand();
 std::unique_ptr<Command> NewFlushCommand();
 std::unique_ptr<Command> NewStatusCommand();
 std::unique_ptr<Command> NewDrainCommand();

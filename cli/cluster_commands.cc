@@ -1,6 +1,4 @@
-// varve flush, status, drain and accept-loss
-
-#include <unistd.h>
+// varve flush, scrub, status, drain and accept-loss
 
 #include <algorithm>
 #include <charconv>
@@ -11,6 +9,7 @@
 #include "cli/output.h"
 #include "cli/status_printer.h"
 #include "common/status.h"
+#include "common/text.h"
 
 namespace varve::cli {
 namespace {
@@ -57,6 +56,21 @@ class FlushCommand final : public ClientCommand {
   absl::Status RunWith(const client::Client& client) override { return client.Flush(seal_); }
 
   bool seal_ = false;
+};
+
+class ScrubCommand final : public ClientCommand {
+  void DeclareOwn(Flags& /*flags*/) override {}
+
+  absl::Status RunWith(const client::Client& client) override {
+    VARVE_ASSIGN_OR_RETURN(const client::ScrubResult result, client.Scrub());
+    for (const std::string& damage : result.damage) PrintError(damage);
+    const std::string checked =
+        fmt::format("{} files, {}", result.checked.files, FormatBytes(result.checked.bytes));
+    if (result.damage.empty()) return Print(fmt::format("Checked {}: no damage.\n", checked));
+    return absl::DataLossError(
+        fmt::format("checked {}: {} damaged; `varve status` shows what has yet to be repaired",
+                    checked, result.damage.size()));
+  }
 };
 
 std::string WhyUnsettled(const client::ClusterStatus& status) {
@@ -135,18 +149,6 @@ class DrainCommand final : public ClientCommand {
   Duration timeout_ = Duration::max();
 };
 
-absl::Status Confirm() {
-  if (isatty(STDIN_FILENO) == 0) {
-    return absl::FailedPreconditionError("nothing was changed; give --yes to accept this loss");
-  }
-  PrintNote("This cannot be undone. Type yes to accept the loss:");
-  std::string answer;
-  for (int c = std::getchar(); c != EOF && c != '\n'; c = std::getchar()) {
-    answer += static_cast<char>(c);
-  }
-  return answer == "yes" ? absl::OkStatus() : absl::CancelledError("nothing was changed");
-}
-
 class AcceptLossCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
     const auto add = [this](std::string_view text) {
@@ -171,7 +173,7 @@ class AcceptLossCommand final : public ClientCommand {
     for (const client::ShardLoss& loss : plan) {
       PrintNote(fmt::format("Shard {}: {}.", loss.shard, loss.description));
     }
-    if (!yes_) VARVE_RETURN_IF_ERROR(Confirm());
+    if (!yes_) VARVE_RETURN_IF_ERROR(Confirm("accept this loss"));
     VARVE_RETURN_IF_ERROR(client.AcceptLoss(plan));
     PrintNote(
         "Loss accepted. Each shard serves again once enough replicas have caught up; "
@@ -187,6 +189,7 @@ class AcceptLossCommand final : public ClientCommand {
 }  // namespace
 
 std::unique_ptr<Command> NewFlushCommand() { return std::make_unique<FlushCommand>(); }
+std::unique_ptr<Command> NewScrubCommand() { return std::make_unique<ScrubCommand>(); }
 std::unique_ptr<Command> NewStatusCommand() { return std::make_unique<StatusCommand>(); }
 std::unique_ptr<Command> NewDrainCommand() { return std::make_unique<DrainCommand>(); }
 std::unique_ptr<Command> NewAcceptLossCommand() { return std::make_unique<AcceptLossCommand>(); }

@@ -1,6 +1,7 @@
 // varve databases, table list, table show and devices
 
 #include "cli/client_command.h"
+#include "cli/output.h"
 #include "cli/row_printer.h"
 #include "common/status.h"
 
@@ -28,10 +29,16 @@ class TableListCommand final : public ClientCommand {
 
   absl::Status RunWith(const client::Client& client) override {
     VARVE_ASSIGN_OR_RETURN(const std::vector<client::Table> tables, client.ListTables());
-    const auto printer = NewRowPrinter(format_, {{"table"}, {.name = "fields", .numeric = true}});
+    const auto printer =
+        NewRowPrinter(format_, {{"table"}, {.name = "fields", .numeric = true}, {"retention"}});
     for (const client::Table& table : tables) {
       printer->Label(table.name);
       printer->Count(table.fields.size());
+      if (table.retention == Duration::zero()) {
+        printer->Missing();
+      } else {
+        printer->Label(DurationText(table.retention.count()));
+      }
       VARVE_RETURN_IF_ERROR(printer->EndRow());
     }
     return printer->Finish(absl::OkStatus());
@@ -54,7 +61,9 @@ class TableShowCommand final : public ClientCommand {
       printer->Label(TypeName(field.type));
       VARVE_RETURN_IF_ERROR(printer->EndRow());
     }
-    return printer->Finish(absl::OkStatus());
+    VARVE_RETURN_IF_ERROR(printer->Finish(absl::OkStatus()));
+    if (format_ != "table" || table.retention == Duration::zero()) return absl::OkStatus();
+    return Print(fmt::format("\nRetention: {}\n", DurationText(table.retention.count())));
   }
 
   std::string table_;

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <array>
+#include <charconv>
 
 #include "cli/client_command.h"
+#include "cli/filter_text.h"
 #include "cli/row_printer.h"
 #include "cli/time_text.h"
 #include "common/status.h"
@@ -20,6 +22,8 @@ struct Layout {
   bool has_time = true;
   // Without one, times are RFC 3339.
   std::optional<TimeUnit> epoch;
+  // Without one, they are in UTC.
+  std::optional<absl::TimeZone> zone;
   // The heading over the devices or groups, or empty if they are not shown.
   std::string group = "device";
 };
@@ -52,7 +56,8 @@ absl::Status PrintBatch(const Batch& batch, const Layout& layout, RowPrinter& pr
                      ToWord(FloorTo(batch.times[row], layout.epoch->nanoseconds)));
     } else if (layout.has_time) {
       time.clear();
-      AppendTime(batch.times[row], time);
+      layout.zone ? AppendTime(batch.times[row], *layout.zone, time)
+                  : AppendTime(batch.times[row], time);
       printer.Label(time);
     }
     if (!layout.group.empty()) printer.Label(batch.devices.id(batch.device_of_row[row]));
@@ -85,61 +90,64 @@ class QueryCommand final : public ClientCommand {
     flags.Positional("TABLE", request_.table, "The table to read");
     DeclareSelector(flags, request_.devices);
     flags.List("fields", request_.fields, "Only these fields, in this order");
-    DeclareTime(flags, "from", from_, "The first time: RFC 3339, a date, or relative like -1h");
-    DeclareTime(flags, "to", to_, "The time to stop before");
+    times_.Declare(flags, "The zone for buckets, printed times, and times with no offset",
+                   "Print times as numbers in this unit");
+    flags
+        .Custom("filter", std::bind_front(&QueryCommand::AddCondition, this),
+                "Only rows where this holds, like 'temp>90'; repeat to require more",
+                Flag::Kind::kRepeated)
+        .ValueName("CONDITION");
     flags.List("agg", functions_, "Any of count, sum, min, max, avg, first, last");
-    DeclareDuration(flags, "every", every_, "Aggregate in time buckets this wide, like 1h");
+    flags
+        .Custom("every", std::bind_front(&QueryCommand::SetEvery, this),
+                "Aggregate in time buckets this wide, like 15m, 1d, 1mo or 1y")
+        .ValueName("WIDTH");
     flags.String("group-by", group_by_, "Aggregate for each device, or each value of a tag")
         .ValueName("device|TAG");
     flags.Boolean("last", request_.last, "Only the newest value of each field of each device");
+    flags.Boolean("desc", request_.descending, "Each device's rows from the newest to the oldest");
+    flags.Integer("limit", request_.limit, "Stop after this many rows", 1).ShowDefault("");
+    DeclareDuration(flags, "timeout", timeout_, "Fail if the query takes longer than this");
     DeclareAllowStale(flags, request_.allow_stale);
     DeclareRowFormat(flags, format_);
-    flags.Choice("epoch", epoch_, TimeUnitNames(), "Print times as numbers in this unit");
   }
 
   absl::Status RunWith(const client::Client& client) override {
-    Layout layout{.epoch = FindTimeUnit(epoch_)};
-    VARVE_RETURN_IF_ERROR(SetRange(layout.epoch));
+    Layout layout{.epoch = times_.epoch()};
+    if (!times_.zone_name().empty()) layout.zone = times_.zone();
+    if (timeout_ > Duration::zero()) request_.timeout = timeout_;
+    VARVE_RETURN_IF_ERROR(times_.Parse(request_.from, request_.to));
     VARVE_RETURN_IF_ERROR(SetAggregation(layout));
     client::Reader reader = client.Query(request_);
     return PrintResult(reader, layout, format_);
   }
 
-  // The text is parsed later, because a number's unit comes from --epoch.
-  static void DeclareTime(Flags& flags, std::string_view name, std::optional<std::string>& value,
-                          std::string_view help) {
-    const auto set = [&value](std::string_view text) {
-      value = text;
-      return absl::OkStatus();
-    };
-    flags.Custom(name, set, help).ValueName("TIME");
-  }
-
-  absl::Status SetRange(std::optional<TimeUnit> unit) {
-    const int64_t now = SystemClock().WallTime();
-    const auto set = [&](std::string_view flag, const std::optional<std::string>& text,
-                         std::optional<int64_t>& time) {
-      if (!text) return absl::OkStatus();
-      const absl::StatusOr<int64_t> parsed = ParseTimeArgument(*text, now, unit);
-      if (!parsed.ok()) return UsageError(MessageOf(Annotate(About(*text, parsed.status()), flag)));
-      time = *parsed;
-      return absl::OkStatus();
-    };
-    VARVE_RETURN_IF_ERROR(set("--from", from_, request_.from));
-    VARVE_RETURN_IF_ERROR(set("--to", to_, request_.to));
-    if (request_.from && request_.to && *request_.from > *request_.to) {
-      return UsageError("--from is later than --to");
-    }
+  absl::Status AddCondition(std::string_view text) {
+    VARVE_ASSIGN_OR_RETURN(request_.filter.emplace_back(), ParseCondition(text));
     return absl::OkStatus();
   }
 
+  absl::Status SetEvery(std::string_view text) {
+    uint16_t count = 0;
+    const std::string_view unit(std::from_chars(text.begin(), text.end(), count).ptr, text.end());
+    every_months_ = unit == "mo" ? count : unit == "y" ? 12 * count : 0;
+    const absl::StatusOr<int64_t> width = every_months_ > 0 ? 0 : ParseDuration(text);
+    if (!width.ok()) return About(text, width.status());
+    every_ = Duration(*width);
+    return has_buckets() ? absl::OkStatus()
+                         : absl::InvalidArgumentError("it must be more than zero");
+  }
+
+  bool has_buckets() const { return every_ > Duration::zero() || every_months_ > 0; }
+
   absl::Status SetAggregation(Layout& layout) {
     if (functions_.empty()) {
-      if (every_ == Duration::zero() && group_by_.empty()) return absl::OkStatus();
+      if (!has_buckets() && group_by_.empty()) return absl::OkStatus();
       return UsageError("--every and --group-by need --agg, such as --agg avg");
     }
     if (request_.last) return UsageError("--last cannot be used with --agg; try --agg last");
-    client::Aggregation aggregation{.every = every_};
+    client::Aggregation aggregation{
+        .every = every_, .every_months = every_months_, .time_zone = times_.zone_name()};
     for (const std::string& name : functions_) {
       const auto* const found = std::ranges::find(kFunctionNames, name);
       if (found == kFunctionNames.end()) {
@@ -156,19 +164,19 @@ class QueryCommand final : public ClientCommand {
       aggregation.tag = group_by_;
     }
     request_.aggregation = std::move(aggregation);
-    layout.has_time = every_ > Duration::zero();
+    layout.has_time = has_buckets();
     layout.group = group_by_;
     return absl::OkStatus();
   }
 
   client::QueryRequest request_;
-  std::optional<std::string> from_;
-  std::optional<std::string> to_;
+  TimeFlags times_;
   std::vector<std::string> functions_;
   Duration every_{0};
+  uint32_t every_months_ = 0;
+  Duration timeout_{0};
   std::string group_by_;
   std::string format_;
-  std::string epoch_;
 };
 
 }  // namespace

@@ -26,6 +26,7 @@ void DeclareCoordinatorFlags(Flags& flags, CoordinatorOptions& options, uint64_t
                 kMaxShardCount);
   DeclareLimitFlags(flags, options.limits);
   flags.Integer("max-tables", options.max_tables, "The most tables in all databases", 1);
+  flags.Integer("max-subscriptions", options.max_subscriptions, "The most change feeds at once");
 }
 
 absl::StatusOr<std::unique_ptr<ClusterStore>> ConnectToEtcd(
@@ -42,7 +43,10 @@ absl::Status WithPorts(ServerProcess& process, const std::string& address, Coord
   VARVE_ASSIGN_OR_RETURN(
       const auto server,
       GrpcServer::Listen(address, {service.get()}, MaxMessageBytes(coordinator.limits)));
-  const absl::Cleanup stop_http = [&] { process.StopHttp(); };
+  const absl::Cleanup stop_http = [&] {
+    coordinator.stopping = true;
+    process.StopHttp();
+  };
   AddInfluxRoutes(process.http(), process.metrics(), process.budget(), coordinator.limits,
                   std::bind_front(&Ingest::WriteLines, &coordinator.ingest));
   return serve(*server);
@@ -126,7 +130,8 @@ class NodeCommand final : public Command {
     flags.String("zone", node_.zone, "Replicas of a shard go to different zones where possible")
         .ValueName("ZONE");
     DeclareBytes(flags, "transfer-rate", node_.transfer_rate,
-                 "How much a second is sent to replicas that are catching up", 1024);
+                 "How much a second is sent for backups and to replicas that are catching up",
+                 1024);
     flags.Boolean("recover", node_.recover,
                   "If etcd has lost its data, rebuild it from what the nodes hold");
   }

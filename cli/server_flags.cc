@@ -58,6 +58,11 @@ void DeclareStoreFlags(Flags& flags, StoreOptions& options) {
               "The longest that a write stays only in memory and the log");
   DeclareSpan(flags, "seal-after", options.compaction.cold_after,
               "How long after its last flush a table is sealed, however short its series");
+  DeclareSpan(flags, "scrub-every", options.scrub_every,
+              "How often every file is read and checked");
+  DeclareBytes(flags, "scrub-rate", options.scrub_rate, "How much a second is read for that", kKiB);
+  flags.Integer("max-open-files", options.max_open_files,
+                "The most table files that are open for reading", 4);
   flags.Integer("max-devices", options.max_devices, "The most devices on one node", 1);
 }
 

@@ -23,7 +23,7 @@ sigset_t StopSignals() {
 }
 
 void TuneProcess() {
-  // A query holds open every file that overlaps it.
+  // The usual soft limit would leave few for connections.
   if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);

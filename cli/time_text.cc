@@ -87,18 +87,6 @@ std::optional<int> TakeClock(std::string_view& text, std::string_view& fraction)
   return (hour * 60 + minute) * 60 + second;
 }
 
-// Seconds east of UTC.
-std::optional<int> ParseOffset(std::string_view text) {
-  if (text == "Z" || text == "z" || text == "UTC" || text == "GMT") return 0;
-  const int sign = text.starts_with('-') ? -1 : 1;
-  int hours = 0;
-  int minutes = 0;
-  if (!TakeOneOf(text, "+-") || !TakeNumber(text, 2, 2, hours)) return {};
-  if ((TakeOneOf(text, ":") || !text.empty()) && !TakeNumber(text, 2, 2, minutes)) return {};
-  if (!text.empty() || hours > 23 || minutes > 59) return {};
-  return sign * (hours * 60 + minutes) * 60;
-}
-
 // The nanoseconds in 0.`digits` of a unit.
 absl::StatusOr<int64_t> Fraction(std::string_view digits, int64_t unit) {
   while (digits.ends_with('0')) digits.remove_suffix(1);
@@ -191,7 +179,7 @@ absl::StatusOr<int64_t> ParseDateTime(std::string_view text, absl::TimeZone zone
   }
   if (text.empty()) {
     VARVE_ASSIGN_OR_RETURN(seconds, FromLocal(seconds, zone));
-  } else if (const std::optional<int> offset = ParseOffset(text)) {
+  } else if (const std::optional<int> offset = ParseUtcOffset(text)) {
     seconds -= *offset;
   } else {
     return NotATime();
@@ -237,7 +225,7 @@ absl::StatusOr<int64_t> ParseDuration(std::string_view text) {
 }
 
 absl::StatusOr<int64_t> ParseTimeArgument(std::string_view text, int64_t now,
-                                          std::optional<TimeUnit> unit) {
+                                          std::optional<TimeUnit> unit, absl::TimeZone zone) {
   if (text == "now") return now;
   if (text == "0") return 0;
   if (IsEpochNumber(text)) {
@@ -247,16 +235,9 @@ absl::StatusOr<int64_t> ParseTimeArgument(std::string_view text, int64_t now,
   }
   if (text.starts_with("now-") || text.starts_with("now+")) text.remove_prefix(3);
   const int sign = text.starts_with('-') ? -1 : 1;
-  if (!TakeOneOf(text, "+-")) return ParseDateTime(text, absl::UTCTimeZone());
+  if (!TakeOneOf(text, "+-")) return ParseDateTime(text, zone);
   VARVE_ASSIGN_OR_RETURN(const int64_t duration, ParseDuration(text));
   return Narrow(absl::int128(now) + sign * duration);
-}
-
-absl::StatusOr<absl::TimeZone> ParseZone(std::string_view text) {
-  if (const std::optional<int> offset = ParseOffset(text)) return absl::FixedTimeZone(*offset);
-  absl::TimeZone zone;
-  if (!text.empty() && absl::LoadTimeZone(ToAbsl(text), &zone)) return zone;
-  return absl::InvalidArgumentError("is not a time zone like UTC, Europe/Berlin or +05:30");
 }
 
 void AppendTime(int64_t time, std::string& out) {
@@ -274,6 +255,32 @@ void AppendTime(int64_t time, std::string& out) {
   if (nanoseconds == 0) return;
   AppendDigits(nanoseconds, 9, 'Z', out);
   while (out.ends_with("0Z")) out.erase(out.size() - 2, 1);
+}
+
+void AppendTime(int64_t time, absl::TimeZone zone, std::string& out) {
+  const int offset = zone.At(absl::FromUnixNanos(time)).offset;
+  int64_t local = 0;
+  // RFC 3339 cannot write the seconds that some offsets of long ago had.
+  if (offset == 0 || offset % 60 != 0 || __builtin_add_overflow(time, offset * kSecond, &local)) {
+    return AppendTime(time, out);
+  }
+  AppendTime(local, out);
+  out.back() = offset < 0 ? '-' : '+';
+  fmt::format_to(std::back_inserter(out), "{:02}:{:02}", std::abs(offset) / 3600,
+                 std::abs(offset) / 60 % 60);
+}
+
+std::string DurationText(int64_t duration) {
+  constexpr TimeUnit kLargestFirst[] = {{"d", kSecondsInDay * kSecond},
+                                        {"h", 3600 * kSecond},
+                                        {"m", 60 * kSecond},
+                                        {"s", kSecond},
+                                        {"ms", 1'000'000},
+                                        {"us", 1000},
+                                        {"ns", 1}};
+  const TimeUnit* const unit = std::ranges::find_if(
+      kLargestFirst, [&](const TimeUnit& each) { return duration % each.nanoseconds == 0; });
+  return fmt::format("{}{}", duration / unit->nanoseconds, unit->name);
 }
 
 absl::Status About(std::string_view text, const absl::Status& failure) {

@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "absl/time/time.h"
+#include "common/time_zone.h"
 
 namespace varve::cli {
 
@@ -47,16 +47,18 @@ absl::StatusOr<int64_t> ParseFormatted(std::string_view text, std::string_view f
 
 // "90s", "1h30m", "1.5d". The units are ns, us, ms, s, m, h, d and w.
 absl::StatusOr<int64_t> ParseDuration(std::string_view text);
+// The inverse, in the largest unit up to days that is exact.
+std::string DurationText(int64_t duration);
 
 // The value of --from or --to: a date or time, "now", "-1h", "now-1h", or a number of `unit`s.
 absl::StatusOr<int64_t> ParseTimeArgument(std::string_view text, int64_t now,
-                                          std::optional<TimeUnit> unit);
-
-// "UTC", "Europe/Berlin" or "+05:30".
-absl::StatusOr<absl::TimeZone> ParseZone(std::string_view text);
+                                          std::optional<TimeUnit> unit,
+                                          absl::TimeZone zone = absl::UTCTimeZone());
 
 // Appends RFC 3339 in UTC, with as many decimals as the time needs.
 void AppendTime(int64_t time, std::string& out);
+// The same, as the zone's clocks showed it.
+void AppendTime(int64_t time, absl::TimeZone zone, std::string& out);
 
 // The number of whole units up to `time`.
 inline int64_t FloorTo(int64_t time, int64_t unit) {

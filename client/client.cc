@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "client/call.h"
 #include "client/messages.h"
 #include "client/response_stream.h"
 #include "client/transport.h"
@@ -14,36 +15,21 @@
 namespace varve::client {
 namespace {
 
-using Stub = Transport::Stub;
-
-enum class Patience : uint8_t { kAttemptTimeout, kUnlimited };
-
-template <typename Request, typename Response>
-absl::StatusOr<Response> Call(Transport& transport,
-                              grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&,
-                                                           Response*),
-                              const Request& request,
-                              Patience patience = Patience::kAttemptTimeout) {
-  Response response;
-  VARVE_RETURN_IF_ERROR(transport.Retry([&](const Transport::Attempt& attempt) {
-    grpc::ClientContext context;
-    if (patience == Patience::kAttemptTimeout) context.set_deadline(attempt.deadline);
-    return FromGrpc((*attempt.stub.*method)(&context, request, &response));
-  }));
-  return response;
-}
-
 std::string NewRequestId() {
   const auto bytes = std::bit_cast<std::array<char, 16>>(std::array{RandomId(), RandomId()});
   return {bytes.begin(), bytes.end()};
 }
 
 // A failure carries the outcome of this attempt alone.
-absl::Status SendWrite(const Transport::Attempt& attempt, const v1::WriteRequest& request) {
+template <typename Request, typename Response>
+absl::Status SendWrite(const Transport::Attempt& attempt,
+                       grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&,
+                                                    Response*),
+                       const Request& request) {
   grpc::ClientContext context;
   context.set_deadline(attempt.deadline);
-  v1::WriteResponse response;
-  absl::Status status = FromGrpc(attempt.stub->Write(&context, request, &response));
+  Response response;
+  absl::Status status = FromGrpc((*attempt.stub.*method)(&context, request, &response));
   if (status.ok()) return status;
   const auto& trailers = context.GetServerTrailingMetadata();
   const auto outcome = trailers.find({kWriteOutcomeKey.data(), kWriteOutcomeKey.size()});
@@ -67,13 +53,27 @@ WriteOutcome Combine(WriteOutcome earlier, WriteOutcome later) {
   return later;
 }
 
+template <typename Method, typename Request>
+absl::Status WriteWithRetries(Transport& transport, Method method, const Request& request) {
+  WriteOutcome outcome = WriteOutcome::kNotWritten;
+  const absl::Status status = transport.Retry([&](const Transport::Attempt& attempt) {
+    absl::Status sent = SendWrite(attempt, method, request);
+    outcome = Combine(outcome, OutcomeOf(sent));
+    return sent;
+  });
+  return WithOutcome(status, outcome);
+}
+
 class QuerySource final : public Reader::Source {
  public:
   QuerySource(const std::shared_ptr<Transport>& transport, const QueryRequest& request)
       : validity_(ToMessage(request, request_)),
-        stream_(transport, [this](Stub& stub, grpc::ClientContext& context) {
-          return stub.Query(&context, request_);
-        }) {
+        stream_(
+            transport,
+            [this](Stub& stub, grpc::ClientContext& context) {
+              return stub.Query(&context, request_);
+            },
+            request.timeout) {
     request_.set_database(transport->options().database);
   }
 
@@ -117,14 +117,20 @@ absl::Status Client::Write(std::string_view table, const Batch& batch) const {
   ToProto(batch, *request.mutable_batch());
   VARVE_RETURN_IF_ERROR(NotWritten(CheckSendable("table name", table)));
   VARVE_RETURN_IF_ERROR(NotWritten(CheckSendable(request.batch())));
+  return WriteWithRetries(*transport_, &Stub::Write, request);
+}
 
-  WriteOutcome outcome = WriteOutcome::kNotWritten;
-  const absl::Status status = transport_->Retry([&](const Transport::Attempt& attempt) {
-    absl::Status sent = SendWrite(attempt, request);
-    outcome = Combine(outcome, OutcomeOf(sent));
-    return sent;
-  });
-  return WithOutcome(status, outcome);
+absl::Status Client::Delete(const DeleteRequest& request) const {
+  v1::DeleteRequest message;
+  VARVE_RETURN_IF_ERROR(NotWritten(CheckSendable("table name", request.table)));
+  VARVE_RETURN_IF_ERROR(NotWritten(ToMessage(request.points.devices, *message.mutable_devices())));
+  message.set_database(options().database);
+  message.set_table(request.table);
+  if (request.points.from) message.set_start_time(*request.points.from);
+  if (request.points.to) message.set_end_time(*request.points.to);
+  message.set_everything(request.everything);
+  message.set_request_id(NewRequestId());
+  return WriteWithRetries(*transport_, &Stub::Delete, message);
 }
 
 Reader Client::Query(const QueryRequest& request) const {
@@ -157,6 +163,45 @@ absl::StatusOr<Table> Client::GetTable(std::string_view table) const {
   return FromMessage(response);
 }
 
+absl::Status Client::CreateTable(const Table& table) const {
+  v1::CreateTableRequest request;
+  request.set_database(options().database);
+  VARVE_RETURN_IF_ERROR(ToMessage(table, *request.mutable_table()));
+  return Call(*transport_, &Stub::CreateTable, request, Patience::kAttemptTimeout,
+              absl::StatusCode::kAlreadyExists)
+      .status();
+}
+
+absl::StatusOr<Table> Client::AlterTable(std::string_view table, const TableChange& change) const {
+  v1::Table checked;
+  VARVE_RETURN_IF_ERROR(ToMessage(Table{std::string(table), change.add_fields}, checked));
+  v1::AlterTableRequest request;
+  request.set_database(options().database);
+  request.set_table(checked.name());
+  *request.mutable_add_fields() = checked.fields();
+  if (change.retention) request.set_retention(change.retention->count());
+  VARVE_ASSIGN_OR_RETURN(const auto response, Call(*transport_, &Stub::AlterTable, request));
+  return FromMessage(response);
+}
+
+absl::Status Client::DropTable(std::string_view table) const {
+  VARVE_RETURN_IF_ERROR(CheckSendable("table name", table));
+  v1::DropTableRequest request;
+  request.set_database(options().database);
+  request.mutable_table()->assign(table);
+  return Call(*transport_, &Stub::DropTable, request, Patience::kAttemptTimeout,
+              absl::StatusCode::kNotFound)
+      .status();
+}
+
+absl::Status Client::DropDatabase() const {
+  v1::DropDatabaseRequest request;
+  request.set_database(options().database);
+  return Call(*transport_, &Stub::DropDatabase, request, Patience::kUnlimited,
+              absl::StatusCode::kNotFound)
+      .status();
+}
+
 absl::Status Client::ListDevices(std::string_view table, const DeviceSelector& devices,
                                  const std::function<absl::Status(const Device&)>& visit,
                                  bool allow_stale) const {
@@ -184,6 +229,13 @@ absl::Status Client::Flush(bool seal) const {
   v1::FlushRequest request;
   request.set_seal(seal);
   return Call(*transport_, &Stub::Flush, request, Patience::kUnlimited).status();
+}
+
+absl::StatusOr<ScrubResult> Client::Scrub() const {
+  VARVE_ASSIGN_OR_RETURN(const auto response,
+                         Call(*transport_, &Stub::Scrub, v1::ScrubRequest(), Patience::kUnlimited));
+  return ScrubResult{{response.checked().files(), response.checked().bytes()},
+                     {response.damage().begin(), response.damage().end()}};
 }
 
 absl::StatusOr<ClusterStatus> Client::GetStatus() const {

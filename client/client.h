@@ -8,6 +8,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "client/backup.h"
 #include "client/options.h"
 #include "client/reader.h"
 #include "client/types.h"
@@ -31,6 +32,17 @@ class Client {
   // attempts together did. Retries carry one request ID, so the batch is applied once.
   [[nodiscard]] absl::Status Write(std::string_view table, const Batch& batch) const;
 
+  // Deletes points that were written before the call. Its failures and retries are those of
+  // Write().
+  [[nodiscard]] absl::Status Delete(const DeleteRequest& request) const;
+
+  // Calls `receive` with the table's writes and deletes, and about once a second without any, until
+  // it returns a failure, which is then the result. A broken stream is resumed from its cursor, on
+  // any coordinator, for up to ClientOptions::deadline. OUT_OF_RANGE if the cursor is too old.
+  [[nodiscard]] absl::Status Subscribe(
+      const SubscribeRequest& request,
+      const std::function<absl::Status(const Changes&)>& receive) const;
+
   // The first Reader::Next() starts the query.
   [[nodiscard]] Reader Query(const QueryRequest& request) const;
 
@@ -38,6 +50,15 @@ class Client {
   [[nodiscard]] absl::StatusOr<std::vector<Table>> ListTables() const;
   // NOT_FOUND if there is no such table.
   [[nodiscard]] absl::StatusOr<Table> GetTable(std::string_view table) const;
+
+  // ALREADY_EXISTS if there is such a table.
+  [[nodiscard]] absl::Status CreateTable(const Table& table) const;
+  // A shorter retention deletes what is past it before this returns.
+  [[nodiscard]] absl::StatusOr<Table> AlterTable(std::string_view table,
+                                                 const TableChange& change) const;
+  [[nodiscard]] absl::Status DropTable(std::string_view table) const;
+  // Drops every table of the client's database.
+  [[nodiscard]] absl::Status DropDatabase() const;
 
   // Calls `visit` for each chosen device, in order of ID. If it fails, so does the call.
   // `allow_stale` is as in QueryRequest.
@@ -47,6 +68,19 @@ class Client {
 
   // Returns once the nodes' memtables are in files and, with `seal`, all is in TsFiles.
   [[nodiscard]] absl::Status Flush(bool seal = false) const;
+
+  // Has every node check all of its files now.
+  [[nodiscard]] absl::StatusOr<ScrubResult> Scrub() const;
+
+  // Makes `directory` a backup of all databases, or brings the one that is there up to date by
+  // copying only what it lacks. Until this succeeds, the earlier backup stays whole.
+  [[nodiscard]] absl::StatusOr<BackupTotals> BackUp(const std::string& directory,
+                                                    const BackupProgress& progress = {}) const;
+  // Checks all of the backup, and then writes it into this cluster. That must have no table, unless
+  // `resume` is set to finish a restore that was cut short.
+  [[nodiscard]] absl::StatusOr<BackupTotals> Restore(const std::string& directory,
+                                                     bool resume = false,
+                                                     const BackupProgress& progress = {}) const;
 
   [[nodiscard]] absl::StatusOr<ClusterStatus> GetStatus() const;
 

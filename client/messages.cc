@@ -21,6 +21,9 @@ v1::Function ToMessage(Function function) {
 absl::Status ToMessage(const Aggregation& aggregation, v1::Aggregation& out) {
   for (const Function function : aggregation.functions) out.add_functions(ToMessage(function));
   out.set_every(aggregation.every.count());
+  out.set_every_months(aggregation.every_months);
+  out.set_time_zone(aggregation.time_zone);
+  VARVE_RETURN_IF_ERROR(CheckText(aggregation.time_zone, kNoLimits));
   if (aggregation.group_by == GroupBy::kDevice) out.set_by_device(true);
   if (aggregation.group_by != GroupBy::kTag) return absl::OkStatus();
   out.set_by_tag(aggregation.tag);
@@ -81,12 +84,60 @@ absl::Status ToMessage(const QueryRequest& request, v1::QueryRequest& out) {
   if (request.last) out.set_last(true);
   out.set_include_tags(request.include_tags);
   out.set_allow_stale(request.allow_stale);
+  for (const Condition& condition : request.filter) {
+    VARVE_RETURN_IF_ERROR(CheckSendable("field name", condition.field));
+    VARVE_RETURN_IF_ERROR(CheckText(condition.value, kNoLimits));
+    v1::Condition& added = *out.add_filter();
+    added.set_field(condition.field);
+    // The two lists are in the same order.
+    added.set_comparison(static_cast<v1::Condition::Comparison>(
+        v1::Condition::COMPARISON_EQUAL + static_cast<int>(condition.comparison)));
+    added.set_value(condition.value);
+  }
+  out.set_descending(request.descending);
+  out.set_limit(request.limit);
   if (!request.aggregation) return absl::OkStatus();
   return ToMessage(*request.aggregation, *out.mutable_aggregation());
 }
 
+absl::Status ToMessage(const Table& table, v1::Table& out) {
+  VARVE_RETURN_IF_ERROR(CheckSendable("table name", table.name));
+  out.set_name(table.name);
+  for (const Field& field : table.fields) {
+    VARVE_RETURN_IF_ERROR(CheckSendable("field name", field.name));
+    ToProto(field, *out.add_fields());
+  }
+  out.set_retention(table.retention.count());
+  return absl::OkStatus();
+}
+
+absl::StatusOr<Changes> FromMessage(const v1::SubscribeResponse& response) {
+  Changes converted{.cursor = response.cursor(), .caught_up = response.caught_up()};
+  for (const v1::Change& message : response.changes()) {
+    Change& change = converted.changes.emplace_back(
+        Change{message.shard(), message.sequence(), message.logged_at()});
+    if (message.has_write()) {
+      VARVE_ASSIGN_OR_RETURN(change.written, FromProto(message.write()));
+      continue;
+    }
+    if (!message.has_deletion()) {
+      return absl::UnimplementedError(
+          "the server sent a kind of change that this client does not know");
+    }
+    const v1::Deletion& deletion = message.deletion();
+    change.kind = ChangeKind::kDelete;
+    if (deletion.cause() == v1::Deletion::CAUSE_RETENTION) change.kind = ChangeKind::kExpire;
+    if (deletion.cause() == v1::Deletion::CAUSE_DROP) change.kind = ChangeKind::kDrop;
+    change.deleted.devices = {FromMessage(deletion.devices().ids()),
+                              FromProto(deletion.devices().tags())};
+    if (deletion.has_start_time()) change.deleted.from = deletion.start_time();
+    if (deletion.has_end_time()) change.deleted.to = deletion.end_time();
+  }
+  return converted;
+}
+
 absl::StatusOr<Table> FromMessage(const v1::Table& table) {
-  Table converted{.name = table.name()};
+  Table converted{.name = table.name(), .retention = Duration(table.retention())};
   for (const v1::Field& field : table.fields()) {
     VARVE_ASSIGN_OR_RETURN(converted.fields.emplace_back(), FromProto(field));
   }

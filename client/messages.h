@@ -8,11 +8,13 @@
 
 namespace varve::client {
 
-// Protobuf cannot send a string that is not UTF-8, so these two refuse it by name.
+// Protobuf cannot send a string that is not UTF-8, so these refuse it by name.
 absl::Status ToMessage(const DeviceSelector& devices, v1::DeviceSelector& out);
 absl::Status ToMessage(const QueryRequest& request, v1::QueryRequest& out);
+absl::Status ToMessage(const Table& table, v1::Table& out);
 
 absl::StatusOr<Table> FromMessage(const v1::Table& table);
+absl::StatusOr<Changes> FromMessage(const v1::SubscribeResponse& response);
 ClusterStatus FromMessage(const v1::ClusterStatus& status);
 
 // Check what no server would accept, whatever its limits are set to.

@@ -4,6 +4,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "client/transport.h"
@@ -19,8 +20,10 @@ class ResponseStream {
   using Call = std::unique_ptr<grpc::ClientReader<Response>>;
   using Opener = std::function<Call(Transport::Stub&, grpc::ClientContext&)>;
 
-  ResponseStream(std::shared_ptr<Transport> transport, Opener open)
-      : transport_(std::move(transport)), open_(std::move(open)) {}
+  // `timeout` is for the whole call, with its retries.
+  ResponseStream(std::shared_ptr<Transport> transport, Opener open,
+                 std::optional<Duration> timeout = {})
+      : transport_(std::move(transport)), open_(std::move(open)), timeout_(timeout) {}
   ResponseStream(const ResponseStream&) = delete;
   ResponseStream& operator=(const ResponseStream&) = delete;
 
@@ -34,19 +37,26 @@ class ResponseStream {
   // False at the end. Must not be called again after that, or after a failure.
   absl::StatusOr<bool> Next(Response& response) {
     const absl::Status status = call_ == nullptr ? Start(response) : Continue(response);
+    if (absl::IsDeadlineExceeded(status) && timeout_) {
+      return absl::DeadlineExceededError("the query did not end within its timeout");
+    }
     if (!status.ok()) return status;
     return call_ != nullptr;
   }
 
  private:
   absl::Status Start(Response& response) {
-    return transport_->Retry([&](const Transport::Attempt& attempt) {
+    const Duration timeout = std::min(timeout_.value_or(kLongestWait), kLongestWait);
+    const auto deadline = std::chrono::system_clock::now() + timeout;
+    const auto start = [&](const Transport::Attempt& attempt) {
       stub_ = attempt.stub;
       address_ = attempt.address;
       context_ = std::make_unique<grpc::ClientContext>();
+      if (timeout_) context_->set_deadline(deadline);
       call_ = open_(*stub_, *context_);
       return Read(response);
-    });
+    };
+    return transport_->Retry(start, timeout);
   }
 
   absl::Status Continue(Response& response) {
@@ -62,6 +72,7 @@ class ResponseStream {
 
   std::shared_ptr<Transport> transport_;
   Opener open_;
+  const std::optional<Duration> timeout_;
   std::string address_;
   std::shared_ptr<Transport::Stub> stub_;
   std::unique_ptr<grpc::ClientContext> context_;

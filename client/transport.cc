@@ -21,8 +21,6 @@ using std::chrono::system_clock;
 
 // An attempt cut off sooner would only turn a clear failure into a write of unknown outcome.
 constexpr Duration kShortestAttempt = std::chrono::seconds(1);
-// Keeps sums of times from overflowing when an option is Duration::max().
-constexpr Duration kLongestWait = std::chrono::hours(24 * 365);
 // Finds a dead peer under a long call. gRPC servers hang up on pings under 5 minutes apart.
 constexpr int kKeepaliveMilliseconds = 6 * 60 * 1000;
 
@@ -83,9 +81,10 @@ absl::Status CheckAddress(std::string_view address) {
 Transport::Transport(ClientOptions options)
     : options_(std::move(options)), channels_(options_.addresses.size()) {}
 
-absl::Status Transport::Retry(const std::function<absl::Status(const Attempt&)>& call) {
+absl::Status Transport::Retry(const std::function<absl::Status(const Attempt&)>& call,
+                              Duration limit) {
   const Deadline start = steady_clock::now();
-  const Deadline deadline = start + std::min(options_.deadline, kLongestWait);
+  const Deadline deadline = start + std::min(options_.deadline, limit);
   const size_t count = options_.addresses.size();
   Duration backoff = std::min(options_.initial_backoff, options_.max_backoff);
   while (true) {
@@ -108,6 +107,20 @@ absl::Status Transport::Retry(const std::function<absl::Status(const Attempt&)>&
     if (!ever_connected_ && resume - start >= options_.connect_timeout) return failure;
     std::this_thread::sleep_until(resume);
     backoff = std::min(backoff, options_.max_backoff / 2) * 2;
+  }
+}
+
+absl::Status Transport::Persist(const std::function<absl::Status(const Attempt&, bool&)>& call) {
+  for (bool again = false;; again = false) {
+    VARVE_RETURN_IF_ERROR(Retry([&](const Attempt& attempt) {
+      bool progressed = false;
+      absl::Status status = call(attempt, progressed);
+      again = progressed && IsRetryable(status);
+      return again ? absl::OkStatus() : status;
+    }));
+    if (!again) return absl::OkStatus();
+    preferred_ = (preferred_ + 1) % options_.addresses.size();
+    std::this_thread::sleep_for(Jittered(std::min(options_.initial_backoff, options_.max_backoff)));
   }
 }
 

@@ -19,6 +19,9 @@ namespace varve::client {
 // The payload that IsUnreachable() looks for.
 inline constexpr std::string_view kUnreachablePayload = "varve-unreachable";
 
+// Keeps sums of times from overflowing when an option is Duration::max().
+inline constexpr Duration kLongestWait = std::chrono::hours(24 * 365);
+
 // Checks that `address` is HOST:PORT.
 absl::Status CheckAddress(std::string_view address);
 
@@ -38,8 +41,14 @@ class Transport {
   explicit Transport(ClientOptions options);
 
   // Runs `call` until it succeeds, fails for good or runs out of time. It is never run without a
-  // connection, so a request that it did not send was not sent at all.
-  absl::Status Retry(const std::function<absl::Status(const Attempt&)>& call);
+  // connection, so a request that it did not send was not sent at all. `limit` may shorten the
+  // options' deadline.
+  absl::Status Retry(const std::function<absl::Status(const Attempt&)>& call,
+                     Duration limit = kLongestWait);
+
+  // The same for a call that may rightly take hours. `call` sets its second argument if it got
+  // anywhere, and the deadline then counts afresh from its failure.
+  absl::Status Persist(const std::function<absl::Status(const Attempt&, bool& progressed)>& call);
 
   const ClientOptions& options() const { return options_; }
 

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "common/batch.h"
 #include "common/clock.h"
 #include "common/field.h"
 #include "common/tags.h"
@@ -34,6 +35,26 @@ struct Aggregation {
   GroupBy group_by = GroupBy::kNothing;
   // The key, for GroupBy::kTag.
   std::string tag;
+  // In place of `every`: buckets of this many calendar months.
+  uint32_t every_months = 0;
+  // By whose clocks buckets begin, such as "Europe/Berlin".
+  std::string time_zone;
+};
+
+enum class Comparison : uint8_t {
+  kEqual,
+  kNotEqual,
+  kLess,
+  kLessOrEqual,
+  kGreater,
+  kGreaterOrEqual
+};
+
+struct Condition {
+  std::string field;
+  Comparison comparison = Comparison::kEqual;
+  // A decimal number, "true" or "false", or the text itself.
+  std::string value;
 };
 
 struct QueryRequest {
@@ -51,11 +72,70 @@ struct QueryRequest {
   bool include_tags = false;
   // Read from any replica that answers. The result may lack acknowledged writes.
   bool allow_stale = false;
+  // Only rows for which all of these hold.
+  std::vector<Condition> filter;
+  // Each device's or group's rows from the newest to the oldest.
+  bool descending = false;
+  // The most rows in the result, or 0 for all.
+  uint64_t limit = 0;
+  // From the first Reader::Next() to the last. Past it the query fails with DEADLINE_EXCEEDED.
+  std::optional<Duration> timeout;
+};
+
+// Which points: those of the devices, from `from` up to but not including `to`.
+struct Selection {
+  DeviceSelector devices;
+  std::optional<int64_t> from;
+  std::optional<int64_t> to;
+};
+
+struct DeleteRequest {
+  std::string table;
+  Selection points;
+  // Must be set if `points` has nothing set.
+  bool everything = false;
+};
+
+struct SubscribeRequest {
+  std::string table;
+  // From an earlier Changes. Without one, it starts with the oldest changes that are retained, or
+  // with `from_now` after all that has been acknowledged.
+  std::string cursor;
+  bool from_now = false;
+  // Return once all that was acknowledged before the call has been delivered.
+  bool stop_at_end = false;
+};
+
+enum class ChangeKind : uint8_t { kWrite, kDelete, kExpire, kDrop };
+
+struct Change {
+  uint32_t shard = 0;
+  uint64_t sequence = 0;
+  int64_t logged_at = 0;
+  ChangeKind kind = ChangeKind::kWrite;
+  // The first is for kWrite, and the second for the others. It applies to this shard's devices.
+  Batch written;
+  Selection deleted;
+};
+
+struct Changes {
+  // May be empty.
+  std::vector<Change> changes;
+  // Save it once they have been dealt with.
+  std::string cursor;
+  bool caught_up = false;
 };
 
 struct Table {
   std::string name;
   std::vector<Field> fields;
+  // Zero keeps points for ever.
+  Duration retention{0};
+};
+
+struct TableChange {
+  std::vector<Field> add_fields;
+  std::optional<Duration> retention;
 };
 
 struct Device {
@@ -66,6 +146,12 @@ struct Device {
 struct FileTotals {
   uint64_t files = 0;
   uint64_t bytes = 0;
+};
+
+struct ScrubResult {
+  FileTotals checked;
+  // One line for each damaged file.
+  std::vector<std::string> damage;
 };
 
 struct NodeStatus {

@@ -20,6 +20,7 @@ struct TimeRange {
   // The range that holds nothing, and that Extend() replaces.
   static constexpr TimeRange None() { return {kMaxTime, kMinTime}; }
 
+  bool empty() const { return min > max; }
   bool Overlaps(const TimeRange& other) const { return min <= other.max && other.min <= max; }
   bool Contains(const TimeRange& other) const { return min <= other.min && other.max <= max; }
   void Extend(const TimeRange& other) {

@@ -1,5 +1,7 @@
 #include "common/block_slicing.h"
 
+#include <algorithm>
+
 namespace varve {
 namespace {
 
@@ -41,6 +43,42 @@ void DropEmptyRows(Block& block) {
   for (Column& column : block.columns) {
     if (column.size() == kept) column.rows.clear();
     for (uint32_t& row : column.rows) row = new_row[row];
+  }
+}
+
+void KeepRows(Block& block, std::span<const uint8_t> marks) {
+  std::vector<uint32_t> new_row(block.size());
+  uint32_t kept = 0;
+  for (size_t row = 0; row < block.size(); ++row) {
+    new_row[row] = kept;
+    block.times[kept] = block.times[row];
+    kept += marks[row] != 0 ? 1 : 0;
+  }
+  if (kept == block.size()) return;
+  block.times.resize(kept);
+  for (Column& column : block.columns) {
+    Column left{.field = column.field, .type = column.type};
+    left.words.reserve(std::min<size_t>(kept, column.size()));
+    for (size_t i = 0; i < column.size(); ++i) {
+      if (marks[column.RowOf(i)] != 0) left.AddFrom(new_row[column.RowOf(i)], column, i);
+    }
+    column = std::move(left);
+  }
+  std::erase_if(block.columns, [](const Column& column) { return column.empty(); });
+}
+
+void Mirror(Block& block) {
+  std::ranges::reverse(block.times);
+  for (int64_t& time : block.times) time = -time;
+  for (Column& column : block.columns) {
+    if (column.size() != block.size()) {
+      std::vector<uint32_t> rows(column.size());
+      for (size_t i = 0; i < rows.size(); ++i) {
+        rows[rows.size() - 1 - i] = static_cast<uint32_t>(block.size() - 1 - column.RowOf(i));
+      }
+      column.rows = std::move(rows);
+    }
+    std::ranges::reverse(column.words);
   }
 }
 

@@ -1,8 +1,9 @@
-// Cutting blocks down.
+// Cutting blocks down, and turning them round.
 
 #pragma once
 
 #include <cstddef>
+#include <span>
 
 #include "common/block.h"
 
@@ -14,5 +15,11 @@ size_t SliceEnd(const Block& block, size_t begin, size_t end, size_t max_bytes);
 
 // Removes the rows that have no value, as reading only some of a block's fields can leave.
 void DropEmptyRows(Block& block);
+
+// Removes the rows whose mark is 0. There is a mark for each row.
+void KeepRows(Block& block, std::span<const uint8_t> marks);
+
+// Reverses the rows and negates their times, so an ordered block stays ordered.
+void Mirror(Block& block);
 
 }  // namespace varve

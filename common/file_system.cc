@@ -1,5 +1,6 @@
 #include "common/file_system.h"
 
+#include "common/crc32.h"
 #include "common/status.h"
 
 namespace varve {
@@ -79,6 +80,7 @@ absl::Status FileAppender::Write(std::string_view bytes) {
   if (bytes.empty()) return absl::OkStatus();
   VARVE_RETURN_IF_ERROR(file_->Write(written_, bytes));
   written_ += bytes.size();
+  checksum_ = Crc32(bytes, checksum_);
   return absl::OkStatus();
 }
 

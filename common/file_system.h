@@ -104,6 +104,8 @@ class FileAppender {
 
   const std::string& path() const { return file_->path(); }
   uint64_t size() const { return written_ + buffer_.size(); }
+  // After Finish(): the CRC32 of what was appended.
+  uint32_t checksum() const { return checksum_; }
 
   absl::Status Append(std::string_view bytes);
   // Writes what is buffered, puts `header` over the file's first bytes, and syncs the file.
@@ -115,6 +117,7 @@ class FileAppender {
   std::unique_ptr<WritableFile> file_;
   std::string buffer_;
   uint64_t written_ = 0;
+  uint32_t checksum_ = 0;
 };
 
 }  // namespace varve

@@ -17,6 +17,9 @@ enum class ShardId : uint32_t {};
 enum class Epoch : uint64_t {};
 // The position of a record in a shard's log. The first is 1, and 0 means "before the first".
 enum class Sequence : uint64_t {};
+// Random. It stands for one life of a table, or one setting of its retention. A request that relies
+// on one names it, and a shard whose log has revoked it refuses the request. 0 is none.
+enum class Token : uint64_t {};
 
 template <typename Id>
   requires std::is_enum_v<Id>

@@ -50,7 +50,7 @@ absl::StatusOr<LogRecord::Header> DecodeRecordHeader(std::string_view bytes) {
         header.time = in.Little<int64_t>();
         header.request.high = in.Little<uint64_t>();
         header.request.low = in.Little<uint64_t>();
-        if (header.kind > RecordKind::kWrite || header.committed >= header.position.sequence ||
+        if (header.kind > RecordKind::kDelete || header.committed >= header.position.sequence ||
             header.position.epoch == Epoch{}) {
           in.Fail();
         }

@@ -16,6 +16,8 @@ enum class RecordKind : uint8_t {
   kEpochStart = 0,
   // The payload is an EncodedWrite.
   kWrite = 1,
+  // The payload is from EncodeDeletions().
+  kDelete = 2,
 };
 
 // One entry of a shard's log, the same on every replica. Immutable and cheap to copy.

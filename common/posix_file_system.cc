@@ -65,6 +65,8 @@ class PosixReadableFile final : public ReadableFile {
     for (uint64_t done = 0; done < length;) {
       const ssize_t count = TEMP_FAILURE_RETRY(
           pread(file_->fd(), out + done, length - done, static_cast<off_t>(offset + done)));
+      if (count < 0 && errno == EIO)
+        return Damaged(path_, offset + done, "the disk cannot read it");
       if (count < 0) return Failure(fmt::format("read at offset {}", offset + done), path_);
       if (count == 0) return Damaged(path_, offset + done, "the file has been cut short");
       done += count;

@@ -7,13 +7,34 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "common/field.h"
+#include "common/ids.h"
 #include "common/text.h"
 
 namespace varve {
 
-// The fields of a table, in the order in which they first appeared.
+// The numbers are stored.
+enum class TableState : uint8_t { kLive = 0, kDropping = 1, kDropped = 2 };
+
+struct TableSettings {
+  TableState state = TableState::kLive;
+  // Stands for this life of the table. Writes and queries name it.
+  Token token{};
+  // Nanoseconds, or 0 for none, and what stands for this setting. Cut-offs name it.
+  int64_t retention = 0;
+  Token retention_token{};
+  // Those of earlier settings, until every shard is known to have revoked them.
+  std::vector<Token> revoking;
+
+  // Whether the shards have been told all.
+  bool settled() const { return state != TableState::kDropping && revoking.empty(); }
+  bool operator==(const TableSettings&) const = default;
+};
+
+// A table's settings, and its fields in the order in which they first appeared.
 class TableSchema {
  public:
+  const TableSettings& settings() const { return settings_; }
+  TableSettings& settings() { return settings_; }
   const std::vector<Field>& fields() const { return fields_; }
 
   std::optional<FieldType> TypeOf(std::string_view field) const {
@@ -27,6 +48,7 @@ class TableSchema {
   }
 
  private:
+  TableSettings settings_;
   std::vector<Field> fields_;
   absl::flat_hash_map<std::string, FieldType> types_;
 };

@@ -23,4 +23,11 @@ struct StorageStatus {
   std::vector<std::string> problems;
 };
 
+// What one pass over a node's files found.
+struct ScrubReport {
+  FileTotals checked;
+  // One line for each damaged file.
+  std::vector<std::string> damage;
+};
+
 }  // namespace varve

@@ -182,6 +182,13 @@ class Describer {
                        in_sync < map_.cluster.min_in_sync() ? ", too few to take writes" : ""));
       return "under-replicated";
     }
+    const auto damaged =
+        static_cast<size_t>(std::ranges::count_if(record.replicas, [&](const Slot& slot) {
+          const ReplicaStatus* own = view_.ReplicaOf(id, slot.node);
+          return own != nullptr && own->damaged;
+        }));
+    // With no sound replica there is nothing to wait for. The nodes name the files.
+    if (damaged > 0) return damaged < record.replicas.size() ? "repairing" : "";
     if (moving) return "moving";
     if (in_sync < record.replicas.size()) return "catching up";
     const bool displaced = record.preferred != NodeId{} && record.preferred != record.leader.node;

@@ -55,6 +55,9 @@ Coordinator::Coordinator(const Environment& given, const CoordinatorOptions& cho
       router({given.map, given.transport, given.clock, given.metrics}, options.patience,
              [this] { return controller.waiting_for(); }),
       ingest(schemas, router, given.clock, limits, options.max_tables, given.metrics),
+      tables(schemas, router, ingest, given.clock, limits),
+      expiry(schemas, tables, router, given.clock, given.metrics,
+             [this] { return controller.leading() && Ready().ok(); }),
       gauges(AddGauges(given.metrics, given.map)) {}
 
 absl::Status Coordinator::Ready() const {

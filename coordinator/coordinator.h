@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <vector>
 
@@ -8,6 +9,7 @@
 #include "common/memory_budget.h"
 #include "coordinator/cluster_view.h"
 #include "coordinator/controller/controller.h"
+#include "coordinator/expiry.h"
 #include "coordinator/ingest.h"
 #include "coordinator/router.h"
 
@@ -20,6 +22,8 @@ struct CoordinatorOptions {
   ControllerOptions controller;
   // In all databases together. Each table has its own files in every shard.
   uint64_t max_tables = 1000;
+  // Each takes a thread.
+  uint64_t max_subscriptions = 256;
 };
 
 // The parts that a coordinator's gRPC service and HTTP routes share. It holds only caches, so any
@@ -50,6 +54,10 @@ struct Coordinator {
   SchemaStore schemas;
   Router router;
   Ingest ingest;
+  Tables tables;
+  Expiry expiry;
+  // Set when the process begins to stop, to end the calls that would otherwise go on.
+  std::atomic<bool> stopping = false;
   const std::vector<GaugeHandle> gauges;
 };
 

@@ -40,6 +40,10 @@ absl::StatusOr<std::vector<Field>> Convert(const SchemaStore::Schema& schema, Ta
   return unknown;
 }
 
+absl::Status DroppedMeanwhile() {
+  return absl::UnavailableError("a table was dropped during the write; send it again");
+}
+
 }  // namespace
 
 Ingest::Ingest(SchemaStore& schemas, Router& router, const Clock& clock, const Limits& limits,
@@ -54,29 +58,35 @@ Ingest::Ingest(SchemaStore& schemas, Router& router, const Clock& clock, const L
 absl::Status Ingest::Write(std::string_view database, TableBatch batch, RequestId request) {
   const auto map = router_.Map();
   if (!map.ok()) return NotWritten(map.status());
-  VARVE_RETURN_IF_ERROR(NotWritten(Conform(database, batch)));
+  const auto schema = Conform(database, batch);
+  if (!schema.ok()) return NotWritten(schema.status());
+  const SchemasUsed used = {{batch.table, *schema}};
   std::vector<TableBatch> tables;
   tables.push_back(std::move(batch));
-  return Send(**map, database, std::move(tables), request);
+  return Send(**map, database, std::move(tables), used, request);
 }
 
 // Writers that race may each take the last places, so the limit can be passed by a little.
 absl::Status Ingest::CheckRoomFor(size_t new_tables) const {
+  if (new_tables == 0) return absl::OkStatus();
   const size_t tables = schemas_.CountCached() + new_tables;
-  if (new_tables == 0 || tables <= max_tables_) return absl::OkStatus();
+  if (tables <= max_tables_) return absl::OkStatus();
   return OverLimit("the number of tables with this write", tables, max_tables_, "--max-tables");
 }
 
-absl::Status Ingest::Conform(std::string_view database, TableBatch& batch) {
-  VARVE_ASSIGN_OR_RETURN(auto unknown, Convert(schemas_.Cached(database, batch.table), batch));
-  if (unknown.empty()) return absl::OkStatus();
+absl::StatusOr<SchemaStore::Schema> Ingest::Conform(std::string_view database, TableBatch& batch) {
+  SchemaStore::Schema schema = schemas_.Cached(database, batch.table);
+  VARVE_ASSIGN_OR_RETURN(auto unknown, Convert(schema, batch));
+  if (unknown.empty()) return schema;
   // Checked against the stored schema first, so that a refused write declares nothing.
-  VARVE_ASSIGN_OR_RETURN(auto schema, schemas_.Load(database, batch.table));
+  VARVE_ASSIGN_OR_RETURN(schema, schemas_.Load(database, batch.table));
   VARVE_ASSIGN_OR_RETURN(unknown, Convert(schema, batch));
-  if (unknown.empty()) return absl::OkStatus();
+  if (unknown.empty()) return schema;
   VARVE_RETURN_IF_ERROR(CheckRoomFor(schema == nullptr ? 1 : 0));
   VARVE_ASSIGN_OR_RETURN(schema, schemas_.Declare(database, batch.table, unknown, limits_));
-  return Convert(schema, batch).status();
+  VARVE_ASSIGN_OR_RETURN(unknown, Convert(schema, batch));
+  if (unknown.empty()) return schema;
+  return DroppedMeanwhile();
 }
 
 absl::StatusOr<LineReport> Ingest::WriteLines(std::string_view database, std::string_view text,
@@ -96,13 +106,13 @@ absl::StatusOr<LineReport> Ingest::WriteLines(std::string_view database, std::st
     if (!settled.ok()) return NotWritten(settled.status());
     // Each further pass knows of more fields than the one before, so this ends.
     if (!*settled) continue;
-    VARVE_RETURN_IF_ERROR(Send(**map, database, std::move(parsed.tables), {}));
+    VARVE_RETURN_IF_ERROR(Send(**map, database, std::move(parsed.tables), used, {}));
     return LineReport{parsed.good_lines, parsed.bad_lines, std::move(parsed.errors)};
   }
 }
 
 absl::StatusOr<bool> Ingest::DeclareParsed(std::string_view database, const ParsedLines& parsed,
-                                           const SchemasUsed& used) {
+                                           SchemasUsed& used) {
   const auto agrees = [](const SchemaStore::Schema& schema, const Batch& batch) {
     return schema != nullptr && std::ranges::all_of(batch.fields, [&](const Field& field) {
              return schema->TypeOf(field.name) == field.type;
@@ -120,30 +130,41 @@ absl::StatusOr<bool> Ingest::DeclareParsed(std::string_view database, const Pars
   std::vector<const TableBatch*> growing;
   bool settled = true;
   for (const TableBatch& table : parsed.tables) {
-    const SchemaStore::Schema& known = used.at(table.table);
+    const SchemaStore::Schema known = used.at(table.table);
     if (agrees(known, table.batch)) continue;
     VARVE_ASSIGN_OR_RETURN(const auto stored, schemas_.Load(database, table.table));
+    used[table.table] = stored;
     if (agrees(stored, table.batch) && parsed.bad_lines == 0) continue;
     settled = settled && size(stored) == size(known);
     growing.push_back(&table);
   }
   for (size_t i = 0; settled && i < growing.size(); ++i) {
     const auto& [table, batch] = *growing[i];
-    VARVE_ASSIGN_OR_RETURN(const auto schema,
-                           schemas_.Declare(database, table, batch.fields, limits_));
-    settled = agrees(schema, batch);
+    VARVE_ASSIGN_OR_RETURN(used[table], schemas_.Declare(database, table, batch.fields, limits_));
+    settled = agrees(used[table], batch);
   }
   return settled;
 }
 
 absl::Status Ingest::Send(const ShardMap& map, std::string_view database,
-                          std::vector<TableBatch> tables, RequestId request) {
+                          std::vector<TableBatch> tables, const SchemasUsed& used,
+                          RequestId request) {
   if (request.empty()) request = {id_prefix_, ++ids_given_};
   size_t points = 0;
-  for (const TableBatch& table : tables) points += table.batch.Points();
+  std::vector<Token> tokens;
+  for (const TableBatch& table : tables) {
+    points += table.batch.Points();
+    if (const SchemaStore::Schema& schema = used.at(table.table))
+      tokens.push_back(schema->settings().token);
+  }
   const std::vector<EncodedWrite> writes = EncodeByShard(database, tables, map.cluster.shards);
   tables.clear();
-  VARVE_RETURN_IF_ERROR(router_.Write(writes, request));
+  const absl::Status written = router_.Write(writes, request, tokens);
+  if (absl::IsAborted(written)) {
+    for (const auto& [table, schema] : used) schemas_.Load(database, table).IgnoreError();
+    return WithOutcome(DroppedMeanwhile(), OutcomeOf(written));
+  }
+  VARVE_RETURN_IF_ERROR(written);
   points_.Add(static_cast<double>(points));
   return absl::OkStatus();
 }

@@ -24,17 +24,21 @@ class Ingest {
   absl::StatusOr<LineReport> WriteLines(std::string_view database, std::string_view text,
                                         int64_t precision);
 
+  // Refuses to pass --max-tables.
+  absl::Status CheckRoomFor(size_t new_tables) const;
+
  private:
   // By table: what the parser was given.
   using SchemasUsed = std::map<std::string, SchemaStore::Schema>;
 
-  absl::Status CheckRoomFor(size_t new_tables) const;
-  absl::Status Conform(std::string_view database, TableBatch& batch);
-  // Whether every field now has the type that it was parsed as.
+  // Returns the schema that the batch now agrees with.
+  absl::StatusOr<SchemaStore::Schema> Conform(std::string_view database, TableBatch& batch);
+  // Whether every field now has the type that it was parsed as. If so, `used` has the schemas that
+  // say so.
   absl::StatusOr<bool> DeclareParsed(std::string_view database, const ParsedLines& parsed,
-                                     const SchemasUsed& used);
+                                     SchemasUsed& used);
   absl::Status Send(const ShardMap& map, std::string_view database, std::vector<TableBatch> tables,
-                    RequestId request);
+                    const SchemasUsed& used, RequestId request);
 
   SchemaStore& schemas_;
   Router& router_;

@@ -1,50 +1,28 @@
 #include "coordinator/public_service.h"
 
-#include <algorithm>
-
+#include "absl/cleanup/cleanup.h"
 #include "common/status.h"
 #include "common/write_outcome.h"
+#include "coordinator/backup.h"
 #include "coordinator/cluster_flush.h"
+#include "coordinator/cluster_scrub.h"
 #include "coordinator/cluster_status.h"
 #include "coordinator/drain.h"
 #include "coordinator/loss.h"
-#include "coordinator/result_builder.h"
-#include "coordinator/stall_guard.h"
+#include "coordinator/read_requests.h"
+#include "coordinator/requests.h"
+#include "coordinator/subscription.h"
+#include "coordinator/table_requests.h"
+#include "coordinator/write_requests.h"
 #include "grpcpp/support/method_handler.h"
 #include "protos/convert.h"
-#include "protos/rpc/method.h"
+#include "protos/rpc/node_convert.h"
 #include "varve/v1/varve.grpc.pb.h"
 
 namespace varve {
 namespace {
 
 using grpc::ServerContext;
-
-constexpr size_t kMaxRequestIdBytes = 64;
-constexpr size_t kDeviceListBytes = size_t{256} << 10;
-constexpr Duration kMemoryPatience = std::chrono::seconds(10);
-
-void DescribeTable(std::string_view name, const TableSchema& schema, v1::Table& table) {
-  table.mutable_name()->assign(name);
-  for (const Field& field : schema.fields()) ToProto(field, *table.add_fields());
-}
-
-// The message, the batch made from it, and the batch encoded by shard. One byte of a message can
-// become a value of eight, so their sizes follow from counts.
-uint64_t MemoryFor(const v1::Batch& batch, uint64_t wire_bytes) {
-  constexpr uint64_t kPerValue = sizeof(Word) + sizeof(uint32_t);
-  constexpr uint64_t kPerString = sizeof(std::string) + sizeof(void*);
-  uint64_t bytes = kPerValue * batch.times_size();
-  for (const v1::Device& device : batch.devices()) {
-    bytes += kPerString * (1 + uint64_t{2} * device.tags_size());
-  }
-  for (const v1::Column& column : batch.columns()) {
-    const int values = std::max({column.booleans_size(), column.int32s_size(), column.int64s_size(),
-                                 column.floats_size(), column.doubles_size()});
-    bytes += sizeof(Column) + kPerValue * values + kPerString * column.texts_size();
-  }
-  return 3 * std::max(bytes, wire_bytes);
-}
 
 int MethodIndex(const std::string& name) {
   return v1::WriteRequest::descriptor()->file()->service(0)->FindMethodByName(name)->index();
@@ -67,51 +45,10 @@ absl::Status Told(ServerContext& context, absl::Status status) {
   return status;
 }
 
-// One streamed answer. Not thread-safe.
-template <typename Response>
-class Reply final : public Router::Caller {
- public:
-  Reply(ServerContext& context, grpc::ServerWriter<Response>& writer, StallGuard& stalls)
-      : context_(context), writer_(writer), stalls_(stalls) {}
-
-  bool HasBeenAnswered() const override { return answered_; }
-  bool HasGone() const override { return context_.IsCancelled(); }
-
-  absl::Status Send(const Response& response) {
-    answered_ = true;
-    return Sent(
-        stalls_.Run([&] { return writer_.Write(response); }, [&] { context_.TryCancel(); }));
-  }
-
- private:
-  ServerContext& context_;
-  grpc::ServerWriter<Response>& writer_;
-  StallGuard& stalls_;
-  bool answered_ = false;
-};
-
-absl::Status SendDevices(ResultStream& results, Reply<v1::ListDevicesResponse>& reply) {
-  v1::ListDevicesResponse response;
-  size_t bytes = 0;
-  for (ResultPiece piece;;) {
-    VARVE_ASSIGN_OR_RETURN(const bool more, results.Next(piece));
-    if (!more) return reply.Send(response);
-    if (bytes >= kDeviceListBytes) {
-      VARVE_RETURN_IF_ERROR(reply.Send(response));
-      response.Clear();
-      bytes = 0;
-    }
-    v1::Device& device = *response.add_devices();
-    device.set_id(piece.key);
-    ToProto(DecodeTags(piece.tags), *device.mutable_tags());
-    bytes += piece.key.size() + piece.tags.size() + 1;
-  }
-}
-
 class PublicService final : public v1::Varve::Service {
  public:
   PublicService(Coordinator& coordinator, Duration stall_limit)
-      : coordinator_(coordinator), limits_(coordinator.limits), stalls_(stall_limit) {
+      : coordinator_(coordinator), stalls_(stall_limit) {
     // gRPC's typed reader takes a message that does not parse for the end of the stream.
     MarkMethodStreamed(MethodIndex("WriteStream"),
                        new grpc::internal::BidiStreamingHandler<PublicService, grpc::ByteBuffer,
@@ -121,70 +58,112 @@ class PublicService final : public v1::Varve::Service {
 
   grpc::Status Write(ServerContext* context, const v1::WriteRequest* request,
                      v1::WriteResponse* response) override {
-    return write_.Run([&] { return Told(*context, WriteOne(*request, *response)); });
+    return write_.Run(
+        [&] { return Told(*context, ServeWrite(coordinator_, *request, *response)); });
+  }
+
+  grpc::Status Delete(ServerContext* context, const v1::DeleteRequest* request,
+                      v1::DeleteResponse* /*response*/) override {
+    return delete_.Run([&] { return Told(*context, ServeDelete(coordinator_, *request)); });
   }
 
   grpc::Status Query(ServerContext* context, const v1::QueryRequest* request,
                      grpc::ServerWriter<v1::QueryResponse>* writer) override {
-    return query_.Run([&]() -> absl::Status {
-      VARVE_ASSIGN_OR_RETURN(const auto database, DatabaseOf(request->database()));
-      VARVE_ASSIGN_OR_RETURN(const auto schema,
-                             FindTable(database, request->table(), request->fields()));
-      VARVE_ASSIGN_OR_RETURN(const QueryPlan plan, PlanQuery(*request, database, *schema, limits_));
-      Reply reply(*context, *writer, stalls_);
-      v1::QueryResponse response;
-      const auto send = [&](const Batch& batch) {
-        ToProto(batch, *response.mutable_batch());
-        return reply.Send(response);
-      };
-      return coordinator_.router.Query(
-          plan.spec, request->allow_stale(), reply,
-          [&](ResultStream& results) { return SendResult(plan, results, send); });
-    });
-  }
-
-  grpc::Status ListDatabases(ServerContext* /*context*/,
-                             const v1::ListDatabasesRequest* /*request*/,
-                             v1::ListDatabasesResponse* response) override {
-    return list_databases_.Run([&]() -> absl::Status {
-      VARVE_ASSIGN_OR_RETURN(const auto databases, coordinator_.schemas.ListDatabases());
-      response->mutable_databases()->Add(databases.begin(), databases.end());
-      return absl::OkStatus();
-    });
-  }
-
-  grpc::Status ListTables(ServerContext* /*context*/, const v1::ListTablesRequest* request,
-                          v1::ListTablesResponse* response) override {
-    return list_tables_.Run([&]() -> absl::Status {
-      VARVE_ASSIGN_OR_RETURN(const auto database, DatabaseOf(request->database()));
-      VARVE_ASSIGN_OR_RETURN(const auto tables, coordinator_.schemas.ListTables(database));
-      for (const auto& [name, schema] : tables)
-        DescribeTable(name, *schema, *response->add_tables());
-      return absl::OkStatus();
-    });
-  }
-
-  grpc::Status GetTable(ServerContext* /*context*/, const v1::GetTableRequest* request,
-                        v1::Table* response) override {
-    return get_table_.Run([&]() -> absl::Status {
-      VARVE_ASSIGN_OR_RETURN(const auto database, DatabaseOf(request->database()));
-      VARVE_ASSIGN_OR_RETURN(const auto schema, FindTable(database, request->table()));
-      DescribeTable(request->table(), *schema, *response);
-      return absl::OkStatus();
-    });
+    Reply reply(*context, *writer, stalls_);
+    return query_.Run([&] { return ServeQuery(coordinator_, *request, reply); });
   }
 
   grpc::Status ListDevices(ServerContext* context, const v1::ListDevicesRequest* request,
                            grpc::ServerWriter<v1::ListDevicesResponse>* writer) override {
-    return list_devices_.Run([&]() -> absl::Status {
-      QuerySpec spec{.kind = QueryKind::kDevices, .table = request->table(), .include_tags = true};
-      VARVE_ASSIGN_OR_RETURN(spec.database, DatabaseOf(request->database()));
-      VARVE_RETURN_IF_ERROR(FindTable(spec.database, spec.table).status());
-      VARVE_ASSIGN_OR_RETURN(spec.devices, PlanDevices(request->devices(), limits_));
+    Reply reply(*context, *writer, stalls_);
+    return list_devices_.Run([&] { return ServeDevices(coordinator_, *request, reply); });
+  }
+
+  grpc::Status Subscribe(ServerContext* context, const v1::SubscribeRequest* request,
+                         grpc::ServerWriter<v1::SubscribeResponse>* writer) override {
+    return subscribe_.Run([&]() -> absl::Status {
+      VARVE_ASSIGN_OR_RETURN(const auto database, CheckTableOf(*request, coordinator_.limits));
+      const absl::Cleanup leave = [this] { --subscriptions_; };
+      if (const uint64_t most = coordinator_.options.max_subscriptions; ++subscriptions_ > most) {
+        return absl::ResourceExhaustedError(fmt::format(
+            "this coordinator has {} subscriptions, which is its limit (--max-subscriptions)",
+            most));
+      }
       Reply reply(*context, *writer, stalls_);
-      return coordinator_.router.Query(
-          spec, request->allow_stale(), reply,
-          [&](ResultStream& results) { return SendDevices(results, reply); });
+      return varve::Subscribe(
+          coordinator_, *request, database, reply.cancellation(),
+          [&](const v1::SubscribeResponse& response) { return reply.Send(response); });
+    });
+  }
+
+  grpc::Status ListDatabases(ServerContext* /*context*/, const v1::ListDatabasesRequest* request,
+                             v1::ListDatabasesResponse* response) override {
+    return list_databases_.Run([&] { return Serve(coordinator_, *request, *response); });
+  }
+
+  grpc::Status ListTables(ServerContext* /*context*/, const v1::ListTablesRequest* request,
+                          v1::ListTablesResponse* response) override {
+    return list_tables_.Run([&] { return Serve(coordinator_, *request, *response); });
+  }
+
+  grpc::Status GetTable(ServerContext* /*context*/, const v1::GetTableRequest* request,
+                        v1::Table* response) override {
+    return get_table_.Run([&] { return Serve(coordinator_, *request, *response); });
+  }
+
+  grpc::Status CreateTable(ServerContext* /*context*/, const v1::CreateTableRequest* request,
+                           v1::Table* response) override {
+    return create_table_.Run([&] { return Serve(coordinator_, *request, *response); });
+  }
+
+  grpc::Status AlterTable(ServerContext* /*context*/, const v1::AlterTableRequest* request,
+                          v1::Table* response) override {
+    return alter_table_.Run([&] { return Serve(coordinator_, *request, *response); });
+  }
+
+  grpc::Status DropTable(ServerContext* /*context*/, const v1::DropTableRequest* request,
+                         v1::DropTableResponse* response) override {
+    return drop_table_.Run([&] { return Serve(coordinator_, *request, *response); });
+  }
+
+  grpc::Status DropDatabase(ServerContext* /*context*/, const v1::DropDatabaseRequest* request,
+                            v1::DropDatabaseResponse* response) override {
+    return drop_database_.Run([&] { return Serve(coordinator_, *request, *response); });
+  }
+
+  grpc::Status Scrub(ServerContext* context, const v1::ScrubRequest* /*request*/,
+                     v1::ScrubResponse* response) override {
+    return scrub_.Run([&]() -> absl::Status {
+      VARVE_ASSIGN_OR_RETURN(const ScrubReport report,
+                             ScrubCluster(coordinator_.router, CancellationOf(*context)));
+      ToProto(report, *response);
+      return absl::OkStatus();
+    });
+  }
+
+  grpc::Status BackUpShard(ServerContext* context, const v1::BackUpShardRequest* request,
+                           grpc::ServerWriter<v1::BackupPart>* writer) override {
+    Reply reply(*context, *writer, stalls_);
+    v1::BackupPart message;
+    const auto send = [&](const BackupPart& part) {
+      ToProto(part, message);
+      return reply.Send(message);
+    };
+    return back_up_shard_.Run(
+        [&] { return varve::BackUpShard(coordinator_.router, *request, reply, send); });
+  }
+
+  grpc::Status RestoreShard(ServerContext* context,
+                            grpc::ServerReader<v1::RestoreShardRequest>* reader,
+                            v1::RestoreShardResponse* response) override {
+    const auto receive = [&](v1::RestoreShardRequest& request) {
+      return stalls_.Run([&] { return reader->Read(&request); }, [&] { context->TryCancel(); });
+    };
+    return restore_shard_.Run([&]() -> absl::Status {
+      VARVE_ASSIGN_OR_RETURN(const uint64_t points,
+                             varve::RestoreShard(coordinator_, receive, CancellationOf(*context)));
+      response->set_points(points);
+      return absl::OkStatus();
     });
   }
 
@@ -231,32 +210,6 @@ class PublicService final : public v1::Varve::Service {
     return {coordinator_.environment.metrics, "grpc", name};
   }
 
-  absl::StatusOr<std::string_view> DatabaseOf(const std::string& name) const {
-    if (name.empty()) return kDefaultDatabase;
-    VARVE_RETURN_IF_ERROR(CheckName("database name", name, limits_));
-    return name;
-  }
-
-  // A schema that has all of `fields` if the table does. With none named, it has all the table's.
-  absl::StatusOr<SchemaStore::Schema> FindTable(
-      std::string_view database, std::string_view table,
-      const google::protobuf::RepeatedPtrField<std::string>& fields = {}) {
-    VARVE_RETURN_IF_ERROR(CheckName("table name", table, limits_));
-    VARVE_RETURN_IF_ERROR(coordinator_.router.Map().status());
-    SchemaStore& schemas = coordinator_.schemas;
-    SchemaStore::Schema schema = schemas.Cached(database, table);
-    const auto is_cached = [&](const std::string& name) { return schema && schema->TypeOf(name); };
-    if (fields.empty()) {
-      VARVE_ASSIGN_OR_RETURN(schema, schemas.LoadOrCached(database, table));
-    } else if (!std::all_of(fields.begin(), fields.end(), is_cached)) {
-      VARVE_ASSIGN_OR_RETURN(schema, schemas.Load(database, table));
-    }
-    if (schema != nullptr) return schema;
-    return absl::NotFoundError(
-        fmt::format("database {} has no table {}; `varve table list` shows those it has",
-                    Quoted(database), Quoted(table)));
-  }
-
   grpc::Status WriteEach(ServerContext* context,
                          grpc::ServerReaderWriter<v1::WriteResponse, grpc::ByteBuffer>* stream) {
     grpc::Status status;
@@ -265,7 +218,7 @@ class PublicService final : public v1::Varve::Service {
       status = write_stream_.Run([&]() -> absl::Status {
         v1::WriteResponse response;
         VARVE_RETURN_IF_ERROR(Told(*context, Parse(bytes, request)));
-        VARVE_RETURN_IF_ERROR(Told(*context, WriteOne(request, response)));
+        VARVE_RETURN_IF_ERROR(Told(*context, ServeWrite(coordinator_, request, response)));
         return Sent(
             stalls_.Run([&] { return stream->Write(response); }, [&] { context->TryCancel(); }));
       });
@@ -273,37 +226,8 @@ class PublicService final : public v1::Varve::Service {
     return status;
   }
 
-  absl::Status WriteOne(const v1::WriteRequest& request, v1::WriteResponse& response) {
-    Reservation memory(coordinator_.environment.budget);
-    absl::StatusOr<Batch> batch = Admit(request, memory);
-    if (!batch.ok()) return NotWritten(batch.status());
-    response.set_points(batch->Points());
-    return coordinator_.ingest.Write(*DatabaseOf(request.database()),
-                                     {request.table(), *std::move(batch)},
-                                     RequestId::FromClient(request.request_id()));
-  }
-
-  absl::StatusOr<Batch> Admit(const v1::WriteRequest& request, Reservation& memory) const {
-    const size_t bytes = request.ByteSizeLong();
-    if (bytes > limits_.request_bytes) {
-      return OverLimit("the request's size in bytes", bytes, limits_.request_bytes,
-                       "--max-request-bytes");
-    }
-    if (request.request_id().size() > kMaxRequestIdBytes) {
-      return absl::InvalidArgumentError(fmt::format("request_id has {} bytes; the most is {}",
-                                                    request.request_id().size(),
-                                                    kMaxRequestIdBytes));
-    }
-    VARVE_RETURN_IF_ERROR(DatabaseOf(request.database()).status());
-    VARVE_RETURN_IF_ERROR(CheckName("table name", request.table(), limits_));
-    VARVE_RETURN_IF_ERROR(CheckLimits(request.batch(), limits_));
-    VARVE_RETURN_IF_ERROR(
-        memory.Grow(MemoryFor(request.batch(), bytes), kMemoryPatience, "this write"));
-    return FromProto(request.batch());
-  }
-
   Coordinator& coordinator_;
-  const Limits& limits_;
+  std::atomic<uint64_t> subscriptions_ = 0;
   StallGuard stalls_;
   const Method write_ = MethodNamed("Write");
   const Method write_stream_ = MethodNamed("WriteStream");
@@ -312,6 +236,15 @@ class PublicService final : public v1::Varve::Service {
   const Method list_tables_ = MethodNamed("ListTables");
   const Method get_table_ = MethodNamed("GetTable");
   const Method list_devices_ = MethodNamed("ListDevices");
+  const Method delete_ = MethodNamed("Delete");
+  const Method subscribe_ = MethodNamed("Subscribe");
+  const Method create_table_ = MethodNamed("CreateTable");
+  const Method alter_table_ = MethodNamed("AlterTable");
+  const Method drop_table_ = MethodNamed("DropTable");
+  const Method drop_database_ = MethodNamed("DropDatabase");
+  const Method scrub_ = MethodNamed("Scrub");
+  const Method back_up_shard_ = MethodNamed("BackUpShard");
+  const Method restore_shard_ = MethodNamed("RestoreShard");
   const Method flush_ = MethodNamed("Flush");
   const Method get_status_ = MethodNamed("GetStatus");
   const Method drain_ = MethodNamed("Drain");

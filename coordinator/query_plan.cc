@@ -5,6 +5,8 @@
 #include <set>
 
 #include "common/status.h"
+#include "coordinator/requests.h"
+#include "coordinator/tables.h"
 #include "protos/convert.h"
 
 namespace varve {
@@ -47,26 +49,41 @@ absl::StatusOr<std::vector<Field>> ResolveFields(const v1::QueryRequest& request
   return fields;
 }
 
-absl::StatusOr<TimeRange> ResolveRange(const v1::QueryRequest& request) {
-  TimeRange range;
-  if (request.has_start_time()) range.min = std::max(request.start_time(), kMinTime);
-  if (!request.has_end_time()) return range;
-  if (request.has_start_time() && request.end_time() < request.start_time()) {
-    return absl::InvalidArgumentError(
-        fmt::format("the time range ends ({} ns) before it starts ({} ns)", request.end_time(),
-                    request.start_time()));
+absl::Status PlanFilter(const v1::QueryRequest& request, const TableSchema& schema,
+                        QuerySpec& spec) {
+  constexpr std::array<uint8_t, v1::Condition::Comparison_ARRAYSIZE> kAccepted = {
+      0,
+      Condition::kEqual,
+      Condition::kLess | Condition::kGreater | Condition::kUnordered,
+      Condition::kLess,
+      Condition::kLess | Condition::kEqual,
+      Condition::kGreater,
+      Condition::kGreater | Condition::kEqual};
+  if (std::cmp_greater(request.filter_size(), kMaxConditions)) {
+    return absl::InvalidArgumentError(fmt::format("the filter has {} conditions; the most is {}",
+                                                  request.filter_size(), kMaxConditions));
   }
-  range.max = std::max(request.end_time(), kMinTime) - 1;
-  return range;
+  for (const v1::Condition& condition : request.filter()) {
+    const std::optional<FieldType> type = schema.TypeOf(condition.field());
+    if (!type) return UnknownField(condition.field(), request.table(), schema);
+    const auto code = static_cast<size_t>(condition.comparison());
+    if (code == 0 || code >= kAccepted.size()) {
+      return absl::InvalidArgumentError(
+          fmt::format("the condition on field {} names no comparison", Quoted(condition.field())));
+    }
+    VARVE_ASSIGN_OR_RETURN(
+        spec.filter.emplace_back(),
+        Condition::Of({condition.field(), *type}, kAccepted[code], condition.value()));
+  }
+  return absl::OkStatus();
 }
 
 absl::Status PlanGrouping(const v1::Aggregation& aggregation, const Limits& limits,
                           QuerySpec& spec) {
-  if (aggregation.every() < 0) {
-    return absl::InvalidArgumentError(fmt::format(
-        "the width of a time bucket is {} ns; it cannot be negative", aggregation.every()));
-  }
-  spec.every = aggregation.every();
+  spec.buckets = {aggregation.every(), aggregation.every_months(), aggregation.time_zone()};
+  VARVE_RETURN_IF_ERROR(Buckets::Create(spec.buckets).status());
+  // One bucket has no order, and going forwards it can be taken from statistics.
+  if (spec.buckets.whole()) spec.descending = false;
   spec.max_groups = limits.groups;
   if (aggregation.by_device()) spec.grouping = Grouping::kDevice;
   if (!aggregation.has_by_tag()) return absl::OkStatus();
@@ -110,20 +127,21 @@ absl::Status PlanAggregates(const v1::QueryRequest& request, std::span<const Fie
 
 }  // namespace
 
-absl::StatusOr<DeviceFilter> PlanDevices(const v1::DeviceSelector& devices, const Limits& limits) {
-  for (const std::string& id : devices.ids()) VARVE_RETURN_IF_ERROR(CheckDeviceId(id, limits));
-  if (std::cmp_greater(devices.tags_size(), limits.tags)) {
-    return OverLimit("the number of tags to match", devices.tags_size(), limits.tags, "--max-tags");
-  }
-  return DeviceFilter{{devices.ids().begin(), devices.ids().end()}, FromProto(devices.tags())};
-}
-
 absl::StatusOr<QueryPlan> PlanQuery(const v1::QueryRequest& request, std::string_view database,
-                                    const TableSchema& schema, const Limits& limits) {
-  QueryPlan plan{.spec = {.database = std::string(database), .table = request.table()}};
+                                    const TableSchema& schema, const Limits& limits, int64_t now) {
+  QueryPlan plan{.spec = {.database = std::string(database),
+                          .table = request.table(),
+                          .token = schema.settings().token,
+                          .descending = request.descending(),
+                          .limit = request.limit()}};
   QuerySpec& spec = plan.spec;
-  VARVE_ASSIGN_OR_RETURN(spec.devices, PlanDevices(request.devices(), limits));
-  VARVE_ASSIGN_OR_RETURN(spec.range, ResolveRange(request));
+  VARVE_ASSIGN_OR_RETURN(spec.devices, DevicesOf(request.devices(), limits));
+  VARVE_ASSIGN_OR_RETURN(spec.range, RangeOf(request));
+  // The last cut-off may have been some time ago.
+  if (const TimeRange expired = ExpiredTimes(schema.settings().retention, now); !expired.empty()) {
+    spec.range.min = std::max(spec.range.min, expired.max + 1);
+  }
+  VARVE_RETURN_IF_ERROR(PlanFilter(request, schema, spec));
   VARVE_ASSIGN_OR_RETURN(std::vector<Field> fields, ResolveFields(request, schema));
   if (request.has_aggregation()) {
     spec.kind = QueryKind::kAggregate;

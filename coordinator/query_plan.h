@@ -25,10 +25,8 @@ struct QueryPlan {
   std::vector<OutputColumn> columns;
 };
 
-absl::StatusOr<DeviceFilter> PlanDevices(const v1::DeviceSelector& devices, const Limits& limits);
-
-// `database` stands in for the request's own.
+// `database` stands in for the request's own. What has expired at `now` is left out.
 absl::StatusOr<QueryPlan> PlanQuery(const v1::QueryRequest& request, std::string_view database,
-                                    const TableSchema& schema, const Limits& limits);
+                                    const TableSchema& schema, const Limits& limits, int64_t now);
 
 }  // namespace varve

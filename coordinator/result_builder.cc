@@ -49,6 +49,8 @@ class ResultBuilder {
     }
   }
 
+  bool full() const { return rows_left_ == 0; }
+
   absl::Status Add(const ResultPiece& piece) {
     return plan_.spec.kind == QueryKind::kAggregate ? AddBuckets(piece) : AddRows(piece);
   }
@@ -56,8 +58,8 @@ class ResultBuilder {
   absl::Status Finish() {
     const QuerySpec& spec = plan_.spec;
     // As in SQL, one group over all time has a row even if it has no points.
-    if (spec.kind == QueryKind::kAggregate && spec.grouping == Grouping::kNone && spec.every == 0 &&
-        groups_ == 0) {
+    if (spec.kind == QueryKind::kAggregate && spec.grouping == Grouping::kNone &&
+        spec.buckets.whole() && groups_ == 0) {
       VARVE_RETURN_IF_ERROR(AddBuckets(
           {.rows = {.times = {0}}, .summaries = std::vector<Summary>(spec.fields.size())}));
     }
@@ -65,6 +67,13 @@ class ResultBuilder {
   }
 
  private:
+  // How many of the piece's rows are within the limit, which they then count towards.
+  size_t Wanted(const ResultPiece& piece) {
+    const size_t count = std::min<uint64_t>(piece.rows.size(), rows_left_);
+    rows_left_ -= count;
+    return count;
+  }
+
   uint32_t DeviceFor(const ResultPiece& piece) {
     DeviceList& devices = batch_.devices;
     if (devices.empty() || devices.id(devices.size() - 1) != piece.key) {
@@ -77,8 +86,8 @@ class ResultBuilder {
 
   absl::Status AddRows(const ResultPiece& piece) {
     const Block& rows = piece.rows;
-    for (size_t begin = 0, end = 0; begin < rows.size(); begin = end) {
-      end = SliceEnd(rows, begin, rows.size(), kBatchBytes);
+    for (size_t begin = 0, end = 0, count = Wanted(piece); begin < count; begin = end) {
+      end = SliceEnd(rows, begin, count, kBatchBytes);
       const int64_t row_shift = std::ssize(batch_.times) - static_cast<int64_t>(begin);
       batch_.times.insert(batch_.times.end(), rows.times.data() + begin, rows.times.data() + end);
       batch_.device_of_row.resize(batch_.times.size(), DeviceFor(piece));
@@ -96,9 +105,10 @@ class ResultBuilder {
 
   absl::Status AddBuckets(const ResultPiece& piece) {
     const std::vector<Field>& fields = plan_.spec.fields;
-    groups_ += piece.rows.size();
+    const size_t count = Wanted(piece);
+    groups_ += count;
     if (groups_ > plan_.spec.max_groups) return TooManyGroups(plan_.spec.max_groups);
-    for (size_t bucket = 0; bucket < piece.rows.size(); ++bucket) {
+    for (size_t bucket = 0; bucket < count; ++bucket) {
       const uint32_t row = batch_.AddRow(DeviceFor(piece), piece.rows.times[bucket]);
       bytes_ += sizeof(int64_t);
       for (Column& column : batch_.columns) {
@@ -119,6 +129,9 @@ class ResultBuilder {
   }
 
   absl::Status Send() {
+    if (plan_.spec.descending) {
+      for (int64_t& time : batch_.times) time = -time;
+    }
     VARVE_RETURN_IF_ERROR(send_(batch_));
     sent_any_ = true;
     bytes_ = 0;
@@ -134,6 +147,7 @@ class ResultBuilder {
   Batch batch_;
   size_t bytes_ = 0;
   uint64_t groups_ = 0;
+  uint64_t rows_left_ = plan_.spec.limit > 0 ? plan_.spec.limit : UINT64_MAX;
   bool sent_any_ = false;
 };
 
@@ -143,11 +157,12 @@ absl::Status SendResult(const QueryPlan& plan, ResultStream& results,
                         const std::function<absl::Status(const Batch&)>& send) {
   ResultBuilder builder(plan, send);
   ResultPiece piece;
-  while (true) {
+  while (!builder.full()) {
     VARVE_ASSIGN_OR_RETURN(const bool more, results.Next(piece));
-    if (!more) return builder.Finish();
+    if (!more) break;
     VARVE_RETURN_IF_ERROR(builder.Add(piece));
   }
+  return builder.Finish();
 }
 
 }  // namespace varve

@@ -48,24 +48,22 @@ using Blame = std::function<absl::Status(const absl::Status&)>;
 // One node's part of a result. It ends early if the caller has gone.
 class NodeResults final : public ResultStream {
  public:
-  NodeResults(std::unique_ptr<ResultStream> results, const Router::Caller& caller, Blame blame)
-      : results_(std::move(results)), caller_(caller), blame_(std::move(blame)) {}
+  NodeResults(std::unique_ptr<ResultStream> results, Cancellation cancellation, Blame blame)
+      : results_(std::move(results)),
+        cancellation_(std::move(cancellation)),
+        blame_(std::move(blame)) {}
 
   absl::StatusOr<bool> Next(ResultPiece& piece) override {
-    constexpr uint64_t kPiecesPerLook = 64;
-    if (++pieces_ % kPiecesPerLook == 0 && caller_.HasGone()) {
-      return absl::CancelledError("the caller has gone");
-    }
     absl::StatusOr<bool> more = results_->Next(piece);
+    VARVE_RETURN_IF_ERROR(cancellation_.Check());
     if (!more.ok()) return blame_(more.status());
     return more;
   }
 
  private:
   const std::unique_ptr<ResultStream> results_;
-  const Router::Caller& caller_;
+  const Cancellation cancellation_;
   const Blame blame_;
-  uint64_t pieces_ = 0;
 };
 
 }  // namespace
@@ -74,7 +72,8 @@ Router::Attempts::Attempts(Router& router, MapWatcher::Map map)
     : router_(router), map_(std::move(map)), started_(router.environment_.clock.Elapsed()) {}
 
 bool Router::Attempts::Next() {
-  if (router_.environment_.clock.Elapsed() - started_ >= router_.patience_) return false;
+  if (router_.stopped_ || router_.environment_.clock.Elapsed() - started_ >= router_.patience_)
+    return false;
   if (!std::exchange(retried_, true)) router_.retries_.Add();
   pause_ = std::clamp(2 * pause_, kFirstPause, kLongestPause);
   // The watch may have fallen behind.
@@ -131,7 +130,8 @@ absl::Status Router::CheckLeader(const ShardMap& map, ShardId shard) const {
   return record.leader == Member{} || election_due ? NoLeader(map, shard) : absl::OkStatus();
 }
 
-absl::Status Router::Write(std::span<const EncodedWrite> writes, RequestId request) {
+absl::Status Router::Write(std::span<const EncodedWrite> writes, RequestId request,
+                           std::span<const Token> tokens, RecordKind kind) {
   struct Call {
     NodeWrite write;
     std::vector<size_t> parts;
@@ -158,6 +158,8 @@ absl::Status Router::Write(std::span<const EncodedWrite> writes, RequestId reque
     for (auto& [node, call] : calls) {
       call.write.addressee = {map.cluster.id, node};
       call.write.request = request;
+      call.write.kind = kind;
+      call.write.tokens.assign(tokens.begin(), tokens.end());
       call.pending = Connect(map, node).StartWrite(call.write, kWriteTimeout);
     }
     for (auto& [node, call] : calls) {
@@ -187,19 +189,31 @@ absl::Status Router::Query(const QuerySpec& spec, bool allow_stale, const Caller
         ++failures[id];
         return Explain(map, shard, failure);
       };
-      auto results = Connect(map, node).Query({{map.cluster.id, node}, shards, spec, allow_stale});
+      auto results = Connect(map, node).Query(
+          {{map.cluster.id, node}, shards, spec, allow_stale, caller.cancellation()});
       if (!results.ok()) return blame(results.status());
-      streams.push_back(
-          std::make_unique<NodeResults>(*std::move(results), caller, std::move(blame)));
+      streams.push_back(std::make_unique<NodeResults>(*std::move(results), caller.cancellation(),
+                                                      std::move(blame)));
     }
     return consume(*MergeStreams(std::move(streams), spec.fields));
   };
+  return Retry(caller, attempt);
+}
 
+absl::Status Router::Retry(const Caller& caller,
+                           const std::function<absl::Status(const ShardMap&)>& attempt) {
   VARVE_ASSIGN_OR_RETURN(const MapWatcher::Map first, Map());
   absl::Status status = attempt(*first);
   // A query may rightly take long, so patience counts from its first failure.
-  for (Attempts attempts(*this, first); absl::IsUnavailable(status) && !caller.HasBeenAnswered() &&
-                                        !caller.HasGone() && attempts.Next();) {
+  const Duration failed_at = environment_.clock.Elapsed();
+  const auto may_pass = [&] {
+    // A leader that meets a damaged file hands over, if another replica is sound.
+    return absl::IsUnavailable(status) ||
+           (absl::IsDataLoss(status) && first->cluster.replicas > 1 &&
+            environment_.clock.Elapsed() - failed_at < patience_ / 3);
+  };
+  for (Attempts attempts(*this, first); may_pass() && !caller.HasBeenAnswered() &&
+                                        caller.cancellation().Check().ok() && attempts.Next();) {
     status = attempt(attempts.map());
   }
   return status;

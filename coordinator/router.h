@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <span>
 
@@ -29,7 +30,7 @@ class Router {
     virtual ~Caller() = default;
     // Whether some of the result has been sent, after which the query cannot start again.
     virtual bool HasBeenAnswered() const = 0;
-    virtual bool HasGone() const = 0;
+    virtual Cancellation cancellation() const = 0;
   };
 
   // The attempts at one request, and the map for each. Not thread-safe.
@@ -59,24 +60,33 @@ class Router {
   absl::StatusOr<MapWatcher::Map> Map();
 
   // One request to each node, all at once. A failure tells its outcome (common/write_outcome.h).
-  absl::Status Write(std::span<const EncodedWrite> writes, RequestId request);
+  absl::Status Write(std::span<const EncodedWrite> writes, RequestId request,
+                     std::span<const Token> tokens = {}, RecordKind kind = RecordKind::kWrite);
 
   // Hands `consume` the merged result of the shards that can hold the query's devices: again, from
   // the start, if a node is lost before the caller has been answered.
   absl::Status Query(const QuerySpec& spec, bool allow_stale, const Caller& caller,
                      const std::function<absl::Status(ResultStream&)>& consume);
 
-  NodeApi& Connect(const ShardMap& map, NodeId node);
+  // Runs `attempt` with the latest map, and again while it fails in a way that may soon pass and
+  // the caller has not been answered.
+  absl::Status Retry(const Caller& caller,
+                     const std::function<absl::Status(const ShardMap&)>& attempt);
 
- private:
+  NodeApi& Connect(const ShardMap& map, NodeId node);
   // Why the shard's leader is not worth asking; OK if it is.
   absl::Status CheckLeader(const ShardMap& map, ShardId shard) const;
+  Duration patience() const { return patience_; }
+  // From now on nothing is retried.
+  void Stop() { stopped_ = true; }
 
+ private:
   const Environment environment_;
   const Duration patience_;
   const std::function<absl::Status()> waiting_for_;
   const Counter retries_;
   MapRefresher refresher_;
+  std::atomic<bool> stopped_ = false;
 };
 
 }  // namespace varve

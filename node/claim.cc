@@ -7,31 +7,35 @@
 namespace varve {
 namespace {
 
-using Schemas = std::map<TableName, std::vector<Field>>;
-
-// Unlike the files, these have the fields in the order in which they first appeared.
-absl::StatusOr<Schemas> SavedSchemas(Store& store) {
+// Unlike the files, what `varve serve` saved has the settings, and the fields in their first order.
+absl::Status CopySavedSchemas(Store& store, SchemaStore& to) {
   VARVE_ASSIGN_OR_RETURN(const auto saved, OpenSavedClusterStore(store.catalog()));
-  SchemaStore local(*saved);
-  Schemas schemas;
-  VARVE_ASSIGN_OR_RETURN(const auto databases, local.ListDatabases());
-  for (const std::string& database : databases) {
-    VARVE_ASSIGN_OR_RETURN(const auto tables, local.ListTables(database));
-    for (const auto& [table, schema] : tables) schemas[{database, table}] = schema->fields();
+  VARVE_ASSIGN_OR_RETURN(const auto records, SchemaStore(*saved).ListRecords());
+  for (const SchemaStore::Record& record : records) {
+    const auto copy = [&](TableSchema& schema) {
+      if (schema.settings().state == TableState::kDropped) schema = *record.schema;
+      return absl::OkStatus();
+    };
+    VARVE_RETURN_IF_ERROR(to.Update(record.database, record.table, copy).status());
   }
-  return schemas;
+  return absl::OkStatus();
+}
+
+absl::Status DeclareStoredFields(Store& store, SchemaStore& to) {
+  VARVE_ASSIGN_OR_RETURN(const auto schemas, store.Schemas());
+  for (const auto& [name, fields] : schemas) {
+    VARVE_RETURN_IF_ERROR(
+        to.Declare(name.database, name.table, fields, {.fields = UINT64_MAX}).status());
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace
 
 absl::StatusOr<Claim> PrepareClaim(Store& store, const Identity& identity, ClusterStore& cluster) {
-  VARVE_ASSIGN_OR_RETURN(const Schemas schemas,
-                         identity.in_etcd ? store.Schemas() : SavedSchemas(store));
   SchemaStore stored(cluster);
-  for (const auto& [name, fields] : schemas) {
-    VARVE_RETURN_IF_ERROR(
-        stored.Declare(name.database, name.table, fields, {.fields = UINT64_MAX}).status());
-  }
+  VARVE_RETURN_IF_ERROR(identity.in_etcd ? DeclareStoredFields(store, stored)
+                                         : CopySavedSchemas(store, stored));
 
   Claim claim{identity.cluster, identity.nodes};
   if (!identity.in_etcd) claim.cluster.replicas = 0;

@@ -5,6 +5,8 @@
 
 #include "common/status.h"
 #include "common/write_outcome.h"
+#include "node/admission.h"
+#include "node/change_reader.h"
 
 namespace varve {
 namespace {
@@ -36,7 +38,7 @@ class Node::Write final : public PendingWrite {
  public:
   Write(Node& node, const NodeWrite& write, Duration timeout) : node_(node), timeout_(timeout) {
     for (const NodeWrite::Part& part : write.parts) shards_.push_back(part.target.shard);
-    auto decoded = node.Admit(write, memory_);
+    auto decoded = Admit(node.store_, node.environment_.clock, write, memory_);
     refusal_ = NotWritten(decoded.status());
     if (decoded.ok()) node.replicas_.StartWrite(write, *std::move(decoded), call_);
   }
@@ -64,7 +66,6 @@ Node::Node(const Environment& environment, const NodeOptions& options)
     : environment_(environment),
       options_(options),
       store_(environment.store),
-
       replicas_(environment, options) {
   AddGauges();
 }
@@ -121,25 +122,43 @@ std::unique_ptr<PendingWrite> Node::StartWrite(const NodeWrite& write, Duration 
   return std::make_unique<Write>(*this, write, timeout);
 }
 
-absl::StatusOr<std::map<ShardId, DecodedWrite>> Node::Admit(const NodeWrite& write,
-                                                            Reservation& memory) {
-  VARVE_RETURN_IF_ERROR(store_.AwaitRoom());
-  std::map<ShardId, DecodedWrite> decoded;
-  for (const NodeWrite::Part& part : write.parts) {
-    VARVE_ASSIGN_OR_RETURN(decoded[part.target.shard], DecodeWrite(part.bytes));
-  }
-  if (decoded.size() != write.parts.size())
-    return absl::InvalidArgumentError("a write names a shard twice");
-  VARVE_ASSIGN_OR_RETURN(memory, store_.ReserveMemory(decoded));
-  VARVE_RETURN_IF_ERROR(store_.CheckDeviceLimit(decoded));
-  return decoded;
-}
-
 absl::StatusOr<std::unique_ptr<ResultStream>> Node::Query(const NodeQuery& query) {
   VARVE_RETURN_IF_ERROR(replicas_.ConfirmRead(query));
   std::vector<ShardId> shards;
   for (const ShardEpoch& target : query.targets) store_.Apply(shards.emplace_back(target.shard));
-  return store_.Query(query.spec, shards);
+  return store_.Query(query.spec, shards, query.cancellation);
+}
+
+absl::StatusOr<std::vector<ShardChanges>> Node::ReadChanges(const NodeChanges& request) {
+  VARVE_RETURN_IF_ERROR(replicas_.CheckAddressee(request.addressee));
+  if (request.as_leader) {
+    NodeQuery read{request.addressee};
+    for (const NodeChanges::Part& part : request.parts) read.targets.push_back(part.target);
+    VARVE_RETURN_IF_ERROR(replicas_.ConfirmRead(read));
+  }
+  return ReadCommitted(store_, request);
+}
+
+absl::Status Node::BackUp(const NodeBackup& backup, const BackupSink& send) {
+  VARVE_RETURN_IF_ERROR(replicas_.ConfirmRead({backup.addressee, {backup.target}}));
+  return store_.BackUp(backup.target.shard, backup.known_objects, [&](const BackupPart& part) {
+    replicas_.throttle().Pass(part.data.size());
+    return send(part);
+  });
+}
+
+absl::StatusOr<std::unique_ptr<UnpackedBackup>> Node::Unpack(const Addressee& addressee,
+                                                             ShardId shard) {
+  VARVE_RETURN_IF_ERROR(replicas_.CheckAddressee(addressee));
+  return store_.Unpack(shard);
+}
+
+absl::StatusOr<ScrubReport> Node::Scrub(const Addressee& addressee,
+                                        const Cancellation& cancellation) {
+  VARVE_RETURN_IF_ERROR(replicas_.CheckAddressee(addressee));
+  absl::StatusOr<ScrubReport> report = store_.Scrub(cancellation);
+  replicas_.LookForDamage();
+  return report;
 }
 
 absl::Status Node::Flush(const NodeFlush& flush) {

@@ -38,6 +38,12 @@ class Node final : public NodeApi, public PeerApi {
   std::unique_ptr<PendingWrite> StartWrite(const NodeWrite& write, Duration timeout) override;
   absl::StatusOr<std::unique_ptr<ResultStream>> Query(const NodeQuery& query) override;
   absl::Status Flush(const NodeFlush& flush) override;
+  absl::StatusOr<std::vector<ShardChanges>> ReadChanges(const NodeChanges& request) override;
+  absl::Status BackUp(const NodeBackup& backup, const BackupSink& send) override;
+  absl::StatusOr<std::unique_ptr<UnpackedBackup>> Unpack(const Addressee& addressee,
+                                                         ShardId shard) override;
+  absl::StatusOr<ScrubReport> Scrub(const Addressee& addressee,
+                                    const Cancellation& cancellation) override;
   absl::StatusOr<NodeReport> GetStatus(const Addressee& addressee) override;
 
   void Deliver(const std::vector<PeerMessage>& messages) override { replicas_.Deliver(messages); }
@@ -48,8 +54,6 @@ class Node final : public NodeApi, public PeerApi {
  private:
   class Write;
 
-  absl::StatusOr<std::map<ShardId, DecodedWrite>> Admit(const NodeWrite& write,
-                                                        Reservation& memory);
   void BeginLeaving();
   void AddGauges();
 

@@ -13,7 +13,7 @@ struct NodeOptions {
   bool in_etcd = true;
   // If the cluster store has lost the directory's cluster, offer to rebuild it rather than refuse.
   bool recover = false;
-  // Bytes a second, for all the snapshots and old log that this node sends.
+  // Bytes a second, for all the snapshots, backups and old log that this node sends.
   uint64_t transfer_rate = uint64_t{64} << 20;
   replication::Timing timing;
 };

@@ -6,6 +6,7 @@
 #include "common/log.h"
 #include "common/query/result_codec.h"
 #include "common/status.h"
+#include "protos/convert.h"
 #include "protos/rpc/method.h"
 #include "protos/rpc/node_convert.h"
 #include "varve/node/v1/node.grpc.pb.h"
@@ -16,6 +17,22 @@ namespace {
 constexpr size_t kResponseBytes = size_t{256} << 10;
 constexpr Duration kLongestWrite = std::chrono::seconds(60);
 
+template <typename Writer>
+absl::Status SendPieces(ResultStream& results, const QuerySpec& spec, Writer& writer) {
+  node_v1::QueryResponse response;
+  ByteWriter out(*response.mutable_pieces());
+  ResultPiece piece;
+  for (bool more = true; more;) {
+    VARVE_ASSIGN_OR_RETURN(more, results.Next(piece));
+    if (more) EncodePiece(piece, spec.fields, out);
+    if (more && response.pieces().size() < kResponseBytes) continue;
+    response.set_last(!more);
+    VARVE_RETURN_IF_ERROR(Sent(writer.Write(response)));
+    response.mutable_pieces()->clear();
+  }
+  return absl::OkStatus();
+}
+
 class GrpcNodeService final : public NodeService, public node_v1::Node::Service {
  public:
   GrpcNodeService(NodeApi& node, PeerApi& peer, Metrics& metrics)
@@ -24,6 +41,10 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
         write_(metrics, "node", "Write"),
         query_(metrics, "node", "Query"),
         flush_(metrics, "node", "Flush"),
+        changes_(metrics, "node", "ReadChanges"),
+        backup_(metrics, "node", "BackUp"),
+        unpack_(metrics, "node", "Unpack"),
+        scrub_(metrics, "node", "Scrub"),
         status_(metrics, "node", "GetStatus"),
         snapshot_(metrics, "node", "FetchSnapshot") {}
 
@@ -47,23 +68,69 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
     });
   }
 
-  grpc::Status Query(grpc::ServerContext* /*context*/, const node_v1::QueryRequest* request,
+  grpc::Status Query(grpc::ServerContext* context, const node_v1::QueryRequest* request,
                      grpc::ServerWriter<node_v1::QueryResponse>* writer) override {
     return query_.Run([&]() -> absl::Status {
-      VARVE_ASSIGN_OR_RETURN(const NodeQuery query, FromProto(*request));
+      VARVE_ASSIGN_OR_RETURN(NodeQuery query, FromProto(*request));
+      query.cancellation = CancellationOf(*context);
       VARVE_ASSIGN_OR_RETURN(const auto results, node_.Query(query));
-      node_v1::QueryResponse response;
-      ByteWriter out(*response.mutable_pieces());
-      ResultPiece piece;
-      for (bool more = true; more;) {
-        VARVE_ASSIGN_OR_RETURN(more, results->Next(piece));
-        if (more) EncodePiece(piece, query.spec.fields, out);
-        if (response.pieces().size() < (more ? kResponseBytes : 1)) continue;
-        VARVE_RETURN_IF_ERROR(Sent(writer->Write(response)));
-        response.mutable_pieces()->clear();
-      }
+      return SendPieces(*results, query.spec, *writer);
+    });
+  }
+
+  grpc::Status ReadChanges(grpc::ServerContext* /*context*/,
+                           const node_v1::ReadChangesRequest* request,
+                           node_v1::ReadChangesResponse* response) override {
+    return changes_.Run([&]() -> absl::Status {
+      VARVE_ASSIGN_OR_RETURN(const auto changes, node_.ReadChanges(FromProto(*request)));
+      ToProto(changes, *response);
       return absl::OkStatus();
     });
+  }
+
+  grpc::Status BackUp(grpc::ServerContext* context, const node_v1::BackUpRequest* request,
+                      grpc::ServerWriter<v1::BackupPart>* writer) override {
+    v1::BackupPart message;
+    const auto send = [&](const BackupPart& part) {
+      ToProto(part, message);
+      return Sent(writer->Write(message));
+    };
+    return backup_.Run([&] {
+      return AsPeerStream(*context, [&] { return node_.BackUp(FromProto(*request), send); });
+    });
+  }
+
+  grpc::Status Unpack(
+      grpc::ServerContext* context,
+      grpc::ServerReaderWriter<node_v1::QueryResponse, node_v1::UnpackRequest>* stream) override {
+    const auto serve = [&]() -> absl::Status {
+      std::unique_ptr<UnpackedBackup> backup;
+      for (node_v1::UnpackRequest request; stream->Read(&request);) {
+        if (backup == nullptr) {
+          VARVE_ASSIGN_OR_RETURN(
+              backup, node_.Unpack(FromProto(request.addressee()), ShardId{request.shard()}));
+        }
+        if (request.has_part()) VARVE_RETURN_IF_ERROR(backup->Add(FromProto(request.part())));
+        if (!request.has_query()) continue;
+        VARVE_ASSIGN_OR_RETURN(const NodeQuery query, FromProto(request.query()));
+        VARVE_ASSIGN_OR_RETURN(const auto results, backup->Query(query.spec));
+        VARVE_RETURN_IF_ERROR(SendPieces(*results, query.spec, *stream));
+      }
+      return absl::OkStatus();
+    };
+    return unpack_.Run([&] { return AsPeerStream(*context, serve); });
+  }
+
+  grpc::Status Scrub(grpc::ServerContext* context, const node_v1::ScrubRequest* request,
+                     grpc::ServerWriter<v1::ScrubResponse>* writer) override {
+    const auto scrub = [&]() -> absl::Status {
+      VARVE_ASSIGN_OR_RETURN(const ScrubReport report, node_.Scrub(FromProto(request->addressee()),
+                                                                   CancellationOf(*context)));
+      v1::ScrubResponse response;
+      ToProto(report, response);
+      return Sent(writer->Write(response));
+    };
+    return scrub_.Run([&] { return AsPeerStream(*context, scrub); });
   }
 
   grpc::Status Flush(grpc::ServerContext* /*context*/, const node_v1::FlushRequest* request,
@@ -104,6 +171,7 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
   }
 
  private:
+  // For calls that may last for hours, and so must not hold up a stop.
   absl::Status AsPeerStream(grpc::ServerContext& context,
                             const std::function<absl::Status()>& body) {
     std::unique_lock lock(mutex_);
@@ -132,6 +200,10 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
   const Method write_;
   const Method query_;
   const Method flush_;
+  const Method changes_;
+  const Method backup_;
+  const Method unpack_;
+  const Method scrub_;
   const Method status_;
   const Method snapshot_;
   std::mutex mutex_;

@@ -6,6 +6,7 @@
 #include "common/log.h"
 #include "common/status.h"
 #include "common/write_outcome.h"
+#include "node/admission.h"
 
 namespace varve {
 
@@ -88,7 +89,8 @@ void ReplicaSet::SyncLoop() {
 }
 
 void ReplicaSet::TickLoop() {
-  while (true) {
+  constexpr uint64_t kTicksPerLook = 4;
+  for (uint64_t ticks = 1;; ++ticks) {
     {
       std::unique_lock lock(mutex_);
       if (stopped_.wait_for(lock, timing_.tick, [this] { return stopping_; })) return;
@@ -101,6 +103,16 @@ void ReplicaSet::TickLoop() {
     }
     // Most of this has been applied already, by the writer or by the thread that received it.
     for (const ShardId shard : committed) store_.Apply(shard);
+    if (ticks % kTicksPerLook == 0) LookForDamage();
+  }
+}
+
+void ReplicaSet::LookForDamage() {
+  std::vector<ShardId> damaged = store_.Shards();
+  std::erase_if(damaged, [&](ShardId shard) { return !store_.IsDamaged(shard); });
+  const std::lock_guard lock(mutex_);
+  for (const auto& [shard, replica] : replicas_) {
+    replica->SetDamaged(std::ranges::binary_search(damaged, shard));
   }
 }
 
@@ -175,10 +187,14 @@ void ReplicaSet::StartWrite(const NodeWrite& write, std::map<ShardId, DecodedWri
   decoded_.swap(decoded);
   for (size_t i = 0; i < write.parts.size(); ++i) {
     const auto& [target, bytes] = write.parts[i];
-    if (const auto replica = Addressed(write.addressee, target.shard); replica.ok()) {
-      (*replica)->Write(call.WaiterFor(i), target.epoch, write.request, bytes);
+    const auto replica = Addressed(write.addressee, target.shard);
+    const auto payload =
+        replica.ok() ? ApplyTokens(store_, write, write.parts[i]) : replica.status();
+    if (payload.ok()) {
+      (*replica)->Write(call.WaiterFor(i), target.epoch, write.request,
+                        *payload ? std::string_view(**payload) : bytes, write.kind);
     } else {
-      Answer(call.WaiterFor(i), NotWritten(replica.status()));
+      Answer(call.WaiterFor(i), NotWritten(payload.status()));
     }
   }
   decoded_.swap(decoded);

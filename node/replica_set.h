@@ -40,6 +40,8 @@ class ReplicaSet final : private replication::Host {
   void Deliver(const std::vector<PeerMessage>& messages);
   // Hands over leadership where it can, and takes no more.
   void Leave();
+  // Tells the replicas which of them have damaged files. It is also done a few times a second.
+  void LookForDamage();
 
   // Logs the parts of a write, whose decoded forms are in `decoded`. Await() gives the outcomes.
   void StartWrite(const NodeWrite& write, std::map<ShardId, DecodedWrite> decoded,
@@ -48,6 +50,8 @@ class ReplicaSet final : private replication::Host {
   // Returns once what is committed here may be served as the query's answer.
   absl::Status ConfirmRead(const NodeQuery& query);
   absl::Status SendSnapshot(const SnapshotRequest& request, const PieceSink& sink);
+  // Of all that the node sends in bulk.
+  Throttle& throttle() { return transfers_.throttle(); }
 
   // The last map given; null if none was.
   MapWatcher::Map map() const;

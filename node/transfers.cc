@@ -18,7 +18,9 @@ Transfers::Transfers(Store& store, PeerTransport& peers, const Clock& clock, Met
                      uint64_t bytes_per_second)
     : store_(store),
       peers_(peers),
-      throttle_(clock, bytes_per_second, metrics),
+      throttle_(clock, bytes_per_second,
+                metrics.AddCounter("varve_transfer_bytes_total",
+                                   "Bytes sent for backups and to replicas that are catching up.")),
       installed_(metrics.AddCounter("varve_snapshots_installed_total",
                                     "Snapshots fetched from a leader and installed.")) {}
 

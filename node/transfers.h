@@ -4,7 +4,7 @@
 #include <functional>
 #include <string>
 
-#include "node/throttle.h"
+#include "common/throttle.h"
 #include "node/work_queue.h"
 #include "protos/peer_api.h"
 #include "storage/store.h"
@@ -33,6 +33,7 @@ class Transfers {
   void DropShard(ShardId shard, std::function<void()> done);
   void ClearSuspect(ShardId shard);
 
+  Throttle& throttle() { return throttle_; }
   // On the caller's thread, throttled.
   absl::Status SendSnapshot(ShardId shard, const PieceSink& sink);
 

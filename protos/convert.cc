@@ -144,6 +144,16 @@ std::vector<Tag> FromProto(const ProtoTags& tags) {
   return converted;
 }
 
+void ToProto(const BackupPart& part, v1::BackupPart& out) {
+  out.mutable_object()->assign(part.object);
+  out.mutable_data()->assign(part.data);
+  out.set_known(part.known);
+}
+
+BackupPart FromProto(const v1::BackupPart& part) {
+  return {part.object(), part.data(), part.known()};
+}
+
 void ToProto(const Batch& batch, v1::Batch& out) {
   out.Clear();
   for (size_t i = 0; i < batch.devices.size(); ++i) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "absl/status/statusor.h"
+#include "common/backup_part.h"
 #include "common/batch.h"
 #include "common/limits.h"
 #include "common/tags.h"
@@ -19,6 +20,10 @@ absl::StatusOr<Field> FromProto(const v1::Field& field);
 using ProtoTags = google::protobuf::RepeatedPtrField<v1::Tag>;
 void ToProto(const std::vector<Tag>& tags, ProtoTags& out);
 std::vector<Tag> FromProto(const ProtoTags& tags);
+
+void ToProto(const BackupPart& part, v1::BackupPart& out);
+// The result points into `part`.
+BackupPart FromProto(const v1::BackupPart& part);
 
 // Replaces the contents of `out`.
 void ToProto(const Batch& batch, v1::Batch& out);

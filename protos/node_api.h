@@ -4,17 +4,22 @@
 #pragma once
 
 #include <memory>
+#include <optional>
+#include <set>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "common/cancellation.h"
 #include "common/clock.h"
 #include "common/cluster/replica_status.h"
 #include "common/ids.h"
+#include "common/log_record.h"
 #include "common/query/query_spec.h"
 #include "common/query/result_stream.h"
 #include "common/storage_status.h"
+#include "common/unpacked_backup.h"
 
 namespace varve {
 
@@ -35,7 +40,7 @@ struct ShardEpoch {
 struct NodeWrite {
   struct Part {
     ShardEpoch target;
-    // An EncodedWrite's bytes.
+    // The record's payload.
     std::string_view bytes;
   };
 
@@ -43,6 +48,9 @@ struct NodeWrite {
   RequestId request;
   // In ascending order of shard.
   std::vector<Part> parts;
+  RecordKind kind = RecordKind::kWrite;
+  // Those that it relies on. A write that names a revoked one is ABORTED.
+  std::vector<Token> tokens;
 };
 
 struct NodeQuery {
@@ -51,6 +59,45 @@ struct NodeQuery {
   QuerySpec spec;
   // Answer from what is committed here, whether or not this node leads the shards.
   bool allow_stale = false;
+  Cancellation cancellation;
+};
+
+// Asks for committed records, of any replica.
+struct NodeChanges {
+  struct Part {
+    ShardEpoch target;
+    // Without it: from the oldest record that is retained, or with `from_now` after the last.
+    std::optional<LogPosition> after;
+  };
+
+  Addressee addressee;
+  std::vector<Part> parts;
+  // Records that cannot be of this table are passed over.
+  std::string table;
+  bool from_now = false;
+  // Return no records, but find out where they start and whether they are retained.
+  bool probe = false;
+  // Answer only as the shards' leader, which knows of every acknowledged record.
+  bool as_leader = false;
+};
+
+struct ShardChanges {
+  // OUT_OF_RANGE if this replica no longer has the next record, and FAILED_PRECONDITION if its log
+  // does not have the one given.
+  absl::Status status;
+  // Only some of those that are due, if there are many.
+  std::vector<LogRecord> records;
+  // The last record that was returned or passed over.
+  LogPosition reached;
+  Sequence committed{};
+};
+
+struct NodeBackup {
+  Addressee addressee;
+  // The node must lead it.
+  ShardEpoch target;
+  std::set<std::string> known_objects;
+  Cancellation cancellation;
 };
 
 struct NodeFlush {
@@ -84,6 +131,14 @@ class NodeApi {
   virtual std::unique_ptr<PendingWrite> StartWrite(const NodeWrite& write, Duration timeout) = 0;
   virtual absl::StatusOr<std::unique_ptr<ResultStream>> Query(const NodeQuery& query) = 0;
   virtual absl::Status Flush(const NodeFlush& flush) = 0;
+  // One result for each part.
+  virtual absl::StatusOr<std::vector<ShardChanges>> ReadChanges(const NodeChanges& request) = 0;
+  virtual absl::Status BackUp(const NodeBackup& backup, const BackupSink& send) = 0;
+  // These two touch no replica, so they name no epoch. `shard` is the one in the backup.
+  virtual absl::StatusOr<std::unique_ptr<UnpackedBackup>> Unpack(const Addressee& addressee,
+                                                                 ShardId shard) = 0;
+  virtual absl::StatusOr<ScrubReport> Scrub(const Addressee& addressee,
+                                            const Cancellation& cancellation) = 0;
   // Changes nothing, and is how a sender learns of epochs, so it names none.
   virtual absl::StatusOr<NodeReport> GetStatus(const Addressee& addressee) = 0;
 };

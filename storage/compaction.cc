@@ -1,6 +1,7 @@
 #include "storage/compaction.h"
 
 #include <algorithm>
+#include <list>
 #include <map>
 
 #include "common/status.h"
@@ -27,9 +28,10 @@ class DeviceUnion {
       if (head.cursor == nullptr) {
         VARVE_ASSIGN_OR_RETURN(head.cursor, head.file->Open());
       }
-      VARVE_ASSIGN_OR_RETURN(auto next, head.cursor->DeviceAfter(device));
-      if (!next) continue;
-      entry.key() = *std::move(next);
+      auto next = head.cursor->DeviceAfter(device);
+      VARVE_RETURN_IF_ERROR(head.file->Noted(next.status()));
+      if (!*next) continue;
+      entry.key() = **std::move(next);
       heads_.insert(std::move(entry));
     }
     return device;
@@ -67,31 +69,75 @@ uint64_t MemoryFor(const CompactionPlan& plan) {
   return 2 * bytes;
 }
 
+// Writes the files that replace a plan's inputs.
+class Rewrite {
+ public:
+  Rewrite(const CompactionPlan& plan, const Shard& shard, DataDirectory& directory,
+          const std::atomic<bool>& stop)
+      : plan_(plan), shard_(shard), directory_(directory), stop_(stop), pattern_(PatternFor(plan)) {
+    // In this order, the notes and the devices have every delete up to the sequence.
+    pattern_.sequence = shard.flushed();
+    upkeep_ = shard.UpkeepOf(pattern_.table);
+    upkeep_.Prune(plan.inputs);
+    if (!upkeep_.notes.empty()) entries_.emplace(shard.devices(), pattern_.table);
+  }
+
+  absl::StatusOr<FileList> Run() {
+    TimeRange times = TimeRange::None();
+    for (const auto& file : plan_.inputs) {
+      VARVE_ASSIGN_OR_RETURN(const auto cursor, file->Open());
+      for (const Field& field : cursor->descriptor().fields) fields_.Intern(field);
+      times.Extend(file->info().times);
+    }
+    const bool sealed = plan_.output == FileForm::kSealed;
+    for (const TimeRange& stretch : SplitForRetention(times, sealed ? upkeep_ : TableUpkeep())) {
+      VARVE_RETURN_IF_ERROR(WriteStretch(stretch));
+    }
+    FileList outputs;
+    for (RunWriter& run : runs_) std::ranges::move(run.Keep(), std::back_inserter(outputs));
+    return outputs;
+  }
+
+ private:
+  absl::Status WriteStretch(const TimeRange& stretch) {
+    TableSnapshot snapshot;
+    std::ranges::copy_if(plan_.inputs, std::back_inserter(snapshot.files),
+                         [&](const auto& file) { return file->info().times.Overlaps(stretch); });
+    TableScan scan(snapshot, fields_.fields(), stretch);
+    RunWriter& run = runs_.emplace_back(directory_, pattern_, fields_.fields());
+    DeviceEntry entry;
+    for (DeviceUnion devices(snapshot.files);;) {
+      if (stop_) return absl::CancelledError("the node is stopping");
+      if (shard_.closing()) return absl::CancelledError("the shard is being replaced or dropped");
+      VARVE_ASSIGN_OR_RETURN(const auto device, devices.Next());
+      if (!device) return run.Finish();
+      if (entries_) VARVE_RETURN_IF_ERROR(entries_->Find(*device, entry));
+      VARVE_RETURN_IF_ERROR(run.AddDevice(*device, entries_ ? &entry : nullptr, scan));
+    }
+  }
+
+  const CompactionPlan& plan_;
+  const Shard& shard_;
+  DataDirectory& directory_;
+  const std::atomic<bool>& stop_;
+  FileInfo pattern_;
+  TableUpkeep upkeep_;
+  // Only if the inputs may hold deleted points.
+  std::optional<DeviceIndex> entries_;
+  FieldList fields_;
+  std::list<RunWriter> runs_;
+};
+
 }  // namespace
 
 absl::Status Compact(const CompactionPlan& plan, Shard& shard, DataDirectory& directory,
                      MemoryBudget& budget, const std::atomic<bool>& stop) {
-  Reservation memory(budget);
-  memory.Set(std::min(MemoryFor(plan), budget.limit() / 8));
-  FieldList fields;
-  for (const auto& file : plan.inputs) {
-    VARVE_ASSIGN_OR_RETURN(const auto cursor, file->Open());
-    for (const Field& field : cursor->descriptor().fields) fields.Intern(field);
+  FileList outputs;
+  if (plan.kind != CompactionPlan::Kind::kDiscard) {
+    Reservation memory(budget);
+    memory.Set(std::min(MemoryFor(plan), budget.limit() / 8));
+    VARVE_ASSIGN_OR_RETURN(outputs, Rewrite(plan, shard, directory, stop).Run());
   }
-
-  const TableSnapshot snapshot{.files = plan.inputs};
-  TableScan scan(snapshot, fields.fields(), {});
-  RunWriter run(directory, PatternFor(plan), fields.fields());
-  for (DeviceUnion devices(plan.inputs);;) {
-    if (stop) return absl::CancelledError("the node is stopping");
-    if (shard.closing()) return absl::CancelledError("the shard is being replaced or dropped");
-    VARVE_ASSIGN_OR_RETURN(const auto device, devices.Next());
-    if (!device) break;
-    VARVE_RETURN_IF_ERROR(run.AddDevice(*device, scan));
-  }
-  VARVE_RETURN_IF_ERROR(run.Finish());
-
-  const FileList outputs = run.Keep();
   CatalogEdit edit;
   for (const auto& file : plan.inputs) edit.RemoveFile(file->info());
   for (const auto& file : outputs) edit.AddFile(file->info());

@@ -69,7 +69,59 @@ std::span<const Run> FindJoin(std::span<const Run> runs, const CompactionOptions
   return {};
 }
 
+// Longer for a larger file, so that steady deletes take a bounded share of the disk's time.
+int64_t PurgeDelay(const FileInfo& file) {
+  constexpr uint64_t kBytesPerSecond = uint64_t{256} << 10;
+  return Duration(std::chrono::seconds(5 + file.bytes / kBytesPerSecond)).count();
+}
+
+int64_t MaxSpan(const TableUpkeep& upkeep) { return std::max<int64_t>(upkeep.retention / 10, 1); }
+
+bool SpansTooMuch(const FileInfo& file, const TableUpkeep& upkeep) {
+  return upkeep.retention > 0 && file.form == FileForm::kSealed &&
+         __int128_t{file.times.max} - file.times.min > MaxSpan(upkeep) &&
+         file.times.max > upkeep.cutoff &&
+         file.times.min < __int128_t{upkeep.cutoff} + upkeep.retention;
+}
+
 }  // namespace
+
+std::optional<CompactionPlan> PlanPurge(const FileList& files, const TableUpkeep& upkeep,
+                                        Sequence flushed, int64_t now, bool everything) {
+  CompactionPlan discard{.kind = CompactionPlan::Kind::kDiscard};
+  std::optional<CompactionPlan> purge;
+  for (const auto& file : files) {
+    const FileInfo& info = file->info();
+    bool covered = false;
+    bool due = SpansTooMuch(info, upkeep);
+    for (const PurgeNote& note : upkeep.notes) {
+      if (note.sequence > flushed || !note.Touches(info)) continue;
+      covered = covered || note.Covers(info);
+      // The clock may have been put back.
+      due = due || everything || (!note.expiry && std::abs(now - note.made_at) >= PurgeDelay(info));
+    }
+    if (covered) discard.inputs.push_back(file);
+    if (due && !purge && !file->damaged())
+      purge = {{file}, info.form, CompactionPlan::Kind::kPurge};
+  }
+  return discard.inputs.empty() ? purge : discard;
+}
+
+std::vector<TimeRange> SplitForRetention(const TimeRange& times, const TableUpkeep& upkeep) {
+  if (upkeep.retention == 0) return {times};
+  const int64_t span = MaxSpan(upkeep);
+  const __int128_t far_ahead = upkeep.cutoff + 2 * __int128_t{upkeep.retention};
+  std::vector<TimeRange> stretches;
+  for (__int128_t first = times.min; first <= times.max;
+       first = __int128_t{stretches.back().max} + 1) {
+    __int128_t last = first - (first % span + span) % span + span - 1;
+    if (first <= upkeep.cutoff) last = upkeep.cutoff;
+    if (first >= far_ahead) last = times.max;
+    stretches.push_back(
+        {static_cast<int64_t>(first), static_cast<int64_t>(std::min<__int128_t>(last, times.max))});
+  }
+  return stretches;
+}
 
 std::optional<CompactionPlan> PlanCompaction(const FileList& files,
                                              const CompactionOptions& options, int64_t now,
@@ -101,7 +153,7 @@ std::optional<CompactionPlan> PlanJoinAfter(const CompactionPlan& blocked, const
   const std::span<const Run> join = FindJoin(runs, options, false);
   if (join.empty()) return std::nullopt;
   CompactionPlan plan = PlanOf(join, FileForm::kPaged);
-  plan.is_fallback = true;
+  plan.kind = CompactionPlan::Kind::kFallback;
   return plan;
 }
 

@@ -81,8 +81,9 @@ absl::Status SweepBelow(FileSystem& fs, const std::string& parent,
 absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(FileSystem& fs,
                                                                    const std::string& path,
                                                                    uint64_t catalog_memory,
+                                                                   size_t max_open_files,
                                                                    CatalogContents& contents) {
-  std::unique_ptr<DataDirectory> directory(new DataDirectory(fs, path));
+  std::unique_ptr<DataDirectory> directory(new DataDirectory(fs, path, max_open_files));
   VARVE_RETURN_IF_ERROR(CreateDirectories(fs, path));
   auto lock = fs.Lock(Join(path, kLockName));
   if (absl::IsFailedPrecondition(lock.status())) {
@@ -174,6 +175,16 @@ absl::Status DataDirectory::WriteMeta(const turdb::Meta& meta) {
   VARVE_RETURN_IF_ERROR(ReplaceFile(fs_, Join(path_, kMetaName), turdb::EncodeMeta(meta)));
   meta_ = meta;
   return absl::OkStatus();
+}
+
+absl::Status DataDirectory::CheckMeta() {
+  const std::lock_guard lock(allocation_mutex_);
+  const std::string path = Join(path_, kMetaName);
+  const absl::StatusOr<std::string> bytes = ReadWholeFile(fs_, path);
+  if (bytes.ok() && *bytes == turdb::EncodeMeta(meta_)) return absl::OkStatus();
+  if (absl::IsResourceExhausted(bytes.status())) return bytes.status();
+  VARVE_RETURN_IF_ERROR(WriteMeta(meta_));
+  return absl::DataLossError(fmt::format("{} was damaged, and has been written again", path));
 }
 
 std::string DataDirectory::WalPath() const { return Join(path_, kWalName); }

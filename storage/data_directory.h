@@ -12,6 +12,7 @@
 #include "common/file_system.h"
 #include "storage/catalog/catalog.h"
 #include "storage/format/turdb/meta_file.h"
+#include "storage/table/live_file.h"
 
 namespace varve {
 
@@ -24,6 +25,7 @@ class DataDirectory {
   static absl::StatusOr<std::unique_ptr<DataDirectory>> Open(FileSystem& fs,
                                                              const std::string& path,
                                                              uint64_t catalog_memory,
+                                                             size_t max_open_files,
                                                              CatalogContents& contents);
 
   FileSystem& fs() const { return fs_; }
@@ -35,6 +37,9 @@ class DataDirectory {
   std::string SstPath(ShardId shard, FileNumber number) const;
   // The path of a paged table or TsFile, without its extension.
   std::string StemOf(const FileInfo& file) const;
+  std::shared_ptr<const LiveFile> FileOf(const FileInfo& file) {
+    return std::make_shared<LiveFile>(descriptors_, StemOf(file), file);
+  }
   // Durably creates the directory that `path` is in.
   absl::Status EnsureParent(const std::string& path);
 
@@ -43,6 +48,9 @@ class DataDirectory {
   // Writes an edit that names new files. If it fails, they are removed before any other file gets a
   // number, so a job that keeps failing does not fill the disk.
   absl::Status Publish(const CatalogEdit& edit, std::vector<std::string> paths);
+
+  // DATA_LOSS if turdb.meta did not hold what was last written. It is then written again.
+  absl::Status CheckMeta();
 
   // Ascending, and never used twice.
   absl::StatusOr<FileNumber> NewFileNumber();
@@ -55,13 +63,15 @@ class DataDirectory {
   TableName NameOf(TableId table) const;
 
  private:
-  DataDirectory(FileSystem& fs, std::string path) : fs_(fs), path_(std::move(path)) {}
+  DataDirectory(FileSystem& fs, std::string path, size_t max_open_files)
+      : fs_(fs), descriptors_(fs, max_open_files), path_(std::move(path)) {}
 
   absl::Status OpenCatalog(uint64_t catalog_memory, CatalogContents& contents);
   absl::Status Sweep(const CatalogContents& contents);
   absl::Status WriteMeta(const turdb::Meta& meta);
 
   FileSystem& fs_;
+  DescriptorPool descriptors_;
   const std::string path_;
   std::unique_ptr<FileLock> lock_;
   std::unique_ptr<KeyValueStore> catalog_;

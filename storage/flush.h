@@ -1,13 +1,14 @@
 #pragma once
 
-#include "storage/data_directory.h"
+#include <optional>
+
 #include "storage/shard.h"
 
 namespace varve {
 
-// Writes all that the shard has applied into paged tables, one run for each table, and makes them
-// live. The caller holds the shard's flush_mutex(). After a failure the data stays in memory and
-// in the log, and the next call takes it up again.
-absl::Status FlushShard(Shard& shard, DataDirectory& directory, const Clock& clock);
+// Moves the shard's applied records, at least as far as `goal`, into paged tables and the catalog.
+// With no goal, that is all of them. The caller holds the shard's flush mutex.
+absl::Status FlushShard(Shard& shard, DataDirectory& directory, const Clock& clock,
+                        std::optional<Sequence> goal = {});
 
 }  // namespace varve

@@ -13,9 +13,12 @@ namespace {
 
 constexpr Duration kPollInterval = std::chrono::seconds(1);
 constexpr Duration kRetryAfter = std::chrono::seconds(2);
-// Damage does not go away, so there is little point in trying again.
+// Damage to a shard's files does not go away, so there is little point in trying again.
 constexpr Duration kRetryDamageAfter = std::chrono::minutes(10);
 constexpr uint32_t kMaxLogBacklog = 8;
+// Of frozen memtables and deletes in one shard, for a delete and for a write.
+constexpr size_t kMaxFrozenForDelete = 16;
+constexpr size_t kMaxFrozen = 256;
 constexpr std::string_view kLogJob = "sealing the log";
 
 std::string FlushJob(const Shard& shard) {
@@ -25,9 +28,10 @@ std::string FlushJob(const Shard& shard) {
 std::string CompactionJob(const DataDirectory& directory, const CompactionPlan& plan) {
   const FileInfo& file = plan.inputs.front()->info();
   const TableName name = directory.NameOf(file.table);
-  return fmt::format("compacting {}table {} of database {} in shard {}",
-                     plan.is_fallback ? "the newest files of " : "", Quoted(name.table),
-                     Quoted(name.database), Raw(file.shard));
+  constexpr std::string_view kActions[] = {"compacting", "compacting the newest files of",
+                                           "purging", "removing deleted files of"};
+  return fmt::format("{} table {} of database {} in shard {}", kActions[Raw(plan.kind)],
+                     Quoted(name.table), Quoted(name.database), Raw(file.shard));
 }
 
 std::vector<std::shared_ptr<Shard>> LargestFirst(const ShardSet& set) {
@@ -56,6 +60,7 @@ Maintenance::Maintenance(const Parts& parts, StoreOptions options)
       log_seals_(JobHistogram(parts.metrics, "seal_log")),
       seals_(JobHistogram(parts.metrics, "seal")),
       joins_(JobHistogram(parts.metrics, "compact")),
+      purges_(JobHistogram(parts.metrics, "purge")),
       stalls_(parts.metrics.AddCounter("varve_write_stalls_total",
                                        "Writes that had to wait for a flush or a seal.")) {}
 
@@ -101,24 +106,32 @@ absl::Status Maintenance::FlushIfFull() {
     const std::lock_guard lock(shard->flush_mutex());
     VARVE_RETURN_IF_ERROR(RunFlush(*shard));
   }
+  if (parts_.shards.MostFrozen() < kMaxFrozenForDelete) return absl::OkStatus();
+  for (const auto& shard : parts_.shards.All()) {
+    const std::lock_guard lock(shard->flush_mutex());
+    VARVE_RETURN_IF_ERROR(RunFlush(*shard, shard->last_deletion()));
+  }
   return absl::OkStatus();
 }
 
-bool Maintenance::HasRoom() const {
-  return parts_.shards.MemtableBytes() < stall_bytes_ && log_->Backlog() <= kMaxLogBacklog;
+bool Maintenance::HasRoom(RecordKind kind) const {
+  return parts_.shards.MemtableBytes() < stall_bytes_ && log_->Backlog() <= kMaxLogBacklog &&
+         parts_.shards.MostFrozen() <
+             (kind == RecordKind::kDelete ? kMaxFrozenForDelete : kMaxFrozen);
 }
 
-absl::Status Maintenance::AwaitRoom() {
-  const auto has_room = [this] { return HasRoom(); };
+absl::Status Maintenance::AwaitRoom(RecordKind kind) {
+  const auto has_room = [&] { return HasRoom(kind); };
   if (has_room()) return absl::OkStatus();
   stalls_.Add();
   Wake();
   std::unique_lock lock(mutex_);
   if (progress_.wait_for(lock, options_.patience, has_room)) return absl::OkStatus();
   return absl::ResourceExhaustedError(fmt::format(
-      "the node cannot keep up: it has {} in memtables (--memory-limit allows {}) and {} WAL "
-      "segments to seal; {}",
-      FormatBytes(parts_.shards.MemtableBytes()), FormatBytes(stall_bytes_), log_->Backlog(),
+      "the node cannot keep up: it has {} in memtables (--memory-limit allows {}), up to {} "
+      "memtables and deletes to flush in a shard, and {} WAL segments to seal; {}",
+      FormatBytes(parts_.shards.MemtableBytes()), FormatBytes(stall_bytes_),
+      parts_.shards.MostFrozen(), log_->Backlog(),
       failures_.empty() ? "try again" : failures_.begin()->second.message));
 }
 
@@ -128,6 +141,7 @@ bool Maintenance::FlushStep() {
   std::unique_lock state(mutex_);
   const std::set<ShardId> pinning = pinning_;
   state.unlock();
+  bool worked = false;
   for (const auto& shard : LargestFirst(parts_.shards)) {
     const std::unique_lock lock(shard->flush_mutex(), std::try_to_lock);
     const std::optional<Duration> since = shard->UnflushedSince();
@@ -135,11 +149,17 @@ bool Maintenance::FlushStep() {
     // Whoever is waiting for memory gains nothing from the flush of a sliver.
     const bool frees_memory =
         short_of_memory && (MemtablesAreFull() || shard->memtable_bytes() >= flush_bytes_ / 64);
-    if (!frees_memory && *since > overdue && !pinning.contains(shard->id())) continue;
-    RunFlush(*shard).IgnoreError();
-    return true;
+    if (frees_memory || *since <= overdue || pinning.contains(shard->id())) {
+      RunFlush(*shard).IgnoreError();
+      return true;
+    }
+    if (shard->flushed() >= shard->last_deletion()) continue;
+    // Goes on to the other shards, or steady deletes in the largest would starve them.
+    RunFlush(*shard, shard->last_deletion()).IgnoreError();
+    worked = true;
+    if (MemtablesAreFull() && !short_of_memory) break;
   }
-  return false;
+  return worked;
 }
 
 bool Maintenance::LogStep() {
@@ -154,11 +174,8 @@ bool Maintenance::CompactionStep() {
     const std::unique_lock lock(shard->compaction_mutex(), std::try_to_lock);
     if (!lock || shard->closing()) continue;
     for (const auto& [table, files] : shard->Files()) {
-      auto plan = PlanCompaction(files, options_.compaction, parts_.clock.WallTime(), false);
-      if (plan && IsBackingOff(CompactionJob(parts_.directory, *plan))) {
-        plan = PlanJoinAfter(*plan, files, options_.compaction);
-      }
-      if (!plan || stopping_ || IsBackingOff(CompactionJob(parts_.directory, *plan))) continue;
+      const std::optional<CompactionPlan> plan = PlanDueCompaction(*shard, table);
+      if (!plan || stopping_) continue;
       RunCompaction(*shard, *plan).IgnoreError();
       worked = true;
     }
@@ -166,15 +183,30 @@ bool Maintenance::CompactionStep() {
   return worked;
 }
 
+std::optional<CompactionPlan> Maintenance::PlanDueCompaction(const Shard& shard,
+                                                             TableId table) const {
+  const auto is_blocked = [&](const std::optional<CompactionPlan>& plan) {
+    return plan && IsBackingOff(CompactionJob(parts_.directory, *plan));
+  };
+  const FileList files = shard.FilesOf(table);
+  const int64_t now = parts_.clock.WallTime();
+  const Sequence flushed = shard.flushed();
+  auto plan = PlanPurge(files, shard.UpkeepOf(table), flushed, now, false);
+  if (!plan || is_blocked(plan)) plan = PlanCompaction(files, options_.compaction, now, false);
+  if (is_blocked(plan)) plan = PlanJoinAfter(*plan, files, options_.compaction);
+  return is_blocked(plan) ? std::nullopt : plan;
+}
+
 void Maintenance::RunDueJobs() {
   // Trimming can call for flushes, and those let the log be trimmed.
   while (LogStep() || FlushStep() || CompactionStep()) continue;
 }
 
-absl::Status Maintenance::RunFlush(Shard& shard) {
-  if (shard.retired() || shard.flushed() == shard.applied()) return absl::OkStatus();
-  VARVE_RETURN_IF_ERROR(Attempt(FlushJob(shard), shard.id(), flushes_,
-                                [&] { return FlushShard(shard, parts_.directory, parts_.clock); }));
+absl::Status Maintenance::RunFlush(Shard& shard, std::optional<Sequence> goal) {
+  if (shard.retired() || shard.flushed() >= goal.value_or(shard.applied())) return absl::OkStatus();
+  VARVE_RETURN_IF_ERROR(Attempt(FlushJob(shard), shard.id(), flushes_, [&] {
+    return FlushShard(shard, parts_.directory, parts_.clock, goal);
+  }));
   {
     const std::lock_guard lock(mutex_);
     pinning_.erase(shard.id());
@@ -185,28 +217,47 @@ absl::Status Maintenance::RunFlush(Shard& shard) {
 
 absl::Status Maintenance::RunCompaction(Shard& shard, const CompactionPlan& plan) {
   const bool seals = plan.inputs.front()->info().form != plan.output;
-  return Attempt(CompactionJob(parts_.directory, plan), shard.id(), seals ? seals_ : joins_,
+  const bool purges = plan.kind >= CompactionPlan::Kind::kPurge;
+  return Attempt(CompactionJob(parts_.directory, plan), shard.id(),
+                 purges  ? purges_
+                 : seals ? seals_
+                         : joins_,
                  [&] { return Compact(plan, shard, parts_.directory, parts_.budget, stopping_); });
 }
 
 absl::Status Maintenance::SealLog() {
   const std::lock_guard job(log_job_mutex_);
+  const auto seal_and_trim = [&]() -> absl::Status {
+    std::set<ShardId> pinning;
+    // Trimming goes ahead even if sealing fails, since it is what frees a full disk.
+    absl::Status sealed = log_->SealSegments();
+    if (absl::IsDataLoss(sealed)) sealed = GetPastDamage(sealed, pinning);
+    if (sealed.ok()) ends_at_damage_.clear();
+    NodeLog::FlushedSequences flushed;
+    for (const auto& shard : parts_.shards.All()) flushed[shard->id()] = shard->flushed();
+    VARVE_ASSIGN_OR_RETURN(std::set<ShardId> untrimmed, log_->Trim(flushed));
+    pinning.merge(untrimmed);
+    const std::lock_guard lock(mutex_);
+    if (pinning != pinning_) {
+      pinning_ = std::move(pinning);
+      ++wakeups_;
+      work_.notify_all();
+    }
+    return sealed;
+  };
   return Attempt(std::string(kLogJob), std::nullopt, log_->Backlog() > 0 ? log_seals_ : Histogram(),
-                 [&] {
-                   // Trimming goes ahead even if sealing fails, since it is what frees a full disk.
-                   absl::Status sealed = log_->SealSegments();
-                   NodeLog::FlushedSequences flushed;
-                   for (const auto& shard : parts_.shards.All())
-                     flushed[shard->id()] = shard->flushed();
-                   VARVE_ASSIGN_OR_RETURN(std::set<ShardId> pinning, log_->Trim(flushed));
-                   const std::lock_guard lock(mutex_);
-                   if (pinning != pinning_) {
-                     pinning_ = std::move(pinning);
-                     ++wakeups_;
-                     work_.notify_all();
-                   }
-                   return sealed;
-                 });
+                 seal_and_trim);
+}
+
+absl::Status Maintenance::GetPastDamage(const absl::Status& damage, std::set<ShardId>& pinning) {
+  const bool is_new = ends_at_damage_.empty();
+  for (const auto& shard : parts_.shards.All()) {
+    const Sequence last = shard->Last().sequence;
+    if (is_new) ends_at_damage_[shard->id()] = last;
+    if (shard->flushed() < std::min(last, ends_at_damage_[shard->id()]))
+      pinning.insert(shard->id());
+  }
+  return is_new || !pinning.empty() ? damage : log_->AbandonSegment();
 }
 
 absl::Status Maintenance::Flush() {
@@ -231,6 +282,7 @@ absl::Status Maintenance::SealShard(Shard& shard) {
   for (const auto& [table, files] : shard.Files()) {
     if (!files.empty()) newest_generations[table] = files.back()->info().generation;
   }
+  const Sequence flushed = shard.flushed();
   absl::Status first_failure;
   for (const auto& newest : newest_generations) {
     // What is flushed meanwhile is left out, so that this ends however busy the shard is.
@@ -238,7 +290,13 @@ absl::Status Maintenance::SealShard(Shard& shard) {
       FileList files = shard.FilesOf(newest.first);
       std::erase_if(files,
                     [&](const auto& file) { return file->info().generation > newest.second; });
-      const auto plan = PlanCompaction(files, options_.compaction, parts_.clock.WallTime(), true);
+      const int64_t now = parts_.clock.WallTime();
+      auto plan = PlanPurge(files, shard.UpkeepOf(newest.first), flushed, now, true);
+      // A merge purges as it goes.
+      if (!plan || plan->kind == CompactionPlan::Kind::kPurge) {
+        if (auto merge = PlanCompaction(files, options_.compaction, now, true))
+          plan = std::move(merge);
+      }
       if (!plan) break;
       status = RunCompaction(shard, *plan);
     }
@@ -269,8 +327,9 @@ absl::Status Maintenance::Attempt(const std::string& name, std::optional<ShardId
     return status;
   }
   if (!failures_.contains(name)) Log(LogLevel::kError, "{}", MessageOf(status));
+  const bool lasting = absl::IsDataLoss(status) && shard.has_value();
   failures_[name] = {std::string(status.message()),
-                     end + (absl::IsDataLoss(status) ? kRetryDamageAfter : kRetryAfter), shard};
+                     end + (lasting ? kRetryDamageAfter : kRetryAfter), shard};
   return status;
 }
 

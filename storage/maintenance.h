@@ -46,18 +46,24 @@ class Maintenance {
   void Wake();
   // Whether memtables have taken enough of the budget to be flushed.
   bool MemtablesAreFull() const;
-  // Flushes the largest memtables on the caller's thread for as long as that is so.
+  // Flushes the largest memtables on the caller's thread for as long as that is so, and the shards
+  // in which deletes have gathered.
   absl::Status FlushIfFull();
-  // Whether memtables and unsealed segments are within their bounds.
-  bool HasRoom() const;
+  // Whether memtables, unflushed deletes and unsealed segments are within their bounds. Deletes
+  // have a lower bound than writes, so that they never hold those up.
+  bool HasRoom(RecordKind kind) const;
   // Waits for that; then RESOURCE_EXHAUSTED.
-  absl::Status AwaitRoom();
+  absl::Status AwaitRoom(RecordKind kind);
 
   // Does on the caller's thread all that is due.
   void RunDueJobs();
   absl::Status Flush();
   // Flushes, seals the log, and compacts all that was flushed into TsFiles.
   absl::Status Seal();
+
+  // Seals the complete WAL segments, and trims the log. A segment that turns out to be damaged is
+  // set aside once all that it holds has been flushed from memory, and until then is DATA_LOSS.
+  absl::Status SealLog();
 
   // Keeps the log from being trimmed for as long as it is held. Taken after a shard's mutexes.
   std::unique_lock<std::mutex> PauseTrimming() { return std::unique_lock(log_job_mutex_); }
@@ -81,10 +87,12 @@ class Maintenance {
   void Work(const std::function<bool()>& step);
 
   // These need the shard's mutex for that kind of job.
-  absl::Status RunFlush(Shard& shard);
+  absl::Status RunFlush(Shard& shard, std::optional<Sequence> goal = {});
   absl::Status RunCompaction(Shard& shard, const CompactionPlan& plan);
   absl::Status SealShard(Shard& shard);
-  absl::Status SealLog();
+  std::optional<CompactionPlan> PlanDueCompaction(const Shard& shard, TableId table) const;
+  // Adds to `pinning` the shards that must be flushed before the damaged segment can go.
+  absl::Status GetPastDamage(const absl::Status& damage, std::set<ShardId>& pinning);
 
   absl::Status ForEachShard(const std::function<absl::Status(Shard&)>& job);
   // Runs a job, and keeps its failure under `name` until it next succeeds.
@@ -101,10 +109,13 @@ class Maintenance {
   Histogram log_seals_;
   Histogram seals_;
   Histogram joins_;
+  Histogram purges_;
   Counter stalls_;
 
   std::atomic<bool> stopping_ = false;
   std::mutex log_job_mutex_;
+  // Where the shards' logs ended when the oldest segment was found damaged.
+  std::map<ShardId, Sequence> ends_at_damage_;
   mutable std::mutex mutex_;
   std::condition_variable work_;
   std::condition_variable progress_;

@@ -12,8 +12,10 @@ RunWriter::RunWriter(DataDirectory& directory, FileInfo pattern, std::vector<Fie
 
 RunWriter::~RunWriter() { Discard(directory_.fs(), paths_); }
 
-absl::Status RunWriter::AddDevice(std::string_view device, TableScan& scan) {
-  VARVE_RETURN_IF_ERROR(scan.Seek(device));
+absl::Status RunWriter::AddDevice(std::string_view device, const DeviceEntry* entry,
+                                  TableScan& scan) {
+  scan.Start(device, entry);
+  scan.Seek();
   Block block;
   while (true) {
     VARVE_ASSIGN_OR_RETURN(const bool more, scan.Advance());
@@ -55,7 +57,7 @@ absl::Status RunWriter::StartFile() {
 
 absl::Status RunWriter::FinishFile() {
   VARVE_ASSIGN_OR_RETURN(const FileInfo info, std::exchange(writer_, nullptr)->Finish());
-  finished_.push_back(std::make_shared<LiveFile>(directory_.fs(), directory_.StemOf(info), info));
+  finished_.push_back(directory_.FileOf(info));
   return absl::OkStatus();
 }
 

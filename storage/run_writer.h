@@ -15,14 +15,15 @@ namespace varve {
 // Not thread-safe.
 class RunWriter {
  public:
-  // `pattern` gives the table, shard, form, generation, flush time and, for TsFiles, the unit.
+  // `pattern` gives the table, shard, form, generation, flush time, sequence and, for TsFiles, the
+  // unit.
   RunWriter(DataDirectory& directory, FileInfo pattern, std::vector<Field> fields);
   RunWriter(const RunWriter&) = delete;
   RunWriter& operator=(const RunWriter&) = delete;
   ~RunWriter();
 
-  // Copies a device from a scan of the same fields. Devices come in ascending order.
-  absl::Status AddDevice(std::string_view device, TableScan& scan);
+  // Copies a device from a scan of the same fields. The arguments are as for TableScan::Start().
+  absl::Status AddDevice(std::string_view device, const DeviceEntry* entry, TableScan& scan);
 
   // Syncs the files and their directory.
   absl::Status Finish();

@@ -40,7 +40,7 @@ class Salvage {
     tails_.Keep();
     VARVE_RETURN_IF_ERROR(directory_.catalog().Write(edit_));
     Discard(directory_.fs(), unneeded_);
-    SetAside();
+    SetAside(directory_.fs(), damaged_);
     return absl::OkStatus();
   }
 
@@ -87,7 +87,10 @@ class Salvage {
     absl::Status flushed;
     const auto replay = [&](LogRecord record) {
       VARVE_RETURN_IF_ERROR(shard.Replay(std::move(record)));
-      if (shard.memtable_bytes() < std::min(budget_.limit() / 6, uint64_t{1} << 30)) return flushed;
+      if (shard.memtable_bytes() < std::min(budget_.limit() / 6, uint64_t{1} << 30) &&
+          shard.frozen_count() == 0) {
+        return flushed;
+      }
       return flushed = FlushShard(shard, directory_, clock_);
     };
     absl::Status damage;
@@ -126,19 +129,6 @@ class Salvage {
     const Shard::Tail tail = shard.ReadTail(Next(shard.applied()), SIZE_MAX);
     for (const LogRecord& record : tail.records) VARVE_RETURN_IF_ERROR(tails_.Add(*record.bytes()));
     return absl::OkStatus();
-  }
-
-  // A file that keeps its name is removed later, as the catalog no longer names it.
-  void SetAside() {
-    for (const std::string& path : damaged_) {
-      absl::Status status = directory_.fs().Rename(path, path + ".damaged");
-      if (status.ok()) status = directory_.fs().SyncDirectory(ParentOf(path));
-      if (status.ok()) {
-        Log(LogLevel::kWarning, "set aside {}.damaged, which is no longer used", path);
-      } else if (!absl::IsNotFound(status)) {
-        Log(LogLevel::kWarning, "{}", MessageOf(status));
-      }
-    }
   }
 
   DataDirectory& directory_;

@@ -10,6 +10,9 @@ absl::StatusOr<PreparedRecord> PreparedRecord::Of(LogRecord record) {
   PreparedRecord prepared{std::move(record)};
   if (prepared.record.header().kind == RecordKind::kWrite) {
     VARVE_ASSIGN_OR_RETURN(prepared.write, DecodeWrite(prepared.record.payload()));
+  } else if (prepared.record.header().kind == RecordKind::kDelete) {
+    VARVE_ASSIGN_OR_RETURN(auto deletions, DecodeDeletions(prepared.record.payload()));
+    prepared.deletions = std::make_shared<const std::vector<Deletion>>(std::move(deletions));
   }
   return prepared;
 }
@@ -21,7 +24,8 @@ Shard::Shard(ShardId id, DataDirectory& directory, MemoryBudget& budget, const C
       budget_(budget),
       clock_(clock),
       devices_(std::make_shared<DeviceSpace>(directory.catalog(), stored.space)),
-      active_(std::make_shared<Memtable>(budget)),
+      active_(std::make_shared<Memtable>(budget, Next(stored.state.flushed))),
+      upkeep_(stored.upkeep),
       epochs_(stored.state.epochs),
       requests_memory_(budget),
       committed_(stored.state.flushed),
@@ -29,10 +33,9 @@ Shard::Shard(ShardId id, DataDirectory& directory, MemoryBudget& budget, const C
       flushed_(stored.state.flushed),
       stored_devices_(stored.devices) {
   FileList files;
-  for (const FileInfo& file : stored.files) {
-    files.push_back(std::make_shared<LiveFile>(directory.fs(), directory.StemOf(file), file));
-  }
+  for (const FileInfo& file : stored.files) files.push_back(directory.FileOf(file));
   AddFiles(files);
+  for (const Token token : stored.revoked) revoked_.Add(token);
   for (const RememberedRequest& request : stored.requests) requests_.Add(request);
   if (!stored.requests.empty()) first_stored_request_ = stored.requests.front().sequence;
   requests_memory_.Set(requests_.Bytes());
@@ -74,6 +77,26 @@ std::vector<RememberedRequest> Shard::RequestsThrough(Sequence sequence) const {
 std::optional<Sequence> Shard::FindRequest(const RequestId& request) const {
   const std::lock_guard lock(log_mutex_);
   return requests_.Find(request);
+}
+
+absl::Status Shard::CheckTokens(std::span<const Token> tokens) const {
+  const auto named = [&](Token token) { return std::ranges::count(tokens, token) > 0; };
+  const std::lock_guard lock(log_mutex_);
+  if (std::ranges::any_of(tokens, [&](Token token) { return revoked_.Contains(token); })) {
+    return absl::AbortedError("the table has been dropped or altered");
+  }
+  for (const PreparedRecord& pending : pending_) {
+    for (size_t i = 0; pending.deletions != nullptr && i < pending.deletions->size(); ++i) {
+      if (std::ranges::none_of((*pending.deletions)[i].revoked, named)) continue;
+      return absl::UnavailableError("the table is being dropped or altered");
+    }
+  }
+  return absl::OkStatus();
+}
+
+std::vector<Token> Shard::Revoked() const {
+  const std::lock_guard lock(log_mutex_);
+  return revoked_.All();
 }
 
 absl::Status Shard::CheckFollows(LogPosition position) const {
@@ -156,82 +179,29 @@ void Shard::Apply() {
     VARVE_CHECK(!pending_.empty());
     const PreparedRecord next = std::move(pending_.front());
     pending_.pop_front();
+    for (size_t i = 0; next.deletions != nullptr && i < next.deletions->size(); ++i) {
+      for (const Token token : (*next.deletions)[i].revoked) revoked_.Add(token);
+    }
     log.unlock();
 
-    if (applied() == (frozen_ ? frozen_->state.flushed : flushed()))
-      active_since_ = clock_.Elapsed();
+    if (next.deletions != nullptr && active_->devices() > 0) EndMemtable({.memtable = active_});
+    if (applied() == FrozenThrough()) active_since_ = clock_.Elapsed();
     const uint64_t devices = active_->devices();
     active_->Apply(next.write);
     memtable_devices_ += active_->devices() - devices;
     active_bytes_ = active_->bytes();
     applied_ = next.record.sequence();
+    if (next.deletions == nullptr) continue;
+    EndMemtable({.deletions = next.deletions});
+    last_deletion_ = applied();
   }
 }
 
-std::optional<Duration> Shard::UnflushedSince() const {
-  const std::lock_guard lock(data_mutex_);
-  if (frozen_) return frozen_since_;
-  return applied() == flushed() ? std::nullopt : std::optional(active_since_);
-}
-
-bool Shard::InMemtable(const TableName& table, std::string_view device) const {
-  const std::lock_guard lock(data_mutex_);
-  return active_->HasDevice(table, device) ||
-         (frozen_ && frozen_->memtable->HasDevice(table, device));
-}
-
-TableSnapshot Shard::Snapshot(const TableName& table, std::span<const std::string> ids) const {
-  TableSnapshot snapshot;
-  const std::lock_guard lock(data_mutex_);
-  if (const std::optional<TableId> table_id = directory_.FindTable(table)) {
-    if (const auto files = files_.find(*table_id); files != files_.end()) {
-      snapshot.files = files->second;
-    }
-  }
-  if (frozen_) snapshot.memtables.push_back(Memtable::Look(frozen_->memtable, table, ids));
-  snapshot.memtables.push_back(Memtable::Look(active_, table, ids));
-  return snapshot;
-}
-
-std::map<TableId, FileList> Shard::Files() const {
-  const std::lock_guard lock(data_mutex_);
-  return files_;
-}
-
-FileList Shard::FilesOf(TableId table) const {
-  const std::lock_guard lock(data_mutex_);
-  const auto found = files_.find(table);
-  return found == files_.end() ? FileList() : found->second;
-}
-
-Shard::Fields Shard::AllFields() const {
-  Fields fields;
-  const auto add = [&](const Memtable& memtable) {
-    for (const TableName& name : memtable.Tables()) {
-      fields.unflushed.emplace_back(name, memtable.FieldsOf(name));
-    }
-  };
-  const std::lock_guard data(data_mutex_);
-  for (const auto& [table, files] : files_) {
-    fields.files.insert(fields.files.end(), files.begin(), files.end());
-  }
-  if (frozen_) add(*frozen_->memtable);
-  add(*active_);
-  const std::lock_guard log(log_mutex_);
-  for (const PreparedRecord& pending : pending_) {
-    for (const GroupedBatch& batch : pending.write.tables) {
-      fields.unflushed.emplace_back(TableName{pending.write.database, batch.table}, batch.fields);
-    }
-  }
-  return fields;
-}
-
-std::optional<Shard::Frozen> Shard::Freeze() {
-  const std::lock_guard data(data_mutex_);
-  if (frozen_ || applied() == flushed()) return frozen_;
-  Frozen frozen{.memtable = std::exchange(active_, std::make_shared<Memtable>(budget_))};
-  frozen_bytes_ = active_bytes_.exchange(0);
-  frozen_since_ = active_since_;
+void Shard::EndMemtable(Frozen frozen) {
+  const Sequence previous = FrozenThrough();
+  active_ = std::make_shared<Memtable>(budget_, Next(applied()));
+  frozen_bytes_ += active_bytes_.exchange(0);
+  frozen.since = active_since_;
 
   const std::lock_guard log(log_mutex_);
   frozen.state = {applied(), epochs_};
@@ -240,25 +210,42 @@ std::optional<Shard::Frozen> Shard::Freeze() {
   const auto after = [&](Sequence sequence) {
     return std::ranges::upper_bound(requests, sequence, {}, &RememberedRequest::sequence);
   };
-  frozen.requests.assign(after(flushed()), after(applied()));
+  frozen.requests.assign(after(previous), after(applied()));
   if (!frozen.requests.empty()) {
     const Sequence first = requests.front().sequence;
     if (first_stored_request_ && *first_stored_request_ < first) frozen.first_remembered = first;
     first_stored_request_ = first;
   }
-  return frozen_ = std::move(frozen);
+  frozen_.push_back(std::move(frozen));
+  ++frozen_count_;
+}
+
+std::optional<Shard::Frozen> Shard::Freeze() {
+  const std::lock_guard data(data_mutex_);
+  if (applied() == flushed()) return std::nullopt;
+  if (frozen_.empty()) EndMemtable({.memtable = active_});
+  return frozen_.front();
 }
 
 void Shard::FinishFlush(const FileList& added) {
   // Freed outside the lock.
-  std::optional<Frozen> finished;
+  Frozen finished;
   const std::lock_guard lock(data_mutex_);
   AddFiles(added);
-  finished.swap(frozen_);
-  VARVE_CHECK(finished.has_value());
-  flushed_ = finished->state.flushed;
-  frozen_bytes_ = 0;
-  memtable_devices_ = active_->devices();
+  VARVE_CHECK(!frozen_.empty());
+  finished = std::move(frozen_.front());
+  frozen_.pop_front();
+  --frozen_count_;
+  flushed_ = finished.state.flushed;
+  if (finished.memtable == nullptr) return;
+  frozen_bytes_ -= finished.memtable->bytes();
+  memtable_devices_ -= finished.memtable->devices();
+}
+
+void Shard::SetUpkeep(TableId table, TableUpkeep upkeep) {
+  const std::lock_guard lock(data_mutex_);
+  upkeep_[table] = std::move(upkeep);
+  if (upkeep_[table].empty()) upkeep_.erase(table);
 }
 
 void Shard::ReplaceFiles(const FileList& removed, const FileList& added) {

@@ -12,7 +12,8 @@
 #include "storage/catalog/catalog.h"
 #include "storage/data_directory.h"
 #include "storage/log/request_window.h"
-#include "storage/table/table_scan.h"
+#include "storage/revoked_tokens.h"
+#include "storage/table/table_snapshot.h"
 
 namespace varve {
 
@@ -20,6 +21,8 @@ namespace varve {
 struct PreparedRecord {
   LogRecord record;
   DecodedWrite write;
+  // Null unless it is a delete record.
+  std::shared_ptr<const std::vector<Deletion>> deletions;
 
   static absl::StatusOr<PreparedRecord> Of(LogRecord record);
 };
@@ -28,11 +31,16 @@ struct PreparedRecord {
 // does no I/O; flush.h and compaction.h move its data to disk. Thread-safe.
 class Shard {
  public:
-  // A memtable that takes no more writes, and the state that flushing it brings the shard to.
+  // A memtable that takes no more writes, or a delete record, and the state that flushing it brings
+  // the shard to. A delete ends the memtable before it, so each lies wholly before or after it.
   struct Frozen {
+    // One of these two is null.
     std::shared_ptr<const Memtable> memtable;
+    std::shared_ptr<const std::vector<Deletion>> deletions;
     ShardState state;
-    // Those since the last flush.
+    // By Clock::Elapsed(), when its first record was applied.
+    Duration since{};
+    // Those of its records.
     std::vector<RememberedRequest> requests;
     // Set if requests of earlier flushes are no longer remembered: the first that still is.
     std::optional<Sequence> first_remembered;
@@ -50,6 +58,7 @@ class Shard {
 
   // The fields that the shard has at one moment, or the files to find them in.
   struct Fields {
+    // Neither has those of a dropped table.
     FileList files;
     // Of memtables, then of records that have not been applied.
     std::vector<std::pair<TableName, std::vector<Field>>> unflushed;
@@ -71,6 +80,10 @@ class Shard {
   std::vector<RememberedRequest> RequestsThrough(Sequence sequence) const;
   // The record that holds this request, if the shard remembers one.
   std::optional<Sequence> FindRequest(const RequestId& request) const;
+  // ABORTED if a committed record has revoked one of them, and UNAVAILABLE if one that may yet be
+  // cut has.
+  absl::Status CheckTokens(std::span<const Token> tokens) const;
+  std::vector<Token> Revoked() const;
   // Whether a record may be logged next: it follows the last one, or else replaces an uncommitted
   // one and so cuts off that and all after it.
   absl::Status CheckFollows(LogPosition position) const;
@@ -92,6 +105,9 @@ class Shard {
   Sequence applied() const { return applied_; }
   Sequence flushed() const { return flushed_; }
   uint64_t memtable_bytes() const { return active_bytes_ + frozen_bytes_; }
+  size_t frozen_count() const { return frozen_count_; }
+  // The last delete record that has been applied since the start.
+  Sequence last_deletion() const { return last_deletion_; }
   // When, by Clock::Elapsed(), the oldest record that is not flushed was applied.
   std::optional<Duration> UnflushedSince() const;
 
@@ -107,15 +123,20 @@ class Shard {
   TableSnapshot Snapshot(const TableName& table, std::span<const std::string> ids) const;
   std::map<TableId, FileList> Files() const;
   FileList FilesOf(TableId table) const;
+  // Whether any of the files has been found damaged.
+  bool damaged() const;
   Fields AllFields() const;
+  std::map<TableId, TableUpkeep> Upkeep() const;
+  TableUpkeep UpkeepOf(TableId table) const;
 
   // Held throughout a flush, and throughout a compaction.
   std::mutex& flush_mutex() { return flush_mutex_; }
   std::mutex& compaction_mutex() { return compaction_mutex_; }
 
-  // What a failed flush left, or else all that has been applied; nothing if all is flushed.
+  // The oldest that is frozen, or else all that has been applied; nothing if all is flushed.
   std::optional<Frozen> Freeze();
-  // These two follow the catalog's acceptance of the same change.
+  // These three follow the catalog's acceptance of the same change.
+  void SetUpkeep(TableId table, TableUpkeep upkeep);
   void FinishFlush(const FileList& added);
   void ReplaceFiles(const FileList& removed, const FileList& added);
 
@@ -134,6 +155,12 @@ class Shard {
  private:
   void CutAfter(Sequence sequence);
   void AddFiles(const FileList& added);
+  // These need `data_mutex_`. The first is the last record that is flushed or frozen.
+  Sequence FrozenThrough() const {
+    return frozen_.empty() ? flushed() : frozen_.back().state.flushed;
+  }
+  // Queues `frozen` as the records up to the applied one, and starts a new memtable.
+  void EndMemtable(Frozen frozen);
 
   const ShardId id_;
   DataDirectory& directory_;
@@ -147,15 +174,18 @@ class Shard {
   // Taken before `log_mutex_`.
   mutable std::mutex data_mutex_;
   std::shared_ptr<Memtable> active_;
-  std::optional<Frozen> frozen_;
+  // Oldest first.
+  std::deque<Frozen> frozen_;
   Duration active_since_{};
-  Duration frozen_since_{};
   std::map<TableId, FileList> files_;
+  std::map<TableId, TableUpkeep> upkeep_;
 
   mutable std::mutex log_mutex_;
   EpochHistory epochs_;
   // Logged, and not yet applied.
   std::deque<PreparedRecord> pending_;
+  // By the records that are no longer in `pending_`.
+  RevokedTokens revoked_;
   RequestWindow requests_;
   Reservation requests_memory_;
   // The first request that the catalog holds, if any.
@@ -169,6 +199,8 @@ class Shard {
   std::atomic<Sequence> committed_;
   std::atomic<Sequence> applied_;
   std::atomic<Sequence> flushed_;
+  std::atomic<Sequence> last_deletion_{};
+  std::atomic<size_t> frozen_count_ = 0;
   std::atomic<uint64_t> active_bytes_ = 0;
   std::atomic<uint64_t> frozen_bytes_ = 0;
   std::atomic<uint64_t> memtable_devices_ = 0;

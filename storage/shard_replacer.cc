@@ -9,6 +9,8 @@ void AddShard(ShardId id, const CatalogContents::Shard& shard, CatalogEdit& edit
   edit.SetShard(id, shard.state);
   edit.SetDevices(id, shard.space, shard.devices);
   for (const FileInfo& file : shard.files) edit.AddFile(file);
+  for (const auto& [table, upkeep] : shard.upkeep) edit.SetUpkeep(id, table, upkeep);
+  edit.SetRevoked(id, shard.revoked);
   if (!shard.requests.empty()) edit.AddRequests(id, shard.requests);
 }
 

@@ -54,6 +54,13 @@ uint64_t ShardSet::MemtableBytes() const {
   return bytes;
 }
 
+size_t ShardSet::MostFrozen() const {
+  const std::shared_lock lock(mutex_);
+  size_t most = 0;
+  for (const auto& [id, shard] : shards_) most = std::max(most, shard->frozen_count());
+  return most;
+}
+
 absl::Status NoSuchShard(ShardId id) {
   return absl::UnavailableError(fmt::format("this node holds nothing of shard {}", Raw(id)));
 }

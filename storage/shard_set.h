@@ -26,6 +26,8 @@ class ShardSet {
   std::vector<std::shared_ptr<Shard>> All() const;
 
   uint64_t MemtableBytes() const;
+  // The highest Shard::frozen_count().
+  size_t MostFrozen() const;
 
  private:
   DataDirectory& directory_;

@@ -8,6 +8,7 @@
 #include "storage/query/shard_query.h"
 #include "storage/salvage.h"
 #include "storage/schemas.h"
+#include "storage/scrubber.h"
 #include "storage/shard_replacer.h"
 #include "storage/snapshot/snapshot_export.h"
 #include "storage/snapshot/staged_snapshot.h"
@@ -28,6 +29,10 @@ absl::StatusOr<std::unique_ptr<Store>> Store::Open(const Environment& environmen
   std::unique_ptr<Store> store(new Store(environment, options));
   VARVE_RETURN_IF_ERROR(store->Recover());
   store->maintenance_->Start(*store->log_);
+  store->scrubber_ = std::make_unique<Scrubber>(
+      Scrubber::Parts{*store->directory_, *store->shards_, *store->log_, *store->maintenance_,
+                      environment.clock, environment.metrics},
+      options);
   store->AddGauges();
   return store;
 }
@@ -36,8 +41,9 @@ absl::Status Store::Recover() {
   const auto& [fs, clock, budget, metrics] = environment_;
   catalog_memory_.Set(std::min(budget.limit() / 16, uint64_t{512} << 20));
   CatalogContents contents;
-  VARVE_ASSIGN_OR_RETURN(
-      directory_, DataDirectory::Open(fs, options_.directory, catalog_memory_.bytes(), contents));
+  VARVE_ASSIGN_OR_RETURN(directory_,
+                         DataDirectory::Open(fs, options_.directory, catalog_memory_.bytes(),
+                                             options_.max_open_files, contents));
   absl::Status replayed = Replay(contents);
   if (absl::IsDataLoss(replayed) && options_.salvage_log) {
     log_.reset();
@@ -86,6 +92,7 @@ absl::Status Store::Replay(const CatalogContents& contents) {
 }
 
 absl::Status Store::Stop() {
+  scrubber_->Stop();
   maintenance_->Stop();
   return maintenance_->Flush();
 }
@@ -116,6 +123,11 @@ std::vector<ShardId> Store::Shards() const {
 std::optional<Sequence> Store::FindRequest(ShardId shard, const RequestId& request) const {
   const auto held = shards_->Find(shard);
   return held ? held->FindRequest(request) : std::nullopt;
+}
+
+absl::Status Store::CheckTokens(ShardId shard, std::span<const Token> tokens) const {
+  const auto held = shards_->Find(shard);
+  return held ? held->CheckTokens(tokens) : absl::OkStatus();
 }
 
 absl::StatusOr<WalTicket> Store::Append(std::vector<PreparedRecord> records) {
@@ -151,8 +163,11 @@ void Store::Apply(ShardId shard) {
   const auto held = shards_->Find(shard);
   if (!held || held->applied() == held->committed()) return;
   const bool was_full = maintenance_->MemtablesAreFull();
+  const Sequence last_deletion = held->last_deletion();
   held->Apply();
-  if (!was_full && maintenance_->MemtablesAreFull()) maintenance_->Wake();
+  if ((!was_full && maintenance_->MemtablesAreFull()) || held->last_deletion() != last_deletion) {
+    maintenance_->Wake();
+  }
 }
 
 void Store::Commit(ShardId shard, Sequence sequence) {
@@ -178,6 +193,15 @@ absl::StatusOr<std::unique_ptr<SnapshotReceiver>> Store::ReceiveSnapshot(ShardId
 
 absl::Status Store::DropShard(ShardId shard) { return replacer_->Replace(shard, nullptr); }
 
+absl::StatusOr<ScrubReport> Store::Scrub(const Cancellation& cancellation) {
+  return scrubber_->Run(cancellation);
+}
+
+bool Store::IsDamaged(ShardId shard) const {
+  const auto held = shards_->Find(shard);
+  return held && held->damaged();
+}
+
 bool Store::IsSuspect(ShardId shard) const { return suspects_->Contains(shard); }
 absl::Status Store::MarkAllSuspect() { return suspects_->MarkAll(); }
 absl::Status Store::ClearSuspect(ShardId shard) { return suspects_->Clear(shard); }
@@ -187,14 +211,17 @@ absl::StatusOr<std::map<TableName, std::vector<Field>>> Store::Schemas() {
 }
 
 absl::StatusOr<std::unique_ptr<ResultStream>> Store::Query(const QuerySpec& spec,
-                                                           std::span<const ShardId> shards) {
-  auto context = std::make_shared<QueryContext>(spec, environment_.budget, options_.patience);
+                                                           std::span<const ShardId> shards,
+                                                           Cancellation cancellation) {
+  VARVE_ASSIGN_OR_RETURN(
+      const auto context,
+      QueryContext::Create(spec, std::move(cancellation), environment_.budget, options_.patience));
   std::vector<std::unique_ptr<ResultStream>> streams;
   for (const ShardId id : shards) {
     Apply(id);
     const auto shard = shards_->Find(id);
     if (!shard) return NoSuchShard(id);
-    VARVE_ASSIGN_OR_RETURN(streams.emplace_back(), QueryShard(*shard, *directory_, context));
+    VARVE_ASSIGN_OR_RETURN(streams.emplace_back(), QueryShard(*shard, context));
   }
   VARVE_ASSIGN_OR_RETURN(
       streams, ReadAhead(std::move(streams), pool_, environment_.budget, options_.patience));

@@ -3,19 +3,23 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <set>
 #include <span>
 #include <string>
 #include <vector>
 
+#include "common/cancellation.h"
 #include "common/metrics.h"
 #include "common/query/query_spec.h"
 #include "common/query/result_stream.h"
+#include "common/unpacked_backup.h"
 #include "storage/maintenance.h"
 #include "storage/snapshot/snapshot_receiver.h"
 
 namespace varve {
 
 class LogReader;
+class Scrubber;
 class ShardReplacer;
 class Suspects;
 
@@ -53,11 +57,15 @@ class Store {
   std::vector<ShardId> Shards() const;
   // The record that holds this request, if the shard remembers one.
   std::optional<Sequence> FindRequest(ShardId shard, const RequestId& request) const;
+  // As Shard::CheckTokens().
+  absl::Status CheckTokens(ShardId shard, std::span<const Token> tokens) const;
 
   // Back-pressure: waits while flushing or sealing is behind, and then fails as retryable.
-  absl::Status AwaitRoom() { return maintenance_->AwaitRoom(); }
+  absl::Status AwaitRoom(RecordKind kind = RecordKind::kWrite) {
+    return maintenance_->AwaitRoom(kind);
+  }
   // The same, without waiting.
-  bool HasRoom() const { return maintenance_->HasRoom(); }
+  bool HasRoom() const { return maintenance_->HasRoom(RecordKind::kWrite); }
   // Waits for the memory that applying the writes will take, to be held until then. Refuses those
   // that could never fit.
   absl::StatusOr<Reservation> ReserveMemory(const std::map<ShardId, DecodedWrite>& writes);
@@ -91,6 +99,16 @@ class Store {
   // As SnapshotReceiver::Install(), with nothing in the shard's place.
   absl::Status DropShard(ShardId shard);
 
+  // ExportSnapshot() as the objects of a backup, without the bytes of those that are `known`.
+  absl::Status BackUp(ShardId shard, const std::set<std::string>& known, const BackupSink& send);
+  // For those objects again, whether or not the store has such a shard. It must outlive the result.
+  absl::StatusOr<std::unique_ptr<UnpackedBackup>> Unpack(ShardId shard);
+
+  // Checks every file now.
+  absl::StatusOr<ScrubReport> Scrub(const Cancellation& cancellation = {});
+  // Whether one of the shard's table files has been found damaged since the start.
+  bool IsDamaged(ShardId shard) const;
+
   // Whether the shard's log may lack records that it had synced. Survives restarts.
   bool IsSuspect(ShardId shard) const;
   // Covers the shards that the store does not hold, too.
@@ -104,7 +122,8 @@ class Store {
   // Runs over all that is marked in each shard, on all cores. The store must outlive the stream.
   // UNAVAILABLE if one of them is not among Shards().
   absl::StatusOr<std::unique_ptr<ResultStream>> Query(const QuerySpec& spec,
-                                                      std::span<const ShardId> shards);
+                                                      std::span<const ShardId> shards,
+                                                      Cancellation cancellation = {});
 
   // Returns once all that is committed is in files.
   absl::Status Flush() { return maintenance_->Flush(); }
@@ -138,6 +157,7 @@ class Store {
   std::unique_ptr<Suspects> suspects_;
   std::unique_ptr<LogReader> log_reader_;
   std::unique_ptr<ShardReplacer> replacer_;
+  std::unique_ptr<Scrubber> scrubber_;
   std::vector<GaugeHandle> gauges_;
 };
 

@@ -1,5 +1,7 @@
 // The store's limits on what a write may add.
 
+#include <algorithm>
+
 #include "common/status.h"
 #include "common/text.h"
 #include "storage/catalog/device_index.h"
@@ -22,8 +24,9 @@ absl::StatusOr<uint64_t> CountNewDevices(const DataDirectory& directory, const S
       if (shard->InMemtable(name, batch.devices.id(i))) continue;
       if (const std::optional<TableId> table = directory.FindTable(name)) {
         const DeviceIndex index(shard->devices(), *table);
-        VARVE_ASSIGN_OR_RETURN(const auto stored, index.Find(batch.devices.id(i)));
-        if (stored) continue;
+        DeviceEntry stored;
+        VARVE_RETURN_IF_ERROR(index.Find(batch.devices.id(i), stored));
+        if (stored.exists()) continue;
       }
       ++added;
     }
@@ -56,7 +59,8 @@ absl::Status Store::CheckDeviceLimit(const std::map<ShardId, DecodedWrite>& writ
   if (added == 0 || held() + added <= options_.max_devices) return absl::OkStatus();
   uint64_t stored = 0;
   for (const auto& each : shards_->All()) stored += each->stored_devices();
-  if (stored + added <= options_.max_devices) {
+  const auto is_deleting = [](const auto& shard) { return shard->frozen_count() > 0; };
+  if (stored + added <= options_.max_devices || std::ranges::any_of(shards_->All(), is_deleting)) {
     // Only a flush makes the count exact.
     VARVE_RETURN_IF_ERROR(Flush());
     stored = held();

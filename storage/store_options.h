@@ -34,6 +34,11 @@ struct StoreOptions {
   // How long a write or a query waits for memory before it gets a retryable error.
   Duration patience = std::chrono::seconds(10);
   uint64_t max_devices = Limits().devices;
+  // Descriptors for reading paged tables, TsFiles and their indexes.
+  uint64_t max_open_files = 512;
+  // A scrub begins a moment after each start, and then this long after the last one began.
+  Duration scrub_every = std::chrono::hours(24);
+  uint64_t scrub_rate = uint64_t{32} << 20;
   CompactionOptions compaction;
   // Whether a start that finds the log damaged keeps what is sound, and marks the affected shards
   // suspect, instead of failing. For a node whose peers can supply the rest.

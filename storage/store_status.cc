@@ -1,5 +1,6 @@
 // What the store reports of itself.
 
+#include "storage/scrubber.h"
 #include "storage/store.h"
 
 namespace varve {
@@ -8,6 +9,7 @@ StorageStatus Store::Status() const {
   StorageStatus status{.memtable_bytes = shards_->MemtableBytes(),
                        .log = log_->Totals(),
                        .problems = maintenance_->Problems()};
+  std::ranges::move(scrubber_->Problems(), std::back_inserter(status.problems));
   if (const absl::Status health = Health(); !health.ok()) {
     status.problems.emplace_back(health.message());
   }
@@ -35,7 +37,7 @@ void Store::AddGauges() {
       [](const StorageStatus& status) { return status.memtable_bytes; });
   add("varve_devices", "Devices whose first write has been flushed.", {},
       [](const StorageStatus& status) { return status.devices; });
-  add("varve_storage_problems", "Background jobs that are failing, and a failed log.", {},
+  add("varve_storage_problems", "Damaged files, failing background jobs, and a failed log.", {},
       [](const StorageStatus& status) { return status.problems.size(); });
   for (const auto& kind : {std::pair("log", &StorageStatus::log),
                            std::pair("paged_table", &StorageStatus::paged_tables),

@@ -40,3 +40,7 @@ set_source_files_properties(${simulation_tests} simulation/scenario.cc PROPERTIE
 set_source_files_properties(
   ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/varve_simulation_tests.dir/Unity/unity_scenarios_cxx.cxx
   PROPERTIES COMPILE_OPTIONS -O0)
+
+if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/chaos/CMakeLists.txt)
+  add_subdirectory(chaos)
+endif()

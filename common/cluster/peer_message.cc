@@ -13,9 +13,9 @@ template <typename Body, typename Visit>
 void VisitMembers(Body& body, Visit visit) {
   const auto each = [&](auto&... members) { (visit(members), ...); };
   if constexpr (requires { body.previous; }) {
-    each(body.previous, body.committed, body.round, body.attempt, body.or_snapshot);
+    each(body.previous, body.committed, body.round, body.attempt, body.or_snapshot, body.repair);
   } else if constexpr (requires { body.synced; }) {
-    each(body.synced, body.last, body.round, body.attempt);
+    each(body.synced, body.last, body.round, body.attempt, body.health);
   } else if constexpr (requires { body.hint; }) {
     each(body.hint, body.round, body.attempt);
   } else if constexpr (requires { body.suspect; }) {

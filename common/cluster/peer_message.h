@@ -25,7 +25,12 @@ struct Append {
   uint64_t attempt = 0;
   // The leader cannot send what comes before: a follower that lacks `previous` takes a snapshot.
   bool or_snapshot = false;
+  // The shard can do without this follower for a while, so it may replace its damaged files.
+  bool repair = false;
 };
+
+// Of a replica's table files.
+enum class Health : uint8_t { kSound, kDamaged, kAsksForRepair };
 
 // From a follower.
 struct Ack {
@@ -35,6 +40,7 @@ struct Ack {
   uint64_t round = 0;
   // 0 if it says nothing about any attempt.
   uint64_t attempt = 0;
+  Health health = Health::kSound;
 };
 
 // From a follower that lacks `previous`, or that knows a later epoch.

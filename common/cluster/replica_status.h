@@ -21,6 +21,8 @@ struct ReplicaStatus {
   std::string obstacle;
   // For a leader: how many records each follower has yet to sync.
   std::map<NodeId, uint64_t> lag;
+  // One of its table files is damaged.
+  bool damaged = false;
 };
 
 }  // namespace varve

@@ -5,13 +5,12 @@
 #include <mutex>
 
 #include "common/cluster/map_codec.h"
-#include "common/packed.h"
-#include "common/record.h"
+#include "common/cluster/schema_codec.h"
+#include "common/status.h"
 
 namespace varve {
 namespace {
 
-constexpr uint8_t kSchemaVersion = 1;
 constexpr std::string_view kPrefix = "tables/";
 constexpr Duration kSchemaRetryInterval = std::chrono::milliseconds(100);
 // A watch may lag without saying so.
@@ -22,25 +21,9 @@ std::string KeyOf(std::string_view database, std::string_view table) {
   return fmt::format("{}{}{}{}", kPrefix, database, '\0', table);
 }
 
-std::string Encode(const TableSchema& schema) {
-  return EncodeRecord(kSchemaVersion, [&](ByteWriter& out) {
-    out.Varint(schema.fields().size());
-    for (const Field& field : schema.fields()) {
-      out.Sized(field.name);
-      out.Little(field.type);
-    }
-  });
-}
-
 absl::StatusOr<SchemaStore::Schema> Decode(const StoredValue& stored) {
-  auto schema = std::make_shared<TableSchema>();
-  VARVE_RETURN_IF_ERROR(DecodeRecord("the cluster store's " + Quoted(stored.key), kSchemaVersion,
-                                     stored.value, [&](ByteReader& in) {
-                                       for (size_t i = in.Count(); i > 0; --i) {
-                                         schema->Add({std::string(in.Sized()), ReadFieldType(in)});
-                                       }
-                                     }));
-  return schema;
+  VARVE_ASSIGN_OR_RETURN(TableSchema schema, DecodeSchema(stored));
+  return std::make_shared<const TableSchema>(std::move(schema));
 }
 
 absl::Status ClusterLost() {
@@ -54,9 +37,16 @@ absl::Status ClusterLost() {
 SchemaStore::SchemaStore(ClusterStore& store, MapWatcher& map)
     : store_(store), map_(&map), thread_([this](const std::stop_token& stop) { KeepWarm(stop); }) {}
 
+TableSchema SchemaStore::NewTable() {
+  TableSchema schema;
+  schema.settings() = {.token = Token{RandomId()}, .retention_token = Token{RandomId()}};
+  return schema;
+}
+
 size_t SchemaStore::CountCached() const {
   const std::shared_lock lock(mutex_);
-  return cache_.size();
+  return std::ranges::count_if(cache_,
+                               [](const auto& entry) { return entry.second.live() != nullptr; });
 }
 
 SchemaStore::Entry SchemaStore::Find(const std::string& key) const {
@@ -111,14 +101,14 @@ absl::StatusOr<Revision> SchemaStore::Put(const StoredValue& stored, Revision ex
 }
 
 SchemaStore::Schema SchemaStore::Cached(std::string_view database, std::string_view table) const {
-  return Find(KeyOf(database, table)).schema;
+  return Find(KeyOf(database, table)).live();
 }
 
 absl::StatusOr<SchemaStore::Schema> SchemaStore::Load(std::string_view database,
                                                       std::string_view table) {
   const std::string key = KeyOf(database, table);
   VARVE_RETURN_IF_ERROR(Fetch(key).status());
-  return Find(key).schema;
+  return Find(key).live();
 }
 
 absl::StatusOr<SchemaStore::Schema> SchemaStore::LoadOrCached(std::string_view database,
@@ -135,21 +125,42 @@ absl::StatusOr<SchemaStore::Schema> SchemaStore::Declare(std::string_view databa
                                                          std::span<const Field> fields,
                                                          const Limits& limits) {
   const std::string key = KeyOf(database, table);
-  bool unanswered = false;
-  for (Entry entry = Find(key);;) {
-    const auto is_known = [&](const Field& field) {
-      return entry.schema->TypeOf(field.name).has_value();
-    };
-    if (entry.schema != nullptr && std::ranges::all_of(fields, is_known)) return entry.schema;
-
-    TableSchema grown = entry.schema != nullptr ? *entry.schema : TableSchema();
-    for (const Field& field : fields) grown.Add(field);
-    if (grown.fields().size() > limits.fields) {
-      return OverLimit(
-          fmt::format("the number of fields in table {} with this write", Quoted(table)),
-          grown.fields().size(), limits.fields, "--max-fields");
+  // What the cache says of a table that is not live may be over.
+  Entry entry = Find(key);
+  if (entry.schema != nullptr && entry.live() == nullptr) {
+    VARVE_ASSIGN_OR_RETURN(entry, Fetch(key));
+  }
+  return UpdateFrom(key, std::move(entry), [&](TableSchema& schema) {
+    if (schema.settings().state == TableState::kDropping) {
+      return absl::UnavailableError(fmt::format("table {} is being dropped", Quoted(table)));
     }
-    StoredValue stored{key, Encode(grown)};
+    if (schema.settings().state == TableState::kDropped) schema = NewTable();
+    const size_t before = schema.fields().size();
+    for (const Field& field : fields) schema.Add(field);
+    if (schema.fields().size() <= std::max(before, limits.fields)) return absl::OkStatus();
+    return OverLimit(fmt::format("the number of fields in table {} with this write", Quoted(table)),
+                     schema.fields().size(), limits.fields, "--max-fields");
+  });
+}
+
+absl::StatusOr<SchemaStore::Schema> SchemaStore::Update(std::string_view database,
+                                                        std::string_view table,
+                                                        const Change& change) {
+  const std::string key = KeyOf(database, table);
+  VARVE_ASSIGN_OR_RETURN(Entry entry, Fetch(key));
+  return UpdateFrom(key, std::move(entry), change);
+}
+
+absl::StatusOr<SchemaStore::Schema> SchemaStore::UpdateFrom(const std::string& key, Entry entry,
+                                                            const Change& change) {
+  for (bool unanswered = false;;) {
+    TableSchema changed;
+    changed.settings().state = TableState::kDropped;
+    if (entry.schema != nullptr) changed = *entry.schema;
+    const std::string before = EncodeSchema(changed);
+    VARVE_RETURN_IF_ERROR(change(changed));
+    StoredValue stored{key, EncodeSchema(changed)};
+    if (stored.value == before) return std::make_shared<const TableSchema>(std::move(changed));
     const absl::StatusOr<Revision> revision = Put(stored, entry.revision);
     // With no reply the change may have been made, or be made yet. Either way only one change can
     // follow the revision that was read, so reading again and retrying is safe.
@@ -158,6 +169,7 @@ absl::StatusOr<SchemaStore::Schema> SchemaStore::Declare(std::string_view databa
     if (!revision.ok() && !retry) return revision.status();
     stored.revision = revision.value_or(Revision{});
     VARVE_ASSIGN_OR_RETURN(entry, revision.ok() ? Remember(stored) : Fetch(key));
+    if (revision.ok()) return entry.schema;
   }
 }
 
@@ -185,6 +197,7 @@ absl::StatusOr<std::vector<std::string>> SchemaStore::ListDatabases() {
   VARVE_ASSIGN_OR_RETURN(const Entries entries, List(kPrefix));
   std::vector<std::string> databases;
   for (const auto& [key, entry] : entries) {
+    if (entry.live() == nullptr) continue;
     std::string name = key.substr(kPrefix.size(), key.find('\0') - kPrefix.size());
     if (databases.empty() || databases.back() != name) databases.push_back(std::move(name));
   }
@@ -196,8 +209,27 @@ absl::StatusOr<std::map<std::string, SchemaStore::Schema>> SchemaStore::ListTabl
   const std::string prefix = KeyOf(database, "");
   VARVE_ASSIGN_OR_RETURN(const Entries entries, List(prefix));
   std::map<std::string, Schema> tables;
-  for (const auto& [key, entry] : entries) tables[key.substr(prefix.size())] = entry.schema;
+  for (const auto& [key, entry] : entries) {
+    if (entry.live() != nullptr) tables[key.substr(prefix.size())] = entry.schema;
+  }
   return tables;
+}
+
+absl::StatusOr<std::vector<SchemaStore::Record>> SchemaStore::ListRecords() {
+  VARVE_RETURN_IF_ERROR(List(kPrefix).status());
+  return CachedRecords();
+}
+
+std::vector<SchemaStore::Record> SchemaStore::CachedRecords() const {
+  const std::shared_lock lock(mutex_);
+  std::vector<Record> records;
+  for (const auto& [key, entry] : cache_) {
+    if (entry.schema->settings().state == TableState::kDropped) continue;
+    const size_t end = key.find('\0');
+    records.push_back(
+        {key.substr(kPrefix.size(), end - kPrefix.size()), key.substr(end + 1), entry.schema});
+  }
+  return records;
 }
 
 void SchemaStore::KeepWarm(const std::stop_token& stop) {

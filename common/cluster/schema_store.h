@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 #include <map>
 #include <memory>
 #include <shared_mutex>
@@ -16,12 +17,26 @@
 
 namespace varve {
 
-// Tables' schemas in the cluster store, with a cache. A schema only grows, so a cached one may lack
-// fields but is never wrong about those it has. Thread-safe. What it is given must outlive it.
+// Tables' schemas in the cluster store, with a cache. A cached schema may lack fields, and is wrong
+// about those it has only if the table has been dropped since, which its token gives away.
+// Thread-safe. What it is given must outlive it.
 class SchemaStore {
  public:
   // Null for a table that does not exist.
   using Schema = std::shared_ptr<const TableSchema>;
+
+  // A table in any state. One that was dropped keeps its key, so that no key ever goes back.
+  struct Record {
+    std::string database;
+    std::string table;
+    Schema schema;
+  };
+  // Gets the stored schema, or one that is dropped if there is none. It may be called again, with
+  // what it has made itself if a reply was lost.
+  using Change = std::function<absl::Status(TableSchema&)>;
+
+  // A live table without fields, with tokens of its own.
+  static TableSchema NewTable();
 
   explicit SchemaStore(ClusterStore& store) : store_(store) {}
   // Keeps the cache whole and up to date, on a thread of its own, so that it can stand in for a
@@ -43,6 +58,14 @@ class SchemaStore {
   absl::StatusOr<Schema> Declare(std::string_view database, std::string_view table,
                                  std::span<const Field> fields, const Limits& limits);
 
+  // Stores what `change` makes of the table's schema, and returns it in whatever state.
+  absl::StatusOr<Schema> Update(std::string_view database, std::string_view table,
+                                const Change& change);
+
+  // Those that are not dropped, from the store or from the cache alone.
+  absl::StatusOr<std::vector<Record>> ListRecords();
+  std::vector<Record> CachedRecords() const;
+
   // Both are ordered by name, and fall back on the cache as LoadOrCached() does.
   absl::StatusOr<std::vector<std::string>> ListDatabases();
   absl::StatusOr<std::map<std::string, Schema>> ListTables(std::string_view database);
@@ -51,6 +74,10 @@ class SchemaStore {
   struct Entry {
     Schema schema;
     Revision revision{};
+
+    Schema live() const {
+      return schema && schema->settings().state == TableState::kLive ? schema : nullptr;
+    }
   };
 
   using Entries = std::map<std::string, Entry, std::less<>>;
@@ -60,6 +87,7 @@ class SchemaStore {
   absl::StatusOr<Entry> Fetch(const std::string& key);
   absl::StatusOr<Entry> Remember(const StoredValue& stored);
   absl::StatusOr<Revision> Put(const StoredValue& stored, Revision expected);
+  absl::StatusOr<Schema> UpdateFrom(const std::string& key, Entry entry, const Change& change);
   absl::StatusOr<Entries> List(std::string_view prefix);
 
   absl::Status CheckNotLost() const;

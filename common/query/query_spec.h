@@ -5,19 +5,16 @@
 #include <vector>
 
 #include "common/block.h"
+#include "common/device_filter.h"
 #include "common/field.h"
+#include "common/ids.h"
 #include "common/limits.h"
-#include "common/tags.h"
+#include "common/query/buckets.h"
+#include "common/query/condition.h"
 
 namespace varve {
 
-// With nothing set it selects every device.
-struct DeviceFilter {
-  // If there are any, only these.
-  std::vector<std::string> ids;
-  // Only devices with every one of these.
-  std::vector<Tag> tags;
-};
+inline constexpr size_t kMaxConditions = 64;
 
 enum class QueryKind : uint8_t { kRaw, kLast, kAggregate, kDevices };
 
@@ -33,9 +30,17 @@ struct QuerySpec {
   std::vector<Field> fields;
   TimeRange range;
   bool include_tags = false;
+  // That of the schema which the fields came from.
+  Token token{};
+  // Only the rows for which all of these hold. There are at most kMaxConditions.
+  std::vector<Condition> filter;
+  // The result's times are negated, so that its ascending order is from newest to oldest.
+  bool descending = false;
+  // Only so many of the result's first rows are wanted; more may come. 0 is no limit.
+  uint64_t limit = 0;
 
-  // The rest is for kAggregate. `every` is a bucket's width, or 0 for one bucket.
-  int64_t every = 0;
+  // The rest is for kAggregate.
+  BucketSpec buckets;
   Grouping grouping = Grouping::kNone;
   std::string group_tag;
   uint64_t max_groups = Limits().groups;

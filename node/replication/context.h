@@ -23,10 +23,18 @@ struct Context {
   Epoch epoch{};
   // The node is stopping, or its disk has failed.
   bool leaving = false;
+  // One of its table files is damaged, and when it may next ask to replace them.
+  bool damaged = false;
+  Duration repair_at{};
 
   Duration now() const { return clock.Elapsed(); }
   const ShardRecord& record() const { return map->shards[Raw(shard)]; }
   size_t min_in_sync() const { return map->cluster.min_in_sync(); }
+
+  peer::Health health() const {
+    if (!damaged) return peer::Health::kSound;
+    return now() < repair_at ? peer::Health::kDamaged : peer::Health::kAsksForRepair;
+  }
 
   // Whether the in-sync set names that very run of the node's process, which is then known to have
   // every committed record. After a restart a disk may hold anything.

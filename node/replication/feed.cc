@@ -28,6 +28,7 @@ bool Feed::Hear(const Member& from, uint64_t round) {
 
 void Feed::Receive(const Member& from, const peer::Ack& ack) {
   if (!Hear(from, ack.round)) return;
+  health_ = ack.health;
   const Sequence last = context_.log.last().sequence;
   synced_ = std::max(synced_, std::min(ack.synced, last));
   if (synced_ >= goal_) {
@@ -105,9 +106,9 @@ void Feed::Send(std::vector<LogRecord> records) {
   sent_at_ = context_.now();
   sent_committed_ = context_.log.committed();
   sent_round_ = round_;
-  context_.Send(
-      member_.node, slot_,
-      peer::Append{previous, std::move(records), sent_committed_, round_, attempt_, or_snapshot_});
+  context_.Send(member_.node, slot_,
+                peer::Append{previous, std::move(records), sent_committed_, round_, attempt_,
+                             or_snapshot_, may_repair_});
 }
 
 }  // namespace varve::replication

@@ -28,6 +28,10 @@ class Feed {
   Duration Lag() const { return context_.now() - caught_up_at_; }
   // Whether it has shown itself to be no more than a moment behind.
   bool IsClose() const { return met_a_goal_ && Lag() < context_.timing.heartbeat; }
+  peer::Health health() const { return health_; }
+  // Whether it has been told that it may replace its damaged files, and has yet to.
+  bool repairing() const { return may_repair_ && health_ == peer::Health::kAsksForRepair; }
+  void AllowRepair(bool allowed) { may_repair_ = allowed; }
 
   void Receive(const Member& from, const peer::Ack& ack);
   void Receive(const Member& from, const peer::Reject& reject);
@@ -62,6 +66,8 @@ class Feed {
   Sequence goal_;
   Duration goal_set_at_;
   bool met_a_goal_ = false;
+  peer::Health health_ = peer::Health::kSound;
+  bool may_repair_ = false;
 
   Sequence next_;
   uint64_t attempt_ = 1;

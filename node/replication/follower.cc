@@ -10,6 +10,13 @@ bool Follower::Receive(NodeId leader, const peer::Append& append) {
     Decline(leader, append);
     return false;
   }
+  if (append.repair && context_.health() == peer::Health::kAsksForRepair &&
+      agreed_ == log.last().sequence) {
+    // A snapshot holds only what is committed, and must not take away a record that this replica
+    // has acknowledged. So it takes no more, and waits for those that it has to be committed.
+    Decline(leader, append);
+    return append.committed >= agreed_ && log.synced() == agreed_;
+  }
   Hear(leader, append);
   if (!log.Has(append.previous)) {
     if (append.or_snapshot) return true;
@@ -58,7 +65,7 @@ void Follower::Send(peer::Body body) const {
 }
 
 void Follower::SendAck(uint64_t attempt) {
-  sent_ = {Synced(), context_.log.last(), round_, attempt};
+  sent_ = {Synced(), context_.log.last(), round_, attempt, context_.health()};
   Send(sent_);
 }
 

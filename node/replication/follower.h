@@ -9,7 +9,8 @@ class Follower {
  public:
   explicit Follower(Context& context) : context_(context) {}
 
-  // Returns true if only a snapshot can bring this log in line with the leader's.
+  // Returns true if only a snapshot can bring this log in line with the leader's, or if it is time
+  // to replace damaged files with one.
   bool Receive(NodeId leader, const peer::Append& append);
   // Answers the leader's round of confirmation, and nothing else.
   void Decline(NodeId leader, const peer::Append& append);

@@ -50,7 +50,8 @@ void Leader::UpdateFeeds(Sequence next) {
   }
 }
 
-void Leader::Write(Waiter waiter, const RequestId& request, std::string_view payload) {
+void Leader::Write(Waiter waiter, const RequestId& request, std::string_view payload,
+                   RecordKind kind) {
   Host& host = context_.host;
   const std::optional<Sequence> earlier =
       request.empty() ? std::nullopt : host.FindRequest(context_.shard, request);
@@ -59,7 +60,7 @@ void Leader::Write(Waiter waiter, const RequestId& request, std::string_view pay
                        earlier ? Unavailable(*obstacle) : NotWritten(Unavailable(*obstacle)));
   }
   if (!earlier) {
-    LogRecord record = Stamp(context_, RecordKind::kWrite, request, payload);
+    LogRecord record = Stamp(context_, kind, request, payload);
     const absl::Status logged = context_.log.Append({&record, 1});
     if (!logged.ok()) return host.Answer(waiter, NotWritten(logged));
     tail_.Add(std::move(record));
@@ -104,6 +105,8 @@ void Leader::OnMap() {
 }
 
 void Leader::Tick() {
+  const NodeId repairing = membership_.ChooseRepair();
+  for (auto& [node, feed] : feeds_) feed.AllowRepair(node == repairing);
   membership_.Review();
   if (const auto obstacle = Obstacle()) FailWaiters(Unavailable(*obstacle));
   for (auto& [node, feed] : feeds_) feed.Tick();

@@ -17,7 +17,7 @@ class Leader {
   // Fails whoever is still waiting.
   ~Leader();
 
-  void Write(Waiter waiter, const RequestId& request, std::string_view payload);
+  void Write(Waiter waiter, const RequestId& request, std::string_view payload, RecordKind kind);
   void Read(Waiter waiter);
 
   void Receive(const PeerMessage& message);

@@ -22,11 +22,11 @@ bool Membership::IsKeepingUp(NodeId node) const {
 }
 
 bool Membership::IsJoining(const Feed& feed) const {
-  return feed.IsClose() && context_.map->IsServing(feed.member());
+  return feed.IsClose() && !feed.repairing() && context_.map->IsServing(feed.member());
 }
 
 bool Membership::HasCaughtUp(const Feed& feed) const {
-  return feed.synced() >= std::max(context_.log.committed(), epoch_start_) &&
+  return feed.synced() >= std::max(context_.log.committed(), epoch_start_) && !feed.repairing() &&
          IsKeepingUp(feed.member().node) && context_.map->IsServing(feed.member());
 }
 
@@ -59,7 +59,7 @@ std::vector<Member> Membership::WantedInSync() const {
     } else if (named != nullptr) {
       const auto present = context_.map->present.find(node);
       const bool leaving = present != context_.map->present.end() && present->second.leaving;
-      (IsKeepingUp(node) && !leaving ? wanted : unwanted).push_back(*named);
+      (IsKeepingUp(node) && !leaving && !feed.repairing() ? wanted : unwanted).push_back(*named);
     }
   }
   // The set never falls below the minimum, so the least behind of the others may have to stay.
@@ -80,15 +80,36 @@ const Feed* Membership::Successor() const {
                               ? context_.record().InSync(node) != nullptr
                               : context_.IsVouchedFor(feed.member());
     const bool fit = eligible && IsKeepingUp(node) && context_.map->IsServing(feed.member());
+    const bool better = feed.health() == peer::Health::kSound &&
+                        (node == context_.record().preferred || context_.damaged);
     const bool wanted = context_.leaving || IsStalled() ||
-                        (node == context_.record().preferred &&
-                         context_.IsVouchedFor(feed.member()) && HasCaughtUp(feed));
+                        (better && context_.IsVouchedFor(feed.member()) && HasCaughtUp(feed));
     if (!fit || !wanted) continue;
     if (best == nullptr || Precedence(context_, node) < Precedence(context_, best->member().node)) {
       best = &feed;
     }
   }
   return best;
+}
+
+NodeId Membership::ChooseRepair() const {
+  const ShardRecord& record = context_.record();
+  NodeId chosen{};
+  for (const auto& entry : feeds_) {
+    const Feed& feed = entry.second;
+    if (context_.damaged || feed.health() != peer::Health::kAsksForRepair ||
+        !context_.map->IsServing(feed.member())) {
+      continue;
+    }
+    const auto others =
+        static_cast<size_t>(std::ranges::count_if(record.in_sync, [&](const Member& member) {
+          return member.node != entry.first && IsKeepingUp(member.node);
+        }));
+    // With no replica to spare, writes have to wait for the repair.
+    if (others < std::min(context_.min_in_sync(), record.replicas.size() - 1)) continue;
+    if (chosen == NodeId{} || feed.repairing()) chosen = entry.first;
+  }
+  return chosen;
 }
 
 void Membership::Review() {

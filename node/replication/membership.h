@@ -31,6 +31,9 @@ class Membership {
   // Why nothing can be committed for now, in plain words, if that is so.
   std::optional<std::string> Obstacle() const;
 
+  // The one follower, if any, that may stop following in order to replace its damaged files.
+  NodeId ChooseRepair() const;
+
   void OnMap();
   // Proposes a change if one is due.
   void Review();

@@ -106,7 +106,10 @@ void Replica::OnSnapshotEnd(const std::optional<StoredLog>& installed) {
     context_.log.Reset(*installed);
     context_.suspect = installed->suspect;
     follower_.emplace(context_);
+    context_.damaged = false;
     EnterEpoch(context_.log.last().epoch);
+  } else {
+    context_.repair_at = context_.now() + context_.timing.repair_again;
   }
   Proceed();
 }
@@ -132,11 +135,11 @@ absl::Status Replica::CheckLeads(Epoch epoch) const {
                                             Raw(epoch)));
 }
 
-void Replica::Write(Waiter waiter, Epoch epoch, const RequestId& request,
-                    std::string_view payload) {
+void Replica::Write(Waiter waiter, Epoch epoch, const RequestId& request, std::string_view payload,
+                    RecordKind kind) {
   const absl::Status leads = CheckLeads(epoch);
   if (!leads.ok()) return context_.host.Answer(waiter, NotWritten(leads));
-  leader_->Write(waiter, request, payload);
+  leader_->Write(waiter, request, payload, kind);
 }
 
 void Replica::Read(Waiter waiter, Epoch epoch) {
@@ -151,7 +154,8 @@ ReplicaStatus Replica::Status() const {
                        .last = log.last(),
                        .committed = log.committed(),
                        .fetching_snapshot = fetching_,
-                       .suspect = context_.suspect};
+                       .suspect = context_.suspect,
+                       .damaged = context_.damaged};
   if (comparison_) status.obstacle = comparison_->Obstacle();
   if (leader_ == nullptr) return status;
   status.leading = leader_->established();

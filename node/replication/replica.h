@@ -29,7 +29,8 @@ class Replica {
 
   // Each is answered once, through Host::Answer, perhaps before it returns. `epoch` is the one in
   // which the caller believes that this replica leads.
-  void Write(Waiter waiter, Epoch epoch, const RequestId& request, std::string_view payload);
+  void Write(Waiter waiter, Epoch epoch, const RequestId& request, std::string_view payload,
+             RecordKind kind = RecordKind::kWrite);
   void Read(Waiter waiter, Epoch epoch);
 
   // Maps come in order of revision, and the node has a slot in each.
@@ -41,6 +42,9 @@ class Replica {
   // With the new log, if the snapshot was installed.
   void OnSnapshotEnd(const std::optional<StoredLog>& installed);
   void Tick();
+  // While one of its table files is damaged, it hands over to a sound replica, and then replaces
+  // them all with a snapshot.
+  void SetDamaged(bool damaged) { context_.damaged = damaged; }
 
   // Hands over if it leads, and bids for no epoch from now on.
   void Leave();

@@ -30,6 +30,8 @@ struct Timing {
   // answered, and for any of them if all are down.
   Duration await_more_witnesses = std::chrono::seconds(2);
   Duration await_any_witness = std::chrono::seconds(10);
+  // After a repair has failed, the replica catches up and serves for this long before another.
+  Duration repair_again = std::chrono::seconds(10);
 
   // The most that is sent to a follower ahead of what it has synced.
   size_t window_bytes = size_t{4} << 20;

@@ -6,9 +6,11 @@
 #include "common/query/result_codec.h"
 #include "common/status.h"
 #include "common/write_outcome.h"
+#include "protos/convert.h"
 #include "protos/grpc_status.h"
 #include "protos/rpc/channel.h"
 #include "protos/rpc/node_convert.h"
+#include "protos/watched_stream.h"
 #include "varve/node/v1/node.grpc.pb.h"
 
 namespace varve {
@@ -62,25 +64,17 @@ class GrpcWrite final : public PendingWrite {
 
 class GrpcResults final : public ResultStream {
  public:
-  GrpcResults(node_v1::Node::Stub& stub, const NodeQuery& query) : fields_(query.spec.fields) {
-    node_v1::QueryRequest request;
-    ToProto(query, request);
-    reader_ = stub.Query(&context_, request);
-  }
+  // Replaces its argument with the next message, or returns false if there is none.
+  using Receive = std::function<absl::StatusOr<bool>(node_v1::QueryResponse&)>;
 
-  ~GrpcResults() override {
-    if (reader_ == nullptr) return;
-    context_.TryCancel();
-    while (reader_->Read(&response_)) continue;
-    reader_->Finish();
-  }
+  GrpcResults(std::vector<Field> fields, Receive receive)
+      : fields_(std::move(fields)), receive_(std::move(receive)) {}
 
   absl::StatusOr<bool> Next(ResultPiece& piece) override {
     while (unread_.remaining() == 0) {
-      if (!reader_->Read(&response_)) {
-        VARVE_RETURN_IF_ERROR(AsRetryable(FromGrpc(std::exchange(reader_, nullptr)->Finish())));
-        return false;
-      }
+      const absl::StatusOr<bool> more = receive_(response_);
+      VARVE_RETURN_IF_ERROR(AsRetryable(more.status()));
+      if (!*more) return false;
       unread_ = ByteReader(response_.pieces());
     }
     VARVE_ASSIGN_OR_RETURN(piece, DecodePiece(fields_, unread_));
@@ -89,10 +83,64 @@ class GrpcResults final : public ResultStream {
 
  private:
   const std::vector<Field> fields_;
-  grpc::ClientContext context_;
-  std::unique_ptr<grpc::ClientReader<node_v1::QueryResponse>> reader_;
+  const Receive receive_;
   node_v1::QueryResponse response_;
   ByteReader unread_{{}};
+};
+
+class GrpcUnpackedBackup final : public UnpackedBackup {
+ public:
+  GrpcUnpackedBackup(node_v1::Node::Stub& stub, const Addressee& addressee, ShardId shard)
+      : stream_(stub.Unpack(&context_)) {
+    ToProto(addressee, *request_.mutable_addressee());
+    request_.set_shard(Raw(shard));
+  }
+
+  ~GrpcUnpackedBackup() override {
+    if (stream_ == nullptr) return;
+    if (in_result_ || !stream_->WritesDone()) context_.TryCancel();
+    Failure().IgnoreError();
+  }
+
+  absl::Status Add(const BackupPart& part) override {
+    ToProto(part, *request_.mutable_part());
+    return Send();
+  }
+
+  absl::StatusOr<std::unique_ptr<ResultStream>> Query(const QuerySpec& spec) override {
+    request_.clear_step();
+    ToProto(NodeQuery{.spec = spec}, *request_.mutable_query());
+    VARVE_RETURN_IF_ERROR(Send());
+    in_result_ = true;
+    return std::make_unique<GrpcResults>(
+        spec.fields, [this](node_v1::QueryResponse& response) -> absl::StatusOr<bool> {
+          if (!in_result_) return false;
+          if (!stream_->Read(&response)) return Failure();
+          in_result_ = !response.last();
+          return true;
+        });
+  }
+
+ private:
+  absl::Status Send() {
+    return stream_ != nullptr && stream_->Write(request_) ? absl::OkStatus() : Failure();
+  }
+
+  // Ends the call, and is never OK.
+  absl::Status Failure() {
+    absl::Status status;
+    if (stream_ != nullptr) {
+      for (node_v1::QueryResponse unread; stream_->Read(&unread);) unread.Clear();
+      status = AsRetryable(FromGrpc(std::exchange(stream_, nullptr)->Finish()));
+    }
+    return status.ok() ? absl::UnavailableError("the node has let go of the backup") : status;
+  }
+
+  grpc::ClientContext context_;
+  // Null once it has ended.
+  std::unique_ptr<grpc::ClientReaderWriter<node_v1::UnpackRequest, node_v1::QueryResponse>> stream_;
+  node_v1::UnpackRequest request_;
+  bool in_result_ = false;
 };
 
 class GrpcNode final : public NodeApi {
@@ -110,7 +158,63 @@ class GrpcNode final : public NodeApi {
 
   absl::StatusOr<std::unique_ptr<ResultStream>> Query(const NodeQuery& query) override {
     if (!AwaitConnection(*channel_, kStatusTimeout)) return Unreachable();
-    return std::make_unique<GrpcResults>(stub_, query);
+    node_v1::QueryRequest request;
+    ToProto(query, request);
+    auto stream =
+        std::make_shared<WatchedStream<node_v1::QueryResponse>>([&](auto* context, auto* queue) {
+          return stub_.PrepareAsyncQuery(context, request, queue);
+        });
+    return std::make_unique<GrpcResults>(
+        query.spec.fields, [stream, cancellation = query.cancellation](auto& response) {
+          return stream->Next(response, cancellation);
+        });
+  }
+
+  absl::StatusOr<std::vector<ShardChanges>> ReadChanges(const NodeChanges& changes) override {
+    node_v1::ReadChangesRequest request;
+    ToProto(changes, request);
+    if (!AwaitConnection(*channel_, kStatusTimeout)) return Unreachable();
+    grpc::ClientContext context;
+    node_v1::ReadChangesResponse response;
+    VARVE_RETURN_IF_ERROR(AsRetryable(FromGrpc(stub_.ReadChanges(&context, request, &response))));
+    if (response.parts_size() == request.parts_size()) return FromProto(response);
+    return absl::InternalError("the node's reply has the wrong number of shards");
+  }
+
+  absl::Status BackUp(const NodeBackup& backup, const BackupSink& send) override {
+    node_v1::BackUpRequest request;
+    ToProto(backup, request);
+    if (!AwaitConnection(*channel_, kStatusTimeout)) return Unreachable();
+    WatchedStream<v1::BackupPart> stream([&](auto* context, auto* queue) {
+      return stub_.PrepareAsyncBackUp(context, request, queue);
+    });
+    for (v1::BackupPart part;;) {
+      const absl::StatusOr<bool> more = stream.Next(part, backup.cancellation);
+      if (!more.value_or(false)) return AsRetryable(more.status());
+      VARVE_RETURN_IF_ERROR(send(FromProto(part)));
+    }
+  }
+
+  absl::StatusOr<std::unique_ptr<UnpackedBackup>> Unpack(const Addressee& addressee,
+                                                         ShardId shard) override {
+    if (!AwaitConnection(*channel_, kStatusTimeout)) return Unreachable();
+    return std::make_unique<GrpcUnpackedBackup>(stub_, addressee, shard);
+  }
+
+  absl::StatusOr<ScrubReport> Scrub(const Addressee& addressee,
+                                    const Cancellation& cancellation) override {
+    node_v1::ScrubRequest request;
+    ToProto(addressee, *request.mutable_addressee());
+    if (!AwaitConnection(*channel_, kStatusTimeout)) return Unreachable();
+    WatchedStream<v1::ScrubResponse> stream([&](auto* context, auto* queue) {
+      return stub_.PrepareAsyncScrub(context, request, queue);
+    });
+    v1::ScrubResponse response;
+    for (absl::StatusOr<bool> more = true; *more;) {
+      more = stream.Next(response, cancellation);
+      VARVE_RETURN_IF_ERROR(AsRetryable(more.status()));
+    }
+    return FromProto(response);
   }
 
   absl::Status Flush(const NodeFlush& flush) override {

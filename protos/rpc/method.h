@@ -2,7 +2,9 @@
 
 #include <string_view>
 
+#include "common/cancellation.h"
 #include "common/metrics.h"
+#include "grpcpp/server_context.h"
 #include "protos/grpc_status.h"
 
 namespace varve {
@@ -24,6 +26,11 @@ class Method {
  private:
   RequestMetrics metrics_;
 };
+
+// Comes when the call is cancelled or its deadline passes. Not to be used after the call.
+inline Cancellation CancellationOf(grpc::ServerContext& context) {
+  return Cancellation([&context] { return context.IsCancelled(); });
+}
 
 // The status for a stream whose reader has gone.
 inline absl::Status Sent(bool written) {

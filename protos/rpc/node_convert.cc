@@ -16,6 +16,15 @@ ShardEpoch FromProto(const node_v1::ShardEpoch& target) {
   return {ShardId{target.shard()}, Epoch{target.epoch()}};
 }
 
+void ToProto(const LogPosition& position, node_v1::LogPosition& out) {
+  out.set_epoch(Raw(position.epoch));
+  out.set_sequence(Raw(position.sequence));
+}
+
+LogPosition FromProto(const node_v1::LogPosition& position) {
+  return {Epoch{position.epoch()}, Sequence{position.sequence()}};
+}
+
 void ToProto(const FileTotals& totals, v1::FileTotals& out) {
   out.set_files(totals.files);
   out.set_bytes(totals.bytes);
@@ -38,10 +47,12 @@ void ToProto(const NodeWrite& write, node_v1::WriteRequest& out) {
   ToProto(write.addressee, *out.mutable_addressee());
   out.set_request_id_high(write.request.high);
   out.set_request_id_low(write.request.low);
+  out.set_is_delete(write.kind == RecordKind::kDelete);
+  for (const Token token : write.tokens) out.add_tokens(Raw(token));
   for (const NodeWrite::Part& part : write.parts) {
     node_v1::ShardWrite& added = *out.add_writes();
     ToProto(part.target, *added.mutable_target());
-    added.mutable_batches()->assign(part.bytes);
+    added.mutable_payload()->assign(part.bytes);
   }
 }
 
@@ -49,8 +60,10 @@ NodeWrite FromProto(const node_v1::WriteRequest& request) {
   NodeWrite write{FromProto(request.addressee()),
                   {request.request_id_high(), request.request_id_low()}};
   for (const node_v1::ShardWrite& part : request.writes()) {
-    write.parts.push_back({FromProto(part.target()), part.batches()});
+    write.parts.push_back({FromProto(part.target()), part.payload()});
   }
+  if (request.is_delete()) write.kind = RecordKind::kDelete;
+  for (const uint64_t token : request.tokens()) write.tokens.push_back(Token{token});
   return write;
 }
 
@@ -78,7 +91,19 @@ void ToProto(const NodeQuery& query, node_v1::QueryRequest& out) {
   out.set_min_time(spec.range.min);
   out.set_max_time(spec.range.max);
   out.set_include_tags(spec.include_tags);
-  out.set_every(spec.every);
+  out.set_token(Raw(spec.token));
+  for (const Condition& condition : spec.filter) {
+    node_v1::Condition& added = *out.add_filter();
+    ToProto(condition.field, *added.mutable_field());
+    added.set_accepted(condition.accepted);
+    added.set_word(condition.word);
+    added.set_text(condition.text);
+  }
+  out.set_descending(spec.descending);
+  out.set_limit(spec.limit);
+  out.set_every(spec.buckets.every);
+  out.set_every_months(spec.buckets.months);
+  out.set_time_zone(spec.buckets.zone);
   out.set_grouping(static_cast<node_v1::QueryRequest::Grouping>(spec.grouping));
   out.set_group_tag(spec.group_tag);
   out.set_max_groups(spec.max_groups);
@@ -87,8 +112,9 @@ void ToProto(const NodeQuery& query, node_v1::QueryRequest& out) {
 
 absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request) {
   if (!node_v1::QueryRequest::Kind_IsValid(request.kind()) ||
-      !node_v1::QueryRequest::Grouping_IsValid(request.grouping()) || request.every() < 0) {
-    return absl::InvalidArgumentError("the query has a kind, grouping or bucket that is not known");
+      !node_v1::QueryRequest::Grouping_IsValid(request.grouping()) ||
+      std::cmp_greater(request.filter_size(), kMaxConditions)) {
+    return absl::InvalidArgumentError("the query has a kind, grouping or filter that is not known");
   }
   const v1::DeviceSelector& devices = request.devices();
   NodeQuery query{
@@ -99,7 +125,10 @@ absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request) {
                .devices = {{devices.ids().begin(), devices.ids().end()}, FromProto(devices.tags())},
                .range = {request.min_time(), request.max_time()},
                .include_tags = request.include_tags(),
-               .every = request.every(),
+               .token = Token{request.token()},
+               .descending = request.descending(),
+               .limit = request.limit(),
+               .buckets = {request.every(), request.every_months(), request.time_zone()},
                .grouping = static_cast<Grouping>(request.grouping()),
                .group_tag = request.group_tag(),
                .max_groups = request.max_groups()},
@@ -108,7 +137,83 @@ absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request) {
   for (const v1::Field& field : request.fields()) {
     VARVE_ASSIGN_OR_RETURN(query.spec.fields.emplace_back(), FromProto(field));
   }
+  for (const node_v1::Condition& condition : request.filter()) {
+    VARVE_ASSIGN_OR_RETURN(Field field, FromProto(condition.field()));
+    query.spec.filter.push_back({std::move(field), static_cast<uint8_t>(condition.accepted()),
+                                 condition.word(), condition.text()});
+  }
   return query;
+}
+
+void ToProto(const NodeChanges& changes, node_v1::ReadChangesRequest& out) {
+  ToProto(changes.addressee, *out.mutable_addressee());
+  for (const NodeChanges::Part& part : changes.parts) {
+    node_v1::ReadChangesRequest::Part& added = *out.add_parts();
+    ToProto(part.target, *added.mutable_target());
+    if (part.after) ToProto(*part.after, *added.mutable_after());
+  }
+  out.set_table(changes.table);
+  out.set_from_now(changes.from_now);
+  out.set_probe(changes.probe);
+  out.set_as_leader(changes.as_leader);
+}
+
+NodeChanges FromProto(const node_v1::ReadChangesRequest& request) {
+  NodeChanges changes{FromProto(request.addressee()),
+                      {},
+                      request.table(),
+                      request.from_now(),
+                      request.probe(),
+                      request.as_leader()};
+  for (const auto& part : request.parts()) {
+    changes.parts.push_back({FromProto(part.target())});
+    if (part.has_after()) changes.parts.back().after = FromProto(part.after());
+  }
+  return changes;
+}
+
+void ToProto(const std::vector<ShardChanges>& changes, node_v1::ReadChangesResponse& out) {
+  for (const ShardChanges& shard : changes) {
+    node_v1::ReadChangesResponse::Part& added = *out.add_parts();
+    ToProto(shard.status, *added.mutable_outcome());
+    for (const LogRecord& record : shard.records) added.add_records(*record.bytes());
+    ToProto(shard.reached, *added.mutable_reached());
+    added.set_committed(Raw(shard.committed));
+  }
+}
+
+absl::StatusOr<std::vector<ShardChanges>> FromProto(const node_v1::ReadChangesResponse& response) {
+  std::vector<ShardChanges> changes;
+  for (const auto& part : response.parts()) {
+    changes.push_back(
+        {FromProto(part.outcome()), {}, FromProto(part.reached()), Sequence{part.committed()}});
+    for (const std::string& bytes : part.records()) {
+      VARVE_ASSIGN_OR_RETURN(LogRecord record, LogRecord::Decode(bytes));
+      changes.back().records.push_back(std::move(record));
+    }
+  }
+  return changes;
+}
+
+void ToProto(const NodeBackup& backup, node_v1::BackUpRequest& out) {
+  ToProto(backup.addressee, *out.mutable_addressee());
+  ToProto(backup.target, *out.mutable_target());
+  out.mutable_known_objects()->Add(backup.known_objects.begin(), backup.known_objects.end());
+}
+
+NodeBackup FromProto(const node_v1::BackUpRequest& request) {
+  return {FromProto(request.addressee()),
+          FromProto(request.target()),
+          {request.known_objects().begin(), request.known_objects().end()}};
+}
+
+void ToProto(const ScrubReport& report, v1::ScrubResponse& out) {
+  ToProto(report.checked, *out.mutable_checked());
+  out.mutable_damage()->Add(report.damage.begin(), report.damage.end());
+}
+
+ScrubReport FromProto(const v1::ScrubResponse& response) {
+  return {FromProto(response.checked()), {response.damage().begin(), response.damage().end()}};
 }
 
 void ToProto(const StorageStatus& status, v1::NodeStatus& out) {
@@ -132,6 +237,7 @@ void ToProto(const NodeReport& report, node_v1::GetStatusResponse& out) {
     added.set_fetching_snapshot(replica.fetching_snapshot);
     added.set_suspect(replica.suspect);
     added.set_obstacle(replica.obstacle);
+    added.set_damaged(replica.damaged);
     for (const auto& [node, records] : replica.lag) (*added.mutable_lag())[Raw(node)] = records;
   }
 }
@@ -153,6 +259,7 @@ NodeReport FromProto(const node_v1::GetStatusResponse& response) {
                       replica.fetching_snapshot(),
                       replica.suspect(),
                       replica.obstacle()});
+    added.damaged = replica.damaged();
     for (const auto& lag : replica.lag()) added.lag[NodeId{lag.first}] = lag.second;
   }
   return report;

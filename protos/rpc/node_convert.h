@@ -22,6 +22,18 @@ absl::Status FromProto(const node_v1::ShardOutcome& outcome);
 void ToProto(const NodeQuery& query, node_v1::QueryRequest& out);
 absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request);
 
+void ToProto(const NodeChanges& changes, node_v1::ReadChangesRequest& out);
+NodeChanges FromProto(const node_v1::ReadChangesRequest& request);
+
+void ToProto(const std::vector<ShardChanges>& changes, node_v1::ReadChangesResponse& out);
+absl::StatusOr<std::vector<ShardChanges>> FromProto(const node_v1::ReadChangesResponse& response);
+
+void ToProto(const NodeBackup& backup, node_v1::BackUpRequest& out);
+NodeBackup FromProto(const node_v1::BackUpRequest& request);
+
+void ToProto(const ScrubReport& report, v1::ScrubResponse& out);
+ScrubReport FromProto(const v1::ScrubResponse& response);
+
 // Fills in the figures, from `devices` on.
 void ToProto(const StorageStatus& status, v1::NodeStatus& out);
 

@@ -72,6 +72,16 @@ void ReadDeviceCount(ByteReader& key, ByteReader& in, CatalogContents& contents)
   shard.devices = in.Varint();
 }
 
+void ReadUpkeep(ByteReader& key, ByteReader& in, CatalogContents& contents) {
+  CatalogContents::Shard& shard = contents.shards[ReadId<ShardId>(key)];
+  shard.upkeep[ReadId<TableId>(key)] = TableUpkeep::Decode(in);
+}
+
+void ReadRevoked(ByteReader& key, ByteReader& in, CatalogContents& contents) {
+  std::vector<Token>& tokens = contents.shards[ReadId<ShardId>(key)].revoked;
+  while (in.remaining() > 0) tokens.push_back(in.Little<Token>());
+}
+
 void ReadSuspect(ByteReader& key, ByteReader& in, CatalogContents& contents) {
   contents.suspicion.shards[ReadId<ShardId>(key)] = in.Byte() != 0;
 }
@@ -109,7 +119,8 @@ absl::StatusOr<CatalogContents> LoadCatalog(const KeyValueStore& catalog) {
       {kFile, ReadFile},         {kSst, ReadSst},
       {kRequests, ReadRequests}, {kDeviceCount, ReadDeviceCount},
       {kSuspect, ReadSuspect},   {kAllSuspect, ReadAllSuspect},
-      {kWalStart, ReadWalStart},
+      {kWalStart, ReadWalStart}, {kUpkeep, ReadUpkeep},
+      {kRevoked, ReadRevoked},
   };
   CatalogContents contents;
   for (const auto& reader : kReaders) {
@@ -148,7 +159,7 @@ void CatalogEdit::SetShard(ShardId shard, const ShardState& state) {
 
 void CatalogEdit::RemoveShard(ShardId shard) {
   using enum KeyKind;
-  for (const KeyKind kind : {kShard, kDeviceCount, kFile, kSst, kRequests}) {
+  for (const KeyKind kind : {kShard, kDeviceCount, kFile, kSst, kRequests, kUpkeep, kRevoked}) {
     DeletePrefix(CatalogKey(kind, shard));
   }
 }
@@ -157,6 +168,18 @@ void CatalogEdit::SetDevices(ShardId shard, DeviceSpaceId space, uint64_t count)
   Put(CatalogKey(KeyKind::kDeviceCount, shard), Value([&](ByteWriter& out) {
         out.Little(space);
         out.Varint(count);
+      }));
+}
+
+void CatalogEdit::SetUpkeep(ShardId shard, TableId table, const TableUpkeep& upkeep) {
+  const std::string key = CatalogKey(KeyKind::kUpkeep, shard, table);
+  if (upkeep.empty()) return Delete(key);
+  Put(key, Value([&](ByteWriter& out) { upkeep.Encode(out); }));
+}
+
+void CatalogEdit::SetRevoked(ShardId shard, std::span<const Token> tokens) {
+  Put(CatalogKey(KeyKind::kRevoked, shard), Value([&](ByteWriter& out) {
+        for (const Token token : tokens) out.Little(token);
       }));
 }
 

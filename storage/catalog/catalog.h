@@ -12,6 +12,7 @@
 #include "storage/catalog/key_value_store.h"
 #include "storage/log/request_window.h"
 #include "storage/table/file_info.h"
+#include "storage/table/table_upkeep.h"
 
 namespace varve {
 
@@ -55,6 +56,9 @@ struct CatalogContents {
     std::vector<FileInfo> files;
     std::vector<SstInfo> ssts;
     std::vector<RememberedRequest> requests;
+    std::map<TableId, TableUpkeep> upkeep;
+    // Oldest first.
+    std::vector<Token> revoked;
   };
 
   // 0 in a new catalog.
@@ -77,9 +81,11 @@ class CatalogEdit : public KeyValueBatch {
   void SetStartedWalSegment(uint32_t segment);
   void AddTable(TableId id, const TableName& name);
   void SetShard(ShardId shard, const ShardState& state);
-  // With its files, SST files and requests, but not the contents of its device space.
+  // With all that is listed for it, but not the contents of its device space.
   void RemoveShard(ShardId shard);
   void SetDevices(ShardId shard, DeviceSpaceId space, uint64_t count);
+  void SetUpkeep(ShardId shard, TableId table, const TableUpkeep& upkeep);
+  void SetRevoked(ShardId shard, std::span<const Token> tokens);
   void SetSuspect(ShardId shard, bool suspect);
   void SetAllSuspect();
   void AddFile(const FileInfo& file);

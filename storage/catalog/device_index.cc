@@ -9,19 +9,19 @@ namespace {
 
 constexpr uint8_t kDeviceVersion = 1;
 
-absl::Status DecodeDevice(std::string_view value, std::string& tags) {
+absl::Status DecodeDevice(std::string_view id, std::string_view value, DeviceEntry& entry) {
   return DecodeRecord("a device's entry in the catalog", kDeviceVersion, value,
-                      [&](ByteReader& in) { tags = in.Rest(); });
+                      [&](ByteReader& in) { entry.Decode(id, in); });
 }
 
 class AllCursor final : public DeviceIndex::Cursor {
  public:
   explicit AllCursor(std::unique_ptr<KeyValueCursor> devices) : devices_(std::move(devices)) {}
 
-  absl::StatusOr<bool> Next(std::string& id, std::string& tags) override {
+  absl::StatusOr<bool> Next(std::string& id, DeviceEntry& entry) override {
     if (!devices_->valid()) return false;
     id = devices_->suffix();
-    VARVE_RETURN_IF_ERROR(DecodeDevice(devices_->value(), tags));
+    VARVE_RETURN_IF_ERROR(DecodeDevice(id, devices_->value(), entry));
     VARVE_RETURN_IF_ERROR(devices_->Next());
     return true;
   }
@@ -35,14 +35,12 @@ class LookupCursor : public DeviceIndex::Cursor {
  public:
   explicit LookupCursor(DeviceIndex index) : index_(std::move(index)) {}
 
-  absl::StatusOr<bool> Next(std::string& id, std::string& tags) final {
+  absl::StatusOr<bool> Next(std::string& id, DeviceEntry& entry) final {
     while (true) {
       VARVE_ASSIGN_OR_RETURN(const bool more, Propose(id));
       if (!more) return false;
-      VARVE_ASSIGN_OR_RETURN(auto found, index_.Find(id));
-      if (!found) continue;
-      tags = *std::move(found);
-      return true;
+      VARVE_RETURN_IF_ERROR(index_.Find(id, entry));
+      if (entry.exists()) return true;
     }
   }
 
@@ -93,49 +91,56 @@ class PostingCursor final : public LookupCursor {
 
 }  // namespace
 
-DeviceIndex::DeviceIndex(std::shared_ptr<const DeviceSpace> space, TableId table)
+DeviceIndex::DeviceIndex(std::shared_ptr<const DeviceSpace> space, TableId table,
+                         KeyValueStore::Moment moment)
     : space_(std::move(space)),
+      moment_(std::move(moment)),
       device_prefix_(CatalogKey(KeyKind::kDevice, space_->id(), table)),
       posting_prefix_(CatalogKey(KeyKind::kPosting, space_->id(), table)) {}
 
-absl::StatusOr<std::optional<std::string>> DeviceIndex::Find(std::string_view id) const {
+absl::Status DeviceIndex::Find(std::string_view id, DeviceEntry& entry) const {
   VARVE_ASSIGN_OR_RETURN(const auto value,
-                         space_->catalog().Get(std::string(device_prefix_).append(id)));
-  if (!value) return std::nullopt;
-  std::string tags;
-  VARVE_RETURN_IF_ERROR(DecodeDevice(*value, tags));
-  return tags;
+                         space_->catalog().Get(std::string(device_prefix_).append(id), moment_));
+  if (value) return DecodeDevice(id, *value, entry);
+  entry = {};
+  return absl::OkStatus();
 }
 
-absl::StatusOr<std::unique_ptr<DeviceIndex::Cursor>> DeviceIndex::All() const {
-  VARVE_ASSIGN_OR_RETURN(auto devices, space_->catalog().Scan(device_prefix_));
-  return std::make_unique<AllCursor>(std::move(devices));
-}
-
-std::unique_ptr<DeviceIndex::Cursor> DeviceIndex::WithIds(std::vector<std::string> ids) const {
-  return std::make_unique<IdCursor>(*this, std::move(ids));
-}
-
-absl::StatusOr<std::unique_ptr<DeviceIndex::Cursor>> DeviceIndex::WithTags(
-    std::span<const Tag> tags) const {
+absl::StatusOr<std::unique_ptr<DeviceIndex::Cursor>> DeviceIndex::Select(
+    const DeviceFilter& filter) const {
+  if (!filter.ids.empty()) return std::make_unique<IdCursor>(*this, filter.ids);
+  if (filter.tags.empty()) {
+    VARVE_ASSIGN_OR_RETURN(auto devices, space_->catalog().Scan(device_prefix_, moment_));
+    return std::make_unique<AllCursor>(std::move(devices));
+  }
   std::vector<std::unique_ptr<KeyValueCursor>> lists;
-  for (const Tag& tag : tags) {
-    VARVE_ASSIGN_OR_RETURN(lists.emplace_back(), space_->catalog().Scan(PostingPrefix(tag)));
+  for (const Tag& tag : filter.tags) {
+    VARVE_ASSIGN_OR_RETURN(lists.emplace_back(),
+                           space_->catalog().Scan(PostingPrefix(tag), moment_));
   }
   return std::make_unique<PostingCursor>(*this, std::move(lists));
 }
 
-absl::StatusOr<bool> DeviceIndex::Put(std::string_view id, std::string_view tags,
-                                      KeyValueBatch& batch) const {
-  VARVE_ASSIGN_OR_RETURN(const auto stored, Find(id));
-  if (stored && (tags.empty() || tags == *stored)) return false;
-  for (const Tag& tag : DecodeTags(stored.value_or("")))
-    batch.Delete(PostingPrefix(tag).append(id));
-  const std::string posting = EncodeRecord(kDeviceVersion, [](ByteWriter&) {});
-  for (const Tag& tag : DecodeTags(tags)) batch.Put(PostingPrefix(tag).append(id), posting);
-  batch.Put(std::string(device_prefix_).append(id),
-            EncodeRecord(kDeviceVersion, [&](ByteWriter& out) { out.Bytes(tags); }));
-  return !stored;
+void DeviceIndex::Put(std::string_view id, std::string_view stored_tags, const DeviceEntry& entry,
+                      KeyValueBatch& batch) const {
+  if (entry.tags != stored_tags) {
+    for (const Tag& tag : DecodeTags(stored_tags)) batch.Delete(PostingPrefix(tag).append(id));
+    const std::string posting = EncodeRecord(kDeviceVersion, [](ByteWriter&) {});
+    for (const Tag& tag : DecodeTags(entry.tags)) batch.Put(PostingPrefix(tag).append(id), posting);
+  }
+  const std::string key = std::string(device_prefix_).append(id);
+  if (!entry.exists()) return batch.Delete(key);
+  batch.Put(key, EncodeRecord(kDeviceVersion, [&](ByteWriter& out) { entry.Encode(id, out); }));
+}
+
+void DeviceIndex::RemoveAll(KeyValueBatch& batch) const {
+  batch.DeletePrefix(device_prefix_);
+  batch.DeletePrefix(posting_prefix_);
+}
+
+absl::Status DeviceIndex::Compact(KeyValueStore& catalog) const {
+  VARVE_RETURN_IF_ERROR(catalog.Compact(device_prefix_));
+  return catalog.Compact(posting_prefix_);
 }
 
 std::string DeviceIndex::PostingPrefix(const Tag& tag) const {
@@ -151,12 +156,12 @@ absl::StatusOr<DeviceSpaceCursor> DeviceSpaceCursor::Open(const DeviceSpace& spa
   return DeviceSpaceCursor(std::move(keys));
 }
 
-absl::StatusOr<bool> DeviceSpaceCursor::Next(TableId& table, std::string& id, std::string& tags) {
+absl::StatusOr<bool> DeviceSpaceCursor::Next(TableId& table, std::string& id, DeviceEntry& entry) {
   if (!keys_->valid()) return false;
   ByteReader key(keys_->suffix());
   table = TableId{key.Big<uint64_t>()};
   id = key.Rest();
-  VARVE_RETURN_IF_ERROR(DecodeDevice(keys_->value(), tags));
+  VARVE_RETURN_IF_ERROR(DecodeDevice(id, keys_->value(), entry));
   VARVE_RETURN_IF_ERROR(keys_->Next());
   return true;
 }

@@ -1,5 +1,5 @@
-// Flushed devices and their tags. They live in the catalog rather than in memory, so their number
-// does not weigh on the memory budget.
+// Flushed devices, with their tags and tombstones. They live in the catalog rather than in memory,
+// so their number does not weigh on the memory budget.
 
 #pragma once
 
@@ -9,8 +9,9 @@
 #include <string>
 #include <vector>
 
-#include "common/tags.h"
+#include "common/device_filter.h"
 #include "storage/catalog/device_space.h"
+#include "storage/table/device_entry.h"
 #include "storage/table/file_info.h"
 
 namespace varve {
@@ -23,29 +24,32 @@ class DeviceIndex {
    public:
     virtual ~Cursor() = default;
     // False at the end.
-    virtual absl::StatusOr<bool> Next(std::string& id, std::string& tags) = 0;
+    virtual absl::StatusOr<bool> Next(std::string& id, DeviceEntry& entry) = 0;
   };
 
-  DeviceIndex(std::shared_ptr<const DeviceSpace> space, TableId table);
+  DeviceIndex(std::shared_ptr<const DeviceSpace> space, TableId table,
+              KeyValueStore::Moment moment = {});
 
-  // The device's encoded tags, or nothing if it is unknown.
-  absl::StatusOr<std::optional<std::string>> Find(std::string_view id) const;
+  // Replaces `entry`, with one that does not exist if the device is unknown.
+  absl::Status Find(std::string_view id, DeviceEntry& entry) const;
 
-  absl::StatusOr<std::unique_ptr<Cursor>> All() const;
-  // `ids` are sorted and distinct.
-  std::unique_ptr<Cursor> WithIds(std::vector<std::string> ids) const;
-  // Those with all of these tags, of which there are some. Postings are keyed by a hash, so the
-  // caller checks the tags again.
-  absl::StatusOr<std::unique_ptr<Cursor>> WithTags(std::span<const Tag> tags) const;
+  // At least the devices that `filter` selects, so the caller checks them again. Its IDs are
+  // sorted.
+  absl::StatusOr<std::unique_ptr<Cursor>> Select(const DeviceFilter& filter) const;
 
-  // Adds to `batch` what it takes for the device to exist, and to have `tags` unless they are
-  // empty. Returns whether it is new. A batch may name a device only once.
-  absl::StatusOr<bool> Put(std::string_view id, std::string_view tags, KeyValueBatch& batch) const;
+  // Adds to `batch` what it takes to store `entry`, or to remove the device if that does not exist.
+  // `stored_tags` are those that it has now. A batch may name a device only once.
+  void Put(std::string_view id, std::string_view stored_tags, const DeviceEntry& entry,
+           KeyValueBatch& batch) const;
+  void RemoveAll(KeyValueBatch& batch) const;
+  // As KeyValueStore::Compact(), for after many were removed.
+  absl::Status Compact(KeyValueStore& catalog) const;
 
  private:
   std::string PostingPrefix(const Tag& tag) const;
 
   std::shared_ptr<const DeviceSpace> space_;
+  KeyValueStore::Moment moment_;
   std::string device_prefix_;
   std::string posting_prefix_;
 };
@@ -56,7 +60,7 @@ class DeviceSpaceCursor {
   static absl::StatusOr<DeviceSpaceCursor> Open(const DeviceSpace& space);
 
   // False at the end.
-  absl::StatusOr<bool> Next(TableId& table, std::string& id, std::string& tags);
+  absl::StatusOr<bool> Next(TableId& table, std::string& id, DeviceEntry& entry);
 
  private:
   explicit DeviceSpaceCursor(std::unique_ptr<KeyValueCursor> keys) : keys_(std::move(keys)) {}

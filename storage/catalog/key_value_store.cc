@@ -113,21 +113,31 @@ absl::StatusOr<std::unique_ptr<KeyValueStore>> KeyValueStore::Open(FileSystem& f
   return store;
 }
 
-absl::StatusOr<std::optional<std::string>> KeyValueStore::Get(std::string_view key) const {
+KeyValueStore::Moment KeyValueStore::Now() const {
+  return {db_->GetSnapshot(),
+          [db = db_.get()](const rocksdb::Snapshot* snapshot) { db->ReleaseSnapshot(snapshot); }};
+}
+
+absl::StatusOr<std::optional<std::string>> KeyValueStore::Get(std::string_view key,
+                                                              const Moment& moment) const {
+  rocksdb::ReadOptions options;
+  options.snapshot = moment.get();
   std::string value;
-  const rocksdb::Status status = db_->Get({}, key, &value);
+  const rocksdb::Status status = db_->Get(options, key, &value);
   if (status.IsNotFound()) return std::nullopt;
   VARVE_RETURN_IF_ERROR(FromRocksDb(status, path_));
   return value;
 }
 
-absl::StatusOr<std::unique_ptr<KeyValueCursor>> KeyValueStore::Scan(std::string_view prefix) const {
+absl::StatusOr<std::unique_ptr<KeyValueCursor>> KeyValueStore::Scan(std::string_view prefix,
+                                                                    const Moment& moment) const {
   auto state = std::make_unique<KeyValueCursor::State>();
   state->path = path_;
   state->prefix = prefix;
   state->end = PrefixEnd(prefix);
   state->end_slice = state->end;
   rocksdb::ReadOptions options;
+  options.snapshot = moment.get();
   options.iterate_upper_bound = &state->end_slice;
   state->iterator.reset(db_->NewIterator(options));
   std::unique_ptr<KeyValueCursor> cursor(new KeyValueCursor(std::move(state)));
@@ -142,6 +152,17 @@ absl::Status KeyValueStore::Write(const KeyValueBatch& batch) {
 absl::Status KeyValueStore::WriteUnsynced(const KeyValueBatch& batch) {
   return FromRocksDb(writer_->Write(*batch.batch_, /*sync=*/false), path_);
 }
+
+absl::Status KeyValueStore::Compact(std::string_view prefix) {
+  const std::string end = PrefixEnd(prefix);
+  const rocksdb::Slice first(prefix);
+  const rocksdb::Slice last(end);
+  rocksdb::CompactRangeOptions options;
+  options.exclusive_manual_compaction = false;
+  return FromRocksDb(db_->CompactRange(options, &first, &last), path_);
+}
+
+absl::Status KeyValueStore::Check() const { return FromRocksDb(db_->VerifyChecksum(), path_); }
 
 std::string PrefixEnd(std::string_view prefix) {
   std::string end(prefix);

@@ -14,6 +14,7 @@ namespace rocksdb {
 class DB;
 class Env;
 class Iterator;
+class Snapshot;
 class WriteBatch;
 }  // namespace rocksdb
 
@@ -61,9 +62,12 @@ class KeyValueCursor {
   const std::unique_ptr<State> state_;
 };
 
-// Thread-safe. `fs` must outlive it, and it must outlive its cursors.
+// Thread-safe. `fs` must outlive it, and it must outlive its cursors and moments.
 class KeyValueStore {
  public:
+  // The contents at one moment, for as long as it is held. Null stands for the latest.
+  using Moment = std::shared_ptr<const rocksdb::Snapshot>;
+
   struct Options {
     bool create = false;
     // For its write buffers and its cache together.
@@ -77,15 +81,23 @@ class KeyValueStore {
 
   const std::string& path() const { return path_; }
 
-  absl::StatusOr<std::optional<std::string>> Get(std::string_view key) const;
+  Moment Now() const;
+  absl::StatusOr<std::optional<std::string>> Get(std::string_view key,
+                                                 const Moment& moment = {}) const;
   // The cursor is on the first key. `prefix` must not be all 0xFF.
-  absl::StatusOr<std::unique_ptr<KeyValueCursor>> Scan(std::string_view prefix) const;
+  absl::StatusOr<std::unique_ptr<KeyValueCursor>> Scan(std::string_view prefix,
+                                                       const Moment& moment = {}) const;
 
   // Durable on return, along with every earlier write. After a failure a restart may find it made,
   // unless a later Write() has succeeded.
   absl::Status Write(const KeyValueBatch& batch);
   // Durable only once a later Write() is.
   absl::Status WriteUnsynced(const KeyValueBatch& batch);
+
+  // Gives back the space of the deleted keys with this prefix, which also slow down scans.
+  absl::Status Compact(std::string_view prefix);
+  // Reads all of its table files.
+  absl::Status Check() const;
 
  private:
   KeyValueStore(std::string path, std::unique_ptr<rocksdb::Env> env);

@@ -27,12 +27,16 @@ enum class KeyKind : char {
   kWalStart = 'b',
   // shard, the sequence that a flush reached -> the request IDs in it.
   kRequests = 'r',
-  // device space, table, device ID -> its tags.
+  // device space, table, device ID -> DeviceEntry.
   kDevice = 'd',
   // shard -> its device space, and the number of devices in it.
   kDeviceCount = 'c',
   // device space, table, a hash of one tag, device ID -> nothing.
   kPosting = 'p',
+  // shard, table -> TableUpkeep.
+  kUpkeep = 'k',
+  // shard -> the tokens that it has revoked.
+  kRevoked = 'v',
   // -> nothing. Present if shards without a kSuspect entry are suspect.
   kAllSuspect = 'a',
   // shard -> whether it is suspect.

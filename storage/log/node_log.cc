@@ -90,28 +90,62 @@ absl::StatusOr<std::set<ShardId>> NodeLog::Trim(const FlushedSequences& flushed)
   // A shard's files go oldest first, so that what is left of its log has no holes.
   std::set<ShardId> has_kept;
   const std::map<FileNumber, Sequence> lasts = LastUncut(ssts_);
+  std::map<ShardId, FileNumber> last_condemned;
   for (const SstInfo& sst : ssts_) {
-    const bool expired = bytes > options_.log_retention_bytes || sst.sealed_at < oldest_kept;
+    if (condemned_.contains(sst.number)) last_condemned[sst.shard] = sst.number;
+  }
+  std::vector<std::string> damaged;
+  for (const SstInfo& sst : ssts_) {
+    const bool expired = bytes > options_.log_retention_bytes || sst.sealed_at < oldest_kept ||
+                         sst.number <= last_condemned[sst.shard];
     const auto found = flushed.find(sst.shard);
     const bool is_flushed = found != flushed.end() && lasts.at(sst.number) <= found->second;
     if (expired) bytes -= sst.bytes;
     if (expired && !is_flushed) to_flush.insert(sst.shard);
     if (expired && is_flushed && !has_kept.contains(sst.shard)) {
       edit.RemoveSst(sst);
-      paths.push_back(directory_.SstPath(sst.shard, sst.number));
+      (condemned_.contains(sst.number) ? damaged : paths)
+          .push_back(directory_.SstPath(sst.shard, sst.number));
     } else {
       kept.push_back(sst);
       has_kept.insert(sst.shard);
     }
   }
-  if (paths.empty()) return to_flush;
+  if (kept.size() == ssts_.size()) return to_flush;
   VARVE_RETURN_IF_ERROR(directory_.catalog().Write(edit));
   {
     const std::lock_guard lock(mutex_);
     ssts_ = std::move(kept);
   }
   Discard(directory_.fs(), paths);
+  SetAside(directory_.fs(), damaged);
   return to_flush;
+}
+
+void NodeLog::Condemn(const SstInfo& sst) {
+  const std::lock_guard job(job_mutex_);
+  condemned_.insert(sst.number);
+}
+
+absl::Status NodeLog::AbandonSegment() {
+  const std::lock_guard job(job_mutex_);
+  const uint32_t segment = first_segment_;
+  CatalogEdit edit;
+  std::vector<std::string> paths;
+  for (const SstInfo& sst : ssts_) {
+    edit.RemoveSst(sst);
+    paths.push_back(directory_.SstPath(sst.shard, sst.number));
+  }
+  edit.SetFirstWalSegment(segment + 1);
+  VARVE_RETURN_IF_ERROR(directory_.catalog().Write(edit));
+  {
+    const std::lock_guard lock(mutex_);
+    ssts_.clear();
+    first_segment_ = segment + 1;
+  }
+  Discard(directory_.fs(), paths);
+  SetAside(directory_.fs(), {WalSegmentPath(directory_.WalPath(), segment)});
+  return absl::OkStatus();
 }
 
 void NodeLog::Forget(ShardId shard) {

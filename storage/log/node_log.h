@@ -53,6 +53,12 @@ class NodeLog {
   // shards that have to be flushed for the log to get within its size.
   absl::StatusOr<std::set<ShardId>> Trim(const FlushedSequences& flushed);
 
+  // Has Trim() treat a damaged SST file, and those of its shard before it, as past their time.
+  void Condemn(const SstInfo& sst);
+  // Sets aside the oldest segment, which cannot be sealed for its damage, and removes every SST
+  // file, so that the log has no hole. All of their records must have been flushed.
+  absl::Status AbandonSegment();
+
   // Drops the SST files of a shard, which the catalog has ceased to name.
   void Forget(ShardId shard);
 
@@ -77,6 +83,8 @@ class NodeLog {
   mutable std::mutex mutex_;
   // Oldest first. Changing it or `first_segment_` takes both mutexes.
   std::vector<SstInfo> ssts_;
+  // Guarded by `job_mutex_`.
+  std::set<FileNumber> condemned_;
 };
 
 }  // namespace varve

@@ -7,11 +7,12 @@
 namespace varve {
 namespace {
 
+constexpr std::string_view kKindNames[] = {"epoch_start", "write", "delete"};
+
 // What a reader that knows nothing of Varve sees of a record.
 std::string JsonHead(const LogRecord::Header& header, size_t bytes) {
   return fmt::format(R"({{"shard":{},"epoch":{},"kind":"{}","bytes":{}}})", Raw(header.shard),
-                     Raw(header.position.epoch),
-                     header.kind == RecordKind::kWrite ? "write" : "epoch_start", bytes);
+                     Raw(header.position.epoch), kKindNames[Raw(header.kind)], bytes);
 }
 
 }  // namespace

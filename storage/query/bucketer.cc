@@ -6,12 +6,19 @@
 
 namespace varve {
 
-Bucketer::Bucketer(std::span<const Field> fields, int64_t every)
-    : fields_(fields),
-      every_(every),
-      max_buckets_(std::max<size_t>(1, kMaxPieceSummaries / std::max<size_t>(1, fields.size()))) {}
+Bucketer::Bucketer(const QuerySpec& spec, const Buckets& buckets)
+    : fields_(spec.fields),
+      spec_(spec),
+      buckets_(buckets),
+      max_buckets_(std::clamp<size_t>(kMaxPieceSummaries / std::max<size_t>(1, fields_.size()), 1,
+                                      spec.limit > 0 ? spec.limit : SIZE_MAX)) {}
 
-absl::StatusOr<bool> Bucketer::Fill(TableScan& scan, ResultPiece& piece) {
+void Bucketer::Reset() {
+  begin_ = end_ = 0;
+  unfinished_ = {};
+}
+
+absl::StatusOr<bool> Bucketer::Fill(DeviceScan& scan, ResultPiece& piece) {
   piece = std::exchange(unfinished_, {});
   size_t bytes = 0;
   size_t counted = 0;
@@ -23,7 +30,7 @@ absl::StatusOr<bool> Bucketer::Fill(TableScan& scan, ResultPiece& piece) {
     return piece.rows.size() <= max_buckets_ && bytes < kMaxPieceBytes;
   };
   while (has_room()) {
-    if (row_ < block_.size()) {
+    if (begin_ < end_) {
       TakeBucket(piece);
       continue;
     }
@@ -39,16 +46,13 @@ absl::StatusOr<bool> Bucketer::Fill(TableScan& scan, ResultPiece& piece) {
   return true;
 }
 
-TimeRange Bucketer::BucketOf(int64_t time) const {
-  if (every_ == 0) return {};
-  const int64_t remainder = time % every_;
-  const __int128_t start = __int128_t{time} - (remainder < 0 ? remainder + every_ : remainder);
-  return {static_cast<int64_t>(std::max<__int128_t>(start, kMinTime)),
-          static_cast<int64_t>(std::min<__int128_t>(start + every_ - 1, kMaxTime))};
+TimeRange Bucketer::BucketOf(int64_t time) {
+  if (!last_bucket_.Contains({time, time})) last_bucket_ = buckets_.Of(time);
+  return last_bucket_;
 }
 
 std::span<Summary> Bucketer::Open(const TimeRange& bucket, ResultPiece& piece) const {
-  const int64_t start = every_ == 0 ? 0 : bucket.min;
+  const int64_t start = spec_.buckets.whole() ? 0 : spec_.descending ? -bucket.min : bucket.min;
   if (piece.rows.empty() || piece.rows.times.back() != start) {
     piece.rows.times.push_back(start);
     piece.summaries.resize(piece.summaries.size() + fields_.size());
@@ -56,7 +60,7 @@ std::span<Summary> Bucketer::Open(const TimeRange& bucket, ResultPiece& piece) c
   return std::span(piece.summaries).last(fields_.size());
 }
 
-absl::Status Bucketer::TakeStretch(TableScan& scan, ResultPiece& piece) {
+absl::Status Bucketer::TakeStretch(DeviceScan& scan, ResultPiece& piece) {
   const TimeRange bucket = BucketOf(scan.times().min);
   if (bucket.Contains(scan.times())) {
     stored_.assign(fields_.size(), {});
@@ -68,21 +72,28 @@ absl::Status Bucketer::TakeStretch(TableScan& scan, ResultPiece& piece) {
       return absl::OkStatus();
     }
   }
-  row_ = 0;
-  return scan.Read(block_);
+  VARVE_RETURN_IF_ERROR(scan.Read(block_));
+  begin_ = 0;
+  end_ = block_.size();
+  return absl::OkStatus();
 }
 
 void Bucketer::TakeBucket(ResultPiece& piece) {
-  const TimeRange bucket = BucketOf(block_.times[row_]);
-  const size_t end = block_.RowsThrough(bucket.max);
+  const TimeRange bucket = BucketOf(block_.times[spec_.descending ? end_ - 1 : begin_]);
+  const size_t begin = spec_.descending ? block_.RowsBefore(bucket.min) : begin_;
+  const size_t end = spec_.descending ? end_ : block_.RowsThrough(bucket.max);
   const std::span<Summary> summaries = Open(bucket, piece);
   for (const Column& column : block_.columns) {
-    const size_t first = column.CountBefore(row_);
+    const size_t first = column.CountBefore(begin);
     const size_t last = column.CountBefore(end);
     if (first == last) continue;
     summaries[column.field].Merge(column.type, Summary::Of(block_.times, column, first, last));
   }
-  row_ = end;
+  if (spec_.descending) {
+    end_ = begin;
+  } else {
+    begin_ = end;
+  }
 }
 
 }  // namespace varve

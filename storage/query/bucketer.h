@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "common/query/result_stream.h"
-#include "storage/table/table_scan.h"
+#include "storage/query/device_scan.h"
 
 namespace varve {
 
@@ -15,27 +15,34 @@ inline constexpr size_t kMaxPieceBytes = size_t{1} << 20;
 // and that nothing overlaps, is taken from its statistics without being read. Not thread-safe.
 class Bucketer {
  public:
-  // `every` is a bucket's width, or 0 for one bucket that starts at 0. `fields` must outlive it.
-  Bucketer(std::span<const Field> fields, int64_t every);
+  // Both must outlive it. One bucket for all of time starts at 0.
+  Bucketer(const QuerySpec& spec, const Buckets& buckets);
+
+  // Forgets what is left of a device.
+  void Reset();
 
   // Gives an empty `piece` the scan's next whole buckets, a bounded number of them. Returns whether
   // the device may have more.
-  absl::StatusOr<bool> Fill(TableScan& scan, ResultPiece& piece);
+  absl::StatusOr<bool> Fill(DeviceScan& scan, ResultPiece& piece);
 
  private:
-  TimeRange BucketOf(int64_t time) const;
+  TimeRange BucketOf(int64_t time);
   // The summaries of that bucket, which is the piece's last or is added to it.
   std::span<Summary> Open(const TimeRange& bucket, ResultPiece& piece) const;
   // Takes the current stretch from statistics, or else reads it into `block_`.
-  absl::Status TakeStretch(TableScan& scan, ResultPiece& piece);
+  absl::Status TakeStretch(DeviceScan& scan, ResultPiece& piece);
   // Takes from `block_` the rows of one bucket.
   void TakeBucket(ResultPiece& piece);
 
   const std::span<const Field> fields_;
-  const int64_t every_;
+  const QuerySpec& spec_;
+  const Buckets& buckets_;
   const size_t max_buckets_;
+  TimeRange last_bucket_ = TimeRange::None();
+  // Its rows from `begin_` up to `end_` have yet to be taken.
   Block block_;
-  size_t row_ = 0;
+  size_t begin_ = 0;
+  size_t end_ = 0;
   std::vector<Summary> stored_;
   // The bucket that the last piece ended on, which may get more points.
   ResultPiece unfinished_;

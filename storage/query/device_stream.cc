@@ -5,50 +5,29 @@
 #include "common/status.h"
 
 namespace varve {
-namespace {
 
-// Whether encoded tags include the encoded `tag`.
-bool HasTag(std::string_view tags, std::string_view tag) {
-  size_t begin = 0;
-  for (size_t i = 0; i < tags.size(); ++i) {
-    if (tags[i] == '\\') {
-      ++i;
-    } else if (tags[i] == ',') {
-      if (tags.substr(begin, i - begin) == tag) return true;
-      begin = i + 1;
-    }
-  }
-  return tags.substr(begin) == tag;
+DeviceStream::DeviceStream(const DeviceFilter& filter, const TableSnapshot& snapshot)
+    : snapshot_(snapshot),
+      selected_(filter),
+      by_postings_(snapshot.devices && filter.ids.empty() && !filter.tags.empty()) {
+  for (const Memtable::View& view : snapshot.memtables) unflushed_.emplace_back(view.devices);
+  for (const auto& each : snapshot.deletions) deleted_.emplace_back(each.deletion->devices);
 }
 
-}  // namespace
-
-absl::StatusOr<std::unique_ptr<DeviceStream>> DeviceStream::Open(
-    const DeviceFilter& filter, const std::optional<DeviceIndex>& index,
-    std::span<const Memtable::View> memtables) {
-  std::unique_ptr<DeviceStream> stream(new DeviceStream);
-  for (const Tag& tag : filter.tags) stream->wanted_tags_.push_back(EncodeTags({tag}));
-  for (const Memtable::View& view : memtables) stream->unflushed_.emplace_back(view.devices);
-  if (!index) return stream;
-
-  if (!filter.ids.empty()) {
-    stream->stored_ = index->WithIds(filter.ids);
-  } else {
-    VARVE_ASSIGN_OR_RETURN(stream->stored_,
-                           filter.tags.empty() ? index->All() : index->WithTags(filter.tags));
-  }
+absl::StatusOr<std::unique_ptr<DeviceStream>> DeviceStream::Open(const DeviceFilter& filter,
+                                                                 const TableSnapshot& snapshot) {
+  std::unique_ptr<DeviceStream> stream(new DeviceStream(filter, snapshot));
+  if (!snapshot.devices) return stream;
+  VARVE_ASSIGN_OR_RETURN(stream->stored_, snapshot.devices->Select(filter));
   VARVE_RETURN_IF_ERROR(stream->NextStored());
   return stream;
 }
 
-absl::StatusOr<bool> DeviceStream::Next() {
+absl::StatusOr<bool> DeviceStream::Next(const Cancellation& cancellation) {
   while (true) {
+    VARVE_RETURN_IF_ERROR(cancellation.Check());
     VARVE_ASSIGN_OR_RETURN(const bool more, NextCandidate());
-    if (!more) return false;
-    const auto has = [&](const std::string& tag) {
-      return tags_.find(tag) != std::string::npos && HasTag(tags_, tag);
-    };
-    if (std::ranges::all_of(wanted_tags_, has)) return true;
+    if (!more || (entry_.exists() && selected_.Matches(id_, entry_.tags))) return more;
   }
 }
 
@@ -61,22 +40,43 @@ absl::StatusOr<bool> DeviceStream::NextCandidate() {
   if (!least) return false;
   id_ = *least;
 
-  // From oldest to newest, so the last tags written are the ones that stay.
-  tags_.clear();
+  const auto gains_the_tags = [&](const auto& devices) {
+    return !devices.empty() && devices.front().id == id_ && devices.front().tags != nullptr &&
+           selected_.Matches(id_, *devices.front().tags);
+  };
   if (stored_ != nullptr && stored_id_ == id_) {
-    tags_.swap(stored_tags_);
+    std::swap(entry_, stored_entry_);
     VARVE_RETURN_IF_ERROR(NextStored());
+  } else if (by_postings_ && std::ranges::any_of(unflushed_, gains_the_tags)) {
+    VARVE_RETURN_IF_ERROR(snapshot_.devices->Find(id_, entry_));
+  } else {
+    entry_ = {};
   }
-  for (auto& devices : unflushed_) {
-    if (devices.empty() || devices.front().id != id_) continue;
-    if (devices.front().tags != nullptr) tags_ = *devices.front().tags;
-    devices = devices.subspan(1);
-  }
+  ApplyUnflushed();
   return true;
 }
 
+void DeviceStream::ApplyUnflushed() {
+  size_t next = 0;
+  const auto delete_before = [&](Sequence sequence) {
+    for (; next < deleted_.size() && snapshot_.deletions[next].sequence < sequence; ++next) {
+      const auto& [at, deletion] = snapshot_.deletions[next];
+      if (deleted_[next].Matches(id_, entry_.tags)) entry_.Delete({deletion->range, at});
+    }
+  };
+  for (size_t i = 0; i < unflushed_.size(); ++i) {
+    if (unflushed_[i].empty() || unflushed_[i].front().id != id_) continue;
+    const Memtable::DeviceView& device = unflushed_[i].front();
+    const Sequence first = snapshot_.memtables[i].first;
+    delete_before(first);
+    entry_.Write(first, device.times, device.tags ? std::string_view(*device.tags) : "");
+    unflushed_[i] = unflushed_[i].subspan(1);
+  }
+  delete_before(Sequence{UINT64_MAX});
+}
+
 absl::Status DeviceStream::NextStored() {
-  VARVE_ASSIGN_OR_RETURN(const bool more, stored_->Next(stored_id_, stored_tags_));
+  VARVE_ASSIGN_OR_RETURN(const bool more, stored_->Next(stored_id_, stored_entry_));
   if (!more) stored_.reset();
   return absl::OkStatus();
 }

@@ -1,51 +1,53 @@
 #pragma once
 
 #include <memory>
-#include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
-#include "common/query/query_spec.h"
-#include "storage/catalog/device_index.h"
-#include "storage/table/memtable.h"
+#include "common/cancellation.h"
+#include "storage/table/table_snapshot.h"
 
 namespace varve {
 
-// The devices of one table in one shard that a filter selects, in order of ID, from the catalog
-// and from memtables. Not thread-safe.
+// The devices of a snapshot that a filter selects, in order of ID, each with the entry that it
+// would have if all were flushed. Not thread-safe.
 class DeviceStream {
  public:
-  // `index` is absent if the table has never been flushed. `memtables`, oldest first, were viewed
-  // with the filter's IDs, which are sorted and distinct; they must outlive the stream.
-  static absl::StatusOr<std::unique_ptr<DeviceStream>> Open(
-      const DeviceFilter& filter, const std::optional<DeviceIndex>& index,
-      std::span<const Memtable::View> memtables);
+  // The snapshot was taken with the filter's IDs, which are sorted. Both must outlive the stream.
+  static absl::StatusOr<std::unique_ptr<DeviceStream>> Open(const DeviceFilter& filter,
+                                                            const TableSnapshot& snapshot);
 
   // False at the end.
-  absl::StatusOr<bool> Next();
+  absl::StatusOr<bool> Next(const Cancellation& cancellation);
   const std::string& id() const { return id_; }
-  // Encoded.
-  const std::string& tags() const { return tags_; }
+  // Its `ends` are those of the files alone.
+  const DeviceEntry& entry() const { return entry_; }
 
  private:
-  DeviceStream() = default;
+  DeviceStream(const DeviceFilter& filter, const TableSnapshot& snapshot);
 
-  // Moves to the next device from any source, whether or not its tags match.
+  // Moves to the next device from any source, whether or not it is selected or still exists.
   absl::StatusOr<bool> NextCandidate();
+  // Brings `entry_` up to date with the memtables and deletions, in the order of the log.
+  void ApplyUnflushed();
   absl::Status NextStored();
 
-  // Each is one encoded tag.
-  std::vector<std::string> wanted_tags_;
+  const TableSnapshot& snapshot_;
+  const DeviceMatcher selected_;
+  // Whether `stored_` passes over devices for the tags that they were flushed with.
+  const bool by_postings_;
+  // One for each of the snapshot's deletions.
+  std::vector<DeviceMatcher> deleted_;
   // Null once it has ended.
   std::unique_ptr<DeviceIndex::Cursor> stored_;
   std::string stored_id_;
-  std::string stored_tags_;
+  DeviceEntry stored_entry_;
   // What is left of each memtable's devices.
   std::vector<std::span<const Memtable::DeviceView>> unflushed_;
 
   std::string id_;
-  std::string tags_;
+  DeviceEntry entry_;
 };
 
 }  // namespace varve

@@ -30,7 +30,7 @@ class GroupedStream final : public ResultStream {
     if (groups_.empty()) return false;
 
     piece = {.key = groups_.begin()->first};
-    Buckets& buckets = groups_.begin()->second;
+    ByStart& buckets = groups_.begin()->second;
     size_t bytes = 0;
     while (!buckets.empty() && piece.summaries.size() < kMaxPieceSummaries &&
            bytes < kMaxPieceBytes) {
@@ -44,7 +44,7 @@ class GroupedStream final : public ResultStream {
   }
 
  private:
-  using Buckets = std::map<int64_t, std::vector<Summary>>;
+  using ByStart = std::map<int64_t, std::vector<Summary>>;
 
   absl::Status Add(const ResultPiece& piece) {
     // What a node of a map costs beside its contents.
@@ -53,7 +53,7 @@ class GroupedStream final : public ResultStream {
         spec_.grouping == Grouping::kTag ? FindTag(piece.tags, spec_.group_tag).value_or("") : "");
     if (is_new) bytes_ += group->first.size() + kNodeBytes;
 
-    Buckets& buckets = group->second;
+    ByStart& buckets = group->second;
     const size_t width = spec_.fields.size();
     auto bucket = buckets.begin();
     for (size_t row = 0; row < piece.rows.size(); ++row, ++bucket) {
@@ -91,7 +91,7 @@ class GroupedStream final : public ResultStream {
   const QuerySpec& spec_;
   // Null once it has been consumed.
   std::unique_ptr<ResultStream> devices_;
-  std::map<std::string, Buckets> groups_;
+  std::map<std::string, ByStart> groups_;
   uint64_t bucket_count_ = 0;
   uint64_t bytes_ = 0;
   Reservation memory_;

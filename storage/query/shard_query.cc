@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/block_slicing.h"
 #include "common/status.h"
 #include "storage/query/bucketer.h"
 #include "storage/query/device_stream.h"
@@ -9,6 +10,10 @@
 
 namespace varve {
 namespace {
+
+bool IsGrouped(const QuerySpec& spec) {
+  return spec.kind == QueryKind::kAggregate && spec.grouping != Grouping::kDevice;
+}
 
 // Yields each selected device's pieces in turn. Every piece carries the device's tags if the query
 // needs them.
@@ -18,25 +23,32 @@ class DeviceResults final : public ResultStream {
       : context_(std::move(context)),
         spec_(context_->spec),
         snapshot_(std::move(snapshot)),
-        scan_(snapshot_, spec_.fields, spec_.range),
-        bucketer_(spec_.fields, spec_.every) {}
+        scan_(snapshot_, spec_, context_->cancellation),
+        bucketer_(spec_, context_->buckets) {}
 
-  absl::Status Open(const std::optional<DeviceIndex>& index) {
-    VARVE_ASSIGN_OR_RETURN(devices_, DeviceStream::Open(spec_.devices, index, snapshot_.memtables));
+  absl::Status Open() {
+    VARVE_ASSIGN_OR_RETURN(devices_, DeviceStream::Open(spec_.devices, snapshot_));
     return absl::OkStatus();
   }
 
   absl::StatusOr<bool> Next(ResultPiece& piece) override {
+    if (spec_.limit > 0 && rows_ >= spec_.limit) {
+      // The first buckets of a group are among the first of each of its devices.
+      if (!IsGrouped(spec_)) return false;
+      in_device_ = false;
+    }
     for (bool found = false; !found;) {
       piece = {};
       if (!in_device_) {
-        VARVE_ASSIGN_OR_RETURN(const bool more, devices_->Next());
+        VARVE_ASSIGN_OR_RETURN(const bool more, devices_->Next(context_->cancellation));
         if (!more) return false;
+        if (IsGrouped(spec_)) rows_ = 0;
       }
       VARVE_ASSIGN_OR_RETURN(found, NextOfDevice(piece));
     }
+    rows_ += piece.rows.size();
     piece.key = devices_->id();
-    if (spec_.include_tags || spec_.grouping == Grouping::kTag) piece.tags = devices_->tags();
+    if (spec_.include_tags || spec_.grouping == Grouping::kTag) piece.tags = devices_->entry().tags;
     return true;
   }
 
@@ -44,19 +56,30 @@ class DeviceResults final : public ResultStream {
   // False if there is nothing to yield this time.
   absl::StatusOr<bool> NextOfDevice(ResultPiece& piece) {
     if (spec_.kind == QueryKind::kDevices) return true;
-    if (spec_.kind == QueryKind::kLast) return ReadLast(piece.rows);
-    if (!in_device_) VARVE_RETURN_IF_ERROR(scan_.Seek(devices_->id()));
+    if (!in_device_) {
+      scan_.Start(devices_->id(), devices_->entry(),
+                  spec_.descending || spec_.kind == QueryKind::kLast);
+      bucketer_.Reset();
+    }
     if (spec_.kind == QueryKind::kAggregate) {
       VARVE_ASSIGN_OR_RETURN(in_device_, bucketer_.Fill(scan_, piece));
+      return !piece.rows.empty();
+    }
+    if (spec_.kind == QueryKind::kLast) {
+      VARVE_RETURN_IF_ERROR(ReadLast(piece.rows));
     } else {
       VARVE_ASSIGN_OR_RETURN(in_device_, scan_.Advance());
       if (in_device_) VARVE_RETURN_IF_ERROR(scan_.Read(piece.rows));
     }
+    if (spec_.descending) Mirror(piece.rows);
+    if (spec_.limit > 0 && piece.rows.size() > spec_.limit) {
+      piece.rows.Clip({kMinTime, piece.rows.times[spec_.limit - 1]});
+    }
     return !piece.rows.empty();
   }
 
-  absl::StatusOr<bool> ReadLast(Block& rows) {
-    VARVE_ASSIGN_OR_RETURN(const std::vector<Summary> points, scan_.FindLast(devices_->id()));
+  absl::Status ReadLast(Block& rows) {
+    VARVE_ASSIGN_OR_RETURN(const std::vector<Summary> points, scan_.FindLast());
     for (uint32_t field = 0; field < points.size(); ++field) {
       if (points[field].count == 0) continue;
       if (rows.empty() || rows.times.back() != points[field].last_time) {
@@ -66,41 +89,42 @@ class DeviceResults final : public ResultStream {
                               static_cast<uint32_t>(rows.size() - 1));
     }
     rows.Order();
-    return !rows.empty();
+    return absl::OkStatus();
   }
 
   const std::shared_ptr<const QueryContext> context_;
   const QuerySpec& spec_;
   const TableSnapshot snapshot_;
-  TableScan scan_;
+  DeviceScan scan_;
   Bucketer bucketer_;
   std::unique_ptr<DeviceStream> devices_;
   // Whether the current device may have more.
   bool in_device_ = false;
+  // Those that count towards the limit.
+  uint64_t rows_ = 0;
 };
 
 }  // namespace
 
-QueryContext::QueryContext(QuerySpec query, MemoryBudget& memory, Duration wait)
-    : spec(std::move(query)), budget(memory), patience(wait) {
-  std::vector<std::string>& ids = spec.devices.ids;
-  std::ranges::sort(ids);
-  ids.erase(std::unique(ids.begin(), ids.end()), ids.end());
+absl::StatusOr<std::shared_ptr<const QueryContext>> QueryContext::Create(QuerySpec spec,
+                                                                         Cancellation cancellation,
+                                                                         MemoryBudget& memory,
+                                                                         Duration patience) {
+  spec.devices.SortIds();
+  VARVE_ASSIGN_OR_RETURN(const Buckets buckets, Buckets::Create(spec.buckets));
+  return std::shared_ptr<const QueryContext>(
+      new QueryContext{std::move(spec), buckets, std::move(cancellation), memory, patience});
 }
 
 absl::StatusOr<std::unique_ptr<ResultStream>> QueryShard(
-    const Shard& shard, const DataDirectory& directory,
-    std::shared_ptr<const QueryContext> context) {
+    const Shard& shard, std::shared_ptr<const QueryContext> context) {
   const QuerySpec& spec = context->spec;
-  const TableName name{spec.database, spec.table};
-  auto results = std::make_unique<DeviceResults>(context, shard.Snapshot(name, spec.devices.ids));
-  // The catalog is read after the snapshot, so it has the devices of every file in it.
-  std::optional<DeviceIndex> index;
-  if (const auto table = directory.FindTable(name)) {
-    index.emplace(shard.devices(), *table);
-  }
-  VARVE_RETURN_IF_ERROR(results->Open(index));
-  if (spec.kind != QueryKind::kAggregate || spec.grouping == Grouping::kDevice) return results;
+  auto results = std::make_unique<DeviceResults>(
+      context, shard.Snapshot({spec.database, spec.table}, spec.devices.ids));
+  // After the snapshot, which may have points of the table's next life.
+  VARVE_RETURN_IF_ERROR(shard.CheckTokens({&spec.token, 1}));
+  VARVE_RETURN_IF_ERROR(results->Open());
+  if (!IsGrouped(spec)) return results;
   return GroupDevices(std::move(results), std::move(context));
 }
 

@@ -35,7 +35,7 @@ absl::StatusOr<Piece> Piece::Decode(std::string_view bytes) {
     piece.index = in.Varint();
     piece.kind = in.Little<PieceKind>();
     piece.body = in.Rest();
-    if (piece.kind > PieceKind::kEnd) in.Fail();
+    if (piece.kind > PieceKind::kUpkeep) in.Fail();
   }));
   return piece;
 }

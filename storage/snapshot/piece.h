@@ -21,6 +21,7 @@ enum class PieceKind : uint8_t {
   kFile = 3,
   kBytes = 4,
   kEnd = 5,
+  kUpkeep = 6,
 };
 
 struct Piece {

@@ -6,6 +6,7 @@
 #include "storage/catalog/device_index.h"
 #include "storage/flush.h"
 #include "storage/snapshot/piece.h"
+#include "storage/table/file_check.h"
 
 namespace varve {
 namespace {
@@ -19,6 +20,8 @@ struct Capture {
   std::vector<RememberedRequest> requests;
   std::map<TableId, FileList> files;
   DeviceSpaceCursor devices;
+  std::map<TableId, TableUpkeep> upkeep;
+  std::vector<Token> revoked;
 };
 
 absl::StatusOr<Capture> FlushAndCapture(ShardId id, const ShardSet& shards,
@@ -32,19 +35,26 @@ absl::StatusOr<Capture> FlushAndCapture(ShardId id, const ShardSet& shards,
   ShardState state{shard->flushed(), shard->Epochs()};
   state.epochs.Truncate(state.flushed);
   VARVE_ASSIGN_OR_RETURN(auto devices, DeviceSpaceCursor::Open(*shard->devices()));
-  return Capture{std::move(state), shard->RequestsThrough(shard->flushed()), shard->Files(),
-                 std::move(devices)};
+  return Capture{std::move(state), shard->RequestsThrough(shard->flushed()),
+                 shard->Files(),   std::move(devices),
+                 shard->Upkeep(),  shard->Revoked()};
 }
 
 class Exporter {
  public:
-  Exporter(const DataDirectory& directory, const PieceSink& send)
-      : directory_(directory), send_(send) {}
+  Exporter(const DataDirectory& directory, const PieceSink& send, const FileChoice& omit)
+      : directory_(directory), send_(send), omit_(omit) {}
 
   absl::Status Export(ShardId shard, Capture capture) {
     out_.Little(shard);
     capture.state.epochs.Encode(out_);
+    for (const Token token : capture.revoked) out_.Little(token);
     VARVE_RETURN_IF_ERROR(Send(PieceKind::kState));
+    for (const auto& [table, upkeep] : capture.upkeep) {
+      WriteName(table);
+      upkeep.Encode(out_);
+      VARVE_RETURN_IF_ERROR(Send(PieceKind::kUpkeep));
+    }
     for (const RememberedRequest& request : capture.requests) {
       request.Encode(out_);
       if (body_.size() < kBodyBytes && &request != &capture.requests.back()) continue;
@@ -62,29 +72,40 @@ class Exporter {
   absl::Status SendDevices(DeviceSpaceCursor devices) {
     TableId table{};
     std::string id;
-    std::string tags;
+    DeviceEntry entry;
     while (true) {
       const TableId previous = table;
-      VARVE_ASSIGN_OR_RETURN(const bool more, devices.Next(table, id, tags));
+      VARVE_ASSIGN_OR_RETURN(const bool more, devices.Next(table, id, entry));
       if (!body_.empty() && (!more || table != previous || body_.size() >= kBodyBytes)) {
         VARVE_RETURN_IF_ERROR(Send(PieceKind::kDevices));
       }
       if (!more) return absl::OkStatus();
       if (body_.empty()) WriteName(table);
       out_.Sized(id);
-      out_.Sized(tags);
+      entry.Encode(id, out_);
     }
   }
 
   absl::Status SendFile(const LiveFile& file) {
+    const bool omitted = omit_ && omit_(file.info());
+    // So that the damage is noted here, where it can be repaired.
+    if (!omitted) VARVE_RETURN_IF_ERROR(CheckFile(file, directory_.fs()));
     std::vector<std::unique_ptr<ReadableFile>> parts;
     WriteName(file.info().table);
     file.info().Encode(out_);
+    uint64_t bytes = 0;
     for (const std::string& path : file.Paths()) {
-      VARVE_ASSIGN_OR_RETURN(parts.emplace_back(), OpenLive(directory_.fs(), path));
-      out_.Varint(parts.back()->size());
+      auto part = OpenLive(directory_.fs(), path);
+      VARVE_RETURN_IF_ERROR(file.Noted(part.status()));
+      out_.Varint(parts.emplace_back(*std::move(part))->size());
+      bytes += parts.back()->size();
+    }
+    if (bytes != file.info().bytes) {
+      return file.Noted(Damaged(parts.back()->path(), parts.back()->size(),
+                                "its size is not the one in the catalog"));
     }
     VARVE_RETURN_IF_ERROR(Send(PieceKind::kFile));
+    if (omitted) return absl::OkStatus();
     for (const auto& part : parts) {
       for (uint64_t at = 0; at < part->size(); at += kBodyBytes) {
         VARVE_RETURN_IF_ERROR(
@@ -109,6 +130,7 @@ class Exporter {
 
   const DataDirectory& directory_;
   const PieceSink& send_;
+  const FileChoice& omit_;
   const uint64_t id_ = RandomId();
   uint64_t sent_ = 0;
   std::string body_;
@@ -118,9 +140,9 @@ class Exporter {
 }  // namespace
 
 absl::Status ExportSnapshot(ShardId shard, const ShardSet& shards, DataDirectory& directory,
-                            const Clock& clock, const PieceSink& send) {
+                            const Clock& clock, const PieceSink& send, const FileChoice& omit) {
   VARVE_ASSIGN_OR_RETURN(Capture capture, FlushAndCapture(shard, shards, directory, clock));
-  return Exporter(directory, send).Export(shard, std::move(capture));
+  return Exporter(directory, send, omit).Export(shard, std::move(capture));
 }
 
 }  // namespace varve

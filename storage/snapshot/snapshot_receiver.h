@@ -1,10 +1,14 @@
 #pragma once
 
+#include <memory>
 #include <string_view>
 
-#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "common/memory_budget.h"
 
 namespace varve {
+
+class Shard;
 
 // Stages a snapshot beside the live shard. Destroying it uninstalled removes what it staged, and so
 // does the next start. After any failure it is of no more use. Not thread-safe.
@@ -21,6 +25,10 @@ class SnapshotReceiver {
   // appended to the shard meanwhile. After a failure the shard is as it was, though a restart
   // before its next Append() may find it replaced.
   virtual absl::Status Install() = 0;
+
+  // Instead: the snapshot as a shard of its own, to be queried while the receiver lasts.
+  virtual absl::StatusOr<std::shared_ptr<const Shard>> View(MemoryBudget& budget,
+                                                            const Clock& clock) = 0;
 };
 
 }  // namespace varve

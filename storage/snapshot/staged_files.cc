@@ -3,30 +3,11 @@
 #include <set>
 
 #include "common/status.h"
-#include "storage/table/file_cursor.h"
-#include "storage/table/live_file.h"
+#include "storage/format/turdb/file_header.h"
+#include "storage/format/turdb/page.h"
+#include "storage/table/file_check.h"
 
 namespace varve {
-namespace {
-
-// The pieces' checksums vouch only for what the sender read from its disk. Reading every block
-// checks the file's own, so that damage does not spread.
-absl::Status ReadThrough(const LiveFile& file) {
-  VARVE_ASSIGN_OR_RETURN(const auto cursor, file.Open());
-  cursor->Want(cursor->descriptor().fields);
-  Block block;
-  for (std::optional<std::string> device;;) {
-    VARVE_ASSIGN_OR_RETURN(device, cursor->DeviceAfter(device));
-    if (!device) return absl::OkStatus();
-    VARVE_RETURN_IF_ERROR(cursor->Seek(*device, {}));
-    while (cursor->valid()) {
-      VARVE_RETURN_IF_ERROR(cursor->Read(block));
-      VARVE_RETURN_IF_ERROR(cursor->Next());
-    }
-  }
-}
-
-}  // namespace
 
 StagedFiles::~StagedFiles() {
   appender_.reset();
@@ -78,7 +59,8 @@ absl::Status StagedFiles::FinishPart() {
   parts_.pop_front();
   if (in_file()) return absl::OkStatus();
   const FileInfo& file = files_.back();
-  return ReadThrough(LiveFile(directory_.fs(), directory_.StemOf(file), file));
+  // The pieces' checksums vouch only for what the sender read from its disk.
+  return CheckFile(*directory_.FileOf(file), directory_.fs());
 }
 
 absl::StatusOr<std::string> StagedFiles::LocalFirstPage() const {

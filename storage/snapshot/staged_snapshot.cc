@@ -34,12 +34,15 @@ class StagedSnapshot final : public SnapshotReceiver {
     return status_;
   }
 
+  absl::StatusOr<std::shared_ptr<const Shard>> View(MemoryBudget& budget,
+                                                    const Clock& clock) override {
+    VARVE_RETURN_IF_ERROR(CheckComplete());
+    VARVE_ASSIGN_OR_RETURN(staged_.files, files_.Finish());
+    return std::make_shared<const Shard>(shard_, directory_, budget, clock, staged_);
+  }
+
   absl::Status Install() override {
-    VARVE_RETURN_IF_ERROR(status_);
-    if (!complete_) {
-      return absl::FailedPreconditionError(fmt::format(
-          "the snapshot of shard {} is incomplete after {} pieces", Raw(shard_), taken_));
-    }
+    VARVE_RETURN_IF_ERROR(CheckComplete());
     status_ = absl::FailedPreconditionError("the snapshot has been installed, or failed to be");
     VARVE_ASSIGN_OR_RETURN(staged_.files, files_.Finish());
     bool may_be_named = false;
@@ -52,6 +55,12 @@ class StagedSnapshot final : public SnapshotReceiver {
   }
 
  private:
+  absl::Status CheckComplete() const {
+    if (!status_.ok() || complete_) return status_;
+    return absl::FailedPreconditionError(
+        fmt::format("the snapshot of shard {} is incomplete after {} pieces", Raw(shard_), taken_));
+  }
+
   absl::Status Take(std::string_view bytes) {
     VARVE_ASSIGN_OR_RETURN(const Piece piece, Piece::Decode(bytes));
     if (taken_ == 0) id_ = piece.snapshot;
@@ -74,6 +83,8 @@ class StagedSnapshot final : public SnapshotReceiver {
         return TakeState(in);
       case PieceKind::kRequests:
         return TakeRequests(in);
+      case PieceKind::kUpkeep:
+        return TakeUpkeep(in);
       case PieceKind::kDevices:
         return TakeDevices(in);
       case PieceKind::kFile:
@@ -90,6 +101,7 @@ class StagedSnapshot final : public SnapshotReceiver {
     const auto shard = in.Little<ShardId>();
     staged_.state.epochs = EpochHistory::Decode(in);
     staged_.state.flushed = staged_.state.epochs.last().sequence;
+    while (in.remaining() > 0) staged_.revoked.push_back(in.Little<Token>());
     if (shard == shard_) return absl::OkStatus();
     return absl::InvalidArgumentError(fmt::format("the snapshot is of shard {}", Raw(shard)));
   }
@@ -107,15 +119,20 @@ class StagedSnapshot final : public SnapshotReceiver {
     return absl::OkStatus();
   }
 
+  absl::Status TakeUpkeep(ByteReader& in) {
+    VARVE_ASSIGN_OR_RETURN(const TableId table, TakeTable(in));
+    staged_.upkeep[table] = TableUpkeep::Decode(in);
+    return absl::OkStatus();
+  }
+
   absl::Status TakeDevices(ByteReader& in) {
     VARVE_ASSIGN_OR_RETURN(const TableId table, TakeTable(in));
     const DeviceIndex index(devices_, table);
     KeyValueBatch batch;
-    while (in.remaining() > 0) {
+    for (DeviceEntry entry; in.remaining() > 0; ++staged_.devices) {
       const std::string_view id = in.Sized();
-      const std::string_view tags = in.Sized();
-      VARVE_ASSIGN_OR_RETURN(const bool is_new, index.Put(id, tags, batch));
-      staged_.devices += is_new ? 1 : 0;
+      entry.Decode(id, in);
+      index.Put(id, {}, entry, batch);
     }
     devices_->SetRetired(true);
     // The edit that installs the snapshot syncs it.

@@ -14,10 +14,14 @@ absl::Status BlockCursor::FindLast(const TimeRange& range, std::span<Summary> ou
   Block block;
   VARVE_RETURN_IF_ERROR(Read(block));
   block.Clip(range);
+  SummarizeLast(block, out);
+  return absl::OkStatus();
+}
+
+void SummarizeLast(const Block& block, std::span<Summary> out) {
   for (const Column& column : block.columns) {
     out[column.field] = Summary::Of(block.times, column, column.size() - 1, column.size());
   }
-  return absl::OkStatus();
 }
 
 std::vector<uint32_t> MatchFields(std::span<const Field> stored, std::span<const Field> wanted) {

@@ -34,9 +34,16 @@ class BlockCursor {
   // Fills `out`, which has a default Summary for each wanted field, from stored statistics, if
   // they cover every wanted field of the block.
   virtual bool Summarize(std::span<Summary> out) const = 0;
-  // Fills `out` likewise, such that at least each field's last point in `range` is right.
+  // The stored statistics of one wanted field in the block, or null if there are none. For TEXT,
+  // only the count means anything.
+  virtual const Summary* StatisticsOf(uint32_t /*field*/) const { return nullptr; }
+  // Fills `out` as Summarize() does, such that at least each field's last point in `range` is
+  // right.
   virtual absl::Status FindLast(const TimeRange& range, std::span<Summary> out);
 };
+
+// Fills `out` with the last point of each of the block's columns.
+void SummarizeLast(const Block& block, std::span<Summary> out);
 
 inline constexpr uint32_t kUnwanted = UINT32_MAX;
 

@@ -107,6 +107,14 @@ bool FileCursor::Summarize(std::span<Summary> out) const {
   return true;
 }
 
+const Summary* FileCursor::StatisticsOf(uint32_t field) const {
+  static const Summary kNoPoints;
+  for (const DirectoryColumn& column : directory_.columns) {
+    if (wanted_[column.field] == field) return &column.summary;
+  }
+  return &kNoPoints;
+}
+
 absl::Status FileCursor::DamagedCell(std::string_view what) const {
   return Damaged(tree_->path(), cells_.offset(), what);
 }

@@ -32,6 +32,7 @@ class FileCursor final : public BlockCursor {
   TimeRange times() const override { return {directory_.first_time, last_time_}; }
   absl::Status Read(Block& out) override;
   bool Summarize(std::span<Summary> out) const override;
+  const Summary* StatisticsOf(uint32_t field) const override;
 
  private:
   FileCursor(std::unique_ptr<turdb::TreeReader> tree, std::unique_ptr<ReadableFile> tsfile)

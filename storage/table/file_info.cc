@@ -9,6 +9,8 @@ void FileInfo::Encode(ByteWriter& out) const {
   out.Little(form);
   out.Varint(generation);
   out.Little(flushed_at);
+  out.Varint(Raw(sequence));
+  out.Little(checksums);
   out.Varint(bytes);
   out.Varint(points);
   out.Varint(series);
@@ -25,6 +27,8 @@ FileInfo FileInfo::Decode(ByteReader& in) {
   file.form = in.Little<FileForm>();
   file.generation = in.Varint();
   file.flushed_at = in.Little<int64_t>();
+  file.sequence = Sequence{in.Varint()};
+  file.checksums = in.Little<decltype(checksums)>();
   file.bytes = in.Varint();
   file.points = in.Varint();
   file.series = in.Varint();

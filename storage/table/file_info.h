@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <string>
 
@@ -43,6 +44,10 @@ struct FileInfo {
   uint64_t generation = 0;
   // The wall time of the latest flush that it has data from.
   int64_t flushed_at = 0;
+  // It has no point from a later record than this, and none that a record up to this one deleted.
+  Sequence sequence{};
+  // Of the .tbd or .idx, as turdb::TreeWriter gives it, and the CRC32 of the TsFile.
+  std::array<uint32_t, 2> checksums{};
 
   // Including the index.
   uint64_t bytes = 0;

@@ -80,8 +80,10 @@ absl::StatusOr<FileInfo> FileWriter::Finish() {
     VARVE_RETURN_IF_ERROR(
         tree_->Finish(turdb::IndexHeader{Raw(info_.number), Raw(info_.table), kKeyColumns}));
     info_.bytes = tsfile_->size();
+    info_.checksums[1] = tsfile_->checksum();
   }
   info_.bytes += tree_->size();
+  info_.checksums[0] = tree_->checksum();
   return info_;
 }
 

@@ -5,16 +5,43 @@
 #include "storage/table/file_cursor.h"
 
 namespace varve {
+namespace {
 
-LiveFile::~LiveFile() {
-  if (retired_) Discard(fs_, Paths());
+absl::StatusOr<std::unique_ptr<ReadableFile>> MustExist(
+    absl::StatusOr<std::unique_ptr<ReadableFile>> file, const std::string& path) {
+  if (!absl::IsNotFound(file.status())) return file;
+  return absl::DataLossError(fmt::format("{} is in the catalog but is missing", path));
 }
 
+}  // namespace
+
+LiveFile::~LiveFile() {
+  if (retired_) (damaged_ ? SetAside : Discard)(pool_.fs(), Paths());
+}
+
+absl::Status LiveFile::Noted(absl::Status status) const {
+  if (!absl::IsDataLoss(status)) return status;
+  std::call_once(noting_, [&] {
+    Log(LogLevel::kError, "{}", MessageOf(status));
+    damage_ = status;
+    damaged_ = true;
+  });
+  return status;
+}
+
+absl::Status LiveFile::damage() const { return damaged_ ? damage_ : absl::OkStatus(); }
+
 absl::StatusOr<std::unique_ptr<FileCursor>> LiveFile::Open() const {
+  auto cursor = OpenCursor();
+  VARVE_RETURN_IF_ERROR(Noted(cursor.status()));
+  return cursor;
+}
+
+absl::StatusOr<std::unique_ptr<FileCursor>> LiveFile::OpenCursor() const {
   const std::vector<std::string> paths = Paths();
   std::unique_ptr<ReadableFile> files[2];
   for (size_t i = 0; i < paths.size(); ++i) {
-    VARVE_ASSIGN_OR_RETURN(files[i], OpenLive(fs_, paths[i]));
+    VARVE_ASSIGN_OR_RETURN(files[i], MustExist(pool_.Open(paths[i]), paths[i]));
   }
   VARVE_ASSIGN_OR_RETURN(auto cursor, FileCursor::Open(std::move(files[0]), std::move(files[1])));
   if (cursor->descriptor().stamp != info_.stamp) {
@@ -37,9 +64,7 @@ std::vector<std::string> AllPaths(const FileList& files) {
 }
 
 absl::StatusOr<std::unique_ptr<ReadableFile>> OpenLive(FileSystem& fs, const std::string& path) {
-  auto file = fs.OpenForReading(path);
-  if (!absl::IsNotFound(file.status())) return file;
-  return absl::DataLossError(fmt::format("{} is in the catalog but is missing", path));
+  return MustExist(fs.OpenForReading(path), path);
 }
 
 void Discard(FileSystem& fs, const std::vector<std::string>& paths) {
@@ -47,6 +72,18 @@ void Discard(FileSystem& fs, const std::vector<std::string>& paths) {
     const absl::Status removed = fs.RemoveFile(path);
     if (!removed.ok() && !absl::IsNotFound(removed)) {
       Log(LogLevel::kWarning, "{}", MessageOf(removed));
+    }
+  }
+}
+
+void SetAside(FileSystem& fs, const std::vector<std::string>& paths) {
+  for (const std::string& path : paths) {
+    absl::Status status = fs.Rename(path, path + ".damaged");
+    if (status.ok()) status = fs.SyncDirectory(ParentOf(path));
+    if (status.ok()) {
+      Log(LogLevel::kWarning, "set aside {}.damaged, which is no longer used", path);
+    } else if (!absl::IsNotFound(status)) {
+      Log(LogLevel::kWarning, "{}", MessageOf(status));
     }
   }
 }

@@ -2,10 +2,11 @@
 
 #include <atomic>
 #include <memory>
+#include <mutex>
 #include <string>
 #include <vector>
 
-#include "common/file_system.h"
+#include "common/descriptor_pool.h"
 #include "storage/table/file_info.h"
 
 namespace varve {
@@ -15,9 +16,9 @@ class FileCursor;
 // A paged table or TsFile that the catalog names, or that a query still reads. Thread-safe.
 class LiveFile {
  public:
-  // `stem` is the path without its extension. `fs` must outlive the file.
-  LiveFile(FileSystem& fs, std::string stem, FileInfo info)
-      : fs_(fs), stem_(std::move(stem)), info_(std::move(info)) {}
+  // `stem` is the path without its extension. `pool` must outlive the file.
+  LiveFile(DescriptorPool& pool, std::string stem, FileInfo info)
+      : pool_(pool), stem_(std::move(stem)), info_(std::move(info)) {}
   LiveFile(const LiveFile&) = delete;
   LiveFile& operator=(const LiveFile&) = delete;
   ~LiveFile();
@@ -26,17 +27,28 @@ class LiveFile {
   std::vector<std::string> Paths() const { return PathsOf(stem_, info_.form); }
   absl::StatusOr<std::unique_ptr<FileCursor>> Open() const;
 
-  // Has the file removed from the disk once nobody holds it.
+  // Returns `status`, which came from reading the file, having kept it if it is the first damage.
+  absl::Status Noted(absl::Status status) const;
+  bool damaged() const { return damaged_; }
+  absl::Status damage() const;
+
+  // Has the file removed from the disk once nobody holds it, or set aside if it is damaged.
   void Retire() const { retired_ = true; }
 
   // The .tbd; or the .idx, then the .tsfile.
   static std::vector<std::string> PathsOf(const std::string& stem, FileForm form);
 
  private:
-  FileSystem& fs_;
+  absl::StatusOr<std::unique_ptr<FileCursor>> OpenCursor() const;
+
+  DescriptorPool& pool_;
   const std::string stem_;
   const FileInfo info_;
   mutable std::atomic<bool> retired_ = false;
+  mutable std::atomic<bool> damaged_ = false;
+  // Written once, before `damaged_` is set.
+  mutable std::once_flag noting_;
+  mutable absl::Status damage_;
 };
 
 // Oldest first: by generation, then number.
@@ -49,5 +61,8 @@ absl::StatusOr<std::unique_ptr<ReadableFile>> OpenLive(FileSystem& fs, const std
 
 // Removes files that nothing needs. A failure is only logged, as the next start sweeps them.
 void Discard(FileSystem& fs, const std::vector<std::string>& paths);
+
+// Renames damaged files that nothing needs to "<path>.damaged". A failure is only logged.
+void SetAside(FileSystem& fs, const std::vector<std::string>& paths);
 
 }  // namespace varve

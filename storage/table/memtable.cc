@@ -14,6 +14,7 @@ void AppendTimes(std::span<const int64_t> added, Memtable::Device& device) {
   std::vector<int64_t>& times = device.rows.times;
   const bool was_ordered = device.ordered_rows == times.size();
   times.insert(times.end(), added.begin(), added.end());
+  for (const int64_t time : added) device.times.Extend({time, time});
   if (!was_ordered) return;
   size_t row = std::max<size_t>(device.ordered_rows, 1);
   while (row < times.size() && times[row - 1] < times[row]) ++row;
@@ -114,7 +115,7 @@ void Memtable::ApplyBatch(const GroupedBatch& batch, Table& table, uint64_t& gro
 
 Memtable::View Memtable::Look(std::shared_ptr<const Memtable> memtable, const TableName& name,
                               std::span<const std::string> ids) {
-  View view;
+  View view{.first = memtable->first_};
   {
     const auto lock = memtable->Lock();
     const auto found = memtable->tables_.find(name);
@@ -122,7 +123,7 @@ Memtable::View Memtable::Look(std::shared_ptr<const Memtable> memtable, const Ta
     const Table& table = found->second;
     view.fields = table.fields.fields();
     const auto add = [&](const Device& device) {
-      view.devices.push_back({*device.id, device.tags, &device, device.rows.size()});
+      view.devices.push_back({*device.id, device.tags, &device, device.rows.size(), device.times});
     };
     if (ids.empty()) std::ranges::for_each(table.devices, add);
     for (const std::string& id : ids) {

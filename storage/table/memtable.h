@@ -17,8 +17,8 @@
 
 namespace varve {
 
-// One shard's committed writes since its last flush, in columns for each device. Rows are only
-// ever appended, so a view is no more than a row count for each device. Thread-safe.
+// One shard's committed writes since its last flush or delete, in columns for each device. Rows are
+// only ever appended, so a view is no more than a row count for each device. Thread-safe.
 class Memtable {
  public:
   struct Device {
@@ -29,6 +29,7 @@ class Memtable {
     Block rows;
     // How many of the first rows have strictly ascending times.
     size_t ordered_rows = 0;
+    TimeRange times = TimeRange::None();
   };
 
   // A device as it was when the view was taken.
@@ -38,6 +39,7 @@ class Memtable {
     // To be read only under Lock().
     const Device* device = nullptr;
     size_t rows = 0;
+    TimeRange times;
   };
 
   // One table at one moment, between two writes.
@@ -48,10 +50,11 @@ class Memtable {
     std::vector<Field> fields;
     // By ID.
     std::vector<DeviceView> devices;
+    Sequence first{};
   };
 
-  // `budget` must outlive the memtable.
-  explicit Memtable(MemoryBudget& budget) : reservation_(budget) {}
+  // It takes the records from `first` on. `budget` must outlive it.
+  Memtable(MemoryBudget& budget, Sequence first) : first_(first), reservation_(budget) {}
 
   void Apply(const DecodedWrite& write);
   // About how much that takes, if all of the write's devices are new.
@@ -81,6 +84,7 @@ class Memtable {
   Device& DeviceFor(Table& table, std::string_view id, std::string_view tags, uint64_t& grown);
   void ApplyBatch(const GroupedBatch& batch, Table& table, uint64_t& grown);
 
+  const Sequence first_;
   mutable std::mutex mutex_;
   std::map<TableName, Table> tables_;
   Reservation reservation_;

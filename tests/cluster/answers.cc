@@ -88,7 +88,7 @@ absl::Status CollectAggregates(const client::Client& client, const QuerySpec& sp
                                             client::GroupBy::kTag};
   client::QueryRequest request = RequestFor(spec);
   request.aggregation = client::Aggregation{{kCount, kFirst, kLast},
-                                            Duration(spec.every),
+                                            Duration(spec.buckets.every),
                                             kGroupings[Raw(spec.grouping)],
                                             spec.group_tag};
   VARVE_RETURN_IF_ERROR(Collect(client, request, cells));

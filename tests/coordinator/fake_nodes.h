@@ -84,6 +84,21 @@ class FakeNodes final : public NodeTransport, public NodeApi {
     return Take({flush.addressee.node, flush.targets});
   }
 
+  absl::StatusOr<std::vector<ShardChanges>> ReadChanges(const NodeChanges& /*request*/) override {
+    return NotFaked();
+  }
+  absl::Status BackUp(const NodeBackup& /*backup*/, const BackupSink& /*send*/) override {
+    return NotFaked();
+  }
+  absl::StatusOr<std::unique_ptr<UnpackedBackup>> Unpack(const Addressee& /*addressee*/,
+                                                         ShardId /*shard*/) override {
+    return NotFaked();
+  }
+  absl::StatusOr<ScrubReport> Scrub(const Addressee& /*addressee*/,
+                                    const Cancellation& /*cancellation*/) override {
+    return NotFaked();
+  }
+
   absl::StatusOr<NodeReport> GetStatus(const Addressee& /*addressee*/) override {
     return NodeReport{};
   }
@@ -118,6 +133,8 @@ class FakeNodes final : public NodeTransport, public NodeApi {
     size_t key_bytes = 0;
     absl::Status end;
   };
+
+  static absl::Status NotFaked() { return absl::UnimplementedError("the fake has no disk"); }
 
   absl::Status Take(const Call& call) {
     const std::lock_guard lock(mutex_);

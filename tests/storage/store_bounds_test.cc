@@ -87,7 +87,7 @@ TEST(StoreBoundsTest, AggregatesOfLongTextComeInSmallPieces) {
   ASSERT_OK(store.Write(table));
   QuerySpec spec = WholeTable("one");
   spec.kind = QueryKind::kAggregate;
-  spec.every = 1;
+  spec.buckets.every = 1;
   for (const Grouping grouping : {spec.grouping, Grouping::kDevice}) {
     spec.grouping = grouping;
     ASSERT_OK_AND_ASSIGN(const auto results, store->Query(spec, {&kPump, 1}));
@@ -108,7 +108,7 @@ TEST(StoreBoundsTest, AnAggregateWhoseShardsTogetherCannotFitIsNotRetryable) {
   QuerySpec spec = WholeTable("one");
   spec.kind = QueryKind::kAggregate;
   spec.fields = {{"l", FieldType::kInt64}};
-  spec.every = 1;
+  spec.buckets.every = 1;
   EXPECT_FAILS(store.Query(spec), kInvalidArgument, "half of --memory-limit");
 }
 

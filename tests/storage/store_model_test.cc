@@ -1,6 +1,7 @@
 #include <atomic>
 #include <thread>
 
+#include "storage/table/block_cursor.h"
 #include "tests/storage/test_store.h"
 #include "tests/support/environment.h"
 #include "tests/support/status_matchers.h"
@@ -72,7 +73,7 @@ TEST(StoreModelTest, SeriesOfManyBlocksMergeWithLateAndOverwrittenPoints) {
         QuerySpec query = WholeTable("one");
         query.kind = kind;
         query.include_tags = false;
-        query.every = every;
+        query.buckets.every = every;
         if (every == 5) query.range = {60'001, 140'000};
         ASSERT_TRUE(store.Query(query).value() == model.Answer(query)) << Raw(kind) << " " << every;
       }

@@ -202,7 +202,7 @@ TEST_F(StoreTest, TheExtremeTimesSurviveSealingAndBucketing) {
   ASSERT_OK(store.Write(Points("pump", {{kMaxTime, 0, kMinTime}}, 1)));
   ASSERT_OK(store->Seal());
   QuerySpec spec = Totals();
-  spec.every = 1000;
+  spec.buckets.every = 1000;
   ASSERT_OK_AND_ASSIGN(const Lines lines, store.Query(spec));
   ASSERT_EQ(lines.size(), 3);
   EXPECT_TRUE(lines[0].starts_with(" -9223372036854775807 #0 n=1")) << lines[0];
@@ -305,7 +305,7 @@ TEST(StoreMemoryTest, AnAggregateTooLargeForItsLimitsIsRefusedByName) {
   ASSERT_OK(store.Write(Points("pump", times, 1)));
   QuerySpec spec = WholeTable("one");
   spec.kind = QueryKind::kAggregate;
-  spec.every = 1;
+  spec.buckets.every = 1;
   EXPECT_NE(MessageOf(store.Query(spec).status()).find("--memory-limit"), std::string::npos);
   spec.max_groups = 100;
   EXPECT_FAILS(store.Query(spec), kInvalidArgument, "limit of 100 (--max-groups)");

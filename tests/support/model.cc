@@ -157,7 +157,7 @@ Lines Model::Answer(const QuerySpec& spec) const {
     Rows rows;
     for (size_t field = 0; field < spec.fields.size(); ++field) {
       for (const auto& [time, value] : PointsOf(device, spec.fields[field], spec)) {
-        const int64_t every = spec.every;
+        const int64_t every = spec.buckets.every;
         const int64_t bucket = every == 0 ? 0 : time - ((time % every) + every) % every;
         if (spec.kind == QueryKind::kAggregate) {
           groups[group][{bucket, field}].emplace_back(time, value);
@@ -263,7 +263,7 @@ QuerySpec RandomQuery(std::mt19937_64& random) {
   if (spec.kind != QueryKind::kAggregate) return spec;
   const int64_t widths[] = {0, 0, kMillisecond, 7 * kMillisecond, 200 * kMillisecond};
   spec.include_tags = false;
-  spec.every = widths[random() % std::size(widths)];
+  spec.buckets.every = widths[random() % std::size(widths)];
   spec.grouping = static_cast<Grouping>(random() % 3);
   spec.group_tag = "site";
   return spec;

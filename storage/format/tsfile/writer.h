@@ -56,6 +56,8 @@ class Writer {
   size_t chunk_count() const;
   // The bytes written so far: after Finish(), the size of the file.
   uint64_t size() const { return file_.size(); }
+  // After Finish(): the CRC32 of the whole file.
+  uint32_t checksum() const { return file_.checksum(); }
   // The memory held for the metadata until Finish().
   size_t metadata_bytes() const;
 

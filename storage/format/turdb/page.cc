@@ -243,4 +243,12 @@ size_t PageView::Find(std::string_view key) const {
   return low;
 }
 
+uint32_t SumOfPages(uint32_t first, std::string_view pages) {
+  uint32_t sum = 0;
+  for (size_t at = 0; at < pages.size(); at += kPageBytes) {
+    sum += Crc32(pages.substr(at, kPageBytes), first++);
+  }
+  return sum;
+}
+
 }  // namespace varve::turdb

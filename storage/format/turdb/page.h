@@ -114,4 +114,8 @@ class PageView {
 // Damage, unless the page at `place` has the sibling that it should.
 absl::Status CheckSibling(uint32_t found, uint32_t expected, Place place);
 
+// The sum of the CRC32s of some consecutive pages, each seeded with its number. Unlike a page's own
+// checksum it covers every byte, and pages may be added in any order.
+uint32_t SumOfPages(uint32_t first, std::string_view pages);
+
 }  // namespace varve::turdb

@@ -99,6 +99,7 @@ absl::Status TreeWriter::AddChild(size_t height, std::string_view separator, uin
 }
 
 absl::Status TreeWriter::WritePages(uint32_t first, std::string_view bytes) {
+  if (first > 0) checksum_ += SumOfPages(first, bytes);
   return file_->Write(uint64_t{first} * kPageBytes, bytes);
 }
 

@@ -25,6 +25,8 @@ class TreeWriter {
   // Keys ascend strictly, bytewise, and have from 0 to kMaxKeyBytes. Any other is INVALID_ARGUMENT.
   absl::Status Add(std::string_view key, std::string_view value);
 
+  // After Finish(): SumOfPages() of all pages but page 0.
+  uint32_t checksum() const { return checksum_; }
   // The bytes used so far; after Finish(), the file's size.
   uint64_t size() const { return uint64_t{next_page_} * kPageBytes; }
 
@@ -53,6 +55,7 @@ class TreeWriter {
   absl::Status FinishFile(const FileHeader& header);
 
   std::unique_ptr<WritableFile> file_;
+  uint32_t checksum_ = 0;
   // From the leaf up. A deque, so that growing it moves no level.
   std::deque<Level> levels_;
   uint32_t next_page_ = 1;

@@ -9,11 +9,11 @@
 
 namespace varve {
 
-// Keeps the bulk transfers out of a node to a rate, all of them together. Thread-safe.
+// Keeps bulk work to a rate, that of all its callers together. Thread-safe.
 class Throttle {
  public:
   // `clock` must outlive it.
-  Throttle(const Clock& clock, uint64_t bytes_per_second, Metrics& metrics);
+  Throttle(const Clock& clock, uint64_t bytes_per_second, Counter passed);
 
   // Waits until the bytes passed before these have had their time.
   void Pass(size_t bytes);

@@ -1,15 +1,11 @@
-#include "node/throttle.h"
+#include "common/throttle.h"
 
 #include <algorithm>
 
 namespace varve {
 
-Throttle::Throttle(const Clock& clock, uint64_t bytes_per_second, Metrics& metrics)
-    : clock_(clock),
-      bytes_per_second_(static_cast<double>(bytes_per_second)),
-      passed_(metrics.AddCounter(
-          "varve_transfer_bytes_total",
-          "Bytes of snapshots and old log sent to replicas that are catching up.")) {}
+Throttle::Throttle(const Clock& clock, uint64_t bytes_per_second, Counter passed)
+    : clock_(clock), bytes_per_second_(static_cast<double>(bytes_per_second)), passed_(passed) {}
 
 void Throttle::Pass(size_t bytes) {
   const auto amount = static_cast<double>(bytes);

@@ -1,0 +1,168 @@
+#include <algorithm>
+#include <map>
+
+#include "absl/time/clock.h"
+#include "client/backup_directory.h"
+#include "client/call.h"
+#include "client/client.h"
+#include "client/messages.h"
+#include "common/crc32.h"
+#include "protos/watched_stream.h"
+
+namespace varve::client {
+namespace {
+
+using KnownObjects = std::map<std::string, BackupObject>;
+
+// Stores one attempt's objects of one shard, under other names until all have come.
+class ShardDownload {
+ public:
+  ShardDownload(const BackupDirectory& directory, const KnownObjects& known)
+      : directory_(directory), known_(known) {}
+
+  absl::Status Add(const v1::BackupPart& part) {
+    if (part.known()) {
+      const auto found = known_.find(part.object());
+      if (found == known_.end())
+        return absl::InternalError("the server left out an object that is needed");
+      objects_.push_back(found->second);
+      return absl::OkStatus();
+    }
+    const auto [place, is_new] = fetched_.try_emplace(part.object(), objects_.size());
+    if (is_new) objects_.push_back({part.object()});
+    VARVE_ASSIGN_OR_RETURN(const std::string path, directory_.PathOf(part.object() + ".partial"));
+    if (file_ == nullptr || file_->path() != path) {
+      VARVE_RETURN_IF_ERROR(Close());
+      VARVE_ASSIGN_OR_RETURN(file_, fs_.OpenForWriting(path, is_new ? WriteMode::kTruncate
+                                                                    : WriteMode::kKeepContents));
+    }
+    BackupObject& object = objects_[place->second];
+    VARVE_RETURN_IF_ERROR(file_->Write(object.bytes, part.data()));
+    object.bytes += part.data().size();
+    object.checksum = Crc32(part.data(), object.checksum);
+    copied_ += part.data().size();
+    return absl::OkStatus();
+  }
+
+  absl::StatusOr<std::vector<BackupObject>> Finish() {
+    VARVE_RETURN_IF_ERROR(Close());
+    for (const auto& [name, place] : fetched_) {
+      VARVE_ASSIGN_OR_RETURN(const std::string path, directory_.PathOf(name));
+      VARVE_RETURN_IF_ERROR(fs_.Rename(path + ".partial", path));
+    }
+    return std::move(objects_);
+  }
+
+  uint64_t copied() const { return copied_; }
+
+ private:
+  absl::Status Close() {
+    return file_ == nullptr ? absl::OkStatus() : std::exchange(file_, nullptr)->Sync();
+  }
+
+  const BackupDirectory& directory_;
+  const KnownObjects& known_;
+  FileSystem& fs_ = PosixFileSystem();
+  std::vector<BackupObject> objects_;
+  // Their places in `objects_`.
+  std::map<std::string, size_t> fetched_;
+  std::unique_ptr<WritableFile> file_;
+  uint64_t copied_ = 0;
+};
+
+absl::StatusOr<std::vector<BackupObject>> FetchShard(Transport& transport,
+                                                     const BackupDirectory& directory,
+                                                     uint32_t shard,
+                                                     const std::vector<BackupObject>& earlier,
+                                                     uint64_t& copied) {
+  v1::BackUpShardRequest request;
+  request.set_shard(shard);
+  KnownObjects known;
+  for (const BackupObject& object : earlier) {
+    // One that has been damaged since is fetched again.
+    if (!directory.Read(object).ok()) continue;
+    known[object.name] = object;
+    request.add_known_objects(object.name);
+  }
+  constexpr int kMaxBreaks = 5;
+  int breaks = 0;
+  // A failure of this machine's disk is never a reason to retry.
+  absl::StatusOr<std::vector<BackupObject>> objects;
+  VARVE_RETURN_IF_ERROR(transport.Persist([&](const Transport::Attempt& attempt, bool& progressed) {
+    ShardDownload download(directory, known);
+    WatchedStream<v1::BackupPart> stream([&](auto* context, auto* queue) {
+      return attempt.stub->PrepareAsyncBackUpShard(context, request, queue);
+    });
+    absl::Status stored;
+    absl::StatusOr<bool> more;
+    for (v1::BackupPart part; stored.ok() && (more = stream.Next(part, {})).value_or(false);)
+      stored = download.Add(part);
+    copied += download.copied();
+    if (more.ok()) {
+      objects = stored.ok() ? download.Finish() : stored;
+      return absl::OkStatus();
+    }
+    progressed = download.copied() > 0 && ++breaks < kMaxBreaks;
+    // A leader that has met a damaged file hands over to a replica that is sound.
+    const bool may_pass =
+        absl::IsCancelled(more.status()) || (absl::IsDataLoss(more.status()) && progressed);
+    return may_pass ? absl::UnavailableError(more.status().message()) : more.status();
+  }));
+  return objects;
+}
+
+absl::Status ListAllTables(Transport& transport, Manifest& manifest) {
+  VARVE_ASSIGN_OR_RETURN(const auto listed,
+                         Call(transport, &Stub::ListDatabases, v1::ListDatabasesRequest()));
+  for (const std::string& database : listed.databases()) {
+    v1::ListTablesRequest request;
+    request.set_database(database);
+    VARVE_ASSIGN_OR_RETURN(const auto response, Call(transport, &Stub::ListTables, request));
+    for (const v1::Table& message : response.tables()) {
+      VARVE_ASSIGN_OR_RETURN(Table table, FromMessage(message));
+      manifest.tables.push_back({database, std::move(table)});
+    }
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<BackupTotals> Client::BackUp(const std::string& directory,
+                                            const BackupProgress& progress) const {
+  VARVE_ASSIGN_OR_RETURN(const ClusterStatus cluster, GetStatus());
+  if (cluster.cluster_id.empty())
+    return absl::UnavailableError("the cluster has not been created yet");
+  BackupDirectory target(directory);
+  VARVE_RETURN_IF_ERROR(target.PrepareToWrite());
+  absl::StatusOr<Manifest> earlier = target.ReadManifest();
+  if (absl::IsNotFound(earlier.status())) earlier = Manifest{cluster.cluster_id};
+  VARVE_RETURN_IF_ERROR(Annotate(
+      earlier.status(), "the earlier backup cannot be added to, so choose another directory"));
+  if (earlier->cluster_id != cluster.cluster_id) {
+    return absl::FailedPreconditionError(fmt::format(
+        "{} holds a backup of cluster {}, and this is cluster {}; choose another directory",
+        directory, earlier->cluster_id, cluster.cluster_id));
+  }
+  earlier->shards.resize(cluster.shards);
+
+  Manifest manifest{cluster.cluster_id,
+                    absl::FormatTime("%Y-%m-%dT%H:%M:%SZ", absl::Now(), absl::UTCTimeZone())};
+  BackupTotals totals{.shards = cluster.shards};
+  while (totals.shards_done < totals.shards) {
+    const uint32_t shard = totals.shards_done++;
+    auto objects =
+        FetchShard(*transport_, target, shard, earlier->shards[shard], totals.bytes_copied);
+    VARVE_RETURN_IF_ERROR(Annotate(objects.status(), fmt::format("backing up shard {}", shard)));
+    for (const BackupObject& object : manifest.shards.emplace_back(*std::move(objects)))
+      totals.bytes += object.bytes;
+    if (progress) progress(totals);
+  }
+  // After the shards, so that it has every field that they do.
+  VARVE_RETURN_IF_ERROR(ListAllTables(*transport_, manifest));
+  totals.tables = manifest.tables.size();
+  VARVE_RETURN_IF_ERROR(target.Commit(manifest));
+  return totals;
+}
+
+}  // namespace varve::client

@@ -1,0 +1,76 @@
+#include "coordinator/read_requests.h"
+
+#include "coordinator/requests.h"
+#include "coordinator/result_builder.h"
+#include "protos/convert.h"
+
+namespace varve {
+namespace {
+
+constexpr size_t kDeviceListBytes = size_t{256} << 10;
+
+absl::Status SendDevices(ResultStream& results, Reply<v1::ListDevicesResponse>& reply) {
+  v1::ListDevicesResponse response;
+  size_t bytes = 0;
+  for (ResultPiece piece;;) {
+    VARVE_ASSIGN_OR_RETURN(const bool more, results.Next(piece));
+    if (!more) return reply.Send(response);
+    if (bytes >= kDeviceListBytes) {
+      VARVE_RETURN_IF_ERROR(reply.Send(response));
+      response.Clear();
+      bytes = 0;
+    }
+    v1::Device& device = *response.add_devices();
+    device.set_id(piece.key);
+    ToProto(DecodeTags(piece.tags), *device.mutable_tags());
+    bytes += piece.key.size() + piece.tags.size() + 1;
+  }
+}
+
+absl::Status RunQuery(Coordinator& coordinator, const v1::QueryRequest& request,
+                      std::string_view database, Reply<v1::QueryResponse>& reply) {
+  std::vector<std::string_view> named(request.fields().begin(), request.fields().end());
+  for (const v1::Condition& condition : request.filter()) {
+    if (!named.empty()) named.push_back(condition.field());
+  }
+  VARVE_ASSIGN_OR_RETURN(const auto schema,
+                         coordinator.tables.Find(database, request.table(), named));
+  VARVE_ASSIGN_OR_RETURN(const QueryPlan plan,
+                         PlanQuery(request, database, *schema, coordinator.limits,
+                                   coordinator.environment.clock.WallTime()));
+  v1::QueryResponse response;
+  const auto send = [&](const Batch& batch) {
+    ToProto(batch, *response.mutable_batch());
+    return reply.Send(response);
+  };
+  return coordinator.router.Query(
+      plan.spec, request.allow_stale(), reply,
+      [&](ResultStream& results) { return SendResult(plan, results, send); });
+}
+
+}  // namespace
+
+absl::Status ServeQuery(Coordinator& coordinator, const v1::QueryRequest& request,
+                        Reply<v1::QueryResponse>& reply) {
+  VARVE_ASSIGN_OR_RETURN(const auto database, CheckTableOf(request, coordinator.limits));
+  absl::Status status = RunQuery(coordinator, request, database, reply);
+  if (absl::IsAborted(status) && !reply.HasBeenAnswered()) {
+    // The cached schema was that of a table which has been dropped.
+    VARVE_RETURN_IF_ERROR(coordinator.schemas.Load(database, request.table()).status());
+    status = RunQuery(coordinator, request, database, reply);
+  }
+  return absl::IsAborted(status) ? absl::UnavailableError(status.message()) : status;
+}
+
+absl::Status ServeDevices(Coordinator& coordinator, const v1::ListDevicesRequest& request,
+                          Reply<v1::ListDevicesResponse>& reply) {
+  QuerySpec spec{.kind = QueryKind::kDevices, .table = request.table(), .include_tags = true};
+  VARVE_ASSIGN_OR_RETURN(spec.database, CheckTableOf(request, coordinator.limits));
+  VARVE_RETURN_IF_ERROR(coordinator.tables.Find(spec.database, spec.table).status());
+  VARVE_ASSIGN_OR_RETURN(spec.devices, DevicesOf(request.devices(), coordinator.limits));
+  return coordinator.router.Query(spec, request.allow_stale(), reply, [&](ResultStream& results) {
+    return SendDevices(results, reply);
+  });
+}
+
+}  // namespace varve

@@ -1,0 +1,79 @@
+#include "coordinator/table_requests.h"
+
+#include "coordinator/requests.h"
+#include "protos/convert.h"
+
+namespace varve {
+namespace {
+
+absl::Status DescribeTable(std::string_view name, const absl::StatusOr<Tables::Schema>& schema,
+                           v1::Table& table) {
+  VARVE_RETURN_IF_ERROR(schema.status());
+  table.mutable_name()->assign(name);
+  for (const Field& field : (*schema)->fields()) ToProto(field, *table.add_fields());
+  table.set_retention((*schema)->settings().retention);
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status Serve(Coordinator& coordinator, const v1::ListDatabasesRequest& /*request*/,
+                   v1::ListDatabasesResponse& response) {
+  VARVE_ASSIGN_OR_RETURN(const auto databases, coordinator.schemas.ListDatabases());
+  response.mutable_databases()->Add(databases.begin(), databases.end());
+  return absl::OkStatus();
+}
+
+absl::Status Serve(Coordinator& coordinator, const v1::ListTablesRequest& request,
+                   v1::ListTablesResponse& response) {
+  VARVE_ASSIGN_OR_RETURN(const auto database, DatabaseOf(request.database(), coordinator.limits));
+  VARVE_ASSIGN_OR_RETURN(const auto tables, coordinator.schemas.ListTables(database));
+  for (const auto& [name, schema] : tables)
+    VARVE_RETURN_IF_ERROR(DescribeTable(name, schema, *response.add_tables()));
+  return absl::OkStatus();
+}
+
+absl::Status Serve(Coordinator& coordinator, const v1::GetTableRequest& request,
+                   v1::Table& response) {
+  VARVE_ASSIGN_OR_RETURN(const auto database, CheckTableOf(request, coordinator.limits));
+  return DescribeTable(request.table(), coordinator.tables.Find(database, request.table()),
+                       response);
+}
+
+absl::Status Serve(Coordinator& coordinator, const v1::CreateTableRequest& request,
+                   v1::Table& response) {
+  const v1::Table& table = request.table();
+  VARVE_ASSIGN_OR_RETURN(const auto database, DatabaseOf(request.database(), coordinator.limits));
+  VARVE_RETURN_IF_ERROR(CheckName("table name", table.name(), coordinator.limits));
+  VARVE_ASSIGN_OR_RETURN(const auto fields, FieldsOf(table.fields(), coordinator.limits));
+  return DescribeTable(table.name(),
+                       coordinator.tables.Create(database, table.name(), fields, table.retention()),
+                       response);
+}
+
+absl::Status Serve(Coordinator& coordinator, const v1::AlterTableRequest& request,
+                   v1::Table& response) {
+  VARVE_ASSIGN_OR_RETURN(const auto database, CheckTableOf(request, coordinator.limits));
+  VARVE_ASSIGN_OR_RETURN(const auto fields, FieldsOf(request.add_fields(), coordinator.limits));
+  const auto retention =
+      request.has_retention() ? std::optional(request.retention()) : std::nullopt;
+  return DescribeTable(request.table(),
+                       coordinator.tables.Alter(database, request.table(), fields, retention),
+                       response);
+}
+
+absl::Status Serve(Coordinator& coordinator, const v1::DropTableRequest& request,
+                   v1::DropTableResponse& /*response*/) {
+  VARVE_ASSIGN_OR_RETURN(const auto database, CheckTableOf(request, coordinator.limits));
+  return coordinator.tables.Drop(database, request.table());
+}
+
+absl::Status Serve(Coordinator& coordinator, const v1::DropDatabaseRequest& request,
+                   v1::DropDatabaseResponse& response) {
+  VARVE_RETURN_IF_ERROR(CheckName("database name", request.database(), coordinator.limits));
+  VARVE_ASSIGN_OR_RETURN(const auto tables, coordinator.tables.DropDatabase(request.database()));
+  response.mutable_tables()->Add(tables.begin(), tables.end());
+  return absl::OkStatus();
+}
+
+}  // namespace varve

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "common/cluster/schema_store.h"
+#include "common/deletion.h"
+#include "coordinator/ingest.h"
+#include "coordinator/router.h"
+
+namespace varve {
+
+// Creates, alters and drops tables, and deletes from them. A change goes into the schema first, and
+// then to every shard, so that any coordinator can finish it. Names have been checked. Thread-safe.
+// What it is given must outlive it.
+class Tables {
+ public:
+  using Schema = SchemaStore::Schema;
+
+  Tables(SchemaStore& schemas, Router& router, const Ingest& ingest, const Clock& clock,
+         const Limits& limits)
+      : schemas_(schemas), router_(router), ingest_(ingest), clock_(clock), limits_(limits) {}
+
+  // A schema that has all of `fields` if the table does. With none named, it has all the table's.
+  absl::StatusOr<Schema> Find(std::string_view database, std::string_view table,
+                              std::span<const std::string_view> fields = {});
+
+  absl::StatusOr<Schema> Create(std::string_view database, std::string_view table,
+                                std::span<const Field> fields, int64_t retention);
+  absl::StatusOr<Schema> Alter(std::string_view database, std::string_view table,
+                               std::span<const Field> added, std::optional<int64_t> retention);
+  absl::Status Drop(std::string_view database, std::string_view table);
+  // Returns the names of its tables.
+  absl::StatusOr<std::vector<std::string>> DropDatabase(std::string_view database);
+
+  // A failure tells its outcome (common/write_outcome.h).
+  absl::Status Delete(Deletion deletion, RequestId request);
+
+  // Has every shard drop those of the tables that are being dropped, and apply the others'
+  // retention as of now. Then notes that in their schemas.
+  absl::Status Settle(std::span<const SchemaStore::Record> tables);
+
+ private:
+  absl::Status AddFields(std::string_view table, std::span<const Field> fields,
+                         TableSchema& schema) const;
+  absl::StatusOr<SchemaStore::Record> BeginDrop(std::string_view database, std::string_view table);
+
+  SchemaStore& schemas_;
+  Router& router_;
+  const Ingest& ingest_;
+  const Clock& clock_;
+  const Limits& limits_;
+};
+
+// The times that have expired at `now`.
+TimeRange ExpiredTimes(int64_t retention, int64_t now);
+
+}  // namespace varve

@@ -1,0 +1,15 @@
+// The requests of the public API that change points. Failures tell their outcome
+// (common/write_outcome.h).
+
+#pragma once
+
+#include "coordinator/coordinator.h"
+#include "varve/v1/varve.pb.h"
+
+namespace varve {
+
+absl::Status ServeWrite(Coordinator& coordinator, const v1::WriteRequest& request,
+                        v1::WriteResponse& response);
+absl::Status ServeDelete(Coordinator& coordinator, const v1::DeleteRequest& request);
+
+}  // namespace varve

@@ -1,0 +1,108 @@
+#include "storage/query/device_scan.h"
+
+#include <algorithm>
+
+#include "common/block_slicing.h"
+#include "common/status.h"
+
+namespace varve {
+namespace {
+
+// The query's fields and then the filter's others. Fills `tested` with the place of each
+// condition's.
+std::vector<Field> FieldsToScan(const QuerySpec& spec, std::vector<uint32_t>& tested) {
+  std::vector<Field> fields = spec.fields;
+  for (const Condition& condition : spec.filter) {
+    tested.push_back(std::ranges::find(fields, condition.field) - fields.begin());
+    if (tested.back() == fields.size()) fields.push_back(condition.field);
+  }
+  return fields;
+}
+
+}  // namespace
+
+DeviceScan::DeviceScan(const TableSnapshot& snapshot, const QuerySpec& spec,
+                       const Cancellation& cancellation)
+    : spec_(spec),
+      cancellation_(cancellation),
+      scan_(snapshot, FieldsToScan(spec, tested_), spec.range) {}
+
+void DeviceScan::Start(std::string_view device, const DeviceEntry& entry, bool backwards) {
+  scan_.Start(device, &entry);
+  backwards_ = backwards;
+  upcoming_ = kMaxTime;
+  if (!backwards) scan_.Seek();
+}
+
+absl::StatusOr<bool> DeviceScan::Advance() { return backwards_ ? GoBack() : AdvanceInWindow(); }
+
+absl::StatusOr<bool> DeviceScan::AdvanceInWindow() {
+  while (true) {
+    VARVE_RETURN_IF_ERROR(cancellation_.Check());
+    VARVE_ASSIGN_OR_RETURN(const bool more, scan_.Advance());
+    bool may_pass = true;
+    for (size_t i = 0; more && may_pass && i < tested_.size(); ++i) {
+      const Summary* const statistics = scan_.StatisticsOf(tested_[i]);
+      may_pass = statistics == nullptr || spec_.filter[i].MayHold(*statistics);
+    }
+    if (may_pass) return more;
+  }
+}
+
+absl::StatusOr<bool> DeviceScan::GoBack() {
+  for (window_ = {}; window_.empty();) {
+    if (!upcoming_) return false;
+    VARVE_ASSIGN_OR_RETURN(const auto window, scan_.WindowThrough(*upcoming_));
+    if (!window) return false;
+    upcoming_ = window->min > kMinTime ? std::optional(window->min - 1) : std::nullopt;
+    scan_.Seek(*window);
+    for (Block stretch;;) {
+      VARVE_ASSIGN_OR_RETURN(const bool more, AdvanceInWindow());
+      if (!more) break;
+      VARVE_RETURN_IF_ERROR(ReadPassing(window_.empty() ? window_ : stretch));
+      if (!stretch.empty()) window_.Append(stretch, 0, stretch.size());
+    }
+  }
+  return true;
+}
+
+bool DeviceScan::Summarize(std::span<Summary> out) const {
+  return !backwards_ && tested_.empty() && scan_.Summarize(out);
+}
+
+absl::Status DeviceScan::Read(Block& out) {
+  if (!backwards_) return ReadPassing(out);
+  out = std::move(window_);
+  return absl::OkStatus();
+}
+
+absl::Status DeviceScan::ReadPassing(Block& out) {
+  VARVE_RETURN_IF_ERROR(scan_.Read(out));
+  if (tested_.empty()) return absl::OkStatus();
+  std::vector<uint8_t> passed(out.size());
+  for (size_t i = 0; i < tested_.size(); ++i) {
+    const auto column = std::ranges::find(out.columns, tested_[i], &Column::field);
+    if (column != out.columns.end()) spec_.filter[i].Count(*column, passed);
+  }
+  for (uint8_t& count : passed) count = count == tested_.size() ? 1 : 0;
+  std::erase_if(out.columns,
+                [&](const Column& column) { return column.field >= spec_.fields.size(); });
+  KeepRows(out, passed);
+  DropEmptyRows(out);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::vector<Summary>> DeviceScan::FindLast() {
+  if (tested_.empty()) return scan_.FindLast();
+  std::vector<Summary> points(spec_.fields.size());
+  while (std::ranges::any_of(points, [](const Summary& point) { return point.count == 0; })) {
+    VARVE_ASSIGN_OR_RETURN(const bool more, GoBack());
+    if (!more) break;
+    std::erase_if(window_.columns,
+                  [&](const Column& column) { return points[column.field].count > 0; });
+    SummarizeLast(window_, points);
+  }
+  return points;
+}
+
+}  // namespace varve

@@ -1,0 +1,63 @@
+#include "storage/table/file_check.h"
+
+#include <algorithm>
+
+#include "common/crc32.h"
+#include "common/status.h"
+#include "storage/table/file_cursor.h"
+
+namespace varve {
+namespace {
+
+constexpr uint64_t kCheckedAtOnce = 16 * turdb::kPageBytes;
+
+absl::StatusOr<uint32_t> ChecksumOf(const ReadableFile& file, bool is_tree, const ReadPace& pace) {
+  uint32_t checksum = 0;
+  std::string bytes;
+  for (uint64_t at = is_tree ? turdb::kPageBytes : 0; at < file.size(); at += bytes.size()) {
+    VARVE_RETURN_IF_ERROR(file.Read(at, std::min(kCheckedAtOnce, file.size() - at), bytes));
+    checksum = is_tree ? checksum + turdb::SumOfPages(at / turdb::kPageBytes, bytes)
+                       : Crc32(bytes, checksum);
+    if (pace) VARVE_RETURN_IF_ERROR(pace(bytes.size()));
+  }
+  return checksum;
+}
+
+// Finds the offset of any damage that a query could meet.
+absl::Status ReadEveryBlock(FileCursor& cursor) {
+  cursor.Want(cursor.descriptor().fields);
+  Block block;
+  for (std::optional<std::string> device;;) {
+    VARVE_ASSIGN_OR_RETURN(device, cursor.DeviceAfter(device));
+    if (!device) return absl::OkStatus();
+    VARVE_RETURN_IF_ERROR(cursor.Seek(*device, {}));
+    while (cursor.valid()) {
+      VARVE_RETURN_IF_ERROR(cursor.Read(block));
+      VARVE_RETURN_IF_ERROR(cursor.Next());
+    }
+  }
+}
+
+absl::Status CheckParts(const LiveFile& file, FileSystem& fs, const ReadPace& pace) {
+  // This checks page 0, which differs between copies and so has no part in the checksum.
+  VARVE_ASSIGN_OR_RETURN(const auto cursor, file.Open());
+  const std::vector<std::string> paths = file.Paths();
+  for (size_t i = 0; i < paths.size(); ++i) {
+    VARVE_ASSIGN_OR_RETURN(const auto part, OpenLive(fs, paths[i]));
+    VARVE_ASSIGN_OR_RETURN(const uint32_t checksum, ChecksumOf(*part, /*is_tree=*/i == 0, pace));
+    if (checksum == file.info().checksums[i]) continue;
+    VARVE_RETURN_IF_ERROR(ReadEveryBlock(*cursor));
+    return absl::DataLossError(fmt::format(
+        "{} is damaged outside its points: it does not match its checksum in the catalog",
+        paths[i]));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status CheckFile(const LiveFile& file, FileSystem& fs, const ReadPace& pace) {
+  return file.Noted(CheckParts(file, fs, pace));
+}
+
+}  // namespace varve
