@@ -16,6 +16,9 @@
   readonly TEST_PACKAGES=(python3 python3-pytest python3-grpcio python3-protobuf grpc-proto)
   # Unpacked under build/, because installing the server would start it as a system service.
   readonly ETCD_PACKAGES=(etcd-server etcd-client)
+  readonly CHAOS_PACKAGES=(ca-certificates iproute2 nftables util-linux python3-xxhash)
+  # Only if there is no `go` on PATH.
+  readonly GO_PACKAGES=(golang-go)
   readonly INTEROP_PACKAGES=(ca-certificates openjdk-17-jdk-headless maven)
   readonly FORMAT_PACKAGES=(git ca-certificates python3 python3-venv clang-format-19)
   readonly LINT_PACKAGES=(clang-tidy-19 clang-tools-19 shellcheck)

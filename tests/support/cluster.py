@@ -28,8 +28,8 @@ class VarveProcess(Daemon):
         self.executable = cluster.executable
         self.arguments = list(arguments)
         self.etcd_urls = cluster.etcd.urls
-        self.address = cluster.ports.reserve()
-        self.http_address = cluster.ports.reserve()
+        self.address = cluster.ports.reserve(name)
+        self.http_address = cluster.ports.reserve(name)
 
     def launch(self, *flags: str) -> None:
         """Starts it, with more flags for this run, and does not wait."""
@@ -96,10 +96,12 @@ class Coordinator(VarveProcess):
 class Cluster:
     """Keeps logs in `root`/logs and the nodes' data in `root`/data. Starts nothing by itself."""
 
-    def __init__(self, executable: Path, root: Path, etcd_members: int = 1) -> None:
+    def __init__(
+        self, executable: Path, root: Path, etcd_members: int = 1, ports: Ports | None = None
+    ) -> None:
         self.executable = executable
         self.root = root
-        self.ports = Ports()
+        self.ports = ports or Ports()
         self.etcd = Etcd(root, self.ports, etcd_members)
         self.nodes: list[Node] = []
         self.coordinators: list[Coordinator] = []

@@ -38,8 +38,8 @@ class Ports:
     def __init__(self) -> None:
         self._holders: list[socket.socket] = []
 
-    def reserve(self) -> str:
-        """A new address, as HOST:PORT."""
+    def reserve(self, owner: str = "") -> str:
+        """A new address, as HOST:PORT. A subclass may give each owner a host of its own."""
         holder = socket.socket()
         self._holders.append(holder)
         holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -61,6 +61,8 @@ class Daemon:
     def __init__(self, name: str, log_dir: Path) -> None:
         self.name = name
         self.log_file = log_dir / f"{name}.log"
+        # Put before its command. It must exec the rest, as env and nsenter do.
+        self.wrapper: list[str] = []
         self._log_offset = 0
         self._child: subprocess.Popen[bytes] | None = None
 
@@ -81,7 +83,7 @@ class Daemon:
             log.flush()
             self._log_offset = log.tell()
             self._child = subprocess.Popen(
-                ["setpriv", "--pdeathsig", "KILL", *command],
+                ["setpriv", "--pdeathsig", "KILL", *self.wrapper, *command],
                 env=environment(),
                 stdin=subprocess.DEVNULL,
                 stdout=log,

@@ -14,9 +14,9 @@ class EtcdMember(Daemon):
     def __init__(self, name: str, root: Path, ports: Ports) -> None:
         super().__init__(name, root / "logs")
         self.data_dir = root / name
-        self.address = ports.reserve()
+        self.address = ports.reserve(name)
         self.url = f"http://{self.address}"
-        self.peer_url = f"http://{ports.reserve()}"
+        self.peer_url = f"http://{ports.reserve(name)}"
 
     def call(self, path: str, **message: str) -> dict[str, Any]:
         """Calls etcd's API in its JSON form."""
@@ -32,11 +32,15 @@ class Etcd:
         self.members = [EtcdMember(f"etcd-{i + 1}", root, ports) for i in range(members)]
         self.urls = ",".join(member.url for member in self.members)
 
-    def start(self) -> None:
-        """Starts the members that are not running, and returns once all of them serve."""
+    def launch(self) -> None:
+        """Starts the members that are not running, and does not wait."""
         for member in self.members:
             if not member.started:
                 member.spawn(self._command(member))
+
+    def start(self) -> None:
+        """Like launch(), but returns once all of them serve."""
+        self.launch()
         for member in self.members:
             self._await_health(member)
 

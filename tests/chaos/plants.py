@@ -1,0 +1,88 @@
+"""Bugs to plant in a copy of the product, each with the property that it must be seen to break."""
+
+from typing import NamedTuple
+
+from chaos.check.violation import Property
+
+
+class Edit(NamedTuple):
+    path: str
+    # Occurs once in the file.
+    old: str
+    # PLANTED is true while this bug is switched on.
+    new: str
+
+
+class Plant(NamedTuple):
+    name: str
+    # What brings it to light. Some bugs need no help, and get the mildest fault.
+    fault: str
+    breaks: Property
+    edits: list[Edit]
+
+
+def _before(path: str, anchor: str, statement: str) -> Edit:
+    return Edit(path, anchor, f"{statement}\n{anchor}")
+
+
+LEADER = "node/replication/leader.cc"
+FOLLOWER = "node/replication/follower.cc"
+REPLICA_LOG = "node/replication/replica_log.cc"
+MILD = "restart-leader"
+
+PLANTS = [
+    Plant(
+        "acknowledges-before-the-sync",
+        "power-loss",
+        Property.NOTHING_LOST,
+        [
+            _before(
+                REPLICA_LOG,
+                "  unsynced_.back().through = last().sequence;",
+                "if (PLANTED) synced_ = last().sequence;",
+            ),
+            _before(
+                REPLICA_LOG, "    synced_ = unsynced_.front().through;", "if (PLANTED) continue;"
+            ),
+            Edit(FOLLOWER, "|| round_ > sent_.round)", "|| round_ > sent_.round || PLANTED)"),
+        ],
+    ),
+    Plant(
+        "acknowledges-before-the-followers",
+        "cut-from-peers",
+        Property.NOTHING_LOST,
+        [_before(LEADER, "    everywhere = std::min(everywhere, feeds_", "if (PLANTED) continue;")],
+    ),
+    Plant(
+        "reads-at-a-deposed-leader",
+        "isolate-leader",
+        Property.LINEARIZABLE,
+        [
+            Edit(
+                LEADER,
+                "void Leader::Read(Waiter waiter) {",
+                "void Leader::Read(Waiter waiter) {\n"
+                "if (PLANTED && established()) return context_.host.Answer(waiter, {});",
+            )
+        ],
+    ),
+    Plant(
+        "applies-a-retry-again",
+        MILD,
+        Property.FEED_HAS_NO_REPEAT,
+        [Edit(LEADER, "request.empty() ?", "request.empty() || PLANTED ?")],
+    ),
+    Plant(
+        "refuses-what-it-stored",
+        MILD,
+        Property.NOTHING_REFUSED_APPEARS,
+        [
+            Edit(
+                LEADER,
+                "Answer(writes_.begin()->second, absl::OkStatus());",
+                "Answer(writes_.begin()->second, PLANTED && Raw(writes_.begin()->first) % 8 == 7"
+                ' ? NotWritten(absl::ResourceExhaustedError("planted")) : absl::OkStatus());',
+            )
+        ],
+    ),
+]
