@@ -13,6 +13,8 @@ from pathlib import Path
 
 # Servers are started by fork and exec, for which gRPC need not stop its threads.
 os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
+# A channel whose calls all fail at once notices a new connection only at this poll.
+os.environ["GRPC_CLIENT_CHANNEL_BACKUP_POLL_INTERVAL_MS"] = "50"
 
 from chaos import network, programs, schedule
 from chaos.check.verdict import check

@@ -85,4 +85,41 @@ PLANTS = [
             )
         ],
     ),
+    Plant(
+        "forgets-a-delete-at-the-flush",
+        MILD,
+        Property.NOTHING_DELETED_RETURNS,
+        [
+            Edit(
+                "storage/flush.cc",
+                "if (!deletion.range.empty())",
+                "if (!deletion.range.empty() && !PLANTED)",
+            )
+        ],
+    ),
+    Plant(
+        "skips-changes-in-the-feed",
+        MILD,
+        Property.FEED_HAS_NO_GAP,
+        [
+            _before(
+                "node/change_reader.cc",
+                "      out.records.push_back(std::move(record));",
+                "if (PLANTED && Raw(record.sequence()) % 32 == 31) continue;",
+            )
+        ],
+    ),
+    Plant(
+        "skips-records-on-one-node",
+        MILD,
+        Property.REPLICAS_IDENTICAL,
+        [
+            _before(
+                "storage/shard.cc",
+                "    active_->Apply(next.write);",
+                "if (!(PLANTED && Raw(applied()) % 8 == 7 &&"
+                ' std::string_view(std::getenv("CHAOS_IMAGE")).ends_with("node-1")))',
+            )
+        ],
+    ),
 ]

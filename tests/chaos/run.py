@@ -33,6 +33,7 @@ class Run:
         self._origin = time.monotonic_ns()
         self._workload = Workload(self.history, bed.clients, seed, self._now)
         bed.watchers.append(self._workload.check_running)
+        bed.on_delay = lambda what: self.tell(f"    {what}")
 
     def play(self, rounds: Iterable[Sequence[Fault]], seconds: float | None) -> None:
         """Begins no round after so many seconds."""

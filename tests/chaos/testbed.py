@@ -1,6 +1,7 @@
 """The cluster of a chaos run: three etcd members, and servers that have the shim preloaded."""
 
 import re
+import time
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -21,6 +22,7 @@ T = TypeVar("T")
 
 SHARDS = 4
 REPLICAS = 3
+SLOW_SECONDS = 8
 # Small and short, so that every background job runs every few seconds. The log is bounded by size
 # alone, which neither an outage nor a clock can use up.
 NODE_FLAGS = (
@@ -55,6 +57,8 @@ class Testbed:
         self.disks: dict[str, Disk] = {}
         # Called at each step of each wait, to end it by raising.
         self.watchers: list[Callable[[], None]] = [self.cluster.check_alive]
+        # Told of a wait that is taking long.
+        self.on_delay: Callable[[str], None] = print
         self._patience = patience
         self._activity: dict[tuple[str, int], Counter[str]] = {}
         self._obstacle = ""
@@ -95,8 +99,13 @@ class Testbed:
 
     def wait_until(self, condition: Callable[[], T | None], what: str) -> T:
         """A failed gRPC call counts as false."""
+        report_at = time.monotonic() + SLOW_SECONDS
 
         def poll() -> T | None:
+            nonlocal report_at
+            if time.monotonic() > report_at:
+                report_at += 2 * SLOW_SECONDS
+                self.on_delay(f"waiting until {what}. {self._obstacle}".strip())
             for watcher in self.watchers:
                 watcher()
             try:
@@ -118,7 +127,7 @@ class Testbed:
             for client in self.clients:
                 status = client.status(timeout=5)
                 up = {node.address for node in status.nodes if node.up}
-                self._obstacle = "\n".join([*status.problems, *status.notes])
+                self._obstacle = "; ".join([*status.problems, *status.notes])
                 if not (
                     status.healthy and status.settled and up == {n.address for n in self.nodes}
                 ):

@@ -3,7 +3,7 @@
 import itertools
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from random import Random
 
@@ -20,6 +20,8 @@ TIMEOUTS = (*[0.25] * 16, *[1] * 6, 3, 10)
 # Writers wait while the subscriber is this many operations behind. The nodes' logs hold about
 # three times as many, so OUT_OF_RANGE is never the harness's fault.
 MAX_FEED_LAG = 150
+# Well within the 10 minutes for which a shard remembers a request.
+REPEAT_WITHIN_SECONDS = 120
 # How many more of each there must be after every round of faults.
 WORK_PER_ROUND = {
     "writes acknowledged": 10,
@@ -28,6 +30,9 @@ WORK_PER_ROUND = {
     "reads": 20,
     "feed changes": 20,
 }
+
+# Makes one attempt at a write or delete, with a timeout.
+Send = Callable[[Client, float], None]
 
 
 class Workload:
@@ -43,6 +48,7 @@ class Workload:
         self._keys = Keyspace()
         self._numbers = itertools.count(1)
         self._last_number = 0
+        self._acknowledged: deque[tuple[int, Send]] = deque(maxlen=100)
         self._counts: Counter[str] = Counter()
         self._lock = threading.Lock()
         self._stopping = threading.Event()
@@ -68,6 +74,7 @@ class Workload:
             self._repeat(self._append, pause=0.17)
         for choose in *[keys.hot_points] * 4, keys.old_points:
             self._repeat(lambda r, choose=choose: self._write(r, "overwrites", choose(r)), 0.17)
+        self._repeat(self._send_again, pause=0.25)
         # The two never choose the same selection, which the check of the feed relies on.
         self._repeat(lambda r: self._delete(r, keys.hot_selection(r)), pause=0.4)
         self._repeat(lambda r: self._delete(r, keys.series_selection(r, whole=0.1)), pause=0.4)
@@ -156,11 +163,17 @@ class Workload:
         outcome = self._submit(random, send, attempts=1 if invalid else random.choice([1, 4]))
         self._history.writes.append(Write(value, tuple(points), start, self._now(), outcome))
         self._count(f"{kind} {outcome}")
-        if outcome is Outcome.ACKNOWLEDGED and random.random() < 0.05:
-            # As if the reply had been lost. It must change nothing.
-            self._submit(random, send, attempts=1)
-            self._count("writes sent again")
+        if outcome is Outcome.ACKNOWLEDGED:
+            self._acknowledged.append((start, send))
         return outcome
+
+    def _send_again(self, random: Random) -> None:
+        """Repeats a recent write, as if its reply had been lost. That must change nothing."""
+        start, send = random.choice(self._acknowledged)
+        if self._now() - start > REPEAT_WITHIN_SECONDS * 1e9:
+            return
+        if self._submit(random, send, attempts=1) is Outcome.ACKNOWLEDGED:
+            self._count("writes sent again")
 
     def _delete(self, random: Random, selection: Selection) -> None:
         """Retries until the outcome is known: an unknown delete would excuse any later loss."""
@@ -175,9 +188,7 @@ class Workload:
         if outcome is Outcome.ACKNOWLEDGED:
             self._count(f"deletes by {by}")
 
-    def _submit(
-        self, random: Random, send: Callable[[Client, float], None], attempts: int | None
-    ) -> Outcome:
+    def _submit(self, random: Random, send: Send, attempts: int | None) -> Outcome:
         for attempt in itertools.count(1):
             try:
                 send(random.choice(self._clients), random.choice(TIMEOUTS))
