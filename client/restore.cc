@@ -12,7 +12,8 @@ namespace {
 absl::Status PrepareTable(Transport& transport, const Manifest::DatabaseTable& entry) {
   v1::CreateTableRequest create;
   create.set_database(entry.database);
-  VARVE_RETURN_IF_ERROR(ToMessage(Table{entry.table.name, entry.table.fields}, *create.mutable_table()));
+  VARVE_RETURN_IF_ERROR(
+      ToMessage(Table{entry.table.name, entry.table.fields}, *create.mutable_table()));
   absl::Status created = Call(transport, &Stub::CreateTable, create).status();
   if (!absl::IsAlreadyExists(created)) return created;
   v1::AlterTableRequest alter;

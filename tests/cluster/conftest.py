@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import pytest
+from deployment import Deployment
 
 from support.cluster import Cluster
 from support.load import Load
+from support.server import Server
 
 SHARDS = 8
 
@@ -97,3 +99,18 @@ def shared_cluster(
     cluster = _clusters(request, varve, tmp_path_factory.mktemp("shared"))(coordinators=2)
     cluster.start()
     return cluster
+
+
+@pytest.fixture(scope="module", params=["serve", "cluster"])
+def deployment(
+    request: pytest.FixtureRequest, varve: Path, tmp_path_factory: pytest.TempPathFactory
+) -> Deployment:
+    """`varve serve`, and then a cluster, for all the tests of a file."""
+    root = tmp_path_factory.mktemp(request.param)
+    if request.param == "serve":
+        target = Server(varve, root / "data", "--shards", str(SHARDS))
+        request.addfinalizer(target.kill)
+    else:
+        target = _clusters(request, varve, root)()
+    target.start()
+    return Deployment(target)

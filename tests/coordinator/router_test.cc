@@ -20,7 +20,9 @@ absl::Status Lost() { return absl::UnavailableError("connection lost"); }
 class RouterTest : public testing::Test, public Router::Caller {
  protected:
   bool HasBeenAnswered() const override { return answered_; }
-  Cancellation cancellation() const override { return Cancellation([this] { return gone_; }); }
+  Cancellation cancellation() const override {
+    return Cancellation([this] { return gone_; });
+  }
 
   Router Routing(Duration patience = kPatience) {
     return {{watcher_, nodes_, SystemClock(), metrics_}, patience, [] {

@@ -42,6 +42,7 @@ Faults::Faults(Cluster& cluster, std::vector<StoreLink*> links, bool old_copies)
       {"lost nodes", &Faults::Lose},
       {"old copies", &Faults::RestoreOldCopy},
       {"damaged logs", &Faults::DamageLog},
+      {"damaged files", &Faults::DamageFiles},
   };
   while (kinds_.empty()) {
     for (const Kind& kind : kKinds) {
@@ -241,6 +242,24 @@ bool Faults::DamageLog(Machine& machine) {
   if (records == 0 || !BeginHarm(machine)) return false;
   machine.Damage(shard, Sequence{scheduler_.Below(records)});
   return scheduler_.Chance(0.5) ? Bounce(machine) : RestartLater(machine);
+}
+
+bool Faults::DamageFiles(Machine& machine) {
+  const ShardId shard{static_cast<uint32_t>(scheduler_.Below(world_.settings.controller.shards))};
+  const auto replica_on = [&](const Machine& each) {
+    return each.process() == nullptr ? nullptr : each.process()->ReplicaOf(shard);
+  };
+  const bool taken = std::ranges::any_of(cluster_.machines(), [&](const Machine& each) {
+    return replica_on(each) != nullptr && replica_on(each)->Status().damaged;
+  });
+  if (taken || replica_on(machine) == nullptr || cluster_.map().cluster.replicas < 2 ||
+      replica_on(machine)->Status().committed == Sequence{}) {
+    return false;
+  }
+  machine.Now([shard](Process& process) {
+    if (process.ReplicaOf(shard) != nullptr) process.DamageFiles(shard);
+  });
+  return true;
 }
 
 bool Faults::BeginHarm(Machine& machine) {

@@ -58,6 +58,7 @@ class Faults {
   bool Lose(Machine& machine);
   bool RestoreOldCopy(Machine& machine);
   bool DamageLog(Machine& machine);
+  bool DamageFiles(Machine& machine);
 
   // False if the last harm to a disk has not been made good.
   bool BeginHarm(Machine& machine);

@@ -308,4 +308,32 @@ MUTATIONS = [
         "context_.leaving || IsStalled()",
         "IsStalled()",
     ),
+    Mutation(
+        10,
+        "UnfitLeader.CutOffFromTheClusterStoreAloneIsReplaced",
+        "node/replication/election.cc",
+        "context_.now() - leased_at_ >= timing.max_without_lease",
+        "false",
+    ),
+    Mutation(
+        10,
+        "UnfitLeader.WhoseDiskStallsHandsOver",
+        "node/replication/membership.cc",
+        "context_.leaving || IsStalled()",
+        "context_.leaving",
+    ),
+    Mutation(
+        12,
+        "Repair.KeepsARecordThatTheReplicaHasAcknowledgedButIsNotCommittedYet",
+        "node/replication/follower.cc",
+        "append.committed >= agreed_ && ",
+        "",
+    ),
+    Mutation(
+        12,
+        "Repair.WaitsWhileTheShardCannotDoWithoutTheReplica",
+        "node/replication/membership.cc",
+        "if (others < std::min(",
+        "if (others + 1 < std::min(",
+    ),
 ]

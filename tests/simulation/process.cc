@@ -87,6 +87,8 @@ void Process::Leave() {
   for (const auto& [shard, hosted] : hosted_) hosted->replica->Leave();
 }
 
+void Process::DamageFiles(ShardId shard) { hosted_.at(shard)->replica->SetDamaged(true); }
+
 void Process::Receive(const PeerMessage& message) {
   const auto found = hosted_.find(message.shard);
   if (found == hosted_.end()) return;
@@ -242,6 +244,7 @@ void Process::EndSnapshot(ShardId shard, const std::optional<Copy>& snapshot) {
     return hosted.replica->OnSnapshotEnd(std::nullopt);
   }
   scheduler_.Count("snapshots");
+  if (hosted.replica->Status().damaged) scheduler_.Count("repairs");
   Copy installed = *snapshot;
   installed.suspect = disk_.synced(shard).suspect;
   disk_.Replace(shard, installed);

@@ -30,6 +30,8 @@ class Process final : private replication::Host {
   void Write(ShardId shard, Epoch epoch, const RequestId& request, Reply reply);
   void Read(ShardId shard, Epoch epoch, Reply reply);
   void Leave();
+  // As a scrub would find it. It lasts until a snapshot replaces the files, or this run ends.
+  void DamageFiles(ShardId shard);
 
  private:
   struct Hosted {

@@ -51,7 +51,9 @@ constexpr std::string_view kEvents[] = {"acknowledged writes",
                                         "lost nodes",
                                         "wiped disks",
                                         "old copies",
-                                        "damaged logs"};
+                                        "damaged logs",
+                                        "damaged files",
+                                        "repairs"};
 
 // How to replay the run that is under way, for when a broken invariant aborts it.
 std::string replay;

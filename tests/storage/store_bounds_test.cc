@@ -59,7 +59,8 @@ TEST(StoreBoundsTest, NewFilesAreJoinedThoughADamagedOneCannotBeSealed) {
     store->RunDueJobs();
   }
   EXPECT_LT(store.Files(".tbd").size(), 25);
-  EXPECT_EQ(store->Status().problems.size(), 1);
+  // The seal, and the file.
+  EXPECT_EQ(store->Status().problems.size(), 2);
 }
 
 TEST(StoreBoundsTest, AStalledQueryDoesNotPinTheMemtableOfOtherTables) {

@@ -270,7 +270,7 @@ TEST(StoreFaultTest, ADamagedFileStopsOnlyItsOwnCompactionAndIsReported) {
   EXPECT_FAILS(store->Seal(), kDataLoss, path);
   EXPECT_EQ(store.Files(".tbd"), Lines{path});
   EXPECT_EQ(store.Query(WholeTable("two")).value().size(), 1);
-  ASSERT_EQ(store->Status().problems.size(), 1);
+  ASSERT_EQ(store->Status().problems.size(), 2);
   EXPECT_NE(store->Status().problems[0].find(path), std::string::npos);
 }
 

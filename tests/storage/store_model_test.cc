@@ -12,9 +12,9 @@ namespace {
 using std::chrono::minutes;
 using std::chrono::seconds;
 
-TEST(StoreModelTest, RandomWritesFlushesSealsCompactionsAndRestartsAgreeWithAMap) {
+TEST(StoreModelTest, RandomWritesDeletesFlushesSealsCompactionsAndRestartsAgreeWithAMap) {
   const uint64_t first_seed = Seed(1);
-  for (uint64_t seed = first_seed; seed < first_seed + 8; ++seed) {
+  for (uint64_t seed = first_seed; seed < first_seed + 12; ++seed) {
     SCOPED_TRACE(fmt::format("VARVE_SEED={}", seed));
     std::mt19937_64 random(seed);
     TestStore store;
@@ -23,7 +23,12 @@ TEST(StoreModelTest, RandomWritesFlushesSealsCompactionsAndRestartsAgreeWithAMap
     ASSERT_OK(store.Open());
     for (int step = 0; step < 250; ++step) {
       const uint64_t choice = random() % 100;
-      if (choice < 65) {
+      // Every other run has deletes.
+      if (choice < 12 && seed % 2 == 0) {
+        const Deletion deletion = RandomDeletion(random);
+        ASSERT_OK(store.Delete(deletion));
+        model.Delete(deletion);
+      } else if (choice < 65) {
         const TableBatch batch = RandomBatch(random, 60);
         ASSERT_OK(store.Write(batch));
         model.Write(batch);
@@ -40,11 +45,21 @@ TEST(StoreModelTest, RandomWritesFlushesSealsCompactionsAndRestartsAgreeWithAMap
         store.fs.Restart(FaultFileSystem::Loss::kRandom, random());
         ASSERT_OK(store.Open());
       }
-      const QuerySpec query = RandomQuery(random);
+      const QuerySpec query = RandomRefinedQuery(random);
       ASSERT_OK_AND_ASSIGN(const Lines answer, store.Query(query));
-      ASSERT_EQ(answer, model.Answer(query)) << "step " << step;
+      ASSERT_EQ(WithinLimit(query, answer), WithinLimit(query, model.Answer(query)))
+          << "step " << step;
     }
     ASSERT_EQ(store.Everything().value(), Everything(model));
+    // No deleted point is left in a file.
+    ASSERT_OK(store->Seal());
+    uint64_t points = 0;
+    const CatalogContents contents = LoadCatalog(store->catalog()).value();
+    for (const auto& [id, shard] : contents.shards) {
+      for (const FileInfo& file : shard.files) points += file.points;
+    }
+    ASSERT_EQ(points, Everything(model).size());
+    ASSERT_EQ(store.DeviceKeys(), store->Status().devices);
   }
 }
 
@@ -66,15 +81,22 @@ TEST(StoreModelTest, SeriesOfManyBlocksMergeWithLateAndOverwrittenPoints) {
   ASSERT_OK(write(kMaxBlockRows + 5, 50'000, 6));
   ASSERT_OK(store->Flush());
   ASSERT_OK(write(kMaxBlockRows + 5, 180'000, -7));
+  for (const Deletion& deletion :
+       {DeletionOf("pump", {65'000, 135'000}), DeletionOf("", {190'000})}) {
+    ASSERT_OK(store.Delete(deletion));
+    model.Delete(deletion);
+  }
+  ASSERT_OK(write(100, 70'000, 11));
 
   for (int round = 0; round < 2; ++round) {
     for (const QueryKind kind : {QueryKind::kRaw, QueryKind::kLast, QueryKind::kAggregate}) {
-      for (const int64_t every : {5, 70'000}) {
+      for (const int64_t every : {5, 70'000, -5, -70'000}) {
         QuerySpec query = WholeTable("one");
         query.kind = kind;
         query.include_tags = false;
-        query.buckets.every = every;
-        if (every == 5) query.range = {60'001, 140'000};
+        query.buckets.every = std::abs(every);
+        query.descending = every < 0;
+        if (query.buckets.every == 5) query.range = {60'001, 140'000};
         ASSERT_TRUE(store.Query(query).value() == model.Answer(query)) << Raw(kind) << " " << every;
       }
     }

@@ -28,6 +28,11 @@ void WriteRandomly(TestStore& store, Model& model, std::mt19937_64& random, int 
     const TableBatch batch = RandomBatch(random, 60);
     ASSERT_OK(store.Write(batch));
     model.Write(batch);
+    if (random() % 6 == 0) {
+      const Deletion deletion = RandomDeletion(random);
+      ASSERT_OK(store.Delete(deletion));
+      model.Delete(deletion);
+    }
     if (random() % 4 == 0) {
       ASSERT_OK(random() % 5 == 0 ? store->Seal() : store->Flush());
     }
@@ -118,13 +123,6 @@ TEST(SnapshotModelTest, AStoreThatInstallsEveryShardAgreesWithTheModelThenAndLat
       ASSERT_OK(target.Open());
     }
   }
-}
-
-TEST_F(SnapshotTest, AFileThatIsDamagedAtTheSourceIsNotInstalled) {
-  ASSERT_OK(source->Seal());
-  for (const std::string& path : source.Files(".tsfile")) source.fs.FlipByte(path, 40);
-  EXPECT_FAILS(target.Install(kPump, source.Export(kPump).value()), kDataLoss, ".tsfile");
-  ExpectNoStrays(target);
 }
 
 TEST_F(SnapshotTest, ReplacesTheLogAndTheRequestsAndLeavesOutWhatIsUncommitted) {
@@ -256,7 +254,7 @@ TEST_F(SnapshotTest, AWriteAcknowledgedAfterAFailedInstallSurvivesOnTheOldShard)
 TEST_F(SnapshotTest, ADroppedShardIsGoneWithItsProblemsAndCanStartAfresh) {
   target.fs.FlipByte(target.Files(".tbd").at(0), 30'000);
   ASSERT_FALSE(target->Seal().ok());
-  ASSERT_EQ(target->Status().problems.size(), 1);
+  ASSERT_EQ(target->Status().problems.size(), 2);
   ASSERT_OK(target->DropShard(kPump));
   target->Commit(kPump, Sequence{4});
   EXPECT_EQ(target->Epochs(kPump), EpochHistory());

@@ -44,9 +44,11 @@ absl::Status TestStore::Open() {
   return absl::OkStatus();
 }
 
-PreparedRecord TestStore::NextRecord(const EncodedWrite& write, RequestId request) {
+PreparedRecord TestStore::NextRecord(const EncodedWrite& write, RequestId request,
+                                     RecordKind kind) {
   const LogRecord::Header header{.shard = write.shard,
                                  .position = {epoch, Next(store_->Last(write.shard).sequence)},
+                                 .kind = kind,
                                  .committed = store_->Committed(write.shard),
                                  .time = clock.WallTime(),
                                  .request = request};
@@ -54,12 +56,24 @@ PreparedRecord TestStore::NextRecord(const EncodedWrite& write, RequestId reques
 }
 
 absl::Status TestStore::Write(const TableBatch& table, RequestId request) {
-  VARVE_RETURN_IF_ERROR(store_->AwaitRoom());
+  return Commit(EncodeByShard(kDefaultDatabase, {&table, 1}, kShards), request, RecordKind::kWrite);
+}
+
+absl::Status TestStore::Delete(const Deletion& deletion) {
+  std::vector<EncodedWrite> parts;
+  for (const ShardId shard : kAllShards) parts.push_back({shard, EncodeDeletions({&deletion, 1})});
+  return Commit(parts, {}, RecordKind::kDelete);
+}
+
+absl::Status TestStore::Commit(std::span<const EncodedWrite> parts, RequestId request,
+                               RecordKind kind) {
+  VARVE_RETURN_IF_ERROR(store_->AwaitRoom(options.background ? kind : RecordKind::kWrite));
   std::unique_lock lock(stamping_);
   std::vector<PreparedRecord> records;
   std::map<ShardId, Sequence> sequences;
-  for (const EncodedWrite& write : EncodeByShard(kDefaultDatabase, {&table, 1}, kShards)) {
-    sequences[write.shard] = records.emplace_back(NextRecord(write, request)).record.sequence();
+  for (const EncodedWrite& write : parts) {
+    sequences[write.shard] =
+        records.emplace_back(NextRecord(write, request, kind)).record.sequence();
   }
   VARVE_ASSIGN_OR_RETURN(const WalTicket ticket, store_->Append(std::move(records)));
   lock.unlock();
@@ -123,6 +137,12 @@ TableBatch Points(std::string_view device, std::span<const int64_t> times, int64
   for (const int64_t time : times)
     table.batch.columns[0].Add(table.batch.AddRow(0, time), ToWord(value));
   return table;
+}
+
+Deletion DeletionOf(std::string_view device, const TimeRange& range) {
+  Deletion deletion{.database = std::string(kDefaultDatabase), .table = "one", .range = range};
+  if (!device.empty()) deletion.devices.ids.emplace_back(device);
+  return deletion;
 }
 
 void WithEveryFault(const std::function<void(TestStore&)>& prepare,

@@ -27,9 +27,12 @@ class TestStore {
   Store* operator->() { return store_.get(); }
 
   // The next record of the shard, in the current epoch.
-  PreparedRecord NextRecord(const EncodedWrite& write, RequestId request = {});
+  PreparedRecord NextRecord(const EncodedWrite& write, RequestId request = {},
+                            RecordKind kind = RecordKind::kWrite);
   // Logs, syncs and commits. Thread-safe.
   absl::Status Write(const TableBatch& table, RequestId request = {});
+  // The same, in every shard.
+  absl::Status Delete(const Deletion& deletion);
   absl::StatusOr<Lines> Query(const QuerySpec& spec);
   // Of table "one", then of table "two".
   absl::StatusOr<Lines> Everything();
@@ -51,6 +54,8 @@ class TestStore {
   Epoch epoch{};
 
  private:
+  absl::Status Commit(std::span<const EncodedWrite> parts, RequestId request, RecordKind kind);
+
   Metrics metrics_;
   std::mutex stamping_;
   std::unique_ptr<Store> store_;
@@ -64,6 +69,9 @@ TableBatch Points(std::string_view device, std::span<const int64_t> times, int64
 inline TableBatch Point(std::string_view device, int64_t time, int64_t value) {
   return Points(device, {&time, 1}, value);
 }
+
+// Of table "one", and of every device if `device` is empty.
+Deletion DeletionOf(std::string_view device, const TimeRange& range = {});
 
 // Runs `attempt` on a store that `prepare` has set up, once for each call that it makes to change
 // the disk and each way for that call to go wrong: an I/O error, or a crash with each kind of loss.

@@ -29,7 +29,13 @@ def write(address: str, table: str, values: Mapping[str, int], request_id: bytes
         "times": [0] * len(values),
         "columns": [{"name": "v", "type": "FIELD_TYPE_INT64", "int64s": values.values()}],
     }
-    request = _messages()["varve.v1.WriteRequest"](table=table, batch=batch, request_id=request_id)
+    call(address, "Write", table=table, batch=batch, request_id=request_id)
+
+
+def call(address: str, method: str, **request: Any) -> list[Any]:
+    """One attempt at a method that takes one message. Returns its replies."""
+    sent = _messages()[f"varve.v1.{method}Request"](**request)
+    reply = _messages()[f"varve.v1.{method}Response"]
     with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
-        call = channel.unary_unary("/varve.v1.Varve/Write")
-        call(request.SerializeToString(), timeout=PATIENCE_SECONDS)
+        invoke = channel.unary_stream(f"/varve.v1.Varve/{method}", None, reply.FromString)
+        return list(invoke(sent.SerializeToString(), timeout=PATIENCE_SECONDS))

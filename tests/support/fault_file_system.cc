@@ -45,6 +45,8 @@ struct FaultFileSystem::Machine {
     }
   };
 
+  Reading reading;
+
   // Counts a call, and fails it if a fault is due.
   absl::Status Admit(Call call, const std::string& path) {
     if (operations >= crash_at) return IoError(path, "the machine has crashed");
@@ -101,7 +103,16 @@ struct FaultFileSystem::Machine {
 class FaultFileSystem::Reader final : public ReadableFile {
  public:
   explicit Reader(Machine::Handle handle)
-      : handle_(std::move(handle)), size_(handle_.node->file.bytes().size()) {}
+      : handle_(std::move(handle)), size_(handle_.node->file.bytes().size()) {
+    if (!counted_) return;
+    Reading& reading = handle_.machine->reading;
+    ++reading.opens;
+    reading.most_open = std::max(reading.most_open, ++reading.open_now);
+  }
+  ~Reader() override {
+    const Guard guard(handle_.machine->mutex);
+    if (counted_) --handle_.machine->reading.open_now;
+  }
 
   const std::string& path() const override { return handle_.path; }
   uint64_t size() const override { return size_; }
@@ -115,11 +126,13 @@ class FaultFileSystem::Reader final : public ReadableFile {
       return Damaged(path(), std::max(offset, bytes.size()), "the file has been cut short");
     }
     bytes.copy(out, length, offset);
+    if (counted_) handle_.machine->reading.bytes += length;
     return absl::OkStatus();
   }
 
   const Machine::Handle handle_;
   const uint64_t size_;
+  const bool counted_ = handle_.path.find("turdb_catalog") == std::string::npos;
 };
 
 class FaultFileSystem::Writer final : public WritableFile {
@@ -241,6 +254,11 @@ void FaultFileSystem::FlipByte(const std::string& path, uint64_t offset, uint8_t
   const std::shared_ptr<FaultNode> node = machine_->disk.Find(path);
   VARVE_CHECK(node != nullptr && offset < node->file.bytes().size());
   node->file.Flip(offset, mask);
+}
+
+FaultFileSystem::Reading FaultFileSystem::TakeReading() {
+  const Guard guard(machine_->mutex);
+  return std::exchange(machine_->reading, {.open_now = machine_->reading.open_now});
 }
 
 absl::StatusOr<std::unique_ptr<ReadableFile>> FaultFileSystem::OpenForReading(

@@ -28,6 +28,16 @@ class FaultFileSystem final : public FileSystem {
   // The number of mutating calls so far: all but those that only read.
   uint64_t operations() const;
 
+  // Of the files whose names do not have "turdb_catalog" in them.
+  struct Reading {
+    uint64_t opens = 0;
+    uint64_t bytes = 0;
+    uint64_t open_now = 0;
+    uint64_t most_open = 0;
+  };
+  // Since the last call.
+  Reading TakeReading();
+
   // The machine dies after `n` more mutating calls. Every later call fails, until Restart().
   void CrashAfter(uint64_t n);
   bool crashed() const;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <limits>
 #include <tuple>
 
@@ -10,10 +11,6 @@
 
 namespace varve::test {
 namespace {
-
-constexpr int64_t kMillisecond = 1'000'000;
-constexpr int64_t kTimes = 400;
-constexpr uint64_t kDevices = 7;
 
 std::string Show(FieldType type, Word word, std::string_view text) {
   return type == FieldType::kText ? Quoted(text) : fmt::format("{:x}", word);
@@ -49,30 +46,6 @@ void AddLines(std::string_view key, const Rows& rows, Lines& lines) {
   }
 }
 
-std::string DeviceName(uint64_t number) {
-  return number == 0 ? "" : fmt::format("pump.{}", number);
-}
-
-Word RandomWord(std::mt19937_64& random, FieldType type) {
-  using Doubles = std::numeric_limits<double>;
-  const bool extreme = random() % 40 == 0;
-  const auto small = static_cast<int32_t>(random() % 2000) - 1000;
-  const double specials[] = {Doubles::quiet_NaN(), Doubles::infinity(), -0.0, 0.0};
-  const double real = extreme ? specials[random() % std::size(specials)] : small / 8.0;
-  switch (type) {
-    case FieldType::kBoolean:
-      return random() % 2;
-    case FieldType::kInt32:
-      return ToWord(extreme ? (small < 0 ? INT32_MIN : INT32_MAX) : small);
-    case FieldType::kInt64:
-      return ToWord(extreme ? (small < 0 ? INT64_MIN : INT64_MAX) : int64_t{small});
-    case FieldType::kFloat:
-      return ToWord(static_cast<float>(real));
-    default:
-      return ToWord(real);
-  }
-}
-
 }  // namespace
 
 void Model::Write(const TableBatch& table) {
@@ -83,6 +56,7 @@ void Model::Write(const TableBatch& table) {
       const uint32_t row = column.RowOf(i);
       const std::string_view id = batch.devices.id(batch.device_of_row[row]);
       Device& device = devices[std::string(id)];
+      device.times.Extend({batch.times[row], batch.times[row]});
       device.series[batch.fields[column.field].name][batch.times[row]] =
           column.type == FieldType::kText ? Value{0, std::string(column.TextAt(i))}
                                           : Value{column.words[i]};
@@ -94,12 +68,56 @@ void Model::Write(const TableBatch& table) {
   }
 }
 
+bool Model::Selects(const DeviceFilter& filter, const std::string& id, const Device& device) {
+  const auto has = [&](const Tag& tag) { return std::ranges::count(device.tags, tag) > 0; };
+  return (filter.ids.empty() || std::ranges::count(filter.ids, id) > 0) &&
+         std::ranges::all_of(filter.tags, has);
+}
+
+void Model::Delete(const Deletion& deletion) {
+  const TimeRange& range = deletion.range;
+  const auto is_deleted = [&](int64_t time) { return range.min <= time && time <= range.max; };
+  std::map<std::string, Device>& devices = tables_[deletion.table];
+  for (auto& [id, device] : devices) {
+    if (!Selects(deletion.devices, id, device)) continue;
+    for (auto& [field, points] : device.series) {
+      std::erase_if(points, [&](const auto& point) { return is_deleted(point.first); });
+    }
+    TimeRange& times = device.times;
+    if (is_deleted(times.min) && is_deleted(times.max)) {
+      times = TimeRange::None();
+    } else if (is_deleted(times.min)) {
+      times.min = range.max + 1;
+    } else if (is_deleted(times.max)) {
+      times.max = range.min - 1;
+    }
+  }
+  std::erase_if(devices, [](const auto& device) { return device.second.times.empty(); });
+}
+
+bool Model::Passes(const Device& device, int64_t time, const Condition& condition) {
+  const auto series = device.series.find(condition.field.name);
+  if (series == device.series.end() || !series->second.contains(time)) return false;
+  const Value& value = series->second.at(time);
+  const FieldType type = condition.field.type;
+  std::partial_ordering order = AsInteger(value.word) <=> AsInteger(condition.word);
+  if (IsFloating(type)) order = Real(type, value.word) <=> Real(type, condition.word);
+  if (type == FieldType::kText) order = value.text <=> condition.text;
+  const uint8_t standing = std::is_lt(order)   ? Condition::kLess
+                           : std::is_gt(order) ? Condition::kGreater
+                           : std::is_eq(order) ? Condition::kEqual
+                                               : Condition::kUnordered;
+  return (condition.accepted & standing) != 0;
+}
+
 Model::Points Model::PointsOf(const Device& device, const Field& field, const QuerySpec& spec) {
   Points points;
   const auto series = device.series.find(field.name);
   if (series == device.series.end()) return points;
   for (const auto& [time, value] : series->second) {
     if (time < spec.range.min || time > spec.range.max) continue;
+    if (!std::ranges::all_of(spec.filter, std::bind_front(Passes, std::cref(device), time)))
+      continue;
     if (spec.kind == QueryKind::kLast) points.clear();
     points.emplace_back(time, value);
   }
@@ -141,13 +159,12 @@ Lines Model::Answer(const QuerySpec& spec) const {
   Lines lines;
   const auto table = tables_.find(spec.table);
   if (table == tables_.end()) return lines;
+  const int64_t sign = spec.descending ? -1 : 1;
   std::map<std::string, std::map<std::pair<int64_t, size_t>, Points>> groups;
   for (const auto& entry : table->second) {
     const std::string& id = entry.first;
     const Device& device = entry.second;
-    const auto has = [&](const Tag& tag) { return std::ranges::count(device.tags, tag) > 0; };
-    if (!spec.devices.ids.empty() && std::ranges::count(spec.devices.ids, id) == 0) continue;
-    if (!std::ranges::all_of(spec.devices.tags, has)) continue;
+    if (!Selects(spec.devices, id, device)) continue;
     const std::string tags = EncodeTags(device.tags);
     const std::string key = spec.include_tags ? id + "/" + tags : id;
     if (spec.kind == QueryKind::kDevices) lines.push_back(key);
@@ -160,9 +177,9 @@ Lines Model::Answer(const QuerySpec& spec) const {
         const int64_t every = spec.buckets.every;
         const int64_t bucket = every == 0 ? 0 : time - ((time % every) + every) % every;
         if (spec.kind == QueryKind::kAggregate) {
-          groups[group][{bucket, field}].emplace_back(time, value);
+          groups[group][{sign * bucket, field}].emplace_back(time, value);
         } else {
-          rows[{time, field}] = Show(spec.fields[field].type, value.word, value.text);
+          rows[{sign * time, field}] = Show(spec.fields[field].type, value.word, value.text);
         }
       }
     }
@@ -207,73 +224,13 @@ absl::StatusOr<Lines> LinesOf(const QuerySpec& spec, ResultStream& results) {
   }
 }
 
-const std::vector<Field>& EveryTypeOfField() {
-  using enum FieldType;
-  static const std::vector<Field> fields = {{"b", kBoolean}, {"i", kInt32},  {"l", kInt64},
-                                            {"f", kFloat},   {"d", kDouble}, {"t", kText}};
-  return fields;
-}
-
-TableBatch RandomBatch(std::mt19937_64& random, size_t max_rows) {
-  TableBatch table{random() % 4 == 0 ? "two" : "one"};
-  Batch& batch = table.batch;
-  for (uint64_t i = 1 + random() % 5; i > 0; --i) {
-    std::vector<Tag> tags;
-    if (random() % 3 == 0) tags.push_back({"site", random() % 2 == 0 ? "a,b=c" : "b"});
-    if (random() % 3 == 0) tags.push_back({"kind", fmt::format("k{}", random() % 2)});
-    batch.devices.Add(DeviceName(random() % kDevices), EncodeTags(tags));
+Lines WithinLimit(const QuerySpec& spec, Lines lines) {
+  const auto row_of = [&](size_t i) { return lines[i].substr(0, lines[i].find(" #")); };
+  for (size_t i = 0, rows = 0; spec.limit > 0 && i < lines.size(); ++i) {
+    if (i == 0 || row_of(i) != row_of(i - 1)) ++rows;
+    if (rows > spec.limit) lines.resize(i);
   }
-  const bool in_order = random() % 2 == 0;
-  // Now and then in a finer unit than the millisecond.
-  const int64_t offset = random() % 10 == 0 ? (random() % 2 == 0 ? 1000 : 1) : 0;
-  auto step = static_cast<int64_t>(random() % kTimes);
-  for (size_t i = 1 + random() % max_rows; i > 0; --i) {
-    step = in_order ? step + 1 : static_cast<int64_t>(random() % kTimes);
-    batch.AddRow(random() % batch.devices.size(), (step - kTimes / 2) * kMillisecond + offset);
-  }
-  std::vector<Field> fields = EveryTypeOfField();
-  std::ranges::shuffle(fields, random);
-  fields.resize(1 + random() % fields.size());
-  for (const Field& field : fields) {
-    Column& column = batch.columns[batch.AddField(field.name, field.type)];
-    const uint64_t gaps = 1 + random() % 3;
-    for (uint32_t row = 0; row < batch.size(); ++row) {
-      if (random() % gaps != 0) continue;
-      column.Add(row, field.type == FieldType::kText
-                          ? column.StoreText(std::string(random() % 4, 'a' + random() % 26))
-                          : RandomWord(random, field.type));
-    }
-  }
-  return table;
-}
-
-QuerySpec RandomQuery(std::mt19937_64& random) {
-  QuerySpec spec = WholeTable(random() % 4 == 0 ? "two" : "one");
-  spec.kind = static_cast<QueryKind>(random() % 4);
-  std::ranges::shuffle(spec.fields, random);
-  spec.fields.resize(spec.kind == QueryKind::kDevices ? 0 : 1 + random() % spec.fields.size());
-  while (random() % 3 == 0) spec.devices.ids.push_back(DeviceName(random() % (kDevices + 1)));
-  if (random() % 4 == 0) spec.devices.tags.push_back({"site", random() % 2 == 0 ? "a,b=c" : "b"});
-  if (random() % 6 == 0) spec.devices.tags.push_back({"kind", "k1"});
-  const auto time = [&] {
-    return (static_cast<int64_t>(random() % kTimes) - kTimes / 2) * kMillisecond;
-  };
-  if (random() % 3 == 0) spec.range.min = time();
-  if (random() % 3 == 0) spec.range.max = time();
-  if (spec.kind != QueryKind::kAggregate) return spec;
-  const int64_t widths[] = {0, 0, kMillisecond, 7 * kMillisecond, 200 * kMillisecond};
-  spec.include_tags = false;
-  spec.buckets.every = widths[random() % std::size(widths)];
-  spec.grouping = static_cast<Grouping>(random() % 3);
-  spec.group_tag = "site";
-  return spec;
-}
-
-QuerySpec WholeTable(std::string table) {
-  return {.database = std::string(kDefaultDatabase),
-          .table = std::move(table),
-          .fields = EveryTypeOfField(),
-          .include_tags = true};
+  return lines;
 }
 
 }  // namespace varve::test

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "common/batch.h"
+#include "common/deletion.h"
 #include "common/query/query_spec.h"
 #include "common/query/result_stream.h"
 
@@ -20,6 +21,8 @@ using Lines = std::vector<std::string>;
 class Model {
  public:
   void Write(const TableBatch& table);
+  void Delete(const Deletion& deletion);
+  // Ignores the limit; see WithinLimit().
   Lines Answer(const QuerySpec& spec) const;
 
  private:
@@ -29,11 +32,15 @@ class Model {
   };
   struct Device {
     std::vector<Tag> tags;
+    // It is gone once deletes have cut these down to nothing from the ends.
+    TimeRange times = TimeRange::None();
     // By field, then time.
     std::map<std::string, std::map<int64_t, Value>> series;
   };
   using Points = std::vector<std::pair<int64_t, Value>>;
 
+  static bool Selects(const DeviceFilter& filter, const std::string& id, const Device& device);
+  static bool Passes(const Device& device, int64_t time, const Condition& condition);
   static Points PointsOf(const Device& device, const Field& field, const QuerySpec& spec);
   static std::string Summarize(FieldType type, const Points& points);
 
@@ -42,6 +49,9 @@ class Model {
 
 // Reads the stream to its end.
 absl::StatusOr<Lines> LinesOf(const QuerySpec& spec, ResultStream& results);
+
+// The lines of the rows that the query's limit lets through.
+Lines WithinLimit(const QuerySpec& spec, Lines lines);
 
 // One field of each type, named "b", "i", "l", "f", "d" and "t".
 const std::vector<Field>& EveryTypeOfField();
@@ -52,6 +62,12 @@ TableBatch RandomBatch(std::mt19937_64& random, size_t max_rows);
 
 // Any kind of query over what RandomBatch() writes.
 QuerySpec RandomQuery(std::mt19937_64& random);
+
+// The same, often with a filter, a limit or in descending order.
+QuerySpec RandomRefinedQuery(std::mt19937_64& random);
+
+// A delete by device, tag or time, a retention cut-off, or a drop.
+Deletion RandomDeletion(std::mt19937_64& random);
 
 // The raw query for all that RandomBatch() may have written to the table.
 QuerySpec WholeTable(std::string table);
