@@ -51,12 +51,12 @@ class Selection:
     def has_device(self, device: str) -> bool:
         return (not self.devices or device in self.devices) and self.lot in (None, lot_of(device))
 
+    def has_time(self, time: int) -> bool:
+        is_late_enough = self.since is None or time >= self.since
+        return is_late_enough and (self.until is None or time < self.until)
+
     def has(self, point: Point) -> bool:
-        return (
-            self.has_device(point.device)
-            and (self.since is None or point.time >= self.since)
-            and (self.until is None or point.time < self.until)
-        )
+        return self.has_device(point.device) and self.has_time(point.time)
 
     def __str__(self) -> str:
         devices = ",".join(self.devices) or (f"lot={self.lot}" if self.lot else "all")

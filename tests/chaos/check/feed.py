@@ -1,7 +1,7 @@
 """The feed holds each acknowledged write and delete once, in an order that could have happened."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from chaos.check.registers import NEVER
 from chaos.check.replicas import describe_difference
@@ -42,7 +42,8 @@ class _ShardFeed:
                 self._unseen_deletes[selection].append(delete)
         self._sequence = 0
         self._last_to_start: Write | Delete | None = None
-        self._series: dict[str, Values] = defaultdict(dict)
+        # What a replay gives, by device and time.
+        self._series: dict[str, dict[int, int]] = defaultdict(dict)
 
     def take(self, change: Change) -> Iterator[Violation]:
         if change.sequence <= self._sequence:
@@ -64,11 +65,15 @@ class _ShardFeed:
                 yield Violation(Property.FEED_HAS_NO_GAP, f"shard {self._shard} lacks {operation}")
 
     def replayed(self) -> Values:
-        return {point: value for each in self._series.values() for point, value in each.items()}
+        return {
+            Point(device, time): value
+            for device, series in self._series.items()
+            for time, value in series.items()
+        }
 
     def _take_write(self, change: Change) -> Iterator[Violation]:
         for point, value in change.values.items():
-            self._series[point.device][point] = value
+            self._series[point.device][point.time] = value
         values = set(change.values.values())
         write = self._writes.get(min(values)) if len(values) == 1 else None
         if write is None or not change.values.keys() <= self._part(write):
@@ -90,8 +95,11 @@ class _ShardFeed:
             return
         for device in filter(selection.has_device, self._series):
             series = self._series[device]
-            for point in list(filter(selection.has, series)):
-                del series[point]
+            times: Sequence[int] = list(series)
+            if selection.since is not None and selection.until is not None:
+                times = min(times, range(selection.since, selection.until), key=len)
+            for time in filter(selection.has_time, times):
+                series.pop(time, None)
         if self._unseen_deletes.get(selection):
             yield from self._place(change, self._unseen_deletes[selection].popleft())
         elif refused := self._refused_deletes.get(selection):

@@ -18,14 +18,24 @@ def _add(round: Round) -> Node:
 
 def _drain(round: Round, node: Node) -> None:
     bed = round.bed
-    bed.wait_until(
-        lambda: bed.clients[0].call("Drain", "DrainResponse", timeout=5, node=node.address),
-        f"{node.name} is marked for draining",
-    )
-    round.effects.append(
-        (f"{node.name} holds nothing", lambda status: round.entry_of(node, status).replicas == 0)
-    )
-    round.sequels.append(lambda: bed.retire(node))
+    pid = node.pid
+
+    def mark() -> None:
+        bed.wait_until(
+            lambda: bed.clients[0].call("Drain", "DrainResponse", timeout=5, node=node.address),
+            f"{node.name} is marked for draining",
+        )
+
+    def retire() -> None:
+        # The cluster may forget a drained node that stops, and then takes it back as a new one.
+        if node.pid != pid:
+            mark()
+        held = round.entry_of(node, bed.settle()).replicas
+        assert held == 0, f"{node.name} was drained, but holds {held} replicas"
+        bed.retire(node)
+
+    mark()
+    round.sequels.append(retire)
 
 
 def add_node(round: Round) -> str:
