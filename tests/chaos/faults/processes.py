@@ -2,11 +2,12 @@
 
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from chaos.faults.round import Fault, Round, Turn
 from chaos.testbed import Testbed
-from support.cluster import Coordinator, Node
+from support.cluster import Coordinator, Node, VarveProcess
 from support.daemon import Daemon, kill
 from support.etcd import EtcdMember
 
@@ -174,23 +175,29 @@ def pause_etcd_member(round: Round) -> str:
     return member.name
 
 
+def _jump(round: Round, server: VarveProcess, direction: int) -> str:
+    controls = round.bed.controls[server.name]
+    reads = controls.shifted_clock_reads
+    length = round.random.choice(list(JUMPS))
+    controls.shift_clock(direction * JUMPS[length])
+    round.bed.wait_until(
+        lambda: controls.shifted_clock_reads > reads, f"{server.name} has read the wrong time"
+    )
+    return f"{server.name} {length} {'ahead' if direction > 0 else 'behind'}"
+
+
 def clock_jump(round: Round) -> str:
-    """The cure is a second jump, back to the right time."""
-    bed, random = round.bed, round.random
-    servers = [round.take(round.leaders()), round.take(bed.coordinators)]
-    jumps = []
+    """Alone, it goes one way and then the other. The cure is a jump back to the right time."""
+    servers = [round.take(round.leaders()), round.take(round.bed.coordinators)]
+    directions = [round.random.choice([1, -1]) for _ in servers]
     for server in servers:
-        controls = bed.controls[server.name]
-        reads = controls.shifted_clock_reads
-        length, direction = random.choice(list(JUMPS)), random.choice([1, -1])
-        controls.shift_clock(direction * JUMPS[length])
-        round.cures.append(lambda controls=controls: controls.shift_clock(0))
-        bed.wait_until(
-            lambda controls=controls, reads=reads: controls.shifted_clock_reads > reads,
-            f"{server.name} has read the wrong time",
-        )
-        jumps.append(f"{server.name} {length} {'ahead' if direction > 0 else 'behind'}")
+        round.cures.append(partial(round.bed.controls[server.name].shift_clock, 0))
+    jumps = [_jump(round, *each) for each in zip(servers, directions, strict=True)]
     if round.alone:
+        round.await_work()
+        jumps += [
+            _jump(round, server, -way) for server, way in zip(servers, directions, strict=True)
+        ]
         round.await_work()
     return ", ".join(jumps)
 
