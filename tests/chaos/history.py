@@ -132,6 +132,8 @@ class History:
     deletes: list[Delete] = field(default_factory=list)
     reads: list[Read] = field(default_factory=list)
     changes: list[Change] = field(default_factory=list)
+    # Why the feed could not be resumed, if it could not.
+    feed_error: str | None = None
     # These three are filled in once the clients have stopped, if the cluster gets so far.
     final: Values | None = None
     feed_is_whole: bool = False

@@ -80,7 +80,7 @@ PLANTS = [
             Edit(
                 LEADER,
                 "Answer(writes_.begin()->second, absl::OkStatus());",
-                "Answer(writes_.begin()->second, PLANTED && Raw(writes_.begin()->first) % 8 == 7"
+                "Answer(writes_.begin()->second, PLANTED && std::rand() % 8 == 0"
                 ' ? NotWritten(absl::ResourceExhaustedError("planted")) : absl::OkStatus());',
             )
         ],

@@ -29,20 +29,27 @@ class Subscriber:
         return bool(self._cursor)
 
     @property
+    def has_failed(self) -> bool:
+        """The run goes on without it, since the reads may show the cause."""
+        return self._history.feed_error is not None
+
+    @property
     def lag(self) -> int:
         """The writes and deletes that have been begun since it last had them all."""
-        return self._sent() - self._sent_when_caught_up
+        return 0 if self.has_failed else self._sent() - self._sent_when_caught_up
 
     def follow(self) -> None:
         """One call. Its deadline is short, so cursors are resumed in good times too."""
         self._call(self._random.uniform(0.5, 3), stop_at_end=False)
 
     def finish(self) -> bool:
-        """One call. True if it has brought all that was acknowledged."""
+        """One call. True if it has brought all that was acknowledged, or never will."""
         self._history.feed_is_whole = self._call(10, stop_at_end=True)
-        return self._history.feed_is_whole
+        return self._history.feed_is_whole or self.has_failed
 
     def _call(self, timeout: float, stop_at_end: bool) -> bool:
+        if self.has_failed:
+            return False
         client = self._random.choice(self._clients)
         self.counts["feed calls"] += 1
         try:
@@ -54,8 +61,6 @@ class Subscriber:
                     self._sent_when_caught_up = self._sent()
         except grpc.RpcError as error:
             if error.code() not in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED):
-                raise AssertionError(
-                    f"the feed cannot go on: {error.code().name}: {error.details()}"
-                ) from error
+                self._history.feed_error = f"{error.code().name}: {error.details()}"
             return False
         return True

@@ -138,6 +138,10 @@ def test_the_feed_must_have_each_change_once(index):
     assert feed_broken(*FEED[: index + 1], *FEED[index:]) == {Property.FEED_HAS_NO_REPEAT}
 
 
+def test_a_cursor_that_cannot_be_resumed_is_a_gap():
+    assert broken(*FED, FEED[0], feed_error="OUT_OF_RANGE") == {Property.FEED_HAS_NO_GAP}
+
+
 def test_a_write_is_whole_within_a_shard():
     assert feed_broken(Change(0, 1, {P: 1}), *FEED[1:]) == {Property.FEED_HAS_NO_GAP}
 

@@ -28,7 +28,6 @@ WORK_PER_ROUND = {
     "overwrites acknowledged": 10,
     "deletes acknowledged": 2,
     "reads": 20,
-    "feed changes": 20,
 }
 
 # Makes one attempt at a write or delete, with a timeout.

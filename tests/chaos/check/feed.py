@@ -13,6 +13,8 @@ def check_feed(history: History) -> Iterator[Violation]:
     feeds = [_ShardFeed(history, shard) for shard in range(history.shards)]
     for change in history.changes:
         yield from feeds[change.shard].take(change)
+    if history.feed_error:
+        yield Violation(Property.FEED_HAS_NO_GAP, f"it could not be resumed: {history.feed_error}")
     if not history.feed_is_whole:
         return
     for feed in feeds:

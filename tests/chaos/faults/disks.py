@@ -9,7 +9,7 @@ from support.cluster import Node
 from support.daemon import kill
 
 # Long enough for a node that does not wait for its syncs to acknowledge several writes.
-HANG_SECONDS = 0.6
+HANG_SECONDS = 1.2
 
 
 def full_disk(round: Round) -> str:
