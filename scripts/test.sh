@@ -7,9 +7,8 @@ run_ctest() {
   ctest --preset "$1" --parallel "$jobs" --no-tests=error
 }
 
-# run_pytest PRESET ARGUMENT...
 run_pytest() {
-  VARVE_BIN=$ROOT/build/$1/bin/varve "$PYTHON" -m pytest "${@:2}"
+  VARVE_BIN=$VARVE "$PYTHON" -m pytest "$@"
 }
 
 dev_test() {
@@ -17,22 +16,23 @@ dev_test() {
   (($# <= 1)) || usage_error "test takes one suite, not '$*'"
   cd "$ROOT" || exit
   case $suite in
-    release | asan)
+    release)
       require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
       require_etcd
-      dev_build "$suite"
-      run_ctest "$suite" || status=1
-      run_pytest "$suite" tests --ignore=tests/interop || status=1
+      dev_build release
+      run_ctest release || status=1
+      run_pytest tests --ignore=tests/interop --ignore=tests/chaos || status=1
       return "$status"
       ;;
-    tsan)
-      dev_build tsan
-      run_ctest tsan
+    asan | tsan)
+      dev_build "$suite"
+      require_etcd
+      run_ctest "$suite"
       ;;
     interop)
       require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}" "${INTEROP_PACKAGES[@]}"
       dev_build release
-      run_pytest release tests/interop
+      run_pytest tests/interop
       ;;
     mutations)
       require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"

@@ -33,8 +33,8 @@ varve_test(varve_service_tests LABEL service
   DEPS varve_cli varve_client varve_coordinator varve_node varve_protos)
 
 # Replicas and controllers under seeded faults. Optimised, so that thousands of seeds take a minute.
-varve_test(varve_simulation_tests LABEL core DIRS simulation DEPS varve_controller varve_replication)
-target_compile_options(varve_simulation_tests PRIVATE -O2)
+varve_test(varve_simulation_tests LABEL simulation DIRS simulation DEPS varve_controller varve_replication)
+target_compile_options(varve_simulation_tests PRIVATE $<IF:$<CONFIG:Release>,-O2,-O1>)
 file(GLOB simulation_tests simulation/*_test.cc)
 set_source_files_properties(${simulation_tests} simulation/scenario.cc PROPERTIES UNITY_GROUP scenarios)
 set_source_files_properties(

@@ -94,10 +94,12 @@ const Feed* Membership::Successor() const {
 
 NodeId Membership::ChooseRepair() const {
   const ShardRecord& record = context_.record();
+  if (context_.damaged || !HasQuorum()) return {};
   NodeId chosen{};
   for (const auto& entry : feeds_) {
     const Feed& feed = entry.second;
-    if (context_.damaged || feed.health() != peer::Health::kAsksForRepair ||
+    // It waits for its records to be committed, which takes one of this epoch.
+    if (feed.health() != peer::Health::kAsksForRepair || feed.synced() < epoch_start_ ||
         !context_.map->IsServing(feed.member())) {
       continue;
     }

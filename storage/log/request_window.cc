@@ -1,5 +1,7 @@
 #include "storage/log/request_window.h"
 
+#include <algorithm>
+
 namespace varve {
 
 void RememberedRequest::Encode(ByteWriter& out) const {
@@ -17,8 +19,9 @@ RememberedRequest RememberedRequest::Decode(ByteReader& in) {
 void RequestWindow::Add(const RememberedRequest& request) {
   requests_.push_back(request);
   sequences_[request.id] = request.sequence;
-  while (requests_.size() > kMaxRequests ||
-         requests_.front().time < request.time - kMaxAge.count()) {
+  age_ += StepTo(requests_.size() - 1);
+  while (requests_.size() > kMaxRequests || age_ > kMaxAge) {
+    age_ -= StepTo(1);
     Unindex(requests_.front());
     requests_.pop_front();
   }
@@ -26,6 +29,7 @@ void RequestWindow::Add(const RememberedRequest& request) {
 
 void RequestWindow::Truncate(Sequence sequence) {
   while (!requests_.empty() && requests_.back().sequence > sequence) {
+    age_ -= StepTo(requests_.size() - 1);
     Unindex(requests_.back());
     requests_.pop_back();
   }
@@ -34,6 +38,12 @@ void RequestWindow::Truncate(Sequence sequence) {
 std::optional<Sequence> RequestWindow::Find(const RequestId& id) const {
   const auto found = sequences_.find(id);
   return found == sequences_.end() ? std::nullopt : std::optional(found->second);
+}
+
+Duration RequestWindow::StepTo(size_t request) const {
+  if (request == 0 || request >= requests_.size()) return {};
+  const __int128_t step = __int128_t{requests_[request].time} - requests_[request - 1].time;
+  return Duration(static_cast<int64_t>(std::clamp<__int128_t>(step, 0, kMaxStep.count())));
 }
 
 void RequestWindow::Unindex(const RememberedRequest& request) {

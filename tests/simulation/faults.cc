@@ -245,19 +245,17 @@ bool Faults::DamageLog(Machine& machine) {
 }
 
 bool Faults::DamageFiles(Machine& machine) {
+  if (machine.process() == nullptr || cluster_.map().cluster.replicas < 2) return false;
   const ShardId shard{static_cast<uint32_t>(scheduler_.Below(world_.settings.controller.shards))};
-  const auto replica_on = [&](const Machine& each) {
-    return each.process() == nullptr ? nullptr : each.process()->ReplicaOf(shard);
-  };
-  const bool taken = std::ranges::any_of(cluster_.machines(), [&](const Machine& each) {
-    return replica_on(each) != nullptr && replica_on(each)->Status().damaged;
-  });
-  if (taken || replica_on(machine) == nullptr || cluster_.map().cluster.replicas < 2 ||
-      replica_on(machine)->Status().committed == Sequence{}) {
-    return false;
-  }
-  machine.Now([shard](Process& process) {
-    if (process.ReplicaOf(shard) != nullptr) process.DamageFiles(shard);
+  machine.Now([this, shard](Process& process) {
+    const bool taken = std::ranges::any_of(cluster_.machines(), [&](const Machine& each) {
+      const auto* const replica =
+          each.process() == nullptr ? nullptr : each.process()->ReplicaOf(shard);
+      return replica != nullptr && replica->Status().damaged;
+    });
+    const auto* const own = process.ReplicaOf(shard);
+    if (!taken && own != nullptr && own->Status().committed > Sequence{})
+      process.DamageFiles(shard);
   });
   return true;
 }

@@ -77,6 +77,7 @@ TEST_F(StoreTest, ARecordThatReplacesAnUncommittedOneCutsTheTailForGood) {
 
 TEST_F(StoreTest, RequestIdsOutlastFlushesTrimmingAndRestartsForTheStatedWindow) {
   store.options.log_retention_bytes = 0;
+  store.options.wal_segment_bytes = 16 << 20;
   ASSERT_OK(store.Open());
   ASSERT_OK(store.Write(Point("pump", 1, 1), {7, 1}));
   ASSERT_OK(store->Seal());
@@ -87,13 +88,17 @@ TEST_F(StoreTest, RequestIdsOutlastFlushesTrimmingAndRestartsForTheStatedWindow)
   EXPECT_EQ(store->FindRequest(shard, {7, 1}), Sequence{1});
   EXPECT_EQ(store->FindRequest(shard, {7, 2}), Sequence{2});
 
-  store.clock.Advance(minutes(2));
-  ASSERT_OK(store.Write(Point("pump", 3, 1), {7, 3}));
+  // The jump of 9 minutes counts as one second.
+  for (uint64_t i = 3; i < 603; ++i) {
+    ASSERT_EQ(store->FindRequest(shard, {7, 1}), Sequence{1});
+    store.clock.Advance(std::chrono::seconds(1));
+    ASSERT_OK(store.Write(Point("pump", 3, 1), {7, i}));
+  }
   ASSERT_OK(store->Flush());
   ASSERT_OK(store.Open());
   EXPECT_EQ(store->FindRequest(shard, {7, 1}), std::nullopt);
   EXPECT_EQ(store->FindRequest(shard, {7, 2}), Sequence{2});
-  EXPECT_EQ(LoadCatalog(store->catalog())->shards[shard].requests.size(), 2);
+  EXPECT_EQ(LoadCatalog(store->catalog())->shards[shard].requests.size(), 601);
 }
 
 TEST_F(StoreTest, ADirectoryIsOpenInOneStoreAtATime) {
