@@ -1,4 +1,4 @@
-// What a delete record holds. See docs/formats/wal.md.
+// What a delete record holds. See docs/formats/README.md.
 
 #pragma once
 
