@@ -127,7 +127,10 @@ absl::Status Registration::ChooseStart(const ShardMap& map) {
 
 absl::Status Registration::Register(const ShardMap& map) {
   const auto registered = map.nodes.find(self_.node);
-  NodeRecord record = registered == map.nodes.end() ? NodeRecord() : registered->second;
+  // A drained node that loses its lease is taken to have stopped, and is forgotten.
+  NodeRecord record =
+      registered == map.nodes.end() ? NodeRecord{.draining = draining_} : registered->second;
+  draining_ = record.draining;
   if (record.start == self_.start && record.address == address_) return absl::OkStatus();
   if (record.start >= self_.start) {
     return absl::FailedPreconditionError(fmt::format(

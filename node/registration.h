@@ -56,6 +56,8 @@ class Registration {
   // Only the thread touches these.
   Identity identity_;
   Member self_;
+  // As last seen in the map.
+  bool draining_ = false;
   std::optional<Claim> claim_;
 
   mutable std::mutex mutex_;

@@ -142,6 +142,9 @@ class WarningLogger final : public rocksdb::Logger {
     if (level < rocksdb::WARN_LEVEL || level == rocksdb::HEADER_LEVEL) return;
     std::array<char, 1024> line{};
     std::vsnprintf(line.data(), line.size(), format, arguments);
+    // RocksDB says this of its own way of checking files, at every scrub.
+    if (std::string_view(line.data()).find("without unique ID to verify") != std::string_view::npos)
+      return;
     Log(LogLevel::kWarning, "RocksDB: {}", line.data());
   }
 };

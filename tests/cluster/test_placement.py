@@ -63,6 +63,12 @@ def test_a_drained_node_hands_over_everything_and_fails_no_request(new_cluster):
         assert entry["replicas"] > 0
         cluster.coordinator.run("drain", entry["id"])
         cluster.wait_until(lambda: drained.metric("varve_replicas") == 0, "it holds nothing")
+        # Losing its lease, and so its record, does not undo the drain.
+        drained.pause()
+        cluster.await_status(lambda status: len(status["nodes"]) == 3, "it is forgotten")
+        drained.resume()
+        cluster.settle()
+        assert cluster.status_of(drained)["draining"]
         drained.stop()
         cluster.settle()
     load.check_no_failures()
