@@ -32,6 +32,8 @@ NODE_FLAGS = (
     *("--flush-after", "1s"),
     *("--seal-after", "3s"),
     *("--scrub-every", "10s"),
+    # Slow enough for other faults to strike during a snapshot.
+    *("--transfer-rate", "1MiB"),
 )
 _METRICS = re.compile(
     r'^varve_(?:storage_job_duration_seconds_count\{kind="(\w+)"\}'

@@ -35,6 +35,9 @@ def _drain(round: Round, node: Node) -> None:
         bed.retire(node)
 
     mark()
+    # One that is cut off before it has seen the mark may lose it.
+    led = len(round.shards_led_by(node))
+    bed.wait_until(lambda: node.metric("varve_shards_led") < led, f"{node.name} hands over a shard")
     round.sequels.append(retire)
 
 
