@@ -13,6 +13,7 @@ namespace {
 
 // A stored size is an i32, and Snappy can add a sixth.
 constexpr uint64_t kMaxRowBytes = uint64_t{1} << 30;
+constexpr size_t kMaxKeptRowBytes = size_t{128} << 10;
 
 // The zeros that keep a row within one block. A row larger than a block needs none.
 size_t PaddingBefore(uint64_t offset, size_t row_bytes) {
@@ -44,6 +45,11 @@ absl::Status Writer::Add(int64_t sequence, int64_t time, std::string_view json_h
   VARVE_RETURN_IF_ERROR(file_.Append(std::string(PaddingBefore(size(), stored_bytes), '\0')));
   const NodeEntry row{sequence, size(), static_cast<uint32_t>(stored_bytes)};
   VARVE_RETURN_IF_ERROR(file_.Append({compressed_.data(), stored_bytes}));
+  // Sealing a segment has a writer open for every shard.
+  if (plain_.size() > kMaxKeptRowBytes) {
+    std::string().swap(plain_);
+    std::string().swap(compressed_);
+  }
 
   while (!rows_.empty() && rows_.back().key >= sequence) rows_.pop_back();
   times_.resize(rows_.size());
