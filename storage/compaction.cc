@@ -58,15 +58,32 @@ FileInfo PatternFor(const CompactionPlan& plan) {
   return pattern;
 }
 
-// A decoded block of each run, and as much again for merging them and for the output.
+// For each run two cursors and a decoded block; and the merged rows and the output, each with room
+// to grow and in an encoded form.
 uint64_t MemoryFor(const CompactionPlan& plan) {
-  std::map<uint64_t, uint64_t> run_bytes;
+  std::map<uint64_t, uint64_t> by_run;
+  uint64_t block = 0;
   for (const auto& file : plan.inputs) {
-    run_bytes[file->info().generation] += file->info().points * sizeof(Word) + file->info().bytes;
+    const FileInfo& info = file->info();
+    uint64_t& run = by_run[info.generation];
+    run = std::max(run, info.CursorBytes() + 2 * info.block_bytes);
+    block = std::max(block, info.block_bytes);
   }
-  uint64_t bytes = 0;
-  for (const auto& [generation, run] : run_bytes) bytes += std::min<uint64_t>(run, kMaxBlockBytes);
-  return 2 * bytes;
+  uint64_t bytes = 4 * block;
+  for (const auto& [generation, run] : by_run) bytes += run;
+  return bytes;
+}
+
+// Leaves the newest runs for a later compaction until the rest fit in `bytes`, or are only two.
+CompactionPlan FitPlan(CompactionPlan plan, uint64_t bytes) {
+  const auto generation = [](const auto& file) { return file->info().generation; };
+  while (MemoryFor(plan) > bytes) {
+    const auto newest = std::ranges::find(plan.inputs, generation(plan.inputs.back()), generation);
+    if (newest == plan.inputs.begin() || generation(newest[-1]) == generation(plan.inputs.front()))
+      break;
+    plan.inputs.erase(newest, plan.inputs.end());
+  }
+  return plan;
 }
 
 // Writes the files that replace a plan's inputs.
@@ -130,12 +147,19 @@ class Rewrite {
 
 }  // namespace
 
-absl::Status Compact(const CompactionPlan& plan, Shard& shard, DataDirectory& directory,
+absl::Status Compact(const CompactionPlan& wanted, Shard& shard, DataDirectory& directory,
                      MemoryBudget& budget, const std::atomic<bool>& stop) {
+  constexpr uint64_t kLeastShare = uint64_t{8} << 20;
+  const bool rewrites = wanted.kind != CompactionPlan::Kind::kDiscard;
+  const CompactionPlan plan =
+      rewrites ? FitPlan(wanted, std::max(budget.limit() / 8, kLeastShare)) : wanted;
   FileList outputs;
-  if (plan.kind != CompactionPlan::Kind::kDiscard) {
+  if (rewrites) {
+    const uint64_t bytes = std::min(MemoryFor(plan), budget.limit() / 4);
     Reservation memory(budget);
-    memory.Set(std::min(MemoryFor(plan), budget.limit() / 8));
+    // It goes ahead even without room, or a steady load would leave ever more files to read.
+    memory.Grow(bytes, std::chrono::seconds(1), "a compaction").IgnoreError();
+    memory.Set(bytes);
     VARVE_ASSIGN_OR_RETURN(outputs, Rewrite(plan, shard, directory, stop).Run());
   }
   CatalogEdit edit;

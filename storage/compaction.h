@@ -8,10 +8,11 @@
 
 namespace varve {
 
-// Merges the plan's inputs into one run, which takes their place. The caller has held the shard's
+// Merges the plan's inputs into one run, which takes their place; or only the oldest of them,
+// if all would need too much memory. The caller has held the shard's
 // compaction_mutex() since before it made the plan. Once `stop` is set or the shard is closing,
 // gives up with CANCELLED.
-absl::Status Compact(const CompactionPlan& plan, Shard& shard, DataDirectory& directory,
+absl::Status Compact(const CompactionPlan& wanted, Shard& shard, DataDirectory& directory,
                      MemoryBudget& budget, const std::atomic<bool>& stop);
 
 }  // namespace varve

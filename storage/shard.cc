@@ -17,6 +17,12 @@ absl::StatusOr<PreparedRecord> PreparedRecord::Of(LogRecord record) {
   return prepared;
 }
 
+uint64_t PreparedRecord::Bytes() const {
+  uint64_t bytes = record.bytes()->size();
+  for (const GroupedBatch& batch : write.tables) bytes += batch.rows.Bytes();
+  return bytes;
+}
+
 Shard::Shard(ShardId id, DataDirectory& directory, MemoryBudget& budget, const Clock& clock,
              const CatalogContents::Shard& stored)
     : id_(id),
@@ -113,8 +119,15 @@ absl::Status Shard::CheckFollows(LogPosition position) const {
       sequence, Raw(position.epoch), Raw(id_), Raw(last.sequence), Raw(last.epoch)));
 }
 
+void Shard::SetPendingBytes(uint64_t bytes) {
+  pending_bytes_ = bytes;
+  pending_memory_.Set(bytes);
+}
+
 void Shard::CutAfter(Sequence sequence) {
-  while (!pending_.empty() && pending_.back().record.sequence() > sequence) pending_.pop_back();
+  for (; !pending_.empty() && pending_.back().record.sequence() > sequence; pending_.pop_back()) {
+    SetPendingBytes(pending_bytes_ - pending_.back().Bytes());
+  }
   epochs_.Truncate(sequence);
   requests_.Truncate(sequence);
 }
@@ -125,7 +138,7 @@ void Shard::Accept(PreparedRecord record) {
   VARVE_CHECK(header.position.sequence > committed());
   CutAfter(Sequence{Raw(header.position.sequence) - 1});
   epochs_.Append(header.position);
-  pending_.push_back(std::move(record));
+  SetPendingBytes(pending_bytes_ + pending_.emplace_back(std::move(record)).Bytes());
   if (header.request.empty()) return;
   requests_.Add({header.request, header.position.sequence, header.time});
   requests_memory_.Set(requests_.Bytes());
@@ -179,6 +192,7 @@ void Shard::Apply() {
     VARVE_CHECK(!pending_.empty());
     const PreparedRecord next = std::move(pending_.front());
     pending_.pop_front();
+    SetPendingBytes(pending_bytes_ - next.Bytes());
     for (size_t i = 0; next.deletions != nullptr && i < next.deletions->size(); ++i) {
       for (const Token token : (*next.deletions)[i].revoked) revoked_.Add(token);
     }

@@ -25,6 +25,8 @@ struct PreparedRecord {
   std::shared_ptr<const std::vector<Deletion>> deletions;
 
   static absl::StatusOr<PreparedRecord> Of(LogRecord record);
+  // About the memory that it holds, decoded form included.
+  uint64_t Bytes() const;
 };
 
 // What a shard holds in memory: the end of its log, its memtables and the list of its files. It
@@ -62,6 +64,12 @@ class Shard {
     FileList files;
     // Of memtables, then of records that have not been applied.
     std::vector<std::pair<TableName, std::vector<Field>>> unflushed;
+  };
+
+  // What a snapshot of a table would have to read.
+  struct Extent {
+    FileList files;
+    Memtable::Extent memtables;
   };
 
   // All three must outlive the shard.
@@ -105,6 +113,8 @@ class Shard {
   Sequence applied() const { return applied_; }
   Sequence flushed() const { return flushed_; }
   uint64_t memtable_bytes() const { return active_bytes_ + frozen_bytes_; }
+  // The memory of the records that are logged and not yet applied.
+  uint64_t pending_bytes() const { return pending_bytes_; }
   size_t frozen_count() const { return frozen_count_; }
   // The last delete record that has been applied since the start.
   Sequence last_deletion() const { return last_deletion_; }
@@ -121,6 +131,7 @@ class Shard {
 
   // With only the devices in `ids`, if there are any, in its memtables.
   TableSnapshot Snapshot(const TableName& table, std::span<const std::string> ids) const;
+  Extent ExtentOf(const TableName& table) const;
   std::map<TableId, FileList> Files() const;
   FileList FilesOf(TableId table) const;
   // Whether any of the files has been found damaged.
@@ -153,7 +164,9 @@ class Shard {
   bool retired() const { return retired_; }
 
  private:
+  // These two need `log_mutex_`.
   void CutAfter(Sequence sequence);
+  void SetPendingBytes(uint64_t bytes);
   void AddFiles(const FileList& added);
   // These need `data_mutex_`. The first is the last record that is flushed or frozen.
   Sequence FrozenThrough() const {
@@ -184,6 +197,7 @@ class Shard {
   EpochHistory epochs_;
   // Logged, and not yet applied.
   std::deque<PreparedRecord> pending_;
+  Reservation pending_memory_{budget_};
   // By the records that are no longer in `pending_`.
   RevokedTokens revoked_;
   RequestWindow requests_;
@@ -201,6 +215,7 @@ class Shard {
   std::atomic<Sequence> flushed_;
   std::atomic<Sequence> last_deletion_{};
   std::atomic<size_t> frozen_count_ = 0;
+  std::atomic<uint64_t> pending_bytes_ = 0;
   std::atomic<uint64_t> active_bytes_ = 0;
   std::atomic<uint64_t> frozen_bytes_ = 0;
   std::atomic<uint64_t> memtable_devices_ = 0;

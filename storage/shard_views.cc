@@ -44,6 +44,17 @@ TableSnapshot Shard::Snapshot(const TableName& table, std::span<const std::strin
   return snapshot;
 }
 
+Shard::Extent Shard::ExtentOf(const TableName& table) const {
+  Extent extent;
+  if (const std::optional<TableId> id = directory_.FindTable(table)) extent.files = FilesOf(*id);
+  const std::lock_guard lock(data_mutex_);
+  for (const Frozen& frozen : frozen_) {
+    if (frozen.memtable != nullptr) frozen.memtable->AddExtentOf(table, extent.memtables);
+  }
+  active_->AddExtentOf(table, extent.memtables);
+  return extent;
+}
+
 std::map<TableId, FileList> Shard::Files() const {
   const std::lock_guard lock(data_mutex_);
   return files_;

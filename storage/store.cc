@@ -5,6 +5,7 @@
 #include "common/status.h"
 #include "storage/log/log_reader.h"
 #include "storage/query/parallel_streams.h"
+#include "storage/query/query_memory.h"
 #include "storage/query/shard_query.h"
 #include "storage/salvage.h"
 #include "storage/schemas.h"
@@ -213,19 +214,27 @@ absl::StatusOr<std::map<TableName, std::vector<Field>>> Store::Schemas() {
 absl::StatusOr<std::unique_ptr<ResultStream>> Store::Query(const QuerySpec& spec,
                                                            std::span<const ShardId> shards,
                                                            Cancellation cancellation) {
-  VARVE_ASSIGN_OR_RETURN(
-      const auto context,
-      QueryContext::Create(spec, std::move(cancellation), environment_.budget, options_.patience));
-  std::vector<std::unique_ptr<ResultStream>> streams;
+  std::vector<std::shared_ptr<Shard>> held;
   for (const ShardId id : shards) {
     Apply(id);
+    if (!held.emplace_back(shards_->Find(id))) return NoSuchShard(id);
+  }
+  VARVE_ASSIGN_OR_RETURN(QueryMemory memory,
+                         ReserveForQuery(spec, held, queries_, options_.patience, cancellation));
+  VARVE_ASSIGN_OR_RETURN(const auto context,
+                         QueryContext::Create(spec, std::move(cancellation), environment_.budget,
+                                              options_.patience, memory.frugal && held.size() > 1));
+  std::vector<std::unique_ptr<ResultStream>> streams;
+  for (const ShardId id : shards) {
+    // It may have been replaced during the wait for memory.
     const auto shard = shards_->Find(id);
     if (!shard) return NoSuchShard(id);
     VARVE_ASSIGN_OR_RETURN(streams.emplace_back(), QueryShard(*shard, context));
   }
-  VARVE_ASSIGN_OR_RETURN(
-      streams, ReadAhead(std::move(streams), pool_, environment_.budget, options_.patience));
-  return MergeStreams(std::move(streams), spec.fields);
+  if (!memory.frugal) streams = ReadAhead(std::move(streams), pool_);
+  auto merged = MergeStreams(std::move(streams), spec.fields);
+  if (context->frugal && spec.kind == QueryKind::kRaw) merged = WithoutHeralds(std::move(merged));
+  return WithClaim(std::move(merged), std::move(memory.claim));
 }
 
 }  // namespace varve

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "common/cancellation.h"
+#include "common/memory_share.h"
 #include "common/metrics.h"
 #include "common/query/query_spec.h"
 #include "common/query/result_stream.h"
@@ -142,6 +143,8 @@ class Store {
   absl::Status Recover();
   absl::Status Replay(const CatalogContents& contents);
   void AddGauges();
+  // Waits while the shards that these go to hold much that their followers have not confirmed.
+  absl::Status AwaitCommits(const std::map<ShardId, DecodedWrite>& writes) const;
 
   const Environment environment_;
   const StoreOptions options_;
@@ -149,6 +152,7 @@ class Store {
   // Bounds what writes under way will add to memtables. It is apart from the process's budget, of
   // which they already hold some, so that they cannot starve each other.
   MemoryBudget unapplied_{environment_.budget.limit() / 2};
+  MemoryShare queries_{environment_.budget, environment_.budget.limit() / 2};
   ThreadPool pool_;
   std::unique_ptr<DataDirectory> directory_;
   std::unique_ptr<ShardSet> shards_;

@@ -1,6 +1,7 @@
 // The store's limits on what a write may add.
 
 #include <algorithm>
+#include <thread>
 
 #include "common/status.h"
 #include "common/text.h"
@@ -32,6 +33,15 @@ absl::StatusOr<uint64_t> CountNewDevices(const DataDirectory& directory, const S
     }
   }
   return added;
+}
+
+bool PollFor(Duration patience, const std::function<bool()>& condition) {
+  constexpr Duration kPause = std::chrono::milliseconds(2);
+  for (Duration waited{}; !condition(); waited += kPause) {
+    if (waited >= patience) return false;
+    std::this_thread::sleep_for(kPause);
+  }
+  return true;
 }
 
 }  // namespace
@@ -70,6 +80,27 @@ absl::Status Store::CheckDeviceLimit(const std::map<ShardId, DecodedWrite>& writ
                    options_.max_devices, "--max-devices");
 }
 
+// A record outlives a write that has timed out, so nothing else bounds these.
+absl::Status Store::AwaitCommits(const std::map<ShardId, DecodedWrite>& writes) const {
+  const uint64_t share = environment_.budget.limit() / 8;
+  uint64_t pending = 0;
+  const auto has_room = [&] {
+    const auto shards = shards_->All();
+    pending = 0;
+    bool adds_to_it = false;
+    for (const auto& shard : shards) {
+      pending += shard->pending_bytes();
+      adds_to_it |= shard->pending_bytes() > share / shards.size() && writes.contains(shard->id());
+    }
+    return pending <= share || !adds_to_it;
+  };
+  if (PollFor(options_.patience, has_room)) return absl::OkStatus();
+  return absl::ResourceExhaustedError(fmt::format(
+      "the node holds {} of writes that its followers have not confirmed, and --memory-limit "
+      "allows {}; try again",
+      FormatBytes(pending), FormatBytes(share)));
+}
+
 absl::StatusOr<Reservation> Store::ReserveMemory(const std::map<ShardId, DecodedWrite>& writes) {
   uint64_t bytes = 0;
   for (const auto& [shard, write] : writes) bytes += Memtable::EstimateBytes(write);
@@ -79,8 +110,21 @@ absl::StatusOr<Reservation> Store::ReserveMemory(const std::map<ShardId, Decoded
                     "send it in smaller parts",
                     FormatBytes(bytes), FormatBytes(share)));
   }
+  VARVE_RETURN_IF_ERROR(AwaitCommits(writes));
   Reservation memory(unapplied_);
   VARVE_RETURN_IF_ERROR(memory.Grow(bytes, options_.patience, "this write"));
+  // Many writes may have found room at the same moment. Flushing ends this wait.
+  const auto fits = [&] {
+    return !maintenance_->MemtablesAreFull() ||
+           shards_->MemtableBytes() + unapplied_.used() <= unapplied_.limit();
+  };
+  if (!PollFor(options_.patience, fits)) {
+    return absl::ResourceExhaustedError(fmt::format(
+        "this write needs about {} of memory, and memtables hold {} of the {} that --memory-limit "
+        "allows them; try again",
+        FormatBytes(bytes), FormatBytes(shards_->MemtableBytes()),
+        FormatBytes(unapplied_.limit())));
+  }
   return memory;
 }
 

@@ -20,6 +20,8 @@ class Bucketer {
 
   // Forgets what is left of a device.
   void Reset();
+  // Between devices: gives back the memory of the last block.
+  void Rest() { block_ = {}; }
 
   // Gives an empty `piece` the scan's next whole buckets, a bounded number of them. Returns whether
   // the device may have more.

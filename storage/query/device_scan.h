@@ -21,6 +21,7 @@ class DeviceScan {
   void Start(std::string_view device, const DeviceEntry& entry, bool backwards);
 
   // As in TableScan.
+  void Rest() { scan_.Rest(); }
   absl::StatusOr<bool> Advance();
   TimeRange times() const { return backwards_ ? window_.Range() : scan_.times(); }
   bool Summarize(std::span<Summary> out) const;

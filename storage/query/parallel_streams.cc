@@ -1,6 +1,5 @@
 #include "storage/query/parallel_streams.h"
 
-#include <algorithm>
 #include <atomic>
 #include <deque>
 
@@ -9,15 +8,10 @@
 namespace varve {
 namespace {
 
-constexpr size_t kAheadBytes = size_t{128} << 10;
-
 class Buffers {
  public:
-  Buffers(std::vector<std::unique_ptr<ResultStream>> streams, ThreadPool& pool, Reservation memory)
-      : buffers_(streams.size()),
-        pool_(pool),
-        base_bytes_(memory.bytes()),
-        memory_(std::move(memory)) {
+  Buffers(std::vector<std::unique_ptr<ResultStream>> streams, ThreadPool& pool)
+      : buffers_(streams.size()), pool_(pool) {
     for (size_t i = 0; i < streams.size(); ++i) buffers_[i].source = std::move(streams[i]);
   }
 
@@ -63,19 +57,12 @@ class Buffers {
       if (!failed) low[i]->status = Fill(*low[i]);
       if (!low[i]->status.ok()) failed = true;
     });
-    uint64_t bytes = 0;
-    for (const Buffer& buffer : buffers_) {
-      VARVE_RETURN_IF_ERROR(buffer.status);
-      bytes += buffer.bytes;
-    }
-    memory_.Set(std::max(base_bytes_, bytes));
+    for (const Buffer& buffer : buffers_) VARVE_RETURN_IF_ERROR(buffer.status);
     return absl::OkStatus();
   }
 
   std::vector<Buffer> buffers_;
   ThreadPool& pool_;
-  const uint64_t base_bytes_;
-  Reservation memory_;
 };
 
 class BufferedStream final : public ResultStream {
@@ -92,15 +79,10 @@ class BufferedStream final : public ResultStream {
 
 }  // namespace
 
-absl::StatusOr<std::vector<std::unique_ptr<ResultStream>>> ReadAhead(
-    std::vector<std::unique_ptr<ResultStream>> streams, ThreadPool& pool, MemoryBudget& budget,
-    Duration patience) {
+std::vector<std::unique_ptr<ResultStream>> ReadAhead(
+    std::vector<std::unique_ptr<ResultStream>> streams, ThreadPool& pool) {
   const size_t count = streams.size();
-  Reservation memory(budget);
-  // A buffer, and as much again for the block being decoded.
-  VARVE_RETURN_IF_ERROR(memory.Grow(std::min<uint64_t>(2 * count * kAheadBytes, budget.limit() / 4),
-                                    patience, "this query"));
-  const auto buffers = std::make_shared<Buffers>(std::move(streams), pool, std::move(memory));
+  const auto buffers = std::make_shared<Buffers>(std::move(streams), pool);
   std::vector<std::unique_ptr<ResultStream>> buffered;
   buffered.reserve(count);
   for (size_t i = 0; i < count; ++i)

@@ -11,10 +11,6 @@
 namespace varve {
 namespace {
 
-bool IsGrouped(const QuerySpec& spec) {
-  return spec.kind == QueryKind::kAggregate && spec.grouping != Grouping::kDevice;
-}
-
 // Yields each selected device's pieces in turn. Every piece carries the device's tags if the query
 // needs them.
 class DeviceResults final : public ResultStream {
@@ -43,9 +39,11 @@ class DeviceResults final : public ResultStream {
         VARVE_ASSIGN_OR_RETURN(const bool more, devices_->Next(context_->cancellation));
         if (!more) return false;
         if (IsGrouped(spec_)) rows_ = 0;
+        if (context_->frugal && spec_.kind == QueryKind::kRaw) return Herald(piece);
       }
       VARVE_ASSIGN_OR_RETURN(found, NextOfDevice(piece));
     }
+    if (context_->frugal && !in_device_ && !IsGrouped(spec_)) Rest();
     rows_ += piece.rows.size();
     piece.key = devices_->id();
     if (spec_.include_tags || spec_.grouping == Grouping::kTag) piece.tags = devices_->entry().tags;
@@ -53,6 +51,20 @@ class DeviceResults final : public ResultStream {
   }
 
  private:
+  bool Herald(ResultPiece& piece) {
+    Rest();
+    scan_.Start(devices_->id(), devices_->entry(), spec_.descending);
+    in_device_ = true;
+    piece.key = devices_->id();
+    return true;
+  }
+
+  void Rest() {
+    if (!large_blocks_) return;
+    scan_.Rest();
+    bucketer_.Rest();
+  }
+
   // False if there is nothing to yield this time.
   absl::StatusOr<bool> NextOfDevice(ResultPiece& piece) {
     if (spec_.kind == QueryKind::kDevices) return true;
@@ -95,6 +107,10 @@ class DeviceResults final : public ResultStream {
   const std::shared_ptr<const QueryContext> context_;
   const QuerySpec& spec_;
   const TableSnapshot snapshot_;
+  // Otherwise opening the files again for each device would cost more than it saves.
+  const bool large_blocks_ = std::ranges::any_of(snapshot_.files, [](const auto& file) {
+    return file->info().block_bytes > kSmallBlockBytes;
+  });
   DeviceScan scan_;
   Bucketer bucketer_;
   std::unique_ptr<DeviceStream> devices_;
@@ -104,16 +120,40 @@ class DeviceResults final : public ResultStream {
   uint64_t rows_ = 0;
 };
 
+class UnheraldedStream final : public ResultStream {
+ public:
+  explicit UnheraldedStream(std::unique_ptr<ResultStream> stream) : stream_(std::move(stream)) {}
+
+  absl::StatusOr<bool> Next(ResultPiece& piece) override {
+    while (true) {
+      VARVE_ASSIGN_OR_RETURN(const bool more, stream_->Next(piece));
+      if (!more || !piece.rows.empty()) return more;
+    }
+  }
+
+ private:
+  const std::unique_ptr<ResultStream> stream_;
+};
+
 }  // namespace
+
+bool IsGrouped(const QuerySpec& spec) {
+  return spec.kind == QueryKind::kAggregate && spec.grouping != Grouping::kDevice;
+}
+
+std::unique_ptr<ResultStream> WithoutHeralds(std::unique_ptr<ResultStream> stream) {
+  return std::make_unique<UnheraldedStream>(std::move(stream));
+}
 
 absl::StatusOr<std::shared_ptr<const QueryContext>> QueryContext::Create(QuerySpec spec,
                                                                          Cancellation cancellation,
                                                                          MemoryBudget& memory,
-                                                                         Duration patience) {
+                                                                         Duration patience,
+                                                                         bool frugal) {
   spec.devices.SortIds();
   VARVE_ASSIGN_OR_RETURN(const Buckets buckets, Buckets::Create(spec.buckets));
-  return std::shared_ptr<const QueryContext>(
-      new QueryContext{std::move(spec), buckets, std::move(cancellation), memory, patience});
+  return std::shared_ptr<const QueryContext>(new QueryContext{
+      std::move(spec), buckets, std::move(cancellation), memory, patience, frugal});
 }
 
 absl::StatusOr<std::unique_ptr<ResultStream>> QueryShard(

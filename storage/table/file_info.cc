@@ -1,8 +1,15 @@
 #include "storage/table/file_info.h"
 
+#include <algorithm>
+
 #include "storage/table/block_directory.h"
 
 namespace varve {
+
+uint64_t FileInfo::CursorBytes() const {
+  constexpr uint64_t kPathBytes = 48 << 10;
+  return kPathBytes + (form == FileForm::kPaged ? std::min(block_bytes, bytes) : 0);
+}
 
 void FileInfo::Encode(ByteWriter& out) const {
   out.Little(stamp);
@@ -14,6 +21,7 @@ void FileInfo::Encode(ByteWriter& out) const {
   out.Varint(bytes);
   out.Varint(points);
   out.Varint(series);
+  out.Varint(block_bytes);
   out.Little(times.min);
   out.Little(times.max);
   WriteTimeUnit(unit, out);
@@ -32,6 +40,7 @@ FileInfo FileInfo::Decode(ByteReader& in) {
   file.bytes = in.Varint();
   file.points = in.Varint();
   file.series = in.Varint();
+  file.block_bytes = in.Varint();
   file.times.min = in.Little<int64_t>();
   file.times.max = in.Little<int64_t>();
   file.unit = ReadTimeUnit(in);

@@ -54,11 +54,16 @@ struct FileInfo {
   uint64_t points = 0;
   // Pairs of device and field.
   uint64_t series = 0;
+  // The memory that its largest block takes when it is decoded.
+  uint64_t block_bytes = 0;
   TimeRange times = TimeRange::None();
   // The coarsest that holds all of its times.
   tsfile::TimeUnit unit = tsfile::TimeUnit::kMillisecond;
   std::string first_device;
   std::string last_device;
+
+  // About the most that a cursor holds: its pages, and a paged table's largest cell.
+  uint64_t CursorBytes() const;
 
   // All but the number, the table and the shard.
   void Encode(ByteWriter& out) const;

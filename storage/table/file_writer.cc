@@ -64,6 +64,9 @@ void FileWriter::Count(std::string_view device, const Block& block) {
     ++devices_;
   }
   rows_ += block.size();
+  info_.block_bytes = std::max<uint64_t>(
+      info_.block_bytes,
+      block.Bytes() + block.columns.size() * (sizeof(Column) + sizeof(DirectoryColumn)));
   info_.times.Extend(block.Range());
   for (const Column& column : block.columns) {
     info_.points += column.size();

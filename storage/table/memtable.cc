@@ -108,7 +108,9 @@ void Memtable::ApplyBatch(const GroupedBatch& batch, Table& table, uint64_t& gro
       grown += (target.rows->columns.capacity() - columns) * sizeof(Column);
       grown += stored.empty() ? kOverhead / 2 : 0 - stored.HeapBytes();
       stored.AddRange(column, begin, end, target.row_shift);
-      grown += stored.HeapBytes();
+      const size_t bytes = stored.HeapBytes();
+      grown += bytes;
+      table.longest_column = std::max(table.longest_column, bytes);
     }
   }
 }
@@ -125,6 +127,7 @@ Memtable::View Memtable::Look(std::shared_ptr<const Memtable> memtable, const Ta
     const auto add = [&](const Device& device) {
       view.devices.push_back({*device.id, device.tags, &device, device.rows.size(), device.times});
     };
+    view.devices.reserve(ids.empty() ? table.devices.size() : 0);
     if (ids.empty()) std::ranges::for_each(table.devices, add);
     for (const std::string& id : ids) {
       if (const auto device = table.by_id.find(id); device != table.by_id.end()) {
@@ -143,6 +146,15 @@ std::vector<TableName> Memtable::Tables() const {
   names.reserve(tables_.size());
   for (const auto& [name, table] : tables_) names.push_back(name);
   return names;
+}
+
+void Memtable::AddExtentOf(const TableName& table, Extent& extent) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = tables_.find(table);
+  if (found == tables_.end()) return;
+  extent.devices += found->second.devices.size();
+  extent.longest_column = std::max<uint64_t>(extent.longest_column, found->second.longest_column);
+  extent.bytes += bytes_;
 }
 
 std::vector<Field> Memtable::FieldsOf(const TableName& table) const {

@@ -53,6 +53,14 @@ class Memtable {
     Sequence first{};
   };
 
+  // How much there is of one table.
+  struct Extent {
+    uint64_t devices = 0;
+    // The memory of the largest column of any device, and of the whole memtable.
+    uint64_t longest_column = 0;
+    uint64_t bytes = 0;
+  };
+
   // It takes the records from `first` on. `budget` must outlive it.
   Memtable(MemoryBudget& budget, Sequence first) : first_(first), reservation_(budget) {}
 
@@ -65,6 +73,7 @@ class Memtable {
                    std::span<const std::string> ids);
 
   std::vector<TableName> Tables() const;
+  void AddExtentOf(const TableName& table, Extent& extent) const;
   std::vector<Field> FieldsOf(const TableName& table) const;
   bool HasDevice(const TableName& table, std::string_view id) const;
   // The memory that it holds.
@@ -78,6 +87,7 @@ class Memtable {
     FieldList fields;
     std::deque<Device> devices;
     absl::flat_hash_map<absl::string_view, Device*> by_id;
+    size_t longest_column = 0;
   };
 
   // These add the memory that they take to `grown`.

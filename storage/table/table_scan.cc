@@ -6,12 +6,6 @@
 #include "common/status.h"
 
 namespace varve {
-namespace {
-
-// Past this many, a file is closed between one device and the next.
-constexpr size_t kMaxIdleFiles = 12;
-
-}  // namespace
 
 TimeRange TableScan::Source::Remaining() const {
   return loaded() ? TimeRange{block.times[merged], block.times.back()} : times();
@@ -40,6 +34,15 @@ void TableScan::Start(std::string_view device, const DeviceEntry* entry) {
   device_ = device;
   entry_ = entry;
   Activate();
+}
+
+void TableScan::Rest() {
+  Seek(TimeRange::None());
+  for (Source* source : active_) {
+    if (source->file() != nullptr) source->Close();
+  }
+  open_files_ = 0;
+  merged_ = {};
 }
 
 void TableScan::Activate() {

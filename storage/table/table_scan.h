@@ -17,6 +17,9 @@ namespace varve {
 // memory does not grow with the history. Not thread-safe.
 class TableScan {
  public:
+  // Past this many, a file is closed between one device and the next.
+  static constexpr size_t kMaxIdleFiles = 12;
+
   // `snapshot` must outlive the scan. Columns and summaries are numbered as in `fields`.
   TableScan(const TableSnapshot& snapshot, std::vector<Field> fields, const TimeRange& range);
   TableScan(const TableScan&) = delete;
@@ -25,6 +28,9 @@ class TableScan {
   // Turns to a device. Over a scan's life, devices must come in ascending order. Both arguments
   // must last until the next call. With no entry, no point counts as deleted.
   void Start(std::string_view device, const DeviceEntry* entry = nullptr);
+
+  // Between devices: closes the files, to give back their memory.
+  void Rest();
 
   // Prepares to walk those of the device's times that are in `window`.
   void Seek(const TimeRange& window = {});

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <memory>
+#include <span>
+
+#include "common/memory_share.h"
+#include "common/query/query_spec.h"
+#include "common/query/result_stream.h"
+#include "storage/shard.h"
+
+namespace varve {
+
+// The memory for a query, apart from an aggregate's groups.
+struct QueryMemory {
+  MemoryShare::Claim claim;
+  // Whether it is enough only to read one shard at a time.
+  bool frugal = false;
+};
+
+// To be called before the snapshots are taken, so that a query that waits holds nothing.
+absl::StatusOr<QueryMemory> ReserveForQuery(const QuerySpec& spec,
+                                            std::span<const std::shared_ptr<Shard>> shards,
+                                            MemoryShare& share, Duration patience,
+                                            const Cancellation& cancellation);
+
+// Keeps `claim` for as long as the stream lives.
+std::unique_ptr<ResultStream> WithClaim(std::unique_ptr<ResultStream> stream,
+                                        MemoryShare::Claim claim);
+
+}  // namespace varve
