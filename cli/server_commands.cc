@@ -40,9 +40,9 @@ absl::StatusOr<std::unique_ptr<ClusterStore>> ConnectToEtcd(
 absl::Status WithPorts(ServerProcess& process, const std::string& address, Coordinator& coordinator,
                        const std::function<absl::Status(GrpcServer&)>& serve) {
   const auto service = NewPublicService(coordinator);
-  VARVE_ASSIGN_OR_RETURN(
-      const auto server,
-      GrpcServer::Listen(address, {service.get()}, MaxMessageBytes(coordinator.limits)));
+  VARVE_ASSIGN_OR_RETURN(const auto server, GrpcServer::Listen(address, {service.get()},
+                                                               MaxMessageBytes(coordinator.limits),
+                                                               MaxBufferedBytes(process.budget())));
   const absl::Cleanup stop_http = [&] {
     coordinator.stopping = true;
     process.StopHttp();
@@ -82,7 +82,7 @@ class ServeCommand final : public Command {
   absl::Status Serve(ServerProcess& process, Store& store) {
     VARVE_ASSIGN_OR_RETURN(const auto cluster, OpenSavedClusterStore(store.catalog()));
     MapWatcher watcher(*cluster);
-    const auto peers = NewGrpcPeerTransport();
+    const auto peers = NewGrpcPeerTransport(process.budget());
     Node node(
         {store, *cluster, watcher, *peers, SystemClock(), process.budget(), process.metrics()},
         {.in_etcd = false});
@@ -151,10 +151,10 @@ class NodeCommand final : public Command {
  private:
   absl::Status Serve(ServerProcess& process, Store& store, ClusterStore& cluster) {
     MapWatcher watcher(cluster);
-    const auto peers = NewGrpcPeerTransport();
+    const auto peers = NewGrpcPeerTransport(process.budget());
     Node node({store, cluster, watcher, *peers, SystemClock(), process.budget(), process.metrics()},
               node_);
-    const auto service = NodeService::Create(node, node, process.metrics());
+    const auto service = NodeService::Create(node, node, process.budget(), process.metrics());
     VARVE_ASSIGN_OR_RETURN(const auto server,
                            GrpcServer::Listen(process_.listen, {service->service()}, INT_MAX));
     const std::string address = advertise_.empty() ? Reachable(server->address()) : advertise_;

@@ -23,17 +23,10 @@ namespace varve {
 namespace {
 
 using grpc::ServerContext;
+using WriteCall = grpc::ServerReaderWriter<v1::WriteResponse, grpc::ByteBuffer>;
 
 int MethodIndex(const std::string& name) {
   return v1::WriteRequest::descriptor()->file()->service(0)->FindMethodByName(name)->index();
-}
-
-absl::Status Parse(grpc::ByteBuffer& bytes, v1::WriteRequest& request) {
-  if (grpc::SerializationTraits<v1::WriteRequest>::Deserialize(&bytes, &request).ok()) {
-    return absl::OkStatus();
-  }
-  return NotWritten(absl::InvalidArgumentError(
-      "the message does not parse as a WriteRequest; one cause is a string that is not UTF-8"));
 }
 
 // Returns `status`, having put a failed write's outcome in the call's metadata.
@@ -49,17 +42,11 @@ class PublicService final : public v1::Varve::Service {
  public:
   PublicService(Coordinator& coordinator, Duration stall_limit)
       : coordinator_(coordinator), stalls_(stall_limit) {
-    // gRPC's typed reader takes a message that does not parse for the end of the stream.
-    MarkMethodStreamed(MethodIndex("WriteStream"),
-                       new grpc::internal::BidiStreamingHandler<PublicService, grpc::ByteBuffer,
-                                                                v1::WriteResponse>(
-                           &PublicService::WriteEach, this));
-  }
-
-  grpc::Status Write(ServerContext* context, const v1::WriteRequest* request,
-                     v1::WriteResponse* response) override {
-    return write_.Run(
-        [&] { return Told(*context, ServeWrite(coordinator_, *request, *response)); });
+    // Both take bytes, which are parsed only once there is memory for the result.
+    using Handler =
+        grpc::internal::BidiStreamingHandler<PublicService, grpc::ByteBuffer, v1::WriteResponse>;
+    MarkMethodStreamed(MethodIndex("Write"), new Handler(&PublicService::WriteOne, this));
+    MarkMethodStreamed(MethodIndex("WriteStream"), new Handler(&PublicService::WriteEach, this));
   }
 
   grpc::Status Delete(ServerContext* context, const v1::DeleteRequest* request,
@@ -70,13 +57,19 @@ class PublicService final : public v1::Varve::Service {
   grpc::Status Query(ServerContext* context, const v1::QueryRequest* request,
                      grpc::ServerWriter<v1::QueryResponse>* writer) override {
     Reply reply(*context, *writer, stalls_);
-    return query_.Run([&] { return ServeQuery(coordinator_, *request, reply); });
+    return query_.Run([&]() -> absl::Status {
+      VARVE_ASSIGN_OR_RETURN(const auto memory, ReserveForReply(reply.cancellation()));
+      return ServeQuery(coordinator_, *request, reply);
+    });
   }
 
   grpc::Status ListDevices(ServerContext* context, const v1::ListDevicesRequest* request,
                            grpc::ServerWriter<v1::ListDevicesResponse>* writer) override {
     Reply reply(*context, *writer, stalls_);
-    return list_devices_.Run([&] { return ServeDevices(coordinator_, *request, reply); });
+    return list_devices_.Run([&]() -> absl::Status {
+      VARVE_ASSIGN_OR_RETURN(const auto memory, ReserveForReply(reply.cancellation()));
+      return ServeDevices(coordinator_, *request, reply);
+    });
   }
 
   grpc::Status Subscribe(ServerContext* context, const v1::SubscribeRequest* request,
@@ -210,15 +203,39 @@ class PublicService final : public v1::Varve::Service {
     return {coordinator_.environment.metrics, "grpc", name};
   }
 
-  grpc::Status WriteEach(ServerContext* context,
-                         grpc::ServerReaderWriter<v1::WriteResponse, grpc::ByteBuffer>* stream) {
+  absl::StatusOr<MemoryShare::Claim> ReserveForReply(const Cancellation& cancellation) {
+    // A batch as columns, as a message and on the wire; and from each node a window, a message and
+    // a piece.
+    constexpr uint64_t kOwnBytes = 2 << 20;
+    constexpr uint64_t kBytesPerNode = 1 << 20;
+    const MapWatcher::Map map = coordinator_.environment.map.Current();
+    return replies_.Take(kOwnBytes + kBytesPerNode * (map ? map->nodes.size() : 0),
+                         std::chrono::seconds(10), "this query", cancellation);
+  }
+
+  grpc::Status WriteOne(ServerContext* context, WriteCall* call) {
+    return write_.Run([&]() -> absl::Status {
+      auto arrival = intake_.Receive([&](grpc::ByteBuffer& bytes) {
+        return stalls_.Run([&] { return call->Read(&bytes); }, [&] { context->TryCancel(); });
+      });
+      if (!arrival.ok()) return Told(*context, NotWritten(arrival.status()));
+      v1::WriteResponse response;
+      VARVE_RETURN_IF_ERROR(Told(*context, ServeWrite(coordinator_, intake_, *arrival, response)));
+      call->WriteLast(response, {});
+      return absl::OkStatus();
+    });
+  }
+
+  grpc::Status WriteEach(ServerContext* context, WriteCall* stream) {
     grpc::Status status;
-    v1::WriteRequest request;
-    for (grpc::ByteBuffer bytes; status.ok() && stream->Read(&bytes);) {
+    while (status.ok()) {
+      auto arrival =
+          intake_.ReceiveNext([&](grpc::ByteBuffer& bytes) { return stream->Read(&bytes); });
+      if (!arrival.ok()) break;
       status = write_stream_.Run([&]() -> absl::Status {
         v1::WriteResponse response;
-        VARVE_RETURN_IF_ERROR(Told(*context, Parse(bytes, request)));
-        VARVE_RETURN_IF_ERROR(Told(*context, ServeWrite(coordinator_, request, response)));
+        VARVE_RETURN_IF_ERROR(
+            Told(*context, ServeWrite(coordinator_, intake_, *arrival, response)));
         return Sent(
             stalls_.Run([&] { return stream->Write(response); }, [&] { context->TryCancel(); }));
       });
@@ -229,6 +246,9 @@ class PublicService final : public v1::Varve::Service {
   Coordinator& coordinator_;
   std::atomic<uint64_t> subscriptions_ = 0;
   StallGuard stalls_;
+  Intake intake_{coordinator_.environment.budget};
+  MemoryShare replies_{coordinator_.environment.budget,
+                       coordinator_.environment.budget.limit() / 4};
   const Method write_ = MethodNamed("Write");
   const Method write_stream_ = MethodNamed("WriteStream");
   const Method query_ = MethodNamed("Query");

@@ -9,8 +9,6 @@
 namespace varve {
 namespace {
 
-constexpr Duration kMemoryPatience = std::chrono::seconds(10);
-
 // The message, the batch made from it, and the batch encoded by shard. One byte of a message can
 // become a value of eight, so their sizes follow from counts.
 uint64_t MemoryFor(const v1::Batch& batch, uint64_t wire_bytes) {
@@ -28,19 +26,51 @@ uint64_t MemoryFor(const v1::Batch& batch, uint64_t wire_bytes) {
   return 3 * std::max(bytes, wire_bytes);
 }
 
-absl::StatusOr<Batch> AdmitBatch(const v1::WriteRequest& request, const Limits& limits,
-                                 Reservation& memory) {
-  const size_t bytes = request.ByteSizeLong();
-  if (bytes > limits.request_bytes) {
-    return OverLimit("the request's size in bytes", bytes, limits.request_bytes,
-                     "--max-request-bytes");
+struct AdmittedWrite {
+  std::string database;
+  TableBatch table;
+  RequestId request;
+};
+
+absl::Status ParseWrite(const grpc::ByteBuffer& bytes, const Limits& limits,
+                        v1::WriteRequest& request) {
+  if (!ParseMessage(bytes, request)) {
+    return absl::InvalidArgumentError(
+        "the message does not parse as a WriteRequest; one cause is a string that is not UTF-8");
   }
   VARVE_RETURN_IF_ERROR(RequestIdOf(request.request_id()).status());
   VARVE_RETURN_IF_ERROR(CheckTableOf(request, limits).status());
-  VARVE_RETURN_IF_ERROR(CheckLimits(request.batch(), limits));
-  VARVE_RETURN_IF_ERROR(
-      memory.Grow(MemoryFor(request.batch(), bytes), kMemoryPatience, "this write"));
-  return FromProto(request.batch());
+  return CheckLimits(request.batch(), limits);
+}
+
+absl::StatusOr<AdmittedWrite> AdmitWrite(const Coordinator& coordinator, Intake& intake,
+                                         Intake::Arrival& arrival, Reservation& memory) {
+  const Limits& limits = coordinator.limits;
+  const uint64_t size = arrival.bytes.Length();
+  if (size > limits.request_bytes) {
+    return OverLimit("the request's size in bytes", size, limits.request_bytes,
+                     "--max-request-bytes");
+  }
+  // Parsing alone can make eight bytes of one.
+  uint64_t wanted =
+      std::max(3 * size, std::min(9 * size, coordinator.environment.budget.limit() / 2));
+  while (true) {
+    VARVE_RETURN_IF_ERROR(intake.Admit(arrival, wanted, memory));
+    v1::WriteRequest request;
+    VARVE_RETURN_IF_ERROR(ParseWrite(arrival.bytes, limits, request));
+    wanted = MemoryFor(request.batch(), size);
+    if (memory.Grow(wanted, Duration::zero(), "this write").ok()) {
+      arrival.bytes.Clear();
+      memory.Set(wanted);
+      VARVE_ASSIGN_OR_RETURN(Batch batch, FromProto(request.batch()));
+      return AdmittedWrite{std::string(*DatabaseOf(request.database(), limits)),
+                           {request.table(), std::move(batch)},
+                           *RequestIdOf(request.request_id())};
+    }
+    // It waits unparsed, or each of several could be waiting for what the others hold.
+    memory.Set(0);
+    arrival.claim.Set(size);
+  }
 }
 
 absl::StatusOr<Deletion> AdmitDeletion(const v1::DeleteRequest& request, const Limits& limits) {
@@ -60,15 +90,13 @@ absl::StatusOr<Deletion> AdmitDeletion(const v1::DeleteRequest& request, const L
 
 }  // namespace
 
-absl::Status ServeWrite(Coordinator& coordinator, const v1::WriteRequest& request,
+absl::Status ServeWrite(Coordinator& coordinator, Intake& intake, Intake::Arrival& arrival,
                         v1::WriteResponse& response) {
   Reservation memory(coordinator.environment.budget);
-  absl::StatusOr<Batch> batch = AdmitBatch(request, coordinator.limits, memory);
-  if (!batch.ok()) return NotWritten(batch.status());
-  response.set_points(batch->Points());
-  return coordinator.ingest.Write(*DatabaseOf(request.database(), coordinator.limits),
-                                  {request.table(), *std::move(batch)},
-                                  *RequestIdOf(request.request_id()));
+  absl::StatusOr<AdmittedWrite> write = AdmitWrite(coordinator, intake, arrival, memory);
+  if (!write.ok()) return NotWritten(write.status());
+  response.set_points(write->table.batch.Points());
+  return coordinator.ingest.Write(write->database, std::move(write->table), write->request);
 }
 
 absl::Status ServeDelete(Coordinator& coordinator, const v1::DeleteRequest& request) {

@@ -4,11 +4,12 @@
 #pragma once
 
 #include "coordinator/coordinator.h"
+#include "protos/rpc/intake.h"
 #include "varve/v1/varve.pb.h"
 
 namespace varve {
 
-absl::Status ServeWrite(Coordinator& coordinator, const v1::WriteRequest& request,
+absl::Status ServeWrite(Coordinator& coordinator, Intake& intake, Intake::Arrival& arrival,
                         v1::WriteResponse& response);
 absl::Status ServeDelete(Coordinator& coordinator, const v1::DeleteRequest& request);
 

@@ -3,10 +3,13 @@
 #include <mutex>
 #include <set>
 
+#include "common/block_slicing.h"
 #include "common/log.h"
 #include "common/query/result_codec.h"
 #include "common/status.h"
+#include "grpcpp/support/method_handler.h"
 #include "protos/convert.h"
+#include "protos/rpc/intake.h"
 #include "protos/rpc/method.h"
 #include "protos/rpc/node_convert.h"
 #include "varve/node/v1/node.grpc.pb.h"
@@ -15,29 +18,49 @@ namespace varve {
 namespace {
 
 constexpr size_t kResponseBytes = size_t{256} << 10;
+constexpr size_t kMaxKeptFrameBytes = size_t{2} << 20;
 constexpr Duration kLongestWrite = std::chrono::seconds(60);
+
+// Takes from `whole` its rows from `begin` on, or as many as make a message.
+ResultPiece NextSlice(const ResultPiece& whole, size_t& begin) {
+  ResultPiece slice{.key = whole.key, .tags = whole.tags};
+  const size_t end = SliceEnd(whole.rows, begin, whole.rows.size(), kResponseBytes);
+  slice.rows.Append(whole.rows, std::exchange(begin, end), end);
+  return slice;
+}
 
 template <typename Writer>
 absl::Status SendPieces(ResultStream& results, const QuerySpec& spec, Writer& writer) {
   node_v1::QueryResponse response;
   ByteWriter out(*response.mutable_pieces());
-  ResultPiece piece;
-  for (bool more = true; more;) {
-    VARVE_ASSIGN_OR_RETURN(more, results.Next(piece));
-    if (more) EncodePiece(piece, spec.fields, out);
-    if (more && response.pieces().size() < kResponseBytes) continue;
-    response.set_last(!more);
-    VARVE_RETURN_IF_ERROR(Sent(writer.Write(response)));
+  const auto add = [&](const ResultPiece& piece) {
+    EncodePiece(piece, spec.fields, out);
+    if (response.pieces().size() < kResponseBytes) return absl::OkStatus();
+    const bool written = writer.Write(response);
     response.mutable_pieces()->clear();
+    return Sent(written);
+  };
+  for (ResultPiece piece;;) {
+    VARVE_ASSIGN_OR_RETURN(const bool more, results.Next(piece));
+    if (!more) break;
+    if (spec.kind != QueryKind::kRaw || piece.rows.Bytes() <= 2 * kResponseBytes) {
+      VARVE_RETURN_IF_ERROR(add(piece));
+      continue;
+    }
+    // The coordinator holds a piece from every node, and does not know how large blocks are.
+    for (size_t begin = 0; begin < piece.rows.size();)
+      VARVE_RETURN_IF_ERROR(add(NextSlice(piece, begin)));
   }
-  return absl::OkStatus();
+  response.set_last(true);
+  return Sent(writer.Write(response));
 }
 
 class GrpcNodeService final : public NodeService, public node_v1::Node::Service {
  public:
-  GrpcNodeService(NodeApi& node, PeerApi& peer, Metrics& metrics)
+  GrpcNodeService(NodeApi& node, PeerApi& peer, MemoryBudget& budget, Metrics& metrics)
       : node_(node),
         peer_(peer),
+        budget_(budget),
         write_(metrics, "node", "Write"),
         query_(metrics, "node", "Query"),
         flush_(metrics, "node", "Flush"),
@@ -46,7 +69,13 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
         unpack_(metrics, "node", "Unpack"),
         scrub_(metrics, "node", "Scrub"),
         status_(metrics, "node", "GetStatus"),
-        snapshot_(metrics, "node", "FetchSnapshot") {}
+        snapshot_(metrics, "node", "FetchSnapshot") {
+    MarkMethodStreamed(
+        node_v1::WriteRequest::descriptor()->file()->service(0)->FindMethodByName("Write")->index(),
+        new grpc::internal::BidiStreamingHandler<GrpcNodeService, grpc::ByteBuffer,
+                                                 node_v1::WriteResponse>(&GrpcNodeService::WriteOne,
+                                                                         this));
+  }
 
   grpc::Service* service() override { return this; }
 
@@ -56,24 +85,15 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
     for (grpc::ServerContext* context : peer_streams_) context->TryCancel();
   }
 
-  grpc::Status Write(grpc::ServerContext* context, const node_v1::WriteRequest* request,
-                     node_v1::WriteResponse* response) override {
-    return write_.Run([&] {
-      const auto now = std::chrono::system_clock::now();
-      const Duration timeout = std::min(context->deadline(), now + kLongestWrite) - now;
-      for (const absl::Status& outcome : node_.StartWrite(FromProto(*request), timeout)->Wait()) {
-        ToProto(outcome, *response->add_outcomes());
-      }
-      return absl::OkStatus();
-    });
-  }
-
   grpc::Status Query(grpc::ServerContext* context, const node_v1::QueryRequest* request,
                      grpc::ServerWriter<node_v1::QueryResponse>* writer) override {
     return query_.Run([&]() -> absl::Status {
       VARVE_ASSIGN_OR_RETURN(NodeQuery query, FromProto(*request));
       query.cancellation = CancellationOf(*context);
       VARVE_ASSIGN_OR_RETURN(const auto results, node_.Query(query));
+      // A slice, a message with room to grow, and that on the wire.
+      Reservation memory(budget_);
+      memory.Set(4 * kResponseBytes);
       return SendPieces(*results, query.spec, *writer);
     });
   }
@@ -171,6 +191,34 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
   }
 
  private:
+  grpc::Status WriteOne(grpc::ServerContext* context,
+                        grpc::ServerReaderWriter<node_v1::WriteResponse, grpc::ByteBuffer>* call) {
+    // The message, its decoded form, its records, and their copies in the WAL and on the way to
+    // followers.
+    constexpr uint64_t kCopies = 5;
+    return write_.Run([&]() -> absl::Status {
+      VARVE_ASSIGN_OR_RETURN(auto arrival, intake_.Receive([&](grpc::ByteBuffer& bytes) {
+        return call->Read(&bytes);
+      }));
+      Reservation memory(budget_);
+      VARVE_RETURN_IF_ERROR(intake_.Admit(
+          arrival, std::min(kCopies * arrival.bytes.Length(), budget_.limit() / 2), memory));
+      node_v1::WriteRequest request;
+      if (!ParseMessage(arrival.bytes, request)) {
+        return absl::InvalidArgumentError("the message does not parse as a WriteRequest");
+      }
+      arrival.bytes.Clear();
+      const auto now = std::chrono::system_clock::now();
+      const Duration timeout = std::min(context->deadline(), now + kLongestWrite) - now;
+      node_v1::WriteResponse response;
+      for (const absl::Status& outcome : node_.StartWrite(FromProto(request), timeout)->Wait()) {
+        ToProto(outcome, *response.add_outcomes());
+      }
+      call->WriteLast(response, {});
+      return absl::OkStatus();
+    });
+  }
+
   // For calls that may last for hours, and so must not hold up a stop.
   absl::Status AsPeerStream(grpc::ServerContext& context,
                             const std::function<absl::Status()>& body) {
@@ -190,6 +238,9 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
       for (ByteReader in(frame.messages()); in.remaining() > 0;) {
         VARVE_ASSIGN_OR_RETURN(messages.emplace_back(), DecodePeerMessage(in));
       }
+      // The records are copies, and the stream would keep its largest frame for good.
+      if (frame.messages().capacity() > kMaxKeptFrameBytes)
+        std::string().swap(*frame.mutable_messages());
       peer_.Deliver(messages);
     }
     return absl::OkStatus();
@@ -197,6 +248,8 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
 
   NodeApi& node_;
   PeerApi& peer_;
+  MemoryBudget& budget_;
+  Intake intake_{budget_};
   const Method write_;
   const Method query_;
   const Method flush_;
@@ -213,8 +266,9 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
 
 }  // namespace
 
-std::unique_ptr<NodeService> NodeService::Create(NodeApi& node, PeerApi& peer, Metrics& metrics) {
-  return std::make_unique<GrpcNodeService>(node, peer, metrics);
+std::unique_ptr<NodeService> NodeService::Create(NodeApi& node, PeerApi& peer, MemoryBudget& budget,
+                                                 Metrics& metrics) {
+  return std::make_unique<GrpcNodeService>(node, peer, budget, metrics);
 }
 
 }  // namespace varve

@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "common/memory_budget.h"
 #include "common/metrics.h"
 #include "grpcpp/impl/service_type.h"
 #include "protos/peer_api.h"
@@ -12,7 +13,8 @@ namespace varve {
 class NodeService {
  public:
   // The arguments must outlive it.
-  static std::unique_ptr<NodeService> Create(NodeApi& node, PeerApi& peer, Metrics& metrics);
+  static std::unique_ptr<NodeService> Create(NodeApi& node, PeerApi& peer, MemoryBudget& budget,
+                                             Metrics& metrics);
   virtual ~NodeService() = default;
 
   virtual grpc::Service* service() = 0;

@@ -19,6 +19,22 @@ size_t PooledBuffers(const MemoryBudget& budget) {
   return std::min(budget.limit() / 16 / BufferPool::kMaxKeptBytes, kMost);
 }
 
+// A value as short as "v=1" becomes a word in a column, in a record and in their copies. Judged by
+// samples, to spare the body a pass.
+uint64_t MemoryForLines(std::string_view text) {
+  constexpr size_t kSampleBytes = 1 << 10;
+  constexpr size_t kStride = 32 * kSampleBytes;
+  constexpr uint64_t kPerValue = 40;
+  constexpr uint64_t kPerLine = 64;
+  uint64_t bytes = 0;
+  for (size_t at = 0; at + kStride <= text.size(); at += kStride) {
+    const std::string_view sample = text.substr(at, kSampleBytes);
+    bytes +=
+        kPerValue * std::ranges::count(sample, '=') + kPerLine * std::ranges::count(sample, '\n');
+  }
+  return text.size() + bytes * (kStride / kSampleBytes);
+}
+
 }  // namespace
 
 BodyReader::BodyReader(MemoryBudget& budget, uint64_t max_bytes, Duration patience)
@@ -69,6 +85,8 @@ absl::StatusOr<RequestBody> BodyReader::Read(const ByteSource& source,
     if (body.size > max_bytes_) return TooLarge();
   }
   body.reservation.Set(body.size * kExpansion);
+  const uint64_t dense = std::min(MemoryForLines(body.text()), budget_.limit() / 2);
+  VARVE_RETURN_IF_ERROR(Reserve(dense / kExpansion, body.reservation, patience));
   return body;
 }
 

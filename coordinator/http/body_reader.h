@@ -29,7 +29,7 @@ struct RequestBody {
 // the reader, and the reader its bodies.
 class BodyReader {
  public:
-  // Bytes reserved for each byte of a body.
+  // Bytes reserved for each byte of a body. One of very short values gets more.
   static constexpr uint64_t kExpansion = 4;
 
   // One request waits for memory no longer than `patience` in all.

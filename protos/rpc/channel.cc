@@ -20,6 +20,7 @@ std::shared_ptr<grpc::Channel> OpenChannel(const std::string& address, Duration 
                    static_cast<int>(ping_interval / std::chrono::milliseconds(1)));
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 2000);
   arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  for (const auto& [name, value] : kFlowControl) arguments.SetInt(name, value);
   return grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments);
 }
 

@@ -4,6 +4,7 @@
 
 #include <memory>
 #include <string>
+#include <utility>
 
 #include "absl/status/status.h"
 #include "common/clock.h"
@@ -11,6 +12,13 @@
 #include "grpcpp/client_context.h"
 
 namespace varve {
+
+// A fixed window bounds what a stream holds of messages that nobody is reading yet. gRPC's own
+// tuning would let each have many megabytes.
+inline constexpr std::pair<const char*, int> kFlowControl[] = {
+    {GRPC_ARG_HTTP2_BDP_PROBE, 0},
+    {GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 256 << 10},
+    {GRPC_ARG_HTTP2_MAX_FRAME_SIZE, 1 << 20}};
 
 // A channel that reconnects quickly, and whose calls fail within seconds if the peer falls silent.
 // It pings no more often than `ping_interval`.

@@ -22,8 +22,11 @@ constexpr Duration kConnectWait = std::chrono::milliseconds(100);
 // The stream to one node, with a thread that writes to it. Thread-safe.
 class Link {
  public:
-  explicit Link(const std::string& address)
-      : channel_(OpenChannel(address)), stub_(channel_), thread_([this] { Run(); }) {}
+  Link(const std::string& address, MemoryBudget& budget)
+      : channel_(OpenChannel(address)),
+        stub_(channel_),
+        queue_memory_(budget),
+        thread_([this] { Run(); }) {}
 
   ~Link() {
     {
@@ -38,11 +41,11 @@ class Link {
   void Send(std::vector<PeerMessage> messages) {
     {
       const std::lock_guard lock(mutex_);
-      if (queue_bytes_ > kMaxQueuedBytes) return;
-      for (PeerMessage& message : messages) {
-        queue_bytes_ += message.Bytes();
-        queue_.push_back(std::move(message));
-      }
+      uint64_t bytes = queue_memory_.bytes();
+      if (bytes > kMaxQueuedBytes) return;
+      for (PeerMessage& message : messages)
+        bytes += queue_.emplace_back(std::move(message)).Bytes();
+      queue_memory_.Set(bytes);
     }
     queued_.notify_one();
   }
@@ -58,7 +61,7 @@ class Link {
       if (!connected && channel_->GetState(false) == GRPC_CHANNEL_CONNECTING) continue;
       // The leader finds out what was lost, and sends it again.
       queue_.clear();
-      queue_bytes_ = 0;
+      queue_memory_.Set(0);
       queued_.wait_for(lock, kConnectWait / 2, [this] { return stopping_; });
     }
   }
@@ -89,7 +92,7 @@ class Link {
       for (; !queue_.empty() && bytes < kFrameBytes; queue_.pop_front()) {
         bytes += messages.emplace_back(std::move(queue_.front())).Bytes();
       }
-      queue_bytes_ -= bytes;
+      queue_memory_.Set(queue_memory_.bytes() - bytes);
     }
     if (frame.capacity() > 4 * kFrameBytes) frame = std::string();
     frame.clear();
@@ -103,7 +106,7 @@ class Link {
   std::mutex mutex_;
   std::condition_variable queued_;
   std::deque<PeerMessage> queue_;
-  size_t queue_bytes_ = 0;
+  Reservation queue_memory_;
   grpc::ClientContext* context_ = nullptr;
   bool stopping_ = false;
   std::thread thread_;
@@ -111,9 +114,11 @@ class Link {
 
 class GrpcPeerTransport final : public PeerTransport {
  public:
+  explicit GrpcPeerTransport(MemoryBudget& budget) : budget_(budget) {}
+
   void Send(const std::string& address, std::vector<PeerMessage> messages) override {
     const std::lock_guard lock(mutex_);
-    links_.try_emplace(address, address).first->second.Send(std::move(messages));
+    links_.try_emplace(address, address, budget_).first->second.Send(std::move(messages));
   }
 
   void Retain(const std::set<std::string>& addresses) override {
@@ -149,14 +154,15 @@ class GrpcPeerTransport final : public PeerTransport {
   }
 
  private:
+  MemoryBudget& budget_;
   std::mutex mutex_;
   std::map<std::string, Link> links_;
 };
 
 }  // namespace
 
-std::unique_ptr<PeerTransport> NewGrpcPeerTransport() {
-  return std::make_unique<GrpcPeerTransport>();
+std::unique_ptr<PeerTransport> NewGrpcPeerTransport(MemoryBudget& budget) {
+  return std::make_unique<GrpcPeerTransport>(budget);
 }
 
 }  // namespace varve

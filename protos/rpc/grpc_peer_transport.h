@@ -2,11 +2,13 @@
 
 #include <memory>
 
+#include "common/memory_budget.h"
 #include "protos/peer_api.h"
 
 namespace varve {
 
-// Reaches each other node over one gRPC stream, which is opened again whenever it breaks.
-std::unique_ptr<PeerTransport> NewGrpcPeerTransport();
+// Reaches each other node over one gRPC stream, which is opened again whenever it breaks. What
+// waits to be sent is counted against `budget`, which must outlive the transport.
+std::unique_ptr<PeerTransport> NewGrpcPeerTransport(MemoryBudget& budget);
 
 }  // namespace varve

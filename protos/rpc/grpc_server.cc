@@ -12,10 +12,12 @@
 #include "grpc/support/log.h"
 #include "grpcpp/ext/proto_server_reflection_plugin.h"
 #include "grpcpp/health_check_service_interface.h"
+#include "grpcpp/resource_quota.h"
 #include "grpcpp/security/server_credentials.h"
 #include "grpcpp/server.h"
 #include "grpcpp/server_builder.h"
 #include "grpcpp/support/server_interceptor.h"
+#include "protos/rpc/channel.h"
 
 namespace varve {
 namespace {
@@ -74,7 +76,7 @@ GrpcServer::~GrpcServer() {
 
 absl::StatusOr<std::unique_ptr<GrpcServer>> GrpcServer::Listen(
     const std::string& address, const std::vector<grpc::Service*>& services,
-    uint64_t max_message_bytes) {
+    uint64_t max_message_bytes, std::optional<uint64_t> max_buffered_bytes) {
   static std::once_flag set_up;
   std::call_once(set_up, SetUpGrpc);
   VARVE_ASSIGN_OR_RETURN(ListenAddress resolved, ListenAddress::Resolve(address));
@@ -89,6 +91,9 @@ absl::StatusOr<std::unique_ptr<GrpcServer>> GrpcServer::Listen(
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
   builder.SetMaxReceiveMessageSize(
       static_cast<int>(std::min<uint64_t>(max_message_bytes, INT_MAX)));
+  for (const auto& [name, value] : kFlowControl) builder.AddChannelArgument(name, value);
+  if (max_buffered_bytes)
+    builder.SetResourceQuota(grpc::ResourceQuota().Resize(*max_buffered_bytes));
   // With the default of 2, a thread is made and ended for nearly every concurrent call.
   builder.SetSyncServerOption(grpc::ServerBuilder::MAX_POLLERS, 16);
   for (grpc::Service* service : services) builder.RegisterService(service);

@@ -3,6 +3,7 @@
 #include <atomic>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -19,9 +20,11 @@ namespace varve {
 class GrpcServer {
  public:
   // `address` is "host:port"; port 0 picks a free one. The services must outlive the server.
+  // While gRPC holds more than `max_buffered_bytes` of messages, it ends calls of its own choice
+  // with RESOURCE_EXHAUSTED.
   static absl::StatusOr<std::unique_ptr<GrpcServer>> Listen(
       const std::string& address, const std::vector<grpc::Service*>& services,
-      uint64_t max_message_bytes);
+      uint64_t max_message_bytes, std::optional<uint64_t> max_buffered_bytes = std::nullopt);
 
   // Refuses new calls, gives those in flight some seconds to finish, and cancels the rest.
   ~GrpcServer();

@@ -52,7 +52,7 @@ class NodeProcess {
     node_ = std::make_unique<Node>(
         Node::Environment{*store_, cluster_, watcher_, *peers_, SystemClock(), budget_, metrics_},
         NodeOptions());
-    service_ = NodeService::Create(*node_, *node_, metrics_);
+    service_ = NodeService::Create(*node_, *node_, budget_, metrics_);
     VARVE_ASSIGN_OR_RETURN(server_, Listen(*service_->service()));
     node_->Join(server_->address());
     supervisor_ = std::jthread([this](const std::stop_token& stop) {
@@ -74,7 +74,7 @@ class NodeProcess {
   MapWatcher watcher_;
   MemoryBudget budget_{kMemoryLimit};
   Metrics metrics_;
-  const std::unique_ptr<PeerTransport> peers_ = NewGrpcPeerTransport();
+  const std::unique_ptr<PeerTransport> peers_ = NewGrpcPeerTransport(budget_);
   std::unique_ptr<Store> store_;
   std::unique_ptr<Node> node_;
   std::unique_ptr<NodeService> service_;

@@ -226,7 +226,7 @@ TEST_F(InfluxRoutesTest, ABodyAtTheLimitArrivesWholeInEveryCoding) {
   EXPECT_EQ(calls.size(), 4);
   for (const Call& call : calls) {
     EXPECT_TRUE(call.text == text);
-    EXPECT_EQ(call.reserved, 8 * kMiB);
+    EXPECT_GE(call.reserved, 8 * kMiB);
   }
   EXPECT_EQ(budget_.used(), 0);
 }
