@@ -3,6 +3,7 @@
 #include <malloc.h>
 #include <sys/resource.h>
 
+#include <algorithm>
 #include <csignal>
 
 #include "common/http/health_routes.h"
@@ -22,7 +23,7 @@ sigset_t StopSignals() {
   return signals;
 }
 
-void TuneProcess() {
+void TuneProcess(uint64_t memory_limit) {
   // The usual soft limit would leave few for connections.
   if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
     files.rlim_cur = files.rlim_max;
@@ -30,8 +31,9 @@ void TuneProcess() {
   }
   // With glibc's defaults each request's buffers are mapped afresh and paid for in page faults, and
   // memory that one thread's arena has freed is of no use to the others.
-  mallopt(M_MMAP_THRESHOLD, 16 << 20);
-  mallopt(M_TRIM_THRESHOLD, 32 << 20);
+  const auto mapped_from = static_cast<int>(std::min<uint64_t>(memory_limit / 64, 16 << 20));
+  mallopt(M_MMAP_THRESHOLD, mapped_from);
+  mallopt(M_TRIM_THRESHOLD, 2 * mapped_from);
   mallopt(M_ARENA_MAX, static_cast<int>(CoreCount()));
 }
 
@@ -47,7 +49,7 @@ absl::StatusOr<std::unique_ptr<ServerProcess>> ServerProcess::Start(const Proces
   // Threads inherit the mask, which leaves the signals to Serve().
   const sigset_t signals = StopSignals();
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
-  TuneProcess();
+  TuneProcess(options.memory_limit);
   SetLogLevel(LevelNamed(options.log_level));
 
   std::unique_ptr<ServerProcess> process(new ServerProcess(options.memory_limit));

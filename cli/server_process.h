@@ -4,6 +4,7 @@
 #include <mutex>
 #include <vector>
 
+#include "cli/memory_warden.h"
 #include "cli/server_flags.h"
 #include "common/http/http_server.h"
 #include "common/memory_budget.h"
@@ -46,6 +47,7 @@ class ServerProcess {
   void SetReady(std::function<absl::Status()> ready);
 
   MemoryBudget budget_;
+  MemoryWarden warden_{budget_};
   Metrics metrics_;
   std::vector<GaugeHandle> gauges_;
   std::mutex mutex_;
