@@ -73,7 +73,8 @@ class TailCommand final : public ClientCommand {
   }
 
   absl::Status Take(const client::Changes& changes) {
-    if (tail_state.exchange(TailState::kPrinting) == TailState::kAskedToStop) _exit(0);
+    TailState waiting = TailState::kWaiting;
+    tail_state.compare_exchange_strong(waiting, TailState::kPrinting);
     for (const client::Change& change : changes.changes) {
       VARVE_RETURN_IF_ERROR(PrintChange(change, FindTimeUnit(epoch_), output_));
     }
@@ -83,7 +84,8 @@ class TailCommand final : public ClientCommand {
           ReplaceFile(PosixFileSystem(), cursor_file_, absl::Base64Escape(changes.cursor) + "\n"));
       saved_ = changes.cursor;
     }
-    if (tail_state.exchange(TailState::kWaiting) == TailState::kAskedToStop) _exit(0);
+    if (!changes.partial && tail_state.exchange(TailState::kWaiting) == TailState::kAskedToStop)
+      _exit(0);
     return absl::OkStatus();
   }
 

@@ -111,19 +111,46 @@ absl::StatusOr<std::vector<BackupObject>> FetchShard(Transport& transport,
   return objects;
 }
 
-absl::Status ListAllTables(Transport& transport, Manifest& manifest) {
-  VARVE_ASSIGN_OR_RETURN(const auto listed,
-                         Call(transport, &Stub::ListDatabases, v1::ListDatabasesRequest()));
+absl::StatusOr<std::vector<Manifest::DatabaseTable>> ListAllTables(Transport& transport) {
+  v1::ListDatabasesRequest all;
+  all.set_fresh(true);
+  VARVE_ASSIGN_OR_RETURN(const auto listed, Call(transport, &Stub::ListDatabases, all));
+  std::vector<Manifest::DatabaseTable> tables;
   for (const std::string& database : listed.databases()) {
     v1::ListTablesRequest request;
     request.set_database(database);
+    request.set_fresh(true);
     VARVE_ASSIGN_OR_RETURN(const auto response, Call(transport, &Stub::ListTables, request));
     for (const v1::Table& message : response.tables()) {
       VARVE_ASSIGN_OR_RETURN(Table table, FromMessage(message));
-      manifest.tables.push_back({database, std::move(table)});
+      tables.push_back({database, std::move(table)});
     }
   }
-  return absl::OkStatus();
+  return tables;
+}
+
+// Brings the manifest's shards and tables up to date. Returns false if it has left out a table that
+// was made meanwhile, since shards that were copied earlier may hold a dropped one of the same
+// name.
+absl::StatusOr<bool> CopyShards(Transport& transport, const BackupDirectory& target,
+                                const BackupProgress& progress, Manifest& manifest,
+                                BackupTotals& totals) {
+  VARVE_ASSIGN_OR_RETURN(const auto before, ListAllTables(transport));
+  totals.bytes = totals.shards_done = 0;
+  for (std::vector<BackupObject>& objects : manifest.shards) {
+    const uint32_t shard = totals.shards_done++;
+    auto fetched = FetchShard(transport, target, shard, objects, totals.bytes_copied);
+    VARVE_RETURN_IF_ERROR(Annotate(fetched.status(), fmt::format("backing up shard {}", shard)));
+    objects = *std::move(fetched);
+    for (const BackupObject& object : objects) totals.bytes += object.bytes;
+    if (progress) progress(totals);
+  }
+  // After the shards, so that they have every field that those do.
+  VARVE_ASSIGN_OR_RETURN(manifest.tables, ListAllTables(transport));
+  return 0 == std::erase_if(manifest.tables, [&](const Manifest::DatabaseTable& entry) {
+           return std::ranges::none_of(
+               before, [&](const auto& earlier) { return earlier.table.id == entry.table.id; });
+         });
 }
 
 }  // namespace
@@ -144,22 +171,17 @@ absl::StatusOr<BackupTotals> Client::BackUp(const std::string& directory,
         "{} holds a backup of cluster {}, and this is cluster {}; choose another directory",
         directory, earlier->cluster_id, cluster.cluster_id));
   }
-  earlier->shards.resize(cluster.shards);
 
-  Manifest manifest{cluster.cluster_id,
-                    absl::FormatTime("%Y-%m-%dT%H:%M:%SZ", absl::Now(), absl::UTCTimeZone())};
+  Manifest manifest = *std::move(earlier);
+  manifest.shards.resize(cluster.shards);
+  manifest.made_at = absl::FormatTime("%Y-%m-%dT%H:%M:%SZ", absl::Now(), absl::UTCTimeZone());
   BackupTotals totals{.shards = cluster.shards};
-  while (totals.shards_done < totals.shards) {
-    const uint32_t shard = totals.shards_done++;
-    auto objects =
-        FetchShard(*transport_, target, shard, earlier->shards[shard], totals.bytes_copied);
-    VARVE_RETURN_IF_ERROR(Annotate(objects.status(), fmt::format("backing up shard {}", shard)));
-    for (const BackupObject& object : manifest.shards.emplace_back(*std::move(objects)))
-      totals.bytes += object.bytes;
-    if (progress) progress(totals);
+  constexpr int kMaxPasses = 3;
+  for (int pass = 0; pass < kMaxPasses; ++pass) {
+    VARVE_ASSIGN_OR_RETURN(const bool whole,
+                           CopyShards(*transport_, target, progress, manifest, totals));
+    if (whole) break;
   }
-  // After the shards, so that it has every field that they do.
-  VARVE_RETURN_IF_ERROR(ListAllTables(*transport_, manifest));
   totals.tables = manifest.tables.size();
   VARVE_RETURN_IF_ERROR(target.Commit(manifest));
   return totals;

@@ -112,7 +112,9 @@ absl::Status ToMessage(const Table& table, v1::Table& out) {
 }
 
 absl::StatusOr<Changes> FromMessage(const v1::SubscribeResponse& response) {
-  Changes converted{.cursor = response.cursor(), .caught_up = response.caught_up()};
+  Changes converted{.cursor = response.cursor(),
+                    .caught_up = response.caught_up(),
+                    .partial = response.partial()};
   for (const v1::Change& message : response.changes()) {
     Change& change = converted.changes.emplace_back(
         Change{message.shard(), message.sequence(), message.logged_at()});
@@ -137,7 +139,7 @@ absl::StatusOr<Changes> FromMessage(const v1::SubscribeResponse& response) {
 }
 
 absl::StatusOr<Table> FromMessage(const v1::Table& table) {
-  Table converted{.name = table.name(), .retention = Duration(table.retention())};
+  Table converted{.name = table.name(), .retention = Duration(table.retention()), .id = table.id()};
   for (const v1::Field& field : table.fields()) {
     VARVE_ASSIGN_OR_RETURN(converted.fields.emplace_back(), FromProto(field));
   }

@@ -124,6 +124,8 @@ struct Changes {
   // Save it once they have been dealt with.
   std::string cursor;
   bool caught_up = false;
+  // The last change is part of a write that goes on in the next call. The cursor is before it.
+  bool partial = false;
 };
 
 struct Table {
@@ -131,6 +133,8 @@ struct Table {
   std::vector<Field> fields;
   // Zero keeps points for ever.
   Duration retention{0};
+  // Set by the server.
+  uint64_t id = 0;
 };
 
 struct TableChange {

@@ -132,7 +132,7 @@ class Subscription {
     for (const Slot& slot : record.replicas) {
       if (slot.node == record.leader.node) continue;
       ShardChanges own = std::move(Ask(map, slot.node, {&shard, 1}, starting).front());
-      if (own.status.ok()) {
+      if (own.status.ok() && own.committed > changes.reached.sequence) {
         own.committed = std::max(own.committed, changes.committed);
         changes = std::move(own);
         return;
@@ -140,8 +140,9 @@ class Subscription {
       if (absl::IsOutOfRange(own.status)) continue;
       changes.status = absl::UnavailableError(fmt::format(
           "the cursor is older than the retained log of the leader of shard {}, and {}, which may "
-          "still have record {}, does not answer",
-          Raw(shard), NameNode(map, slot.node), next));
+          "still have record {}, {}",
+          Raw(shard), NameNode(map, slot.node), next,
+          own.status.ok() ? "is behind" : "does not answer"));
     }
   }
 
@@ -171,7 +172,11 @@ class Subscription {
 
   absl::Status Add(v1::Change& change) {
     // Before the change and not after, so that a record is split only if it has several parts.
-    if (bytes_ >= kFeedMessageBytes) VARVE_RETURN_IF_ERROR(Flush(/*caught_up=*/false));
+    if (bytes_ >= kFeedMessageBytes) {
+      const v1::Change& last = *response_.changes().rbegin();
+      response_.set_partial(last.shard() == change.shard() && last.sequence() == change.sequence());
+      VARVE_RETURN_IF_ERROR(Flush(/*caught_up=*/false));
+    }
     bytes_ += change.ByteSizeLong();
     *response_.add_changes() = std::move(change);
     return absl::OkStatus();

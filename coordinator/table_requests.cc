@@ -11,15 +11,16 @@ absl::Status DescribeTable(std::string_view name, const absl::StatusOr<Tables::S
   VARVE_RETURN_IF_ERROR(schema.status());
   table.mutable_name()->assign(name);
   for (const Field& field : (*schema)->fields()) ToProto(field, *table.add_fields());
+  table.set_id(Raw((*schema)->settings().token));
   table.set_retention((*schema)->settings().retention);
   return absl::OkStatus();
 }
 
 }  // namespace
 
-absl::Status Serve(Coordinator& coordinator, const v1::ListDatabasesRequest& /*request*/,
+absl::Status Serve(Coordinator& coordinator, const v1::ListDatabasesRequest& request,
                    v1::ListDatabasesResponse& response) {
-  VARVE_ASSIGN_OR_RETURN(const auto databases, coordinator.schemas.ListDatabases());
+  VARVE_ASSIGN_OR_RETURN(const auto databases, coordinator.schemas.ListDatabases(request.fresh()));
   response.mutable_databases()->Add(databases.begin(), databases.end());
   return absl::OkStatus();
 }
@@ -27,7 +28,8 @@ absl::Status Serve(Coordinator& coordinator, const v1::ListDatabasesRequest& /*r
 absl::Status Serve(Coordinator& coordinator, const v1::ListTablesRequest& request,
                    v1::ListTablesResponse& response) {
   VARVE_ASSIGN_OR_RETURN(const auto database, DatabaseOf(request.database(), coordinator.limits));
-  VARVE_ASSIGN_OR_RETURN(const auto tables, coordinator.schemas.ListTables(database));
+  VARVE_ASSIGN_OR_RETURN(const auto tables,
+                         coordinator.schemas.ListTables(database, request.fresh()));
   for (const auto& [name, schema] : tables)
     VARVE_RETURN_IF_ERROR(DescribeTable(name, schema, *response.add_tables()));
   return absl::OkStatus();

@@ -129,6 +129,12 @@ absl::StatusOr<Tables::Schema> Tables::Alter(std::string_view database, std::str
     return AddFields(table, added, schema);
   };
   SchemaStore::Record record{std::string(database), std::string(table)};
+  VARVE_ASSIGN_OR_RETURN(record.schema, schemas_.Load(database, table));
+  const int64_t old = record.schema == nullptr ? 0 : record.schema->settings().retention;
+  // What queries have been leaving out as expired must not come back.
+  if (old > 0 && retention && (*retention == 0 || *retention > old)) {
+    VARVE_RETURN_IF_ERROR(Annotate(Settle({&record, 1}), "the retention is unchanged"));
+  }
   VARVE_ASSIGN_OR_RETURN(record.schema, schemas_.Update(database, table, change));
   if (!record.schema->settings().settled()) {
     VARVE_RETURN_IF_ERROR(Annotate(

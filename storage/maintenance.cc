@@ -251,13 +251,17 @@ absl::Status Maintenance::SealLog() {
 
 absl::Status Maintenance::GetPastDamage(const absl::Status& damage, std::set<ShardId>& pinning) {
   const bool is_new = ends_at_damage_.empty();
+  std::vector<LogRecord> uncommitted;
   for (const auto& shard : parts_.shards.All()) {
-    const Sequence last = shard->Last().sequence;
-    if (is_new) ends_at_damage_[shard->id()] = last;
-    if (shard->flushed() < std::min(last, ends_at_damage_[shard->id()]))
-      pinning.insert(shard->id());
+    if (is_new) ends_at_damage_[shard->id()] = shard->Last().sequence;
+    const Sequence flushed = shard->flushed();
+    if (flushed >= ends_at_damage_[shard->id()]) continue;
+    // Those may never be committed, as in a shard that is waiting to be replaced or dropped.
+    Shard::Tail tail = shard->ReadTail(Next(flushed), SIZE_MAX);
+    if (tail.stored > flushed) pinning.insert(shard->id());
+    std::ranges::move(tail.records, std::back_inserter(uncommitted));
   }
-  return is_new || !pinning.empty() ? damage : log_->AbandonSegment();
+  return is_new || !pinning.empty() ? damage : log_->AbandonSegment(uncommitted);
 }
 
 absl::Status Maintenance::Flush() {

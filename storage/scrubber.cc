@@ -23,6 +23,12 @@ std::string DescribeDamage(const LiveFile& file, const TableName& name) {
                      Raw(info.shard), show(info.times.min), show(info.times.max));
 }
 
+// A file that cannot be read is as good as damaged, unless that is for a reason that will pass.
+absl::Status AsDamage(const absl::Status& checked) {
+  if (checked.ok() || IsRetryable(checked) || absl::IsCancelled(checked)) return checked;
+  return absl::DataLossError(checked.message());
+}
+
 }  // namespace
 
 class Scrubber::Pass {
@@ -86,13 +92,14 @@ class Scrubber::Pass {
     for (const auto& each : files) {
       const auto file = each.lock();
       if (file == nullptr) continue;
-      const absl::Status checked = file->damaged() ? file->damage()
-                                                   : CheckFile(*file, parts_.directory.fs(),
-                                                               std::bind_front(&Pass::Pace, this));
+      const absl::Status checked =
+          file->damaged() ? file->damage()
+                          : file->Noted(AsDamage(CheckFile(*file, parts_.directory.fs(),
+                                                           std::bind_front(&Pass::Pace, this))));
       VARVE_RETURN_IF_ERROR(Take(checked, file->info().bytes));
     }
     for (const SstInfo& sst : parts_.log.ExtentOf(id).ssts) {
-      const absl::Status checked = CheckSst(sst);
+      const absl::Status checked = AsDamage(CheckSst(sst));
       // One that was trimmed meanwhile is no longer there to be read.
       const auto live = checked.ok() ? std::vector{sst} : parts_.log.ExtentOf(id).ssts;
       if (std::ranges::count(live, sst.number, &SstInfo::number) == 0) continue;

@@ -173,14 +173,15 @@ absl::StatusOr<SchemaStore::Schema> SchemaStore::UpdateFrom(const std::string& k
   }
 }
 
-absl::StatusOr<SchemaStore::Entries> SchemaStore::List(std::string_view prefix) {
-  if (!warm_ || !IsStoreDown()) {
+absl::StatusOr<SchemaStore::Entries> SchemaStore::List(std::string_view prefix, bool fresh) {
+  if (fresh) VARVE_RETURN_IF_ERROR(CheckNotLost());
+  if (fresh || !warm_ || !IsStoreDown()) {
     const absl::StatusOr<Listing> listing = store_.List(prefix);
     if (listing.ok()) {
       for (const StoredValue& stored : listing->values) {
         VARVE_RETURN_IF_ERROR(Remember(stored).status());
       }
-    } else if (!absl::IsUnavailable(Noted(listing.status())) || !warm_) {
+    } else if (!absl::IsUnavailable(Noted(listing.status())) || !warm_ || fresh) {
       return listing.status();
     }
   }
@@ -193,8 +194,8 @@ absl::StatusOr<SchemaStore::Entries> SchemaStore::List(std::string_view prefix) 
   return entries;
 }
 
-absl::StatusOr<std::vector<std::string>> SchemaStore::ListDatabases() {
-  VARVE_ASSIGN_OR_RETURN(const Entries entries, List(kPrefix));
+absl::StatusOr<std::vector<std::string>> SchemaStore::ListDatabases(bool fresh) {
+  VARVE_ASSIGN_OR_RETURN(const Entries entries, List(kPrefix, fresh));
   std::vector<std::string> databases;
   for (const auto& [key, entry] : entries) {
     if (entry.live() == nullptr) continue;
@@ -205,9 +206,9 @@ absl::StatusOr<std::vector<std::string>> SchemaStore::ListDatabases() {
 }
 
 absl::StatusOr<std::map<std::string, SchemaStore::Schema>> SchemaStore::ListTables(
-    std::string_view database) {
+    std::string_view database, bool fresh) {
   const std::string prefix = KeyOf(database, "");
-  VARVE_ASSIGN_OR_RETURN(const Entries entries, List(prefix));
+  VARVE_ASSIGN_OR_RETURN(const Entries entries, List(prefix, fresh));
   std::map<std::string, Schema> tables;
   for (const auto& [key, entry] : entries) {
     if (entry.live() != nullptr) tables[key.substr(prefix.size())] = entry.schema;
@@ -216,7 +217,7 @@ absl::StatusOr<std::map<std::string, SchemaStore::Schema>> SchemaStore::ListTabl
 }
 
 absl::StatusOr<std::vector<SchemaStore::Record>> SchemaStore::ListRecords() {
-  VARVE_RETURN_IF_ERROR(List(kPrefix).status());
+  VARVE_RETURN_IF_ERROR(List(kPrefix, /*fresh=*/true).status());
   return CachedRecords();
 }
 

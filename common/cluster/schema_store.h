@@ -66,9 +66,11 @@ class SchemaStore {
   absl::StatusOr<std::vector<Record>> ListRecords();
   std::vector<Record> CachedRecords() const;
 
-  // Both are ordered by name, and fall back on the cache as LoadOrCached() does.
-  absl::StatusOr<std::vector<std::string>> ListDatabases();
-  absl::StatusOr<std::map<std::string, Schema>> ListTables(std::string_view database);
+  // Both are ordered by name, and fall back on the cache as LoadOrCached() does unless they are to
+  // be `fresh`.
+  absl::StatusOr<std::vector<std::string>> ListDatabases(bool fresh = false);
+  absl::StatusOr<std::map<std::string, Schema>> ListTables(std::string_view database,
+                                                           bool fresh = false);
 
  private:
   struct Entry {
@@ -88,7 +90,7 @@ class SchemaStore {
   absl::StatusOr<Entry> Remember(const StoredValue& stored);
   absl::StatusOr<Revision> Put(const StoredValue& stored, Revision expected);
   absl::StatusOr<Schema> UpdateFrom(const std::string& key, Entry entry, const Change& change);
-  absl::StatusOr<Entries> List(std::string_view prefix);
+  absl::StatusOr<Entries> List(std::string_view prefix, bool fresh);
 
   absl::Status CheckNotLost() const;
   bool IsStoreDown() const;

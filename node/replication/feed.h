@@ -29,9 +29,13 @@ class Feed {
   // Whether it has shown itself to be no more than a moment behind.
   bool IsClose() const { return met_a_goal_ && Lag() < context_.timing.heartbeat; }
   peer::Health health() const { return health_; }
-  // Whether it has been told that it may replace its damaged files, and has yet to.
-  bool repairing() const { return may_repair_ && health_ == peer::Health::kAsksForRepair; }
-  void AllowRepair(bool allowed) { may_repair_ = allowed; }
+  // Whether it has been chosen to replace its damaged files, and has yet to.
+  bool repairing() const { return chosen_ && health_ == peer::Health::kAsksForRepair; }
+  // It is told only once it is `released`.
+  void ChooseForRepair(bool chosen, bool released) {
+    chosen_ = chosen;
+    may_repair_ = chosen && released;
+  }
 
   void Receive(const Member& from, const peer::Ack& ack);
   void Receive(const Member& from, const peer::Reject& reject);
@@ -67,6 +71,7 @@ class Feed {
   Duration goal_set_at_;
   bool met_a_goal_ = false;
   peer::Health health_ = peer::Health::kSound;
+  bool chosen_ = false;
   bool may_repair_ = false;
 
   Sequence next_;

@@ -106,7 +106,11 @@ void Leader::OnMap() {
 
 void Leader::Tick() {
   const NodeId repairing = membership_.ChooseRepair();
-  for (auto& [node, feed] : feeds_) feed.AllowRepair(node == repairing);
+  // Commits must not be waiting for it, unless the shard has no replica to spare.
+  const bool none_to_spare = context_.record().replicas.size() <= context_.min_in_sync();
+  for (auto& [node, feed] : feeds_) {
+    feed.ChooseForRepair(node == repairing, none_to_spare || !membership_.awaited().contains(node));
+  }
   membership_.Review();
   if (const auto obstacle = Obstacle()) FailWaiters(Unavailable(*obstacle));
   for (auto& [node, feed] : feeds_) feed.Tick();

@@ -127,7 +127,7 @@ void NodeLog::Condemn(const SstInfo& sst) {
   condemned_.insert(sst.number);
 }
 
-absl::Status NodeLog::AbandonSegment() {
+absl::Status NodeLog::AbandonSegment(std::span<const LogRecord> kept) {
   const std::lock_guard job(job_mutex_);
   const uint32_t segment = first_segment_;
   CatalogEdit edit;
@@ -136,11 +136,15 @@ absl::Status NodeLog::AbandonSegment() {
     edit.RemoveSst(sst);
     paths.push_back(directory_.SstPath(sst.shard, sst.number));
   }
+  SstBatch batch(directory_);
+  for (const LogRecord& record : kept) VARVE_RETURN_IF_ERROR(batch.Add(*record.bytes()));
+  VARVE_ASSIGN_OR_RETURN(std::vector<SstInfo> written, batch.Finish(clock_.WallTime()));
+  for (const SstInfo& sst : written) edit.AddSst(sst);
   edit.SetFirstWalSegment(segment + 1);
-  VARVE_RETURN_IF_ERROR(directory_.catalog().Write(edit));
+  VARVE_RETURN_IF_ERROR(directory_.Publish(edit, batch.Keep()));
   {
     const std::lock_guard lock(mutex_);
-    ssts_.clear();
+    ssts_ = std::move(written);
     first_segment_ = segment + 1;
   }
   Discard(directory_.fs(), paths);

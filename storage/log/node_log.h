@@ -56,8 +56,9 @@ class NodeLog {
   // Has Trim() treat a damaged SST file, and those of its shard before it, as past their time.
   void Condemn(const SstInfo& sst);
   // Sets aside the oldest segment, which cannot be sealed for its damage, and removes every SST
-  // file, so that the log has no hole. All of their records must have been flushed.
-  absl::Status AbandonSegment();
+  // file, so that the log has no hole. Those of their records that have not been flushed must be
+  // among `kept`, which go into new SST files.
+  absl::Status AbandonSegment(std::span<const LogRecord> kept);
 
   // Drops the SST files of a shard, which the catalog has ceased to name.
   void Forget(ShardId shard);

@@ -134,3 +134,12 @@ def test_a_directory_with_other_files_is_left_alone(deployment, tmp_path):
         (tmp_path / name).write_text("{}")
         deployment.run("backup", tmp_path, status=1)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["manifest.json", "notes.txt"]
+
+
+def test_it_fails_rather_than_list_the_tables_without_etcd(new_cluster, tmp_path):
+    cluster = new_cluster()
+    cluster.start()
+    cluster.coordinator.write("m v=1")
+    cluster.etcd.members[0].kill()
+    cluster.coordinator.run("backup", tmp_path / "backup", "--retry-for", "1s", status=1)
+    assert not (tmp_path / "backup/manifest.json").exists()

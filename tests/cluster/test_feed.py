@@ -61,6 +61,7 @@ def test_a_large_write_comes_in_messages_that_any_client_takes(deployment):
     replies = api.call(deployment.address, "Subscribe", table="large", stop_at_end=True)
     assert [t for r in replies for c in r.changes for t in c.write.times] == list(range(6000))
     assert replies[-1].caught_up
+    assert [reply.partial for reply in replies if reply.changes][-2:] == [True, False]
 
 
 def test_a_cursor_that_is_not_this_tables_is_refused_and_kept(deployment, tmp_path):

@@ -331,9 +331,9 @@ MUTATIONS = [
     ),
     Mutation(
         12,
-        "Repair.WaitsWhileTheShardCannotDoWithoutTheReplica",
-        "node/replication/membership.cc",
-        "if (others < std::min(",
-        "if (others + 1 < std::min(",
+        "Repair.WaitsWhileTheReplicaCannotBeDroppedFromTheSet",
+        "node/replication/leader.cc",
+        "none_to_spare || !",
+        "!none_to_spare || !",
     ),
 ]

@@ -50,10 +50,23 @@ TEST_F(Repair, WaitsWhileTheShardCannotDoWithoutTheReplica) {
   AwaitRepair(b);
 }
 
-TEST_F(Repair, KeepsARecordThatTheReplicaHasAcknowledgedButIsNotCommittedYet) {
+TEST_F(Repair, WaitsWhileTheReplicaCannotBeDroppedFromTheSet) {
   Begin();
-  // With `b` kept in the set, the write is committed on its word once `a` has synced it too.
   a->link.loses_swaps = true;
+  Damage(b);
+  for (int i = 0; i < 5; ++i) {
+    Run(1s);
+    AwaitOk(Write(a));
+  }
+  EXPECT_EQ(Count("repairs"), 0);
+  a->link.loses_swaps = false;
+  AwaitRepair(b);
+}
+
+TEST_F(Repair, KeepsARecordThatTheReplicaHasAcknowledgedButIsNotCommittedYet) {
+  // So `b` stays in the set, and the write is committed on its word once `a` has synced it too.
+  settings.controller.replicas = 2;
+  Begin();
   a->disk_stalled = true;
   const Answer write = Write(a);
   Await([&] { return Logged(b) == Logged(a); });
@@ -64,7 +77,7 @@ TEST_F(Repair, KeepsARecordThatTheReplicaHasAcknowledgedButIsNotCommittedYet) {
     EXPECT_FALSE(StatusOf(b).fetching_snapshot);
     return scheduler.Elapsed() >= until;
   });
-  a->link.loses_swaps = a->disk_stalled = false;
+  a->disk_stalled = false;
   AwaitOk(write);
   AwaitRepair(b);
 }

@@ -128,6 +128,32 @@ TEST_F(ScrubTest, ADamagedPartOfTheLogIsSetAsideOnceItsRecordsAreFlushed) {
   }
 }
 
+TEST_F(ScrubTest, ARecordThatIsNotCommittedOutlastsItsDamagedSegment) {
+  const TableBatch batch = Point("pump", 9, 9);
+  ASSERT_OK_AND_ASSIGN(const WalTicket ticket,
+                       store->Append({store.NextRecord(EncodeByShard("root", {&batch, 1}, 3)[0])}));
+  ASSERT_OK(store->Sync(ticket));
+  const std::string segment =
+      fmt::format("/data/wal/wal.{:06}", LoadCatalog(store->catalog())->first_wal_segment);
+  store.fs.FlipByte(segment, 100);
+  ASSERT_THAT(store->Scrub()->damage, SizeIs(1));
+  RunJobsForAWhile();
+  EXPECT_THAT(store.Files(".damaged"), ElementsAre(segment + ".damaged"));
+  ASSERT_OK(store.OpenWithoutCommitting());
+  EXPECT_EQ(store.Everything().value(), whole);
+  ASSERT_OK(store.Open());
+  EXPECT_THAT(store.Everything().value(), SizeIs(whole.size() + 1));
+}
+
+TEST_F(ScrubTest, AFileThatCannotBeOpenedCountsAsDamagedAndThePassGoesOn) {
+  const std::string path = FileOfPump(".tsfile");
+  ASSERT_OK(store.fs.RemoveFile(path));
+  ASSERT_OK(store.fs.CreateDirectory(path));
+  store.fs.FlipByte(FileOfPump(".tbd"), 20'000);
+  EXPECT_THAT(store->Scrub()->damage, ElementsAre(HasSubstr(path), HasSubstr(".tbd")));
+  EXPECT_THAT(store->Status().problems, SizeIs(2));
+}
+
 TEST_F(ScrubTest, ADamagedHeaderOfTheDirectoryIsWrittenAgain) {
   store.fs.FlipByte("/data/turdb.meta", 3);
   EXPECT_THAT(store->Scrub()->damage, ElementsAre(HasSubstr("turdb.meta")));
