@@ -6,6 +6,8 @@
 #include <rocksdb/table.h>
 #include <rocksdb/write_batch.h>
 
+#include <algorithm>
+
 #include "common/status.h"
 #include "storage/catalog/rocksdb_env.h"
 #include "storage/catalog/rocksdb_writer.h"
@@ -32,6 +34,11 @@ rocksdb::Options OptionsFor(const KeyValueStore::Options& wanted, rocksdb::Env& 
   options.stats_persist_period_sec = 0;
   options.write_buffer_size = wanted.memory_bytes / 4;
   options.max_write_buffer_number = 2;
+  // The defaults suit buffers of 64 MiB. With small ones, every few would rewrite the whole
+  // catalog.
+  options.target_file_size_base = std::max<uint64_t>(options.write_buffer_size / 2, 1 << 20);
+  options.target_file_size_multiplier = 2;
+  options.max_bytes_for_level_base = 4 * options.target_file_size_base;
   options.compression = rocksdb::kLZ4Compression;
 
   rocksdb::BlockBasedTableOptions table;
