@@ -7,14 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import grpc
-import pytest
 from reflected_api import Api, column
 
+from support.memory import MIB, check_peaks
 from support.server import Server
-
-MIB = 1 << 20
-# What the memory budget does not count: code and libraries, stacks, and the allocator's slack.
-OVERHEAD_BYTES = 48 * MIB
 
 
 def request(
@@ -169,9 +165,4 @@ def test_100000_devices_are_sealed_within_the_memory_limit(
     sealed = server.data_dir.glob("root/*.tsfile")
     assert sum(len(chunk.findall(path.read_bytes())) for path in sealed) == devices
 
-    if b"libasan" in Path(f"/proc/{server.pid}/maps").read_bytes():
-        pytest.skip("AddressSanitizer's own memory hides the server's")
-    peak = re.search(r"VmHWM:\s+(\d+) kB", Path(f"/proc/{server.pid}/status").read_text())
-    assert peak is not None
-    print(f"peak resident memory: {int(peak[1]) >> 10} MiB")
-    assert int(peak[1]) << 10 <= limit + OVERHEAD_BYTES
+    check_peaks(limit, "100,000 devices", server.pid)

@@ -15,7 +15,8 @@ PROTOS = Path(__file__).resolve().parents[2] / "protos"
 
 
 @functools.cache
-def _messages() -> dict[str, Any]:
+def messages() -> dict[str, Any]:
+    """The classes of its messages, by full name."""
     command = ["protoc", f"-I{PROTOS}", "-o/dev/stdout", "varve/v1/varve.proto"]
     files = descriptor_pb2.FileDescriptorSet.FromString(subprocess.check_output(command))
     return dict(message_factory.GetMessages(files.file))
@@ -34,8 +35,8 @@ def write(address: str, table: str, values: Mapping[str, int], request_id: bytes
 
 def call(address: str, method: str, **request: Any) -> list[Any]:
     """One attempt at a method that takes one message. Returns its replies."""
-    sent = _messages()[f"varve.v1.{method}Request"](**request)
-    reply = _messages()[f"varve.v1.{method}Response"]
+    sent = messages()[f"varve.v1.{method}Request"](**request)
+    reply = messages()[f"varve.v1.{method}Response"]
     with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
         invoke = channel.unary_stream(f"/varve.v1.Varve/{method}", None, reply.FromString)
         return list(invoke(sent.SerializeToString(), timeout=PATIENCE_SECONDS))
