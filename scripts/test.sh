@@ -26,7 +26,6 @@ dev_test() {
       ;;
     asan | tsan)
       dev_build "$suite"
-      require_etcd
       run_ctest "$suite"
       ;;
     interop)

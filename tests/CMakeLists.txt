@@ -41,6 +41,4 @@ set_source_files_properties(
   ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/varve_simulation_tests.dir/Unity/unity_scenarios_cxx.cxx
   PROPERTIES COMPILE_OPTIONS -O0)
 
-if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/chaos/CMakeLists.txt)
-  add_subdirectory(chaos)
-endif()
+add_subdirectory(chaos)
