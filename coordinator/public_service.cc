@@ -215,8 +215,8 @@ class PublicService final : public v1::Varve::Service {
 
   grpc::Status WriteOne(ServerContext* context, WriteCall* call) {
     return write_.Run([&]() -> absl::Status {
-      auto arrival = intake_.Receive([&](grpc::ByteBuffer& bytes) {
-        return stalls_.Run([&] { return call->Read(&bytes); }, [&] { context->TryCancel(); });
+      auto arrival = intake_.Receive([&](Intake::Arrival& next) {
+        return stalls_.Run([&] { return call->Read(&next.bytes); }, [&] { context->TryCancel(); });
       });
       if (!arrival.ok()) return Told(*context, NotWritten(arrival.status()));
       v1::WriteResponse response;
@@ -229,10 +229,12 @@ class PublicService final : public v1::Varve::Service {
   grpc::Status WriteEach(ServerContext* context, WriteCall* stream) {
     grpc::Status status;
     while (status.ok()) {
-      auto arrival =
-          intake_.ReceiveNext([&](grpc::ByteBuffer& bytes) { return stream->Read(&bytes); });
-      if (!arrival.ok()) break;
+      auto arrival = intake_.Receive([&](Intake::Arrival& next) {
+        return idlers_.Run([&] { return stream->Read(&next.bytes); }, [&] { next.claim.Set(0); });
+      });
+      if (absl::IsCancelled(arrival.status())) break;
       status = write_stream_.Run([&]() -> absl::Status {
+        if (!arrival.ok()) return Told(*context, NotWritten(arrival.status()));
         v1::WriteResponse response;
         VARVE_RETURN_IF_ERROR(
             Told(*context, ServeWrite(coordinator_, intake_, *arrival, response)));
@@ -246,6 +248,8 @@ class PublicService final : public v1::Varve::Service {
   Coordinator& coordinator_;
   std::atomic<uint64_t> subscriptions_ = 0;
   StallGuard stalls_;
+  // Takes back the room that is held for a stream which has nothing to send.
+  StallGuard idlers_{std::chrono::seconds(1)};
   Intake intake_{coordinator_.environment.budget};
   MemoryShare replies_{coordinator_.environment.budget,
                        coordinator_.environment.budget.limit() / 4};

@@ -197,8 +197,8 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
     // followers.
     constexpr uint64_t kCopies = 5;
     return write_.Run([&]() -> absl::Status {
-      VARVE_ASSIGN_OR_RETURN(auto arrival, intake_.Receive([&](grpc::ByteBuffer& bytes) {
-        return call->Read(&bytes);
+      VARVE_ASSIGN_OR_RETURN(auto arrival, intake_.Receive([&](Intake::Arrival& next) {
+        return call->Read(&next.bytes);
       }));
       Reservation memory(budget_);
       VARVE_RETURN_IF_ERROR(intake_.Admit(

@@ -27,13 +27,9 @@ absl::StatusOr<Intake::Arrival> Intake::Receive(const Read& read) {
   }
 }
 
-absl::StatusOr<Intake::Arrival> Intake::ReceiveNext(const Read& read) {
-  return ReadInto(share_.Empty(), read);
-}
-
 absl::StatusOr<Intake::Arrival> Intake::ReadInto(MemoryShare::Claim claim, const Read& read) {
   Arrival arrival{.claim = std::move(claim)};
-  if (!read(arrival.bytes)) return absl::CancelledError("the caller sent no message");
+  if (!read(arrival)) return absl::CancelledError("the caller sent no message");
   const uint64_t size = arrival.bytes.Length();
   arrival.claim.Set(size);
   const uint64_t expected = expected_;

@@ -21,7 +21,8 @@ class Intake {
     MemoryShare::Claim claim;
     grpc::ByteBuffer bytes;
   };
-  using Read = std::function<bool(grpc::ByteBuffer&)>;
+  // Fills in the bytes. It may give up the claim if they are long in coming.
+  using Read = std::function<bool(Arrival&)>;
 
   // `budget` must outlive it.
   explicit Intake(MemoryBudget& budget) : budget_(budget), share_(budget, budget.limit() / 4) {}
@@ -29,8 +30,6 @@ class Intake {
   // Waits for room, and then calls `read`. A size is not known before the message has arrived, so
   // the room is that of the largest recent one. CANCELLED if no message comes.
   absl::StatusOr<Arrival> Receive(const Read& read);
-  // For a stream, which may be idle for long and so holds no room while it reads.
-  absl::StatusOr<Arrival> ReceiveNext(const Read& read);
 
   // Waits for `bytes` in all, which take the place of the arrival's own memory.
   absl::Status Admit(Arrival& arrival, uint64_t bytes, Reservation& memory);
