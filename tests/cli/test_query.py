@@ -163,8 +163,8 @@ def test_lists_databases_tables_fields_and_devices(fleet: Server) -> None:
 
     fleet.run("import", "-", "--db", "other", stdin='log note="x" 1\n')
     assert sorted(rows("databases")[1:]) == [["other"], ["root"]]
-    assert rows("table list") == [["table", "fields"], ["cpu", "2"]]
-    assert rows("table list --db other")[1:] == [["log", "1"]]
+    assert rows("table list") == [["table", "fields", "retention"], ["cpu", "2", ""]]
+    assert rows("table list --db other")[1:] == [["log", "1", ""]]
     assert rows("table show cpu") == [["field", "type"], ["temp", "DOUBLE"], ["load", "INT64"]]
     assert rows("devices cpu") == [["device", "tags"], [A, A], [B, B]]
     assert rows("devices cpu --where host=b")[1:] == [[B, B]]
