@@ -78,9 +78,11 @@ bool NodeSurvey::IsDown(NodeId node) const {
   return !IsPresent(map_, node) || map_.present.at(node).leaving;
 }
 
-// A node that has only changed its address has restarted, and knows its cluster.
+// A node without slots is new, even if it has restarted since, unless there are too few slots to go
+// round. Then it may be a spare that has only changed its address.
 bool NodeSurvey::IsNew(NodeId node) const {
   if (StateOf(node) != NodeState::kReady || slots_.contains(node)) return false;
+  if (map_.nodes.size() <= size_t{map_.cluster.shards} * map_.cluster.replicas) return true;
   const Presence& presence = map_.present.at(node);
   return presence.start == Start{1} || presence.cluster == ClusterId{};
 }

@@ -172,6 +172,14 @@ TEST(PlanTest, RebuildsAWipedNodeAtOnceEvenIfItsOldLeaseLingers) {
   EXPECT_FALSE(cluster.map.nodes.contains(kFirst));
 }
 
+TEST(PlanTest, RebuildsAWipedNodeAtOnceEvenIfItHasRestartedSince) {
+  ModelCluster cluster("   ");
+  cluster.Restart(cluster.Add(' ', cluster.map.nodes[kFirst].address));
+  cluster.Kill(kFirst);
+  EXPECT_EQ(cluster.Settle(), 16);
+  cluster.ExpectBalanced();
+}
+
 TEST(PlanTest, SwappingAddressesMovesNothing) {
   // One of these nodes holds no replica.
   for (const NodeId early : {kFirst, kSecond, kThird, NodeId{4}}) {
