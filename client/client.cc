@@ -189,6 +189,10 @@ absl::Status Client::DropTable(std::string_view table) const {
   v1::DropTableRequest request;
   request.set_database(options().database);
   request.mutable_table()->assign(table);
+  const absl::StatusOr<Table> found = GetTable(table);
+  if (!absl::IsNotFound(found.status())) VARVE_RETURN_IF_ERROR(found.status());
+  // No table has the ID 0, so that only finishes a drop that was cut short.
+  request.add_table_ids(found.ok() ? found->id : 0);
   return Call(*transport_, &Stub::DropTable, request, Patience::kAttemptTimeout,
               absl::StatusCode::kNotFound)
       .status();
@@ -197,6 +201,12 @@ absl::Status Client::DropTable(std::string_view table) const {
 absl::Status Client::DropDatabase() const {
   v1::DropDatabaseRequest request;
   request.set_database(options().database);
+  v1::ListTablesRequest listing;
+  listing.set_database(options().database);
+  listing.set_fresh(true);
+  VARVE_ASSIGN_OR_RETURN(const auto listed, Call(*transport_, &Stub::ListTables, listing));
+  request.add_table_ids(0);
+  for (const v1::Table& table : listed.tables()) request.add_table_ids(table.id());
   return Call(*transport_, &Stub::DropDatabase, request, Patience::kUnlimited,
               absl::StatusCode::kNotFound)
       .status();

@@ -132,6 +132,7 @@ absl::StatusOr<QueryPlan> PlanQuery(const v1::QueryRequest& request, std::string
   QueryPlan plan{.spec = {.database = std::string(database),
                           .table = request.table(),
                           .token = schema.settings().token,
+                          .retention_token = schema.settings().retention_token,
                           .descending = request.descending(),
                           .limit = request.limit()}};
   QuerySpec& spec = plan.spec;

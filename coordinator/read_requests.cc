@@ -55,7 +55,7 @@ absl::Status ServeQuery(Coordinator& coordinator, const v1::QueryRequest& reques
   VARVE_ASSIGN_OR_RETURN(const auto database, CheckTableOf(request, coordinator.limits));
   absl::Status status = RunQuery(coordinator, request, database, reply);
   if (absl::IsAborted(status) && !reply.HasBeenAnswered()) {
-    // The cached schema was that of a table which has been dropped.
+    // The cached schema was from before a drop, or a change of retention.
     VARVE_RETURN_IF_ERROR(coordinator.schemas.Load(database, request.table()).status());
     status = RunQuery(coordinator, request, database, reply);
   }

@@ -94,8 +94,11 @@ class Subscription {
     for (const auto& [node, shards] : led) {
       std::vector<ShardChanges> changes = Ask(*map, node, shards, starting);
       for (size_t i = 0; i < shards.size(); ++i) {
-        if (absl::IsOutOfRange(changes[i].status))
+        if (absl::IsOutOfRange(changes[i].status)) {
           AskFollowers(*map, shards[i], starting, changes[i]);
+        } else if (starting && request_.cursor().empty() && !request_.from_now()) {
+          FindOldestStart(*map, shards[i], changes[i]);
+        }
         VARVE_RETURN_IF_ERROR(Take(shards[i], std::exchange(changes[i], {})));
       }
     }
@@ -143,6 +146,21 @@ class Subscription {
           "still have record {}, {}",
           Raw(shard), NameNode(map, slot.node), next,
           own.status.ok() ? "is behind" : "does not answer"));
+    }
+  }
+
+  // For the same reason, the leader's log need not be the one that reaches furthest back.
+  void FindOldestStart(const ShardMap& map, ShardId shard, ShardChanges& changes) {
+    const ShardRecord& record = map.shards[Raw(shard)];
+    for (const Slot& slot : record.replicas) {
+      if (!changes.status.ok() || changes.reached.sequence == Sequence{}) return;
+      if (slot.node == record.leader.node) continue;
+      const ShardChanges own = Ask(map, slot.node, {&shard, 1}, /*starting=*/true).front();
+      // The log of one that is far behind may end before the leader's begins.
+      if (own.status.ok() && own.reached.sequence < changes.reached.sequence &&
+          own.committed >= changes.reached.sequence) {
+        changes.reached = own.reached;
+      }
     }
   }
 

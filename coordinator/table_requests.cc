@@ -16,6 +16,11 @@ absl::Status DescribeTable(std::string_view name, const absl::StatusOr<Tables::S
   return absl::OkStatus();
 }
 
+template <typename Request>
+std::vector<uint64_t> IdsOf(const Request& request) {
+  return {request.table_ids().begin(), request.table_ids().end()};
+}
+
 }  // namespace
 
 absl::Status Serve(Coordinator& coordinator, const v1::ListDatabasesRequest& request,
@@ -67,13 +72,14 @@ absl::Status Serve(Coordinator& coordinator, const v1::AlterTableRequest& reques
 absl::Status Serve(Coordinator& coordinator, const v1::DropTableRequest& request,
                    v1::DropTableResponse& /*response*/) {
   VARVE_ASSIGN_OR_RETURN(const auto database, CheckTableOf(request, coordinator.limits));
-  return coordinator.tables.Drop(database, request.table());
+  return coordinator.tables.Drop(database, request.table(), IdsOf(request));
 }
 
 absl::Status Serve(Coordinator& coordinator, const v1::DropDatabaseRequest& request,
                    v1::DropDatabaseResponse& response) {
   VARVE_RETURN_IF_ERROR(CheckName("database name", request.database(), coordinator.limits));
-  VARVE_ASSIGN_OR_RETURN(const auto tables, coordinator.tables.DropDatabase(request.database()));
+  VARVE_ASSIGN_OR_RETURN(const auto tables,
+                         coordinator.tables.DropDatabase(request.database(), IdsOf(request)));
   response.mutable_tables()->Add(tables.begin(), tables.end());
   return absl::OkStatus();
 }

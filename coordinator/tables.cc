@@ -144,30 +144,36 @@ absl::StatusOr<Tables::Schema> Tables::Alter(std::string_view database, std::str
 }
 
 absl::StatusOr<SchemaStore::Record> Tables::BeginDrop(std::string_view database,
-                                                      std::string_view table) {
+                                                      std::string_view table,
+                                                      std::span<const uint64_t> ids) {
   SchemaStore::Record record{std::string(database), std::string(table)};
   VARVE_ASSIGN_OR_RETURN(record.schema, schemas_.Update(database, table, [&](TableSchema& schema) {
-    if (schema.settings().state == TableState::kDropped) return NoSuchTable(database, table);
+    const TableSettings& settings = schema.settings();
+    const bool is_other = settings.state == TableState::kLive && !ids.empty() &&
+                          std::ranges::count(ids, Raw(settings.token)) == 0;
+    if (settings.state == TableState::kDropped || is_other) return NoSuchTable(database, table);
     schema.settings().state = TableState::kDropping;
     return absl::OkStatus();
   }));
   return record;
 }
 
-absl::Status Tables::Drop(std::string_view database, std::string_view table) {
+absl::Status Tables::Drop(std::string_view database, std::string_view table,
+                          std::span<const uint64_t> ids) {
   VARVE_RETURN_IF_ERROR(router_.Map().status());
-  VARVE_ASSIGN_OR_RETURN(const SchemaStore::Record record, BeginDrop(database, table));
+  VARVE_ASSIGN_OR_RETURN(const SchemaStore::Record record, BeginDrop(database, table, ids));
   return Annotate(Settle({&record, 1}), "the table is gone, but not yet from every shard");
 }
 
-absl::StatusOr<std::vector<std::string>> Tables::DropDatabase(std::string_view database) {
+absl::StatusOr<std::vector<std::string>> Tables::DropDatabase(std::string_view database,
+                                                              std::span<const uint64_t> ids) {
   VARVE_RETURN_IF_ERROR(router_.Map().status());
   VARVE_ASSIGN_OR_RETURN(const auto records, schemas_.ListRecords());
   std::vector<SchemaStore::Record> dropping;
   std::vector<std::string> names;
   for (const SchemaStore::Record& record : records) {
     if (record.database != database) continue;
-    auto begun = BeginDrop(database, record.table);
+    auto begun = BeginDrop(database, record.table, ids);
     if (absl::IsNotFound(begun.status())) continue;
     VARVE_ASSIGN_OR_RETURN(dropping.emplace_back(), std::move(begun));
     names.push_back(record.table);

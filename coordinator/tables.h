@@ -31,9 +31,12 @@ class Tables {
                                 std::span<const Field> fields, int64_t retention);
   absl::StatusOr<Schema> Alter(std::string_view database, std::string_view table,
                                std::span<const Field> added, std::optional<int64_t> retention);
-  absl::Status Drop(std::string_view database, std::string_view table);
+  // If there are `ids`, these two take a table that has another for missing.
+  absl::Status Drop(std::string_view database, std::string_view table,
+                    std::span<const uint64_t> ids);
   // Returns the names of its tables.
-  absl::StatusOr<std::vector<std::string>> DropDatabase(std::string_view database);
+  absl::StatusOr<std::vector<std::string>> DropDatabase(std::string_view database,
+                                                        std::span<const uint64_t> ids);
 
   // A failure tells its outcome (common/write_outcome.h).
   absl::Status Delete(Deletion deletion, RequestId request);
@@ -45,7 +48,8 @@ class Tables {
  private:
   absl::Status AddFields(std::string_view table, std::span<const Field> fields,
                          TableSchema& schema) const;
-  absl::StatusOr<SchemaStore::Record> BeginDrop(std::string_view database, std::string_view table);
+  absl::StatusOr<SchemaStore::Record> BeginDrop(std::string_view database, std::string_view table,
+                                                std::span<const uint64_t> ids);
 
   SchemaStore& schemas_;
   Router& router_;

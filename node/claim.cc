@@ -24,8 +24,16 @@ absl::Status CopySavedSchemas(Store& store, SchemaStore& to) {
 absl::Status DeclareStoredFields(Store& store, SchemaStore& to) {
   VARVE_ASSIGN_OR_RETURN(const auto schemas, store.Schemas());
   for (const auto& [name, fields] : schemas) {
-    VARVE_RETURN_IF_ERROR(
-        to.Declare(name.database, name.table, fields, {.fields = UINT64_MAX}).status());
+    VARVE_ASSIGN_OR_RETURN(const auto declared,
+                           to.Declare(name.database, name.table, fields, {.fields = UINT64_MAX}));
+    for (const Field& field : fields) {
+      const FieldType other = declared->TypeOf(field.name).value_or(field.type);
+      if (other == field.type) continue;
+      return absl::FailedPreconditionError(fmt::format(
+          "field {} of table {} is {} here but {} on another node, so one of them missed a drop; "
+          "empty etcd again, and recover without the node that was away",
+          Quoted(field.name), Quoted(name.table), TypeName(field.type), TypeName(other)));
+    }
   }
   return absl::OkStatus();
 }

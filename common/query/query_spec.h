@@ -30,8 +30,9 @@ struct QuerySpec {
   std::vector<Field> fields;
   TimeRange range;
   bool include_tags = false;
-  // That of the schema which the fields came from.
+  // Those of the schema which the fields and the range came from.
   Token token{};
+  Token retention_token{};
   // Only the rows for which all of these hold. There are at most kMaxConditions.
   std::vector<Condition> filter;
   // The result's times are negated, so that its ascending order is from newest to oldest.

@@ -92,6 +92,7 @@ void ToProto(const NodeQuery& query, node_v1::QueryRequest& out) {
   out.set_max_time(spec.range.max);
   out.set_include_tags(spec.include_tags);
   out.set_token(Raw(spec.token));
+  out.set_retention_token(Raw(spec.retention_token));
   for (const Condition& condition : spec.filter) {
     node_v1::Condition& added = *out.add_filter();
     ToProto(condition.field, *added.mutable_field());
@@ -126,6 +127,7 @@ absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request) {
                .range = {request.min_time(), request.max_time()},
                .include_tags = request.include_tags(),
                .token = Token{request.token()},
+               .retention_token = Token{request.retention_token()},
                .descending = request.descending(),
                .limit = request.limit(),
                .buckets = {request.every(), request.every_months(), request.time_zone()},

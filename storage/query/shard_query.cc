@@ -162,7 +162,7 @@ absl::StatusOr<std::unique_ptr<ResultStream>> QueryShard(
   auto results = std::make_unique<DeviceResults>(
       context, shard.Snapshot({spec.database, spec.table}, spec.devices.ids));
   // After the snapshot, which may have points of the table's next life.
-  VARVE_RETURN_IF_ERROR(shard.CheckTokens({&spec.token, 1}));
+  VARVE_RETURN_IF_ERROR(shard.CheckTokens(std::array{spec.token, spec.retention_token}));
   VARVE_RETURN_IF_ERROR(results->Open());
   if (!IsGrouped(spec)) return results;
   return GroupDevices(std::move(results), std::move(context));

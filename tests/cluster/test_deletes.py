@@ -1,6 +1,9 @@
 """Deletes and drops while part of a cluster is away."""
 
+import time
+
 from support.cluster import NO_RETRY
+from support.relay import Relay
 
 
 def test_a_follower_that_missed_a_delete_does_not_bring_the_points_back(new_cluster):
@@ -65,3 +68,21 @@ def test_a_drop_that_was_cut_short_is_finished_unasked(cluster):
     cluster.start()
     cluster.wait_until(lambda: cluster.coordinator.post('t v="new" 2').status == 204, "it is gone")
     assert cluster.coordinator.query("t") == [["2", "", "new"]]
+
+
+def test_a_coordinator_that_missed_a_longer_retention_gives_no_partial_answer(cluster):
+    first = cluster.coordinator
+    first.run("table", "create", "t", "--retention", "1h")
+    relay = Relay(cluster.etcd.urls.removeprefix("http://"))
+    cut_off = cluster.add_coordinator()
+    cut_off.etcd_urls = f"http://{relay.address}"
+    cut_off.start()
+    cut_off.await_ready()
+    cut_off.write("t v=1i")
+    relay.connected = False
+    first.run("table", "alter", "t", "--retention", "9h")
+    first.write(f"t v=2i {time.time_ns() - 5 * 3600 * 10**9}")
+    assert cut_off.run("query", "t", "--fields=v", *NO_RETRY, status=1).stdout == ""
+    relay.connected = True
+    assert [row[2] for row in cut_off.query("t", "--fields=v")] == ["2", "1"]
+    relay.close()

@@ -133,3 +133,16 @@ def test_a_leader_whose_log_has_moved_on_leaves_old_changes_to_its_followers(new
     assert cluster.status_of(forgetful)["leads"] > 0
     changes = deployment.tail("t", "--cursor-file", tmp_path / "cursor")
     assert sorted(values(changes)) == list(range(50))
+
+
+def test_it_starts_at_the_oldest_change_that_any_replica_retains(cluster):
+    forgetful = cluster.nodes[0]
+    forgetful.stop()
+    forgetful.arguments += ["--log-retention-size", "0"]
+    cluster.start()
+    front = cluster.coordinator
+    front.write("".join(f"t,d={device} v=1i 1\n" for device in range(50)))
+    front.run("flush", "--seal")
+    cluster.wait_until(lambda: not any(forgetful.data_dir.glob("log/*/*.sst")), "its log is gone")
+    assert cluster.status_of(forgetful)["leads"] > 0
+    assert len(front.run("tail", "t", "--no-follow").stdout.splitlines()) == 50

@@ -125,3 +125,16 @@ def test_points_expire_unasked_and_their_files_and_devices_go(deployment):
     copies = len(deployment.data_dirs)
     deployment.wait_until(lambda: len(deployment.files("root/brief.*")) == copies, "a file is gone")
     deployment.run("table", "drop", "brief")
+
+
+def test_a_repeated_drop_spares_a_table_that_was_made_anew(deployment):
+    deployment.write("again v=1i 1", "repeats")
+    named = {"database": "repeats", "table": "again"}
+    [table] = api.call(deployment.address, "GetTable", **named)
+    api.call(deployment.address, "DropTable", **named, table_ids=[table.id])
+    deployment.write("again v=2i 2", "repeats")
+    for method, request in (("DropTable", named), ("DropDatabase", {"database": "repeats"})):
+        with pytest.raises(grpc.RpcError) as refusal:
+            api.call(deployment.address, method, **request, table_ids=[table.id])
+        assert refusal.value.code() == grpc.StatusCode.NOT_FOUND
+    assert deployment.query("again", "--db", "repeats") == [["2", "", "2"]]
