@@ -7,8 +7,14 @@
 
 namespace varve::client {
 
-WriteQueue::WriteQueue(Client client, size_t capacity)
-    : client_(std::move(client)),
+BatchSender SenderTo(Client client) {
+  return [client = std::move(client)](const TableBatch& each) {
+    return client.Write(each.table, each.batch);
+  };
+}
+
+WriteQueue::WriteQueue(BatchSender send, size_t capacity)
+    : send_(std::move(send)),
       capacity_(std::max<size_t>(capacity, 1)),
       sender_([this] { SendAll(); }) {}
 
@@ -62,7 +68,7 @@ void WriteQueue::SendAll() {
     // Appending to a deque leaves references to its elements valid.
     const TableBatch& next = batches_.front();
     lock.unlock();
-    absl::Status sent = client_.Write(next.table, next.batch);
+    absl::Status sent = send_(next);
     lock.lock();
     status_ = std::move(sent);
     if (status_.ok()) {

@@ -3,6 +3,7 @@
 #include <condition_variable>
 #include <cstdint>
 #include <deque>
+#include <functional>
 #include <mutex>
 #include <thread>
 #include <vector>
@@ -18,6 +19,11 @@ struct WriteTotals {
   uint64_t points = 0;
 };
 
+// Stores one batch. A program's own can count, divert or drop them.
+using BatchSender = std::function<absl::Status(const TableBatch&)>;
+// The usual one, which calls Client::Write().
+BatchSender SenderTo(Client client);
+
 // Writes whole batches on a thread of its own, one at a time and in order. Writer is built on it;
 // use it directly for data that is already in columns. Thread-safe.
 //
@@ -25,7 +31,9 @@ struct WriteTotals {
 class WriteQueue {
  public:
   // Push() waits while `capacity` batches are unacknowledged.
-  explicit WriteQueue(Client client, size_t capacity = 2);
+  explicit WriteQueue(Client client, size_t capacity = 2)
+      : WriteQueue(SenderTo(std::move(client)), capacity) {}
+  explicit WriteQueue(BatchSender send, size_t capacity = 2);
   WriteQueue(const WriteQueue&) = delete;
   WriteQueue& operator=(const WriteQueue&) = delete;
   // Sends what is queued. Logs an error if that leaves a failure that no call has returned.
@@ -48,7 +56,7 @@ class WriteQueue {
   void SendAll();
   absl::Status ReportLocked();
 
-  const Client client_;
+  const BatchSender send_;
   const size_t capacity_;
 
   mutable std::mutex mutex_;

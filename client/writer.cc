@@ -49,12 +49,12 @@ Batch TakeRows(Batch& batch) {
 
 }  // namespace
 
-Writer::Writer(Client client, std::string_view table, const WriterOptions& options)
+Writer::Writer(BatchSender send, std::string_view table, const WriterOptions& options)
     : table_(table),
       limits_(options.limits),
       batch_bytes_(std::min(options.batch_bytes, limits_.request_bytes / kBatchesPerRequestLimit)),
       batch_serial_(NewBatchSerial()),
-      queue_(std::move(client), options.pending_batches) {}
+      queue_(std::move(send), options.pending_batches) {}
 
 Writer::~Writer() {
   if (flushed_ || !status_.ok()) return;

@@ -65,7 +65,9 @@ struct NamedValue {
 // status() and every later call return that failure, and TakeUnsent() has the rows.
 class Writer {
  public:
-  Writer(Client client, std::string_view table, const WriterOptions& options = {});
+  Writer(Client client, std::string_view table, const WriterOptions& options = {})
+      : Writer(SenderTo(std::move(client)), table, options) {}
+  Writer(BatchSender send, std::string_view table, const WriterOptions& options = {});
   Writer(const Writer&) = delete;
   Writer& operator=(const Writer&) = delete;
   // Call Close() first. Otherwise this sends what is left and logs a warning, and an error too if
