@@ -83,13 +83,12 @@ std::optional<Word> ParseBoolean(std::string_view text) {
   return {};
 }
 
+// Without a decimal mark, digits in groups could as well be an address or a telephone number.
 bool IsCommaNumber(std::string_view text) {
-  // Besides digits: the marks, and the bytes of the no-break spaces, that group thousands.
-  constexpr std::string_view kAllowed = "0123456789,.'\u00A0\u202F";
-  text = WithoutSign(text);
-  return !text.empty() && absl::ascii_isdigit(text.front()) && absl::ascii_isdigit(text.back()) &&
-         text.find(',') != std::string_view::npos &&
-         text.find_first_not_of(kAllowed) == std::string_view::npos;
+  if (text.find(',') == std::string_view::npos) {
+    return text.find('.') != std::string_view::npos && Ungrouped(text, '.');
+  }
+  return ReadFloating<double>(text, ',') || Ungrouped(text, ',') || Ungrouped(text, '.');
 }
 
 bool IsPlaceholder(std::string_view text) {
@@ -100,6 +99,9 @@ bool IsPlaceholder(std::string_view text) {
 }  // namespace
 
 std::optional<Word> ParseCell(std::string_view text, FieldType type, NumberStyle style) {
+  std::optional<std::string> ungrouped;
+  if (style.grouped) ungrouped = Ungrouped(text, style.decimal_point);
+  if (ungrouped) text = *ungrouped;
   switch (type) {
     case FieldType::kDouble:
       return ParseFloating<double>(text, style);
@@ -118,15 +120,49 @@ std::optional<Word> ParseCell(std::string_view text, FieldType type, NumberStyle
   return {};
 }
 
-CellKind Classify(std::string_view text, char decimal_point) {
-  if (const std::optional<double> real = ReadFloating<double>(text, decimal_point)) {
-    if (*real != std::trunc(*real) || !ParseInteger(text, decimal_point)) return CellKind::kReal;
+std::optional<std::string> Ungrouped(std::string_view text, char decimal_point) {
+  const auto digits = [&] {
+    return std::ranges::find_if_not(text, absl::ascii_isdigit) - text.begin();
+  };
+  const std::string_view whole = text;
+  text = WithoutSign(text);
+  if (text.starts_with('0') || digits() == 0 || digits() > 3) return {};
+  text.remove_prefix(digits());
+  const std::array<std::string_view, 5> marks = {decimal_point == '.' ? "," : ".", "'", " ",
+                                                 "\u00A0", "\u202F"};
+  const auto* const mark =
+      std::ranges::find_if(marks, [&](std::string_view each) { return text.starts_with(each); });
+  if (mark == marks.end()) return {};
+  std::string number(whole.begin(), text.begin());
+  for (; text.starts_with(*mark); text.remove_prefix(3)) {
+    text.remove_prefix(mark->size());
+    if (digits() != 3) return {};
+    number += text.substr(0, 3);
+  }
+  number += text;
+  if (text.starts_with(decimal_point)) text.remove_prefix(1);
+  return digits() == std::ssize(text) ? std::optional(number) : std::nullopt;
+}
+
+std::string_view Trimmed(std::string_view text) {
+  constexpr std::string_view kNoBreak = "\u00A0";
+  const auto blank = [](char c) { return c == ' ' || c == '\t'; };
+  while (!text.empty() && (blank(text.front()) || text.starts_with(kNoBreak))) {
+    text.remove_prefix(blank(text.front()) ? 1 : kNoBreak.size());
+  }
+  while (!text.empty() && (blank(text.back()) || text.ends_with(kNoBreak))) {
+    text.remove_suffix(blank(text.back()) ? 1 : kNoBreak.size());
+  }
+  return text;
+}
+
+CellKind Classify(std::string_view text) {
+  if (const std::optional<double> real = ReadFloating<double>(text, '.')) {
+    if (*real != std::trunc(*real) || !ParseInteger(text, '.')) return CellKind::kReal;
     return IsRoundedWhole(text, *real) ? CellKind::kLargeWhole : CellKind::kWhole;
   }
   if (ParseBoolean(text)) return CellKind::kBoolean;
   if (IsCommaNumber(text)) return CellKind::kCommaNumber;
-  // With a decimal comma, "1.234" is as doubtful as "1,234" is without.
-  if (decimal_point != '.' && ReadFloating<double>(text, '.')) return CellKind::kReal;
   return IsPlaceholder(text) ? CellKind::kPlaceholder : CellKind::kText;
 }
 

@@ -6,7 +6,6 @@
 
 #include "absl/strings/ascii.h"
 #include "cli/output.h"
-#include "cli/row_printer.h"
 #include "common/status.h"
 
 namespace varve::cli {
@@ -115,11 +114,6 @@ void DeclareSelector(Flags& flags, client::DeviceSelector& devices) {
 
 void DeclareAllowStale(Flags& flags, bool& allow_stale) {
   flags.Boolean("allow-stale", allow_stale, "Read from any replica, which may lack recent writes");
-}
-
-void DeclareRowFormat(Flags& flags, std::string& format) {
-  format = "table";
-  flags.Choice("format", format, RowFormats(), "How to print the result");
 }
 
 }  // namespace varve::cli

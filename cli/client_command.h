@@ -59,10 +59,9 @@ Flag& DeclareTags(Flags& flags, std::string_view name, std::vector<Tag>& tags,
 // --device and --where.
 void DeclareSelector(Flags& flags, client::DeviceSelector& devices);
 void DeclareAllowStale(Flags& flags, bool& allow_stale);
-// --format, as one of RowFormats().
-void DeclareRowFormat(Flags& flags, std::string& format);
 
 std::unique_ptr<Command> NewImportCommand();
+std::unique_ptr<Command> NewExportCommand();
 std::unique_ptr<Command> NewQueryCommand();
 std::unique_ptr<Command> NewDatabasesCommand();
 std::unique_ptr<Command> NewTableListCommand();

@@ -65,7 +65,8 @@ void AddOption(const Flag& flag, CLI::App& app) {
     app.add_flag(OptionName(flag))->description(HelpOf(flag));
     return;
   }
-  CLI::Option& option = *app.add_option(OptionName(flag))->description(HelpOf(flag));
+  const std::string letter = flag.letter == 0 ? "" : fmt::format("-{},", flag.letter);
+  CLI::Option& option = *app.add_option(letter + OptionName(flag))->description(HelpOf(flag));
   if (!IsPositional(flag)) option.type_name(flag.value_name)->take_all();
   if (flag.kind == Flag::Kind::kPositionals) option.expected(1, -1)->allow_extra_args();
   if (IsPositional(flag)) option.required(flag.required);

@@ -1,4 +1,4 @@
-#include "cli/cat.h"
+#include "cli/files/commands.h"
 #include "cli/client_command.h"
 #include "cli/command.h"
 #include "cli/server_commands.h"
@@ -12,7 +12,8 @@ std::vector<CommandEntry> AllCommands() {
       {"node", "Run a storage node of a cluster", NewNodeCommand, CommandKind::kServer},
       {"coordinator", "Run a coordinator of a cluster", NewCoordinatorCommand,
        CommandKind::kServer},
-      {"import", "Store the rows of CSV or line protocol files", NewImportCommand},
+      {"import", "Store CSV, line protocol, TsFiles or NanoTS files", NewImportCommand},
+      {"export", "Write a table, or part of one, to a file", NewExportCommand},
       {"query", "Print rows, last values or aggregates", NewQueryCommand},
       {"delete", "Delete points by device, tag and time", NewDeleteCommand},
       {"tail", "Print a table's writes and deletes as they happen", NewTailCommand},
@@ -35,7 +36,9 @@ std::vector<CommandEntry> AllCommands() {
       {"status", "Report the health of the cluster", NewStatusCommand},
       {"drain", "Move a node's replicas to other nodes", NewDrainCommand},
       {"accept-loss", "Bring back shards that have no in-sync replica left", NewAcceptLossCommand},
-      {"cat", "Print a TsFile, a paged table or an SST file", NewCatCommand},
+      {"cat", "Print the points or rows of a data file", NewCatCommand},
+      {"inspect", "Show the structure of a data file or directory", NewInspectCommand},
+      {"verify", "Check data files or directories for damage", NewVerifyCommand},
   };
 }
 

@@ -7,6 +7,7 @@
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
+#include "cli/cell_text.h"
 #include "cli/import/input.h"
 #include "common/status.h"
 #include "common/text.h"
@@ -15,16 +16,6 @@ namespace varve::cli {
 namespace {
 
 constexpr size_t kMaxConfigBytes = size_t{1} << 20;
-constexpr absl::string_view kNoBreakSpace = "\xC2\xA0";
-
-// Also of no-break spaces, which come with text pasted from a web page.
-std::string_view Trimmed(std::string_view text) {
-  absl::string_view rest = ToAbsl(text);
-  do {
-    rest = absl::StripAsciiWhitespace(rest);
-  } while (absl::ConsumePrefix(&rest, kNoBreakSpace) || absl::ConsumeSuffix(&rest, kNoBreakSpace));
-  return FromAbsl(rest);
-}
 
 bool IsBlankOrComment(std::string_view text) {
   return Trimmed(text).empty() || Trimmed(text)[0] == '#';
@@ -55,7 +46,8 @@ absl::StatusOr<std::vector<ConfigEntry>> ReadConfigFile(const std::string& path)
     const std::string place = fmt::format("{}:{}", path, ++number);
     const std::string_view line = Trimmed(FromAbsl(each));
     if (IsBlankOrComment(line)) continue;
-    if (!IsUtf8(line))
+    if (!IsUtf8(line) ||
+        (input->guessed_encoding() && !std::ranges::all_of(line, absl::ascii_isascii)))
       return absl::InvalidArgumentError(place + " is not UTF-8; save the file as UTF-8");
     const size_t equals = line.find('=');
     const auto value = equals == line.npos ? std::nullopt : ValueOf(line.substr(equals + 1));

@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "absl/status/status.h"
+#include "cli/flags.h"
 #include "cli/output.h"
 #include "common/column.h"
 
@@ -14,13 +15,14 @@ namespace varve::cli {
 // from the command, so that a closed pipe ends it quietly.
 class CsvWriter {
  public:
-  // To standard output.
-  CsvWriter() = default;
-  explicit CsvWriter(int descriptor) : output_(descriptor) {}
+  // With `escape_formulas`, an apostrophe goes before text that a spreadsheet would evaluate.
+  explicit CsvWriter(bool escape_formulas, int descriptor = 1)
+      : escape_formulas_(escape_formulas), output_(descriptor) {}
 
   // Quotes `text` if it is empty, holds a comma, a quote or a line end, or has blanks at an end.
   void Text(std::string_view text);
-  void QuotedText(std::string_view text);
+  // Also quotes what could pass for something else, which tells `varve import` that it is text.
+  void TextValue(std::string_view text);
   // An empty cell.
   void Missing() { StartCell(); }
   void Integer(int64_t value) { Number(FieldType::kInt64, ToWord(value)); }
@@ -35,9 +37,13 @@ class CsvWriter {
 
  private:
   std::string& StartCell();
+  void QuotedText(std::string_view text);
 
+  const bool escape_formulas_;
   Output output_;
   bool in_row_ = false;
 };
+
+void DeclareEscapeFormulas(Flags& flags, bool& escape_formulas);
 
 }  // namespace varve::cli

@@ -37,4 +37,15 @@ absl::StatusOr<client::Condition> ParseCondition(std::string_view text) {
                   Quoted(text)));
 }
 
+void DeclareFilter(Flags& flags, std::vector<client::Condition>& filter) {
+  const auto add = [&filter](std::string_view text) {
+    VARVE_ASSIGN_OR_RETURN(filter.emplace_back(), ParseCondition(text));
+    return absl::OkStatus();
+  };
+  flags
+      .Custom("filter", add, "Only rows where this holds, like 'temp>90'; repeat to require more",
+              Flag::Kind::kRepeated)
+      .ValueName("CONDITION");
+}
+
 }  // namespace varve::cli

@@ -31,6 +31,11 @@ struct Flag {
     value_name = text;
     return *this;
   }
+  // Also as a dash and this letter.
+  Flag& Letter(char c) {
+    letter = c;
+    return *this;
+  }
   // The default that the help shows.
   Flag& ShowDefault(std::string_view text) {
     shown_default = text;
@@ -45,6 +50,7 @@ struct Flag {
   Kind kind = Kind::kValue;
   // Without dashes: "data-dir".
   std::string name;
+  char letter = 0;
   std::string help;
   std::string value_name;
   std::string shown_default;

@@ -9,7 +9,7 @@ namespace varve::cli {
 namespace {
 
 class DatabasesCommand final : public ClientCommand {
-  void DeclareOwn(Flags& flags) override { DeclareRowFormat(flags, format_); }
+  void DeclareOwn(Flags& flags) override { format_.Declare(flags); }
 
   absl::Status RunWith(const client::Client& client) override {
     VARVE_ASSIGN_OR_RETURN(const std::vector<std::string> databases, client.ListDatabases());
@@ -21,11 +21,11 @@ class DatabasesCommand final : public ClientCommand {
     return printer->Finish(absl::OkStatus());
   }
 
-  std::string format_;
+  RowFormat format_;
 };
 
 class TableListCommand final : public ClientCommand {
-  void DeclareOwn(Flags& flags) override { DeclareRowFormat(flags, format_); }
+  void DeclareOwn(Flags& flags) override { format_.Declare(flags); }
 
   absl::Status RunWith(const client::Client& client) override {
     VARVE_ASSIGN_OR_RETURN(const std::vector<client::Table> tables, client.ListTables());
@@ -44,13 +44,13 @@ class TableListCommand final : public ClientCommand {
     return printer->Finish(absl::OkStatus());
   }
 
-  std::string format_;
+  RowFormat format_;
 };
 
 class TableShowCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
     flags.Positional("TABLE", table_, "The table to describe");
-    DeclareRowFormat(flags, format_);
+    format_.Declare(flags);
   }
 
   absl::Status RunWith(const client::Client& client) override {
@@ -62,12 +62,12 @@ class TableShowCommand final : public ClientCommand {
       VARVE_RETURN_IF_ERROR(printer->EndRow());
     }
     VARVE_RETURN_IF_ERROR(printer->Finish(absl::OkStatus()));
-    if (format_ != "table" || table.retention == Duration::zero()) return absl::OkStatus();
+    if (format_.name != "table" || table.retention == Duration::zero()) return absl::OkStatus();
     return Print(fmt::format("\nRetention: {}\n", DurationText(table.retention.count())));
   }
 
   std::string table_;
-  std::string format_;
+  RowFormat format_;
 };
 
 class DevicesCommand final : public ClientCommand {
@@ -75,7 +75,7 @@ class DevicesCommand final : public ClientCommand {
     flags.Positional("TABLE", table_, "The table whose devices to list");
     DeclareSelector(flags, devices_);
     DeclareAllowStale(flags, allow_stale_);
-    DeclareRowFormat(flags, format_);
+    format_.Declare(flags);
   }
 
   absl::Status RunWith(const client::Client& client) override {
@@ -95,7 +95,7 @@ class DevicesCommand final : public ClientCommand {
   std::string table_;
   client::DeviceSelector devices_;
   bool allow_stale_ = false;
-  std::string format_;
+  RowFormat format_;
 };
 
 }  // namespace

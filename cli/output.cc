@@ -61,7 +61,17 @@ absl::Status Output::Flush() {
   return written;
 }
 
-absl::Status Print(std::string_view text) { return WriteAll(STDOUT_FILENO, text); }
+absl::Status Print(std::string_view text, int descriptor) { return WriteAll(descriptor, text); }
+
+std::string Grouped(uint64_t count) {
+  std::string digits = std::to_string(count);
+  for (size_t end = digits.size(); end > 3; end -= 3) digits.insert(end - 3, 1, ',');
+  return digits;
+}
+
+std::string Counted(uint64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", Grouped(count), noun, count == 1 ? "" : "s");
+}
 
 bool IsClosedPipe(const absl::Status& status) {
   return status.GetPayload(ToAbsl(kClosedPipePayload)).has_value();

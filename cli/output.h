@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <cstdint>
 #include <string>
 #include <string_view>
 
@@ -30,8 +31,13 @@ class Output {
   std::string buffer_;
 };
 
-// Writes all of `text` to standard output.
-absl::Status Print(std::string_view text);
+// Writes all of `text`, by default to standard output.
+absl::Status Print(std::string_view text, int descriptor = 1);
+
+// "12,345".
+std::string Grouped(uint64_t count);
+// "1 row", "12,345 rows".
+std::string Counted(uint64_t count, std::string_view noun);
 
 // Whether a write failed because the reader has gone, as `head` does. A command that returns such a
 // status ends quietly and successfully.

@@ -67,7 +67,7 @@ absl::Status PrintBatch(const Batch& batch, const Layout& layout, RowPrinter& pr
   return absl::OkStatus();
 }
 
-absl::Status PrintResult(client::Reader& reader, const Layout& layout, std::string_view format) {
+absl::Status PrintResult(client::Reader& reader, const Layout& layout, const RowFormat& format) {
   std::optional<Batch> batch = reader.Next();
   if (!batch) return reader.Finish();
   const std::vector<Field> fields = batch->fields;
@@ -92,11 +92,7 @@ class QueryCommand final : public ClientCommand {
     flags.List("fields", request_.fields, "Only these fields, in this order");
     times_.Declare(flags, "The zone for buckets, printed times, and times with no offset",
                    "Print times as numbers in this unit");
-    flags
-        .Custom("filter", std::bind_front(&QueryCommand::AddCondition, this),
-                "Only rows where this holds, like 'temp>90'; repeat to require more",
-                Flag::Kind::kRepeated)
-        .ValueName("CONDITION");
+    DeclareFilter(flags, request_.filter);
     flags.List("agg", functions_, "Any of count, sum, min, max, avg, first, last");
     flags
         .Custom("every", std::bind_front(&QueryCommand::SetEvery, this),
@@ -109,7 +105,7 @@ class QueryCommand final : public ClientCommand {
     flags.Integer("limit", request_.limit, "Stop after this many rows", 1).ShowDefault("");
     DeclareDuration(flags, "timeout", timeout_, "Fail if the query takes longer than this");
     DeclareAllowStale(flags, request_.allow_stale);
-    DeclareRowFormat(flags, format_);
+    format_.Declare(flags);
   }
 
   absl::Status RunWith(const client::Client& client) override {
@@ -120,11 +116,6 @@ class QueryCommand final : public ClientCommand {
     VARVE_RETURN_IF_ERROR(SetAggregation(layout));
     client::Reader reader = client.Query(request_);
     return PrintResult(reader, layout, format_);
-  }
-
-  absl::Status AddCondition(std::string_view text) {
-    VARVE_ASSIGN_OR_RETURN(request_.filter.emplace_back(), ParseCondition(text));
-    return absl::OkStatus();
   }
 
   absl::Status SetEvery(std::string_view text) {
@@ -176,7 +167,7 @@ class QueryCommand final : public ClientCommand {
   uint32_t every_months_ = 0;
   Duration timeout_{0};
   std::string group_by_;
-  std::string format_;
+  RowFormat format_;
 };
 
 }  // namespace

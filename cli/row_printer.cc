@@ -2,7 +2,6 @@
 
 #include <set>
 
-#include "cli/cell_text.h"
 #include "cli/csv_writer.h"
 #include "cli/json_text.h"
 #include "cli/output.h"
@@ -12,20 +11,13 @@ namespace {
 
 class CsvPrinter final : public RowPrinter {
  public:
-  explicit CsvPrinter(const std::vector<Heading>& headings) {
+  CsvPrinter(const std::vector<Heading>& headings, bool escape_formulas) : csv_(escape_formulas) {
     for (const Heading& heading : headings) csv_.Text(heading.name);
     header_status_ = csv_.EndRow();
   }
 
   void Label(std::string_view text) override { csv_.Text(text); }
-  void Text(std::string_view text) override {
-    // The quotes tell `varve import` that "12" or "true" is text.
-    if (Classify(text) == CellKind::kText) {
-      csv_.Text(text);
-    } else {
-      csv_.QuotedText(text);
-    }
-  }
+  void Text(std::string_view text) override { csv_.TextValue(text); }
   void Number(FieldType type, Word word) override { csv_.Number(type, word); }
   void Missing() override { csv_.Missing(); }
 
@@ -95,11 +87,14 @@ class JsonPrinter final : public RowPrinter {
 
 }  // namespace
 
-std::vector<std::string> RowFormats() { return {"table", "csv", "json"}; }
+void RowFormat::Declare(Flags& flags) {
+  flags.Choice("format", name, {"table", "csv", "json"}, "How to print the result");
+  DeclareEscapeFormulas(flags, escape_formulas);
+}
 
-std::unique_ptr<RowPrinter> NewRowPrinter(std::string_view format, std::vector<Heading> headings) {
-  if (format == "csv") return std::make_unique<CsvPrinter>(headings);
-  if (format == "json") return std::make_unique<JsonPrinter>(std::move(headings));
+std::unique_ptr<RowPrinter> NewRowPrinter(const RowFormat& format, std::vector<Heading> headings) {
+  if (format.name == "csv") return std::make_unique<CsvPrinter>(headings, format.escape_formulas);
+  if (format.name == "json") return std::make_unique<JsonPrinter>(std::move(headings));
   return NewTablePrinter(std::move(headings));
 }
 

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "cli/flags.h"
 #include "common/field.h"
 
 namespace varve::cli {
@@ -37,11 +38,15 @@ class RowPrinter {
   virtual absl::Status Finish(const absl::Status& source) = 0;
 };
 
-// "table", "csv" and "json".
-std::vector<std::string> RowFormats();
+// --format and --escape-formulas.
+struct RowFormat {
+  void Declare(Flags& flags);
 
-// `format` is one of RowFormats().
-std::unique_ptr<RowPrinter> NewRowPrinter(std::string_view format, std::vector<Heading> headings);
+  std::string name = "table";
+  bool escape_formulas = false;
+};
+
+std::unique_ptr<RowPrinter> NewRowPrinter(const RowFormat& format, std::vector<Heading> headings);
 
 // Aligned columns for a terminal, with all text made Printable().
 std::unique_ptr<RowPrinter> NewTablePrinter(std::vector<Heading> headings);

@@ -62,8 +62,8 @@ std::optional<int64_t> TakeDate(std::string_view& text) {
   int year = 0;
   int month = 0;
   int day = 0;
-  if (!TakeNumber(text, 4, 4, year) || !TakeOneOf(text, "-/") || !TakeNumber(text, 1, 2, month) ||
-      !TakeOneOf(text, "-/") || !TakeNumber(text, 1, 2, day)) {
+  if (!TakeNumber(text, 4, 4, year) || !TakeOneOf(text, "-/.") || !TakeNumber(text, 1, 2, month) ||
+      !TakeOneOf(text, "-/.") || !TakeNumber(text, 1, 2, day)) {
     return {};
   }
   const std::chrono::year_month_day date = std::chrono::year(year) / month / day;
@@ -82,6 +82,13 @@ std::optional<int> TakeClock(std::string_view& text, std::string_view& fraction)
   if (TakeOneOf(text, ":")) {
     if (!TakeNumber(text, 2, 2, second)) return {};
     if (TakeOneOf(text, ".,")) fraction = TakeDigits(text);
+  }
+  const std::string_view after = text.starts_with(' ') ? text.substr(1) : text;
+  if (const std::string half = absl::AsciiStrToUpper(ToAbsl(after.substr(0, 2)));
+      half == "AM" || half == "PM") {
+    if (hour == 0 || hour > 12) return {};
+    hour = hour % 12 + (half == "PM" ? 12 : 0);
+    text = after.substr(2);
   }
   if (hour > 23 || minute > 59 || second > 59) return {};
   return (hour * 60 + minute) * 60 + second;
@@ -105,10 +112,13 @@ absl::StatusOr<int64_t> Fraction(std::string_view digits, int64_t unit) {
 }
 
 // Turns the seconds that the clocks of `zone` showed into seconds of UTC.
-absl::StatusOr<int64_t> FromLocal(int64_t seconds, absl::TimeZone zone) {
+absl::StatusOr<int64_t> FromLocal(int64_t seconds, absl::TimeZone zone, Repeated repeated) {
   if (zone == absl::UTCTimeZone()) return seconds;
   const absl::TimeZone::TimeInfo found = zone.At(absl::CivilSecond(1970) + seconds);
   if (found.kind == absl::TimeZone::TimeInfo::UNIQUE) return absl::ToUnixSeconds(found.pre);
+  if (found.kind == absl::TimeZone::TimeInfo::REPEATED && repeated != Repeated::kRefused) {
+    return absl::ToUnixSeconds(repeated == Repeated::kEarlier ? found.pre : found.post);
+  }
   return absl::FailedPreconditionError(fmt::format(
       "{} in {}, where the clocks changed; add its offset, or give a fixed one like --tz +01:00",
       found.kind == absl::TimeZone::TimeInfo::SKIPPED ? "did not occur" : "occurred twice",
@@ -166,7 +176,8 @@ absl::StatusOr<int64_t> ParseEpoch(std::string_view text, TimeUnit unit) {
   return Narrow(sign * (absl::int128(whole) * unit.nanoseconds + fraction));
 }
 
-absl::StatusOr<int64_t> ParseDateTime(std::string_view text, absl::TimeZone zone) {
+absl::StatusOr<int64_t> ParseDateTime(std::string_view text, absl::TimeZone zone,
+                                      Repeated repeated) {
   const std::optional<int64_t> days = TakeDate(text);
   if (!days) return NotATime();
   int64_t seconds = *days * kSecondsInDay;
@@ -178,7 +189,7 @@ absl::StatusOr<int64_t> ParseDateTime(std::string_view text, absl::TimeZone zone
     TakeOneOf(text, " ");
   }
   if (text.empty()) {
-    VARVE_ASSIGN_OR_RETURN(seconds, FromLocal(seconds, zone));
+    VARVE_ASSIGN_OR_RETURN(seconds, FromLocal(seconds, zone, repeated));
   } else if (const std::optional<int> offset = ParseUtcOffset(text)) {
     seconds -= *offset;
   } else {
@@ -189,7 +200,7 @@ absl::StatusOr<int64_t> ParseDateTime(std::string_view text, absl::TimeZone zone
 }
 
 absl::StatusOr<int64_t> ParseFormatted(std::string_view text, std::string_view format,
-                                       absl::TimeZone zone) {
+                                       absl::TimeZone zone, Repeated repeated) {
   absl::Time time;
   if (!absl::ParseTime(ToAbsl(format), ToAbsl(text), &time, nullptr)) {
     return absl::InvalidArgumentError(
@@ -200,7 +211,7 @@ absl::StatusOr<int64_t> ParseFormatted(std::string_view text, std::string_view f
   VARVE_RETURN_IF_ERROR(Narrow(absl::int128(seconds) * kSecond + nanoseconds).status());
   const auto has = [&](std::string_view part) { return format.find(part) != std::string::npos; };
   if (!has("%z") && !has("%Ez") && !has("%E*z") && !has("%s")) {
-    VARVE_ASSIGN_OR_RETURN(seconds, FromLocal(seconds, zone));
+    VARVE_ASSIGN_OR_RETURN(seconds, FromLocal(seconds, zone, repeated));
   }
   return Narrow(absl::int128(seconds) * kSecond + nanoseconds);
 }

@@ -24,6 +24,8 @@ struct TimeUnit {
   bool operator==(const TimeUnit&) const = default;
 };
 
+inline constexpr TimeUnit kMilliseconds{"ms", 1'000'000};
+
 // "s", "ms", "us" and "ns".
 std::vector<std::string> TimeUnitNames();
 std::optional<TimeUnit> FindTimeUnit(std::string_view name);
@@ -36,14 +38,18 @@ bool IsEpochNumber(std::string_view text);
 // Such a number of units, exactly.
 absl::StatusOr<int64_t> ParseEpoch(std::string_view text, TimeUnit unit);
 
-// RFC 3339 and its everyday relatives: a date alone, slashes in the date, a space for the T, no
-// seconds, an offset without a colon. Without an offset the time is in `zone`, and is refused if
-// the clocks there skipped or repeated it.
-absl::StatusOr<int64_t> ParseDateTime(std::string_view text, absl::TimeZone zone);
+// Which is meant of a local time that occurred twice.
+enum class Repeated : uint8_t { kRefused, kEarlier, kLater };
+
+// RFC 3339 and its everyday relatives: a date alone, slashes or dots in the date, a space for the
+// T, no seconds, AM and PM, an offset without a colon. Without an offset the time is in `zone`, and
+// is FAILED_PRECONDITION if the clocks there skipped or repeated it.
+absl::StatusOr<int64_t> ParseDateTime(std::string_view text, absl::TimeZone zone,
+                                      Repeated repeated = Repeated::kRefused);
 
 // The same for a layout in strptime's notation.
 absl::StatusOr<int64_t> ParseFormatted(std::string_view text, std::string_view format,
-                                       absl::TimeZone zone);
+                                       absl::TimeZone zone, Repeated repeated = Repeated::kRefused);
 
 // "90s", "1h30m", "1.5d". The units are ns, us, ms, s, m, h, d and w.
 absl::StatusOr<int64_t> ParseDuration(std::string_view text);

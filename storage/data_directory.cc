@@ -2,35 +2,17 @@
 
 #include <algorithm>
 
-#include "absl/strings/ascii.h"
 #include "common/limits.h"
 #include "common/log.h"
 #include "common/status.h"
 #include "storage/log/wal_reader.h"
 #include "storage/table/live_file.h"
-#include "xxhash.h"
 
 namespace varve {
 namespace {
 
-constexpr std::string_view kMetaName = "turdb.meta";
-constexpr std::string_view kCatalogName = "turdb_catalog";
-constexpr std::string_view kWalName = "wal";
-constexpr std::string_view kLogName = "log";
-constexpr std::string_view kLockName = "LOCK";
-
 // File numbers are reserved in turdb.meta this many at a time.
 constexpr uint64_t kNumbersReserved = 256;
-
-std::string Join(std::string_view directory, std::string_view name) {
-  return fmt::format("{}/{}", directory, name);
-}
-
-bool IsReserved(std::string_view name) {
-  return name == kCatalogName || name == kWalName || name == kLogName || name == kLockName;
-}
-
-bool IsPlain(char c) { return absl::ascii_isalnum(c) || c == '_' || c == '-'; }
 
 // Takes `prefix` and some digits after it from the end of `name`.
 bool TakeNumber(std::string_view& name, std::string_view prefix) {
@@ -61,15 +43,13 @@ absl::Status SweepBelow(FileSystem& fs, const std::string& parent,
                         const std::set<std::string>& live) {
   VARVE_ASSIGN_OR_RETURN(const auto directories, fs.List(parent));
   for (const DirectoryEntry& directory : directories) {
-    const bool escaped = std::ranges::all_of(
-        directory.name, [](char c) { return IsPlain(c) || c == '%' || c == '~'; });
-    if (!directory.is_directory || !escaped || IsReserved(directory.name)) continue;
-    const std::string path = Join(parent, directory.name);
+    if (!directory.is_directory || !IsEscapedName(directory.name)) continue;
+    const std::string path = JoinPath(parent, directory.name);
     VARVE_ASSIGN_OR_RETURN(const auto files, fs.List(path));
     for (const DirectoryEntry& file : files) {
       if (!file.is_directory && is_ours(directory.name, file.name) &&
-          !live.contains(Join(path, file.name))) {
-        VARVE_RETURN_IF_ERROR(fs.RemoveFile(Join(path, file.name)));
+          !live.contains(JoinPath(path, file.name))) {
+        VARVE_RETURN_IF_ERROR(fs.RemoveFile(JoinPath(path, file.name)));
       }
     }
   }
@@ -85,14 +65,14 @@ absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(FileSystem& f
                                                                    CatalogContents& contents) {
   std::unique_ptr<DataDirectory> directory(new DataDirectory(fs, path, max_open_files));
   VARVE_RETURN_IF_ERROR(CreateDirectories(fs, path));
-  auto lock = fs.Lock(Join(path, kLockName));
+  auto lock = fs.Lock(JoinPath(path, kLockName));
   if (absl::IsFailedPrecondition(lock.status())) {
     return absl::FailedPreconditionError(fmt::format(
         "{} is in use by another Varve process; stop it, or choose another --data-dir", path));
   }
   VARVE_ASSIGN_OR_RETURN(directory->lock_, std::move(lock));
   VARVE_RETURN_IF_ERROR(directory->OpenCatalog(catalog_memory, contents));
-  VARVE_RETURN_IF_ERROR(CreateDirectories(fs, Join(path, kLogName)));
+  VARVE_RETURN_IF_ERROR(CreateDirectories(fs, JoinPath(path, kLogName)));
   // Nothing has been written to a directory whose WAL was never started.
   if (contents.started_wal_segment > 0) VARVE_RETURN_IF_ERROR(directory->Sweep(contents));
   return directory;
@@ -101,8 +81,8 @@ absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(FileSystem& f
 absl::Status DataDirectory::OpenCatalog(uint64_t catalog_memory, CatalogContents& contents) {
   // turdb.meta is written after the catalog and before all else. So with it, a missing catalog is
   // damage, and must not be taken for an empty one that lets every file be swept.
-  const std::string meta_path = Join(path_, kMetaName);
-  const std::string catalog_path = Join(path_, kCatalogName);
+  const std::string meta_path = JoinPath(path_, kMetaName);
+  const std::string catalog_path = JoinPath(path_, kCatalogName);
   const absl::StatusOr<std::string> meta_bytes = ReadWholeFile(fs_, meta_path);
   const bool is_new = absl::IsNotFound(meta_bytes.status());
   const auto missing = [&](std::string_view what) {
@@ -110,13 +90,14 @@ absl::Status DataDirectory::OpenCatalog(uint64_t catalog_memory, CatalogContents
         fmt::format("{} is missing or empty, though {} holds other files of Varve's", what, path_));
   };
   if (is_new) {
-    if (fs_.Stat(WalPath()).ok() || fs_.Stat(Join(path_, kLogName)).ok()) return missing(meta_path);
+    if (fs_.Stat(WalPath()).ok() || fs_.Stat(JoinPath(path_, kLogName)).ok())
+      return missing(meta_path);
     VARVE_RETURN_IF_ERROR(CreateDirectories(fs_, catalog_path));
     meta_ = {.schema_count = 1, .default_schema_id = 1, .next_table_id = 1, .next_index_id = 1};
   } else {
     VARVE_RETURN_IF_ERROR(meta_bytes.status());
     VARVE_ASSIGN_OR_RETURN(meta_, turdb::DecodeMeta(*meta_bytes, meta_path));
-    if (!fs_.Stat(Join(catalog_path, "CURRENT")).ok()) return missing(catalog_path);
+    if (!fs_.Stat(JoinPath(catalog_path, "CURRENT")).ok()) return missing(catalog_path);
   }
 
   VARVE_ASSIGN_OR_RETURN(catalog_,
@@ -167,19 +148,19 @@ absl::Status DataDirectory::Sweep(const CatalogContents& contents) {
     return absl::OkStatus();
   }
   VARVE_RETURN_IF_ERROR(SweepBelow(fs_, path_, IsTableName, live));
-  VARVE_RETURN_IF_ERROR(SweepBelow(fs_, Join(path_, kLogName), IsSstName, live));
+  VARVE_RETURN_IF_ERROR(SweepBelow(fs_, JoinPath(path_, kLogName), IsSstName, live));
   return SweepDeviceSpaces(*catalog_, spaces);
 }
 
 absl::Status DataDirectory::WriteMeta(const turdb::Meta& meta) {
-  VARVE_RETURN_IF_ERROR(ReplaceFile(fs_, Join(path_, kMetaName), turdb::EncodeMeta(meta)));
+  VARVE_RETURN_IF_ERROR(ReplaceFile(fs_, JoinPath(path_, kMetaName), turdb::EncodeMeta(meta)));
   meta_ = meta;
   return absl::OkStatus();
 }
 
 absl::Status DataDirectory::CheckMeta() {
   const std::lock_guard lock(allocation_mutex_);
-  const std::string path = Join(path_, kMetaName);
+  const std::string path = JoinPath(path_, kMetaName);
   const absl::StatusOr<std::string> bytes = ReadWholeFile(fs_, path);
   if (bytes.ok() && *bytes == turdb::EncodeMeta(meta_)) return absl::OkStatus();
   if (absl::IsResourceExhausted(bytes.status())) return bytes.status();
@@ -187,16 +168,14 @@ absl::Status DataDirectory::CheckMeta() {
   return absl::DataLossError(fmt::format("{} was damaged, and has been written again", path));
 }
 
-std::string DataDirectory::WalPath() const { return Join(path_, kWalName); }
+std::string DataDirectory::WalPath() const { return JoinPath(path_, kWalName); }
 
 std::string DataDirectory::SstPath(ShardId shard, FileNumber number) const {
-  return fmt::format("{}/{}/s{:02}/{:06}.sst", path_, kLogName, Raw(shard), Raw(number));
+  return SstPathIn(path_, shard, number);
 }
 
 std::string DataDirectory::StemOf(const FileInfo& file) const {
-  const TableName name = NameOf(file.table);
-  return fmt::format("{}/{}/{}.s{:02}.{:06}", path_, EscapeForPath(name.database),
-                     EscapeForPath(name.table), Raw(file.shard), Raw(file.number));
+  return StemIn(path_, NameOf(file.table), file);
 }
 
 absl::Status DataDirectory::EnsureParent(const std::string& path) {
@@ -278,20 +257,6 @@ std::optional<TableId> DataDirectory::FindTable(const TableName& name) const {
 TableName DataDirectory::NameOf(TableId table) const {
   const std::lock_guard lock(tables_mutex_);
   return table_names_.at(table);
-}
-
-std::string EscapeForPath(std::string_view name) {
-  constexpr size_t kMaxLength = 120;
-  std::string escaped;
-  for (const char c : name) {
-    if (IsPlain(c) && !(escaped.empty() && IsReserved(name))) {
-      escaped += c;
-    } else {
-      escaped += fmt::format("%{:02X}", static_cast<uint8_t>(c));
-    }
-  }
-  if (!escaped.empty() && escaped.size() <= kMaxLength) return escaped;
-  return fmt::format("{:.{}}~{:016x}", escaped, kMaxLength, XXH3_64bits(name.data(), name.size()));
 }
 
 }  // namespace varve

@@ -11,6 +11,7 @@
 
 #include "common/file_system.h"
 #include "storage/catalog/catalog.h"
+#include "storage/directory_layout.h"
 #include "storage/format/turdb/meta_file.h"
 #include "storage/table/live_file.h"
 
@@ -89,9 +90,5 @@ class DataDirectory {
   std::map<TableName, TableId> table_ids_;
   std::map<TableId, TableName> table_names_;
 };
-
-// A user's name as one part of a path: letters, digits, '_' and '-' stay and other bytes become
-// %XX. A long name is cut and ends in a hash. The directory's own names are never returned.
-std::string EscapeForPath(std::string_view name);
 
 }  // namespace varve

@@ -26,28 +26,23 @@ std::string TypeFlag(std::string_view column, std::string_view type) {
 }
 
 std::string Explain(std::string_view text, std::string_view column, FieldType type, bool fixed,
-                    char decimal_point) {
+                    NumberStyle style) {
   const std::string keep = fixed ? fmt::format("the field is already {}", TypeName(type))
                                  : fmt::format("use {} to keep it", TypeFlag(column, "text"));
-  const std::string_view wanted = IsNumber(type) ? "a number" : "true or false";
-  const CellKind kind = Classify(text, decimal_point);
-  if (kind == CellKind::kPlaceholder) {
-    return fmt::format("is not {}; use --null {} if it means a missing value", wanted,
-                       ShellWord(text));
+  const CellKind kind = Classify(text);
+  if (!IsNumber(type) || kind > CellKind::kCommaNumber) {
+    return fmt::format("is not {}; {}", IsNumber(type) ? "a number" : "true or false", keep);
   }
-  if (!IsNumber(type) || kind == CellKind::kText || kind == CellKind::kBoolean) {
-    return fmt::format("is not {}; {}", wanted, keep);
+  style.round_whole_numbers = true;
+  if (kind == CellKind::kCommaNumber || style.decimal_point == ',') {
+    if (!ParseCell(text, FieldType::kDouble, style)) {
+      return fmt::format(
+          "is not a number with a decimal {}; give the file's mark with --decimal-comma or "
+          "--decimal-point, or else {}",
+          style.decimal_point == ',' ? "comma" : "point", keep);
+    }
   }
-  if (decimal_point != '.' && (kind == CellKind::kCommaNumber || text.find('.') != text.npos)) {
-    return "is not a number under --decimal-comma; remove the marks between thousands";
-  }
-  if (kind == CellKind::kCommaNumber) {
-    return fmt::format(
-        "is not a number; use --decimal-comma if its comma is decimal, or remove the marks between "
-        "thousands; or else {}",
-        keep);
-  }
-  if (!IsFloating(type) || !ParseCell(text, type, {decimal_point, true})) {
+  if (!IsFloating(type) || !ParseCell(text, type, style)) {
     return fmt::format("does not fit {}; {}", TypeName(type), keep);
   }
   const std::string round = TypeFlag(column, absl::AsciiStrToLower(ToAbsl(TypeName(type))));
@@ -58,46 +53,77 @@ std::string Explain(std::string_view text, std::string_view column, FieldType ty
 
 }  // namespace
 
-void ColumnSurvey::Add(const CsvCell& cell, uint64_t line, bool quotes_mean_text,
-                       char decimal_point) {
-  // Some programs quote a missing number, so "" is no vote against the numbers around it.
-  if (cell.text.empty() && !quotes_mean_text) return;
-  CellKind kind = cell.text.empty() ? CellKind::kPlaceholder : Classify(cell.text, decimal_point);
+void MarkEvidence::Add(const MarkEvidence& more) {
+  points += more.points;
+  commas += more.commas;
+  grouped |= more.grouped;
+}
+
+std::optional<char> MarkEvidence::Mark() const {
+  if (points + commas == 0) return std::nullopt;
+  return commas > points ? ',' : '.';
+}
+
+void ColumnSurvey::Add(const CsvCell& cell, uint64_t line, bool quotes_mean_text) {
+  const bool marked_as_text = cell.quoted && quotes_mean_text;
+  const std::string_view text = Trimmed(cell.text);
+  CellKind kind = text.empty() ? CellKind::kPlaceholder : Classify(text);
+  if (kind == CellKind::kPlaceholder) {
+    // Some programs quote a missing number, so it is no vote against the numbers around it.
+    if (marked_as_text) ++quoted_blanks_;
+    if (!marked_as_text && !text.empty()) placeholders_.emplace(text);
+    return;
+  }
+  if (kind <= CellKind::kCommaNumber) NoteMarks(text, line);
   // A cell with a comma may be in quotes only because it has to be.
-  if (cell.quoted && quotes_mean_text && kind != CellKind::kPlaceholder &&
-      cell.text.find(',') == std::string_view::npos) {
-    kind = CellKind::kText;
-  }
-  if (kind == CellKind::kCommaNumber && Count(kind) == 0) {
-    first_comma_number_ = {line, std::string(cell.text)};
-  }
+  if (marked_as_text && kind != CellKind::kCommaNumber) kind = CellKind::kText;
   ++counts_[static_cast<size_t>(kind)];
 }
 
-std::optional<FieldType> ColumnSurvey::Type() const {
-  const uint64_t numbers = Numbers() + Count(CellKind::kCommaNumber);
-  const uint64_t booleans = Count(CellKind::kBoolean);
-  const uint64_t texts = Count(CellKind::kText);
-  if (numbers + booleans + texts + Count(CellKind::kPlaceholder) == 0) return {};
-  if (std::max(numbers, booleans) < std::max<uint64_t>(texts, 1)) return FieldType::kText;
-  if (booleans > numbers) return FieldType::kBoolean;
-  return Count(CellKind::kLargeWhole) > Count(CellKind::kReal) ? FieldType::kInt64
-                                                               : FieldType::kDouble;
+void ColumnSurvey::NoteMarks(std::string_view text, uint64_t line) {
+  const size_t at = text.find_last_of(".,");
+  if (at == std::string_view::npos) return;
+  const char mark = text[at];
+  if (mark == ',' && !first_comma_) first_comma_ = {line, std::string(text)};
+  const bool plain = text.find_first_not_of("+-0123456789eE") == at;
+  const bool could_group = text.size() - at == 4 && Ungrouped(text, mark == ',' ? '.' : ',');
+  if (plain && could_group) {
+    if (!doubtful_[mark == ',']) doubtful_[mark == ','] = {line, std::string(text)};
+    return;
+  }
+  ++((mark == ',') != could_group ? evidence_.commas : evidence_.points);
+  evidence_.grouped |= !plain;
 }
 
-std::optional<ColumnSurvey::Example> ColumnSurvey::DoubtfulNumber() const {
-  if (Type() == FieldType::kText || Count(CellKind::kCommaNumber) <= Numbers()) return {};
-  return first_comma_number_;
+std::optional<FieldType> ColumnSurvey::Type() const {
+  const uint64_t numbers = Numbers();
+  const uint64_t booleans = Count(CellKind::kBoolean);
+  const uint64_t texts = Count(CellKind::kText);
+  if (numbers + booleans + texts + quoted_blanks_ == 0) return {};
+  if (std::max(numbers, booleans) < std::max<uint64_t>(texts, 1)) return FieldType::kText;
+  if (booleans > numbers) return FieldType::kBoolean;
+  return Count(CellKind::kLargeWhole) > Count(CellKind::kReal) + Count(CellKind::kCommaNumber)
+             ? FieldType::kInt64
+             : FieldType::kDouble;
 }
 
 uint64_t ColumnSurvey::Numbers() const {
-  return Count(CellKind::kWhole) + Count(CellKind::kLargeWhole) + Count(CellKind::kReal);
+  return Count(CellKind::kWhole) + Count(CellKind::kLargeWhole) + Count(CellKind::kReal) +
+         Count(CellKind::kCommaNumber);
 }
 
 absl::Status ExplainRefusal(std::string_view text, std::string_view column, FieldType type,
-                            bool fixed, char decimal_point) {
+                            bool fixed, NumberStyle style) {
   return AboutCell(text, column,
-                   absl::InvalidArgumentError(Explain(text, column, type, fixed, decimal_point)));
+                   absl::InvalidArgumentError(Explain(text, column, type, fixed, style)));
+}
+
+absl::Status ExplainDoubt(std::string_view text, std::string_view column) {
+  return AboutCell(text, column,
+                   absl::InvalidArgumentError(fmt::format(
+                       "has a mark that may be decimal or not; give the file's decimal mark with "
+                       "--decimal-comma or --decimal-point, or use {} to keep it",
+                       TypeFlag(column, "text"))));
 }
 
 }  // namespace varve::cli

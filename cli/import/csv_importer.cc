@@ -1,37 +1,27 @@
-// A CSV file is read twice: once to choose the types of new fields, and once to send its rows. Of a
-// pipe, only the start is surveyed.
+// A CSV file is read twice: once to see how its times and numbers are written and to choose the
+// types of new fields, and once to send its rows. Of a pipe, only the start is surveyed.
 
 #include <algorithm>
-#include <span>
+#include <deque>
 
-#include "cli/cell_text.h"
 #include "cli/flags.h"
-#include "cli/import/column_survey.h"
-#include "cli/import/csv_layout.h"
-#include "cli/import/csv_reader.h"
-#include "cli/import/importer.h"
-#include "client/writer.h"
+#include "cli/import/csv_fields.h"
+#include "cli/import/time_column.h"
+#include "cli/output.h"
+#include "common/bytes.h"
 #include "common/status.h"
 
 namespace varve::cli {
 namespace {
 
 constexpr uint64_t kPipeSurveyBytes = uint64_t{8} << 20;
+// The header must be among this many records at the start.
+constexpr size_t kSampleRecords = 64;
+constexpr size_t kSampleBytes = size_t{4} << 20;
 // If this many rows at the start have no time, the file is refused as a whole.
 constexpr uint64_t kTrialRows = 100;
 constexpr uint64_t kRowsPerUpdate = 256;
 constexpr size_t kMaxDeviceBytes = size_t{16} << 20;
-
-struct FieldColumn {
-  size_t position = 0;
-  std::string_view name;
-  // None while the column has shown no value.
-  std::optional<FieldType> type;
-  bool on_server = false;
-  NumberStyle style;
-  ColumnSurvey survey;
-  client::FieldHandle handle{};
-};
 
 class CsvImporter {
  public:
@@ -39,21 +29,20 @@ class CsvImporter {
       : job_(job),
         options_(job.options),
         input_(input),
-        delimiter_(DetectDelimiter(input.window())),
-        default_device_(default_device, options_.tags),
+        delimiter_(options_.delimiter.value_or(DetectDelimiter(input.window()))),
+        default_device_(default_device),
         times_(options_),
-        writer_(job.client, options_.table) {}
+        writer_(job.Sender(), options_.table),
+        fields_(job, input, layout_, writer_) {}
 
   absl::Status Run() {
-    CsvReader reader(input_, delimiter_);
-    VARVE_RETURN_IF_ERROR(ReadHeader(reader));
-    VARVE_RETURN_IF_ERROR(ListColumns());
-    VARVE_RETURN_IF_ERROR(Survey(reader));
-    VARVE_RETURN_IF_ERROR(ChooseTypes());
-    VARVE_RETURN_IF_ERROR(input_.Rewind());
+    VARVE_RETURN_IF_ERROR(FindHeader());
+    VARVE_RETURN_IF_ERROR(fields_.Start());
+    VARVE_RETURN_IF_ERROR(Survey());
     const absl::Status read = SendRows();
     const absl::Status closed = writer_.Close();
-    VARVE_RETURN_IF_ERROR(job_.EndWrites(input_, writer_.written(), closed));
+    fields_.Report();
+    VARVE_RETURN_IF_ERROR(job_.EndWrites(input_.name(), writer_.written(), closed));
     return read;
   }
 
@@ -62,199 +51,207 @@ class CsvImporter {
     return Annotate(status, fmt::format("{}:{}", input_.name(), line));
   }
 
-  absl::Status ReadHeader(CsvReader& reader) {
-    VARVE_ASSIGN_OR_RETURN(const bool found, reader.Next());
-    if (!found) return absl::InvalidArgumentError(input_.name() + " has no header");
-    absl::StatusOr<CsvLayout> layout = CsvLayout::FromHeader(reader.record(), options_);
-    VARVE_RETURN_IF_ERROR(At(reader.record().line, layout.status()));
+  // From the start of the input, visits the records from `first_line` on until `visit` is false.
+  template <typename Visit>
+  absl::Status Scan(std::string_view verb, uint64_t first_line, const Visit& visit) {
+    CsvReader reader(input_, delimiter_);
+    for (uint64_t rows = 0;; ++rows) {
+      if (rows % kRowsPerUpdate == 0) job_.progress.Update(verb, input_);
+      VARVE_ASSIGN_OR_RETURN(const bool more, reader.Next());
+      if (!more || (reader.record().line >= first_line && !visit(reader.record()))) {
+        return absl::OkStatus();
+      }
+    }
+  }
+
+  absl::Status FindHeader() {
+    std::vector<CsvRecord> sample;
+    std::deque<std::string> texts;
+    VARVE_RETURN_IF_ERROR(Scan("Checking", options_.header_line, [&](const CsvRecord& record) {
+      for (CsvCell& cell : sample.emplace_back(record).cells)
+        cell.text = texts.emplace_back(cell.text);
+      return sample.size() < kSampleRecords && input_.decoded() < kSampleBytes;
+    }));
+    if (sample.empty()) return absl::InvalidArgumentError(input_.name() + " has no header");
+    size_t above = 0;
+    absl::StatusOr<CsvLayout> layout = FindLayout(sample, options_, above);
+    VARVE_RETURN_IF_ERROR(At(sample[above].line, layout.status()));
     layout_ = *std::move(layout);
+    if (above > 0) {
+      job_.progress.Warn(
+          fmt::format("{}: skipped {} above the header on line {}; see --header-line",
+                      input_.name(), Counted(above, "line"), layout_.header_line));
+    }
     if (options_.table.empty()) {
       return UsageError(input_.name() + " is CSV, so --table must name its table");
     }
-    if (layout_.device || !default_device_.id().empty()) return absl::OkStatus();
+    if (!layout_.path_devices.empty()) times_.SetUsualUnit(kMilliseconds);
+    if (layout_.device || !layout_.path_devices.empty() || !default_device_.empty()) {
+      return absl::OkStatus();
+    }
     return UsageError(input_.name() +
                       " has no file name to call its device by; use --device or --device-column");
   }
 
-  absl::Status ListColumns() {
-    size_t existing = 0;
-    VARVE_ASSIGN_OR_RETURN(const TableSchema schema, job_.SchemaOf(options_.table, &existing));
-    const auto named = [](std::span<const Field> fields, std::string_view name) {
-      return std::ranges::find(fields, name, &Field::name) != fields.end();
-    };
-    for (const size_t position : layout_.fields) {
-      const std::string& name = layout_.names[position];
-      columns_.push_back({.position = position,
-                          .name = name,
-                          .type = schema.TypeOf(name),
-                          .on_server = named(std::span(schema.fields()).first(existing), name),
-                          .style = {.decimal_point = options_.decimal_point(),
-                                    .round_whole_numbers = named(options_.types, name)}});
-    }
-    for (const Field& field : options_.types) {
-      if (std::ranges::count(columns_, field.name, &FieldColumn::name) > 0) continue;
-      const std::string message =
-          fmt::format("{}:{}: there is no value column {} for --type", input_.name(),
-                      layout_.header_line, Quoted(field.name));
-      // In a lone file it is a slip, and going on would fix the intended column's type for good.
-      if (job_.progress.files() == 1) return absl::InvalidArgumentError(message);
-      job_.progress.Warn(message);
-    }
-    return absl::OkStatus();
-  }
-
-  absl::Status Survey(CsvReader& reader) {
-    const bool has_new_fields =
-        std::ranges::any_of(columns_, [](const FieldColumn& column) { return !column.type; });
+  absl::Status Survey() {
+    VARVE_RETURN_IF_ERROR(input_.Rewind());
     absl::Status first_fault;
     bool any_good = false;
-    for (uint64_t rows = 0; any_good ? has_new_fields : rows < kTrialRows; ++rows) {
-      if (rows % kRowsPerUpdate == 0) job_.progress.Update("Checking", input_);
-      VARVE_ASSIGN_OR_RETURN(const bool more, reader.Next());
-      if (!more) break;
-      const CsvRecord& record = reader.record();
-      if (const absl::StatusOr<int64_t> time = TimeOf(record); time.ok()) {
+    uint64_t rows = 0;
+    VARVE_RETURN_IF_ERROR(Scan("Checking", layout_.header_line + 1, [&](const CsvRecord& record) {
+      if (const absl::Status surveyed = SurveyRow(record); surveyed.ok()) {
         any_good = true;
-        for (FieldColumn& column : columns_) SurveyCell(record, column);
       } else if (first_fault.ok()) {
-        first_fault = At(record.line, time.status());
+        first_fault = At(record.line, surveyed);
       }
-      if (!input_.size() && input_.position() > kPipeSurveyBytes) break;
+      return (any_good || ++rows < kTrialRows) &&
+             (input_.size() || input_.decoded() < kPipeSurveyBytes);
+    }));
+    if (!any_good) VARVE_RETURN_IF_ERROR(first_fault);
+    CellExample culprit;
+    if (const absl::Status settled = times_.Settle(culprit); !settled.ok()) {
+      return At(culprit.line, AboutTime(culprit.text, settled));
     }
-    return any_good ? absl::OkStatus() : first_fault;
+    ReportLayout();
+    return fields_.Settle(delimiter_ == ',');
   }
 
-  void SurveyCell(const CsvRecord& record, FieldColumn& column) const {
-    const CsvCell& cell = record.cells[column.position];
-    if (column.type || IsMissing(cell)) return;
-    column.survey.Add(cell, record.line, layout_.QuotesMeanText(record), options_.decimal_point());
-  }
-
-  absl::Status ChooseTypes() {
-    for (FieldColumn& column : columns_) {
-      if (const auto doubtful = column.survey.DoubtfulNumber()) {
-        return At(doubtful->line, ExplainRefusal(doubtful->text, column.name, FieldType::kDouble,
-                                                 /*fixed=*/false, options_.decimal_point()));
-      }
-      if (column.survey.HidesNumbers()) {
-        job_.progress.Warn(fmt::format("{}: column {} has more text than numbers, so it is TEXT",
-                                       input_.name(), column.name));
-      }
-      VARVE_RETURN_IF_ERROR(At(layout_.header_line, Declare(column)));
+  absl::Status SurveyRow(const CsvRecord& record) {
+    VARVE_RETURN_IF_ERROR(layout_.CheckShape(record));
+    const std::string_view text = Trimmed(layout_.TimeText(record, joined_time_));
+    if (const absl::Status time = times_.Survey(text, record.line); !time.ok()) {
+      return AboutTime(text, time);
     }
-    if (const std::optional<TimeUnit> unit = times_.inferred_unit()) {
-      job_.progress.Warn(fmt::format("{}: assuming --time-unit {} from the size of the times",
-                                     input_.name(), unit->name));
-    }
+    fields_.Survey(record);
     return absl::OkStatus();
   }
 
-  // Gives the column a handle, if its type is known by now.
-  absl::Status Declare(FieldColumn& column) {
-    if (!column.type) column.type = column.survey.Type();
-    if (column.type) {
-      VARVE_ASSIGN_OR_RETURN(column.handle, writer_.AddField(column.name, *column.type));
+  absl::Status AboutTime(std::string_view text, const absl::Status& failure) const {
+    return AboutCell(text, layout_.names[layout_.date.value_or(layout_.time)], failure);
+  }
+
+  void ReportLayout() const {
+    Progress& progress = job_.progress;
+    for (const std::string& assumption : times_.Assumptions()) {
+      progress.Warn(fmt::format("{}: {}", input_.name(), assumption));
     }
-    return absl::OkStatus();
+    const auto column = [&](size_t i) { return "column " + Quoted(layout_.names[i]); };
+    progress.Found("", input_.name());
+    progress.Found("format", layout_.path_devices.empty() ? "CSV" : "CSV in IoTDB's layout");
+    progress.Found("encoding", input_.Description());
+    progress.Found("delimiter", delimiter_ == ','    ? "comma"
+                                : delimiter_ == ';'  ? "semicolon"
+                                : delimiter_ == '\t' ? "tab"
+                                                     : std::string(1, delimiter_));
+    progress.Found("header", fmt::format("line {}", layout_.header_line));
+    progress.Found("time",
+                   fmt::format("{}{}: {}", layout_.date ? column(*layout_.date) + " and " : "",
+                               column(layout_.time), times_.Description()));
+    for (const std::string& device : layout_.path_devices) progress.Found("device", Quoted(device));
+    if (layout_.path_devices.empty()) {
+      progress.Found("device", layout_.device ? column(*layout_.device) : Quoted(default_device_));
+    }
+    for (const CsvLayout::TagColumn& tag : layout_.tags) progress.Found("tag", Quoted(tag.key));
   }
 
   absl::Status SendRows() {
-    CsvReader reader(input_, delimiter_);
-    for (uint64_t rows = 0;; ++rows) {
-      if (rows % kRowsPerUpdate == 0) job_.progress.Update("Importing", input_);
-      VARVE_ASSIGN_OR_RETURN(const bool more, reader.Next());
-      if (!more) return absl::OkStatus();
-      if (rows == 0) continue;  // The header.
-      const absl::Status sent = SendRow(reader.record());
-      if (sent.ok()) continue;
-      VARVE_RETURN_IF_ERROR(writer_.status());
-      job_.progress.BadRow(input_, reader.record().line, MessageOf(sent));
-    }
+    VARVE_RETURN_IF_ERROR(input_.Rewind());
+    input_.WillNotRewind();
+    values_.resize(std::max<size_t>(layout_.path_devices.size(), 1));
+    return Scan("Importing", layout_.header_line + 1, [&](const CsvRecord& record) {
+      const absl::Status sent = SendRow(record);
+      if (!sent.ok() && writer_.status().ok())
+        job_.progress.BadRow(input_, record.line, MessageOf(sent));
+      return writer_.status().ok();
+    });
   }
 
   absl::Status SendRow(const CsvRecord& record) {
-    VARVE_ASSIGN_OR_RETURN(const int64_t time, TimeOf(record));
-    VARVE_ASSIGN_OR_RETURN(client::DeviceHandle* const device, DeviceOf(record));
-    values_.clear();
-    for (FieldColumn& column : columns_) VARVE_RETURN_IF_ERROR(AddValue(record, column));
-    return writer_.Add(*device, time, values_);
-  }
-
-  absl::Status AddValue(const CsvRecord& record, FieldColumn& column) {
-    const CsvCell& cell = record.cells[column.position];
-    if (IsMissing(cell)) return absl::OkStatus();
-    if (!column.type) {
-      SurveyCell(record, column);
-      VARVE_RETURN_IF_ERROR(Declare(column));
+    VARVE_RETURN_IF_ERROR(layout_.CheckShape(record));
+    VARVE_ASSIGN_OR_RETURN(const std::string_view device, DeviceOf(record));
+    const std::string_view text = Trimmed(layout_.TimeText(record, joined_time_));
+    const absl::StatusOr<int64_t> time = times_.Parse(text, device);
+    if (!time.ok()) return AboutTime(text, time.status());
+    for (std::vector<client::FieldValue>& values : values_) values.clear();
+    for (size_t i = 0; i < layout_.values.size(); ++i) {
+      VARVE_ASSIGN_OR_RETURN(const std::optional<client::FieldValue> value,
+                             fields_.Parse(record, i));
+      if (value) values_[layout_.values[i].device].push_back(*value);
     }
-    if (column.type == FieldType::kText) {
-      values_.push_back({column.handle, cell.text});
-      return CheckEncoding(cell.text, column.name);
+    bool any = false;
+    for (size_t i = 0; i < values_.size(); ++i) {
+      if (values_[i].empty()) continue;
+      any = true;
+      client::DeviceHandle& handle =
+          HandleOf(layout_.path_devices.empty() ? device : layout_.path_devices[i], record);
+      VARVE_RETURN_IF_ERROR(writer_.Add(handle, *time, values_[i]));
     }
-    if (!column.type || cell.text.empty()) return absl::OkStatus();
-    const std::optional<Word> word = ParseCell(cell.text, *column.type, column.style);
-    if (!word) {
-      return ExplainRefusal(cell.text, column.name, *column.type, column.on_server,
-                            options_.decimal_point());
-    }
-    values_.push_back({column.handle, {*column.type, *word}});
+    if (!any) job_.progress.EmptyRow();
     return absl::OkStatus();
   }
 
-  bool IsMissing(const CsvCell& cell) const {
-    if (cell.text.empty()) return !cell.quoted;
-    return std::ranges::find(options_.nulls, cell.text) != options_.nulls.end();
-  }
-
-  static absl::Status CheckEncoding(std::string_view text, std::string_view column) {
-    if (IsUtf8(text)) return absl::OkStatus();
-    return AboutCell(text, column,
-                     absl::InvalidArgumentError(
-                         "is not UTF-8; name the encoding, like --encoding windows-1252"));
-  }
-
-  // Checks the record's shape too.
-  absl::StatusOr<int64_t> TimeOf(const CsvRecord& record) {
-    VARVE_RETURN_IF_ERROR(layout_.CheckShape(record));
-    const std::string_view text = record.cells[layout_.time].text;
-    absl::StatusOr<int64_t> time = times_.Parse(text);
-    if (!time.ok()) return AboutCell(text, layout_.names[layout_.time], time.status());
-    return time;
-  }
-
-  absl::StatusOr<client::DeviceHandle*> DeviceOf(const CsvRecord& record) {
-    if (!layout_.device) return &default_device_;
+  absl::StatusOr<std::string_view> DeviceOf(const CsvRecord& record) const {
+    if (!layout_.device) return default_device_;
     const CsvCell& cell = record.cells[*layout_.device];
     const std::string& column = layout_.names[*layout_.device];
     if (cell.text.empty() && !cell.quoted) {
       return absl::InvalidArgumentError(fmt::format("column {} names no device", column));
     }
-    if (const auto found = devices_.find(ToAbsl(cell.text)); found != devices_.end()) {
-      return &found->second;
-    }
     VARVE_RETURN_IF_ERROR(CheckEncoding(cell.text, column));
-    device_bytes_ += sizeof(client::DeviceHandle) + 2 * cell.text.size();
+    return cell.text;
+  }
+
+  client::DeviceHandle& HandleOf(std::string_view device, const CsvRecord& record) {
+    key_.clear();
+    ByteWriter out(key_);
+    out.Sized(device);
+    for (const CsvLayout::TagColumn& tag : layout_.tags) out.Sized(record.cells[tag.position].text);
+    // The writer orders a batch's tags by handle, so a device that returns to earlier tags needs a
+    // new one.
+    if (const auto found = devices_.find(ToAbsl(device));
+        found != devices_.end() && found->second.key == key_) {
+      return found->second.handle;
+    }
+    device_bytes_ += sizeof(KnownDevice) + 3 * key_.size();
     if (device_bytes_ > kMaxDeviceBytes) {
       devices_.clear();
       device_bytes_ = 0;
     }
-    return &devices_.try_emplace(ToAbsl(cell.text), cell.text, options_.tags).first->second;
+    std::vector<Tag> tags;
+    for (const auto& [position, key] : layout_.tags) {
+      const std::string_view value = record.cells[position].text;
+      if (!value.empty()) tags.push_back({key, std::string(value)});
+    }
+    tags.insert(tags.end(), options_.tags.begin(), options_.tags.end());
+    return devices_
+        .insert_or_assign(std::string(device),
+                          KnownDevice{key_, client::DeviceHandle(device, tags)})
+        .first->second.handle;
   }
+
+  struct KnownDevice {
+    // Its ID and the cells of its tags.
+    std::string key;
+    client::DeviceHandle handle;
+  };
 
   ImportJob& job_;
   const ImportOptions& options_;
   Input& input_;
   const char delimiter_;
+  const std::string default_device_;
 
   CsvLayout layout_;
-  std::vector<FieldColumn> columns_;
-  client::DeviceHandle default_device_;
-  absl::flat_hash_map<std::string, client::DeviceHandle> devices_;
-  size_t device_bytes_ = 0;
   TimeColumn times_;
-
-  std::vector<client::FieldValue> values_;
   client::Writer writer_;
+  CsvFields fields_;
+  absl::flat_hash_map<std::string, KnownDevice> devices_;
+  size_t device_bytes_ = 0;
+
+  std::string joined_time_;
+  std::string key_;
+  // For each device of a row.
+  std::vector<std::vector<client::FieldValue>> values_;
 };
 
 }  // namespace

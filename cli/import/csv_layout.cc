@@ -2,11 +2,15 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
 #include <set>
+#include <tuple>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
+#include "absl/strings/str_replace.h"
+#include "cli/cell_text.h"
+#include "cli/import/time_column.h"
 #include "common/limits.h"
 #include "common/status.h"
 #include "common/text.h"
@@ -36,18 +40,24 @@ absl::StatusOr<size_t> RequireColumn(const std::vector<std::string>& names, std:
                                                 Quoted(absl::StrJoin(names, ","))));
 }
 
-absl::StatusOr<size_t> FindTime(const std::vector<std::string>& names,
-                                const ImportOptions& options) {
+absl::Status FindTime(const ImportOptions& options, CsvLayout& layout) {
+  layout.time_is_named = true;
   if (!options.time_column.empty()) {
-    return RequireColumn(names, options.time_column, "--time-column");
+    VARVE_ASSIGN_OR_RETURN(layout.time,
+                           RequireColumn(layout.names, options.time_column, "--time-column"));
+    return absl::OkStatus();
   }
   for (const std::string_view name : kTimeNames) {
-    if (const std::optional<size_t> found = FindColumn(names, name)) return *found;
+    if (const std::optional<size_t> found = FindColumn(layout.names, name)) {
+      layout.time = *found;
+      return absl::OkStatus();
+    }
   }
-  if (!IsEpochNumber(names[0]) && !ParseDateTime(names[0], absl::UTCTimeZone()).ok()) return 0;
+  layout.time_is_named = false;
+  if (!LooksLikeTime(layout.names[0], options)) return absl::OkStatus();
   return absl::InvalidArgumentError(
-      fmt::format("{} is a time, but the first line must name the columns; add one like time,value",
-                  Quoted(names[0])));
+      fmt::format("{} is a time, but a line above must name the columns; add one like time,value",
+                  Quoted(layout.names[0])));
 }
 
 absl::StatusOr<std::vector<std::string>> NamesOf(const CsvRecord& header) {
@@ -59,37 +69,100 @@ absl::StatusOr<std::vector<std::string>> NamesOf(const CsvRecord& header) {
           "the column name {} is not UTF-8; name the encoding, like --encoding windows-1252",
           Quoted(cell.text)));
     }
-    names.emplace_back(cell.text);
+    // Blanks inside quotes are padding too, unless a type shows that the name is meant as it is.
+    const bool exact = cell.text.ends_with(')');
+    names.emplace_back(exact ? ToAbsl(cell.text) : absl::StripAsciiWhitespace(ToAbsl(cell.text)));
   }
   while (!names.empty() && names.back().empty()) names.pop_back();
   if (names.size() >= 2) return names;
   return absl::InvalidArgumentError(fmt::format(
-      "{} is not a header of columns split by commas, semicolons or tabs, nor line protocol; "
-      "remove any lines above the header",
+      "{} is not a header of columns split by commas, semicolons or tabs, nor line protocol; see "
+      "--delimiter and --header-line",
       Quoted(header.cells[0].text)));
 }
 
-absl::Status ListFields(CsvLayout& layout) {
-  std::set<std::string_view> seen;
+// Takes "(INT32)", "(TAG)" or the like from the end of a heading, and returns the word.
+std::string TakeAnnotation(std::string& name) {
+  constexpr std::array kWords = {"BOOLEAN", "INT32", "INT64", "FLOAT",     "DOUBLE", "TEXT",
+                                 "STRING",  "BLOB",  "DATE",  "TIMESTAMP", "TAG"};
+  for (const std::string word : kWords) {
+    if (name.size() <= word.size() + 2 || !name.ends_with("(" + word + ")")) continue;
+    name.resize(name.size() - word.size() - 2);
+    return word == "STRING" || word == "BLOB" || word == "DATE" ? "TEXT" : word;
+  }
+  return "";
+}
+
+// IoTDB heads a column root.GROUP.DEVICE.FIELD, with backticks around an unusual level.
+void SplitPaths(CsvLayout& layout) {
+  const auto is_path = [](const CsvLayout::ValueColumn& column) {
+    return column.field.starts_with("root.") && column.field.find('.', 5) < column.field.size() - 1;
+  };
+  if (!std::ranges::all_of(layout.values, is_path)) return;
+  for (CsvLayout::ValueColumn& column : layout.values) {
+    const size_t quoted =
+        column.field.ends_with('`') ? column.field.rfind(".`") : std::string::npos;
+    const size_t dot = std::min(quoted, column.field.rfind('.'));
+    const std::string device = column.field.substr(0, dot);
+    column.field.erase(0, dot + 1);
+    if (dot == quoted && column.field.size() > 2) {
+      column.field =
+          absl::StrReplaceAll(column.field.substr(1, column.field.size() - 2), {{"``", "`"}});
+    }
+    column.device = std::ranges::find(layout.path_devices, device) - layout.path_devices.begin();
+    if (column.device == layout.path_devices.size()) layout.path_devices.push_back(device);
+  }
+}
+
+absl::Status ListColumns(const ImportOptions& options, CsvLayout& layout) {
+  std::set<size_t> tag_positions;
+  for (const std::string& name : options.tag_columns) {
+    VARVE_ASSIGN_OR_RETURN(const size_t position,
+                           RequireColumn(layout.names, name, "--tag-column"));
+    tag_positions.insert(position);
+  }
+  std::set<std::pair<bool, std::string>> seen;
   for (size_t i = 0; i < layout.names.size(); ++i) {
-    const std::string& name = layout.names[i];
     if (i == layout.time || i == layout.device) continue;
-    (name.empty() ? layout.unnamed : layout.fields).push_back(i);
-    if (name.empty()) continue;
+    std::string name = layout.names[i];
+    if (name.empty()) {
+      layout.unnamed.push_back(i);
+      continue;
+    }
+    const std::string annotation = TakeAnnotation(name);
+    const bool is_tag = annotation == "TAG" || tag_positions.contains(i);
     VARVE_RETURN_IF_ERROR(CheckName("column name", name, Limits()));
-    if (!seen.insert(name).second) {
+    if (!seen.emplace(is_tag, name).second) {
       return absl::InvalidArgumentError(
           fmt::format("two columns are named {}; rename one", Quoted(name)));
     }
+    if (is_tag) {
+      layout.tags.push_back({i, name});
+    } else {
+      layout.values.push_back({i, name, ParseTypeName(annotation)});
+    }
   }
-  if (!layout.fields.empty()) return absl::OkStatus();
-  return absl::InvalidArgumentError("the header names no column besides the time and the device");
+  if (layout.values.empty()) {
+    return absl::InvalidArgumentError("the header names no column besides the time and the device");
+  }
+  if (!layout.device && options.device.empty()) SplitPaths(layout);
+  return absl::OkStatus();
 }
 
-// Like 01/02/2024 or 1.2.24.
-bool HasYearLast(std::string_view text) {
-  const size_t mark = text.find_first_not_of("0123456789");
-  return (mark == 1 || mark == 2) && (text[mark] == '/' || text[mark] == '.' || text[mark] == '-');
+// Joins a date column to a time column whose first cell is like 12:00.
+void FindDate(std::span<const CsvRecord> rows, CsvLayout& layout) {
+  const std::optional<size_t> date = FindColumn(layout.names, "date");
+  if (!date || date == layout.time || layout.values.size() < 2) return;
+  const auto row = std::ranges::find_if(
+      rows, [&](const CsvRecord& each) { return layout.CheckShape(each).ok(); });
+  if (row == rows.end() || row->cells[layout.time].text.find(':') > 2) return;
+  layout.date = date;
+  std::erase_if(layout.values, [&](const auto& column) { return column.position == date; });
+}
+
+bool FitsLayout(const CsvRecord& record, const CsvLayout& layout, const ImportOptions& options) {
+  std::string joined;
+  return layout.CheckShape(record).ok() && LooksLikeTime(layout.TimeText(record, joined), options);
 }
 
 }  // namespace
@@ -98,7 +171,7 @@ absl::StatusOr<CsvLayout> CsvLayout::FromHeader(const CsvRecord& header,
                                                 const ImportOptions& options) {
   CsvLayout layout{.header_line = header.line};
   VARVE_ASSIGN_OR_RETURN(layout.names, NamesOf(header));
-  VARVE_ASSIGN_OR_RETURN(layout.time, FindTime(layout.names, options));
+  VARVE_RETURN_IF_ERROR(FindTime(options, layout));
   if (!options.device_column.empty()) {
     VARVE_ASSIGN_OR_RETURN(layout.device,
                            RequireColumn(layout.names, options.device_column, "--device-column"));
@@ -110,7 +183,7 @@ absl::StatusOr<CsvLayout> CsvLayout::FromHeader(const CsvRecord& header,
         fmt::format("column {} cannot be both the device and the time; use --time-column",
                     Quoted(layout.names[layout.time])));
   }
-  VARVE_RETURN_IF_ERROR(ListFields(layout));
+  VARVE_RETURN_IF_ERROR(ListColumns(options, layout));
   return layout;
 }
 
@@ -132,30 +205,40 @@ absl::Status CsvLayout::CheckShape(const CsvRecord& record) const {
   return absl::OkStatus();
 }
 
-absl::StatusOr<int64_t> TimeColumn::Parse(std::string_view text) {
-  if (!options_.time_format.empty()) {
-    return ParseFormatted(text, options_.time_format, options_.zone);
-  }
-  if (IsEpochNumber(text)) return ParseNumber(text);
-  absl::StatusOr<int64_t> time = ParseDateTime(text, options_.zone);
-  if (!absl::IsInvalidArgument(time.status()) || text.empty()) return time;
-  if (HasYearLast(text)) {
-    return absl::InvalidArgumentError(
-        "may have the day or the month first; say which, like --time-format '%d/%m/%Y %H:%M:%S'");
-  }
-  return absl::InvalidArgumentError(
-      fmt::format("{}; see --time-column and --time-format", MessageOf(time.status())));
+std::string_view CsvLayout::TimeText(const CsvRecord& record, std::string& joined) const {
+  if (!date) return record.cells[time].text;
+  return joined.assign(record.cells[*date].text).append(" ").append(record.cells[time].text);
 }
 
-absl::StatusOr<int64_t> TimeColumn::ParseNumber(std::string_view text) {
-  if (options_.time_unit) return ParseEpoch(text, *options_.time_unit);
-  int64_t count = 0;
-  std::from_chars(text.data(), text.data() + text.size(), count);
-  const std::optional<TimeUnit> unit = EvidentUnit(count);
-  if (!inferred_unit_) inferred_unit_ = unit;
-  if (unit && unit == inferred_unit_) return ParseEpoch(text, *unit);
-  return absl::InvalidArgumentError(
-      "is a time whose unit is not evident; use --time-unit s, ms, us or ns");
+absl::StatusOr<CsvLayout> FindLayout(std::span<const CsvRecord> records,
+                                     const ImportOptions& options, size_t& position) {
+  const auto is_value = [&](const CsvCell& cell) {
+    return Classify(cell.text) <= CellKind::kCommaNumber || LooksLikeTime(cell.text, options);
+  };
+  position = 0;
+  absl::StatusOr<CsvLayout> best;
+  // Whether any row fits it, whether it names its time, and how many rows fit.
+  std::tuple<bool, bool, size_t> best_score;
+  for (size_t i = 0; i < records.size(); ++i) {
+    if (best.ok() && best->time_is_named && FitsLayout(records[i], *best, options)) break;
+    absl::StatusOr<CsvLayout> layout = CsvLayout::FromHeader(records[i], options);
+    if (i == 0 && !layout.ok()) best = layout.status();
+    if (layout.ok()) {
+      if (i > 0 && !layout->time_is_named && std::ranges::any_of(records[i].cells, is_value))
+        continue;
+      const std::span<const CsvRecord> rows = records.subspan(i + 1);
+      FindDate(rows, *layout);
+      const size_t fitting = std::ranges::count_if(
+          rows, [&](const CsvRecord& row) { return FitsLayout(row, *layout, options); });
+      const std::tuple score(fitting > 0, layout->time_is_named, fitting);
+      // Of two that fit the same rows, the nearer is the header and the other a title.
+      if (!best.ok() || score > best_score || (score == best_score && fitting > 0)) {
+        std::tie(best, best_score, position) = std::tuple(std::move(layout), score, i);
+      }
+    }
+    if (options.header_line > 0) break;
+  }
+  return best;
 }
 
 absl::Status AboutCell(std::string_view text, std::string_view column,

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "absl/strings/ascii.h"
 #include "common/status.h"
 #include "common/text.h"
 
@@ -10,7 +11,7 @@ namespace {
 
 constexpr size_t kWindowBytes = size_t{256} << 10;
 constexpr size_t kMaxRecordBytes = size_t{16} << 20;
-constexpr size_t kDetectionLines = 20;
+constexpr size_t kDetectionLines = 64;
 constexpr std::string_view kSeparatorLine = "sep=";
 
 bool IsBlank(char c) { return c == ' ' || c == '\t'; }
@@ -28,13 +29,17 @@ uint64_t CountLineEnds(std::string_view text) {
   return count;
 }
 
-// How many of the first lines have as many of `delimiter` as the first, if that has any.
+// How many of the first lines have the commonest count of `delimiter`, other than none. Titles and
+// notes above the header are outnumbered.
 size_t Evenness(std::string_view head, char delimiter) {
   std::vector<size_t> counts;
   bool quoted = false;
   bool in_line = false;
+  char previous = '\n';
   for (const char c : head) {
-    if (c == '"') quoted = !quoted;
+    // Within a word, as in 5" pipe, a quote opens nothing.
+    if (c == '"' && (quoted || !absl::ascii_isalnum(previous))) quoted = !quoted;
+    previous = c;
     if (!quoted && (c == '\n' || c == '\r')) in_line = false;
     if (!in_line && (c == '\n' || c == '\r' || c == ' ')) continue;
     if (!std::exchange(in_line, true)) {
@@ -43,7 +48,11 @@ size_t Evenness(std::string_view head, char delimiter) {
     }
     if (!quoted && c == delimiter) ++counts.back();
   }
-  return counts.empty() || counts[0] == 0 ? 0 : std::ranges::count(counts, counts[0]);
+  std::ptrdiff_t most = 0;
+  for (const size_t count : counts) {
+    if (count > 0) most = std::max(most, std::ranges::count(counts, count));
+  }
+  return most;
 }
 
 }  // namespace

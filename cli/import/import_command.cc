@@ -5,7 +5,9 @@
 
 #include "cli/client_command.h"
 #include "cli/import/importer.h"
+#include "cli/output.h"
 #include "common/status.h"
+#include "storage/inspection/file_kind.h"
 
 namespace varve::cli {
 namespace {
@@ -13,13 +15,14 @@ namespace {
 // What the format and the delimiter are told from.
 constexpr size_t kSniffedBytes = size_t{64} << 10;
 
-// The file's name without its extension. Standard input and a shell's <(...) have none.
+// The file's name without its extension and .gz. Standard input and a shell's <(...) have none.
 std::string DeviceFromPath(const std::string& path) {
   if (path == "-" || path == "/dev/stdin" || path.starts_with("/dev/fd/") ||
       path.starts_with("/proc/self/fd/")) {
     return "";
   }
-  return std::filesystem::path(path).stem();
+  const std::filesystem::path name(path);
+  return (name.extension() == ".gz" ? name.stem() : name).stem();
 }
 
 absl::Status AddType(std::string_view text, std::vector<Field>& types) {
@@ -40,24 +43,34 @@ absl::Status AddType(std::string_view text, std::vector<Field>& types) {
 
 class ImportCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
-    flags.Positionals("FILE", paths_, "CSV or line protocol; - is standard input");
-    flags.String("table", options_.table, "The table for CSV rows").ValueName("NAME");
+    flags.Positionals("FILE", paths_,
+                      "Files in any format, or an IoTDB data directory; - is standard input");
+    flags.String("table", options_.table, "The table, for a file that names none")
+        .ValueName("NAME");
     flags.String("device", options_.device, "Their device (default the file's name)")
         .ValueName("ID");
     flags.String("device-column", options_.device_column, "The column of device IDs")
         .ValueName("NAME");
     DeclareTags(flags, "tag", options_.tags, "A tag for the devices; repeat for more");
+    flags.Repeated("tag-column", options_.tag_columns, "A column that holds a tag; repeat for more")
+        .ValueName("NAME");
     DeclareTimeFlags(flags);
     const auto add_type = [this](std::string_view text) { return AddType(text, options_.types); };
     flags
         .Custom("type", add_type, "boolean, int32, int64, float, double or text",
                 Flag::Kind::kRepeated)
         .ValueName("FIELD=TYPE");
-    flags.Repeated("null", options_.nulls, "A cell that means a missing value, like n/a");
-    flags.Boolean("decimal-comma", options_.decimal_comma, "Read 12,5 as twelve and a half");
-    flags.String("encoding", encoding_, "Of text that is not Unicode, like windows-1252")
+    flags.Repeated("null", options_.nulls, "A cell that means a missing value, like -999");
+    flags.Boolean("decimal-comma", decimal_comma_, "Read 1,234 as just over one");
+    flags.Boolean("decimal-point", decimal_point_, "Read 1,234 as over a thousand");
+    flags.String("delimiter", delimiter_, "What splits a CSV's cells: one character, or tab")
+        .ValueName("CHARACTER");
+    flags.Integer("header-line", options_.header_line, "The line that names a CSV's columns", 1)
+        .ShowDefault("");
+    flags.String("encoding", encoding_, "Of text that is not Unicode, like shift_jis")
         .ValueName("NAME");
     flags.Choice("format", format_, {"csv", "lp"}, "Do not tell the format from the content");
+    flags.Boolean("dry-run", options_.dry_run, "Show what is detected, and store nothing");
   }
 
   void DeclareTimeFlags(Flags& flags) {
@@ -65,6 +78,9 @@ class ImportCommand final : public ClientCommand {
     flags.Choice("time-unit", time_unit_, TimeUnitNames(), "The unit of times that are numbers");
     flags.String("time-format", options_.time_format, "Of other times, like '%d/%m/%Y %H:%M'")
         .ValueName("FORMAT");
+    flags.Choice("date-order", options_.date_order, {"dmy", "mdy"}, "Of dates like 03/04/2024");
+    flags.Choice("repeated-time", options_.repeated_time, {"earlier", "later", "in-order"},
+                 "Which is meant of a local time that occurred twice");
     const auto set_zone = [this](std::string_view text) {
       const absl::StatusOr<absl::TimeZone> zone = ParseZone(text);
       if (!zone.ok()) return About(text, zone.status());
@@ -76,7 +92,17 @@ class ImportCommand final : public ClientCommand {
         .ShowDefault("UTC");
   }
 
-  absl::Status CheckFlags() const {
+  absl::Status CheckFlags() {
+    if (decimal_comma_ && decimal_point_) {
+      return UsageError("--decimal-comma and --decimal-point cannot be used together");
+    }
+    if (decimal_comma_ || decimal_point_) options_.decimal_point = decimal_comma_ ? ',' : '.';
+    if (delimiter_ == "tab" || delimiter_ == "\\t") delimiter_ = "\t";
+    if (delimiter_.size() > 1 || delimiter_.find_first_of("\"\r\n") == 0) {
+      return UsageError(fmt::format("--delimiter: {} is not one character that can split cells",
+                                    Quoted(delimiter_)));
+    }
+    if (!delimiter_.empty()) options_.delimiter = delimiter_[0];
     if (!options_.device.empty() && !options_.device_column.empty()) {
       return UsageError("--device and --device-column cannot be used together");
     }
@@ -93,10 +119,10 @@ class ImportCommand final : public ClientCommand {
   absl::Status RunWith(const client::Client& client) override {
     VARVE_RETURN_IF_ERROR(CheckFlags());
     options_.time_unit = FindTimeUnit(time_unit_);
-    Progress progress(paths_.size());
+    Progress progress(paths_.size(), options_.dry_run);
     ImportJob job{.client = client, .options = options_, .progress = progress};
     absl::Status status = ImportFiles(job);
-    progress.Finish(!status.ok());
+    progress.Finish(!status.ok(), job.repeats.Count());
     if (!status.ok() || progress.bad_rows() == 0) return status;
     const uint64_t unshown = progress.bad_rows() - progress.shown_bad_rows();
     return absl::InvalidArgumentError(fmt::format(
@@ -121,17 +147,43 @@ class ImportCommand final : public ClientCommand {
   }
 
   absl::Status ImportFile(ImportJob& job, const std::string& path) const {
-    VARVE_ASSIGN_OR_RETURN(const std::unique_ptr<Input> input, Input::Open(path, encoding_));
-    VARVE_RETURN_IF_ERROR(input->Fill(kSniffedBytes));
-    const std::string_view head = input->window();
-    if (head.empty()) return absl::InvalidArgumentError(input->name() + " is empty");
-    if (head.substr(0, head.find_first_of("\"\r\n")).find('\0') != std::string_view::npos) {
-      return absl::InvalidArgumentError(input->name() + " is neither CSV nor line protocol");
+    if (const auto entry = PosixFileSystem().Stat(path); entry.ok() && entry->is_directory) {
+      return ImportDirectory(job,
+                             path.substr(0, std::max<size_t>(path.find_last_not_of('/') + 1, 1)));
+    }
+    const std::string device = options_.device.empty() ? DeviceFromPath(path) : options_.device;
+    VARVE_ASSIGN_OR_RETURN(std::unique_ptr<ByteSource> source, ByteSource::Open(path));
+    const FileKind kind = format_.empty() ? KindOfFile(source->head(), path) : FileKind::kUnknown;
+    const bool is_sidecar =
+        kind == FileKind::kResource || kind == FileKind::kMods || kind == FileKind::kIndex;
+    // A shell's * names them too. They are read with their TsFiles.
+    if (is_sidecar && paths_.size() > 1) return absl::OkStatus();
+    if (kind != FileKind::kUnknown || (format_.empty() && HoldsPoints(KindByName(path)))) {
+      VARVE_ASSIGN_OR_RETURN(auto file, source->ToFile());
+      return ImportPointFile(job, std::move(file), device);
+    }
+    VARVE_ASSIGN_OR_RETURN(const auto input, Input::Open(std::move(source), encoding_));
+    absl::Status imported = ImportText(job, *input, device);
+    if (input->guessed_encoding()) {
+      job.progress.Warn(input->name() + " is not UTF-8, so it was read as --encoding windows-1252");
+    }
+    return imported;
+  }
+
+  absl::Status ImportText(ImportJob& job, Input& input, std::string_view device) const {
+    VARVE_RETURN_IF_ERROR(input.Fill(kSniffedBytes));
+    const std::string_view head = input.window();
+    if (head.empty()) return absl::InvalidArgumentError(input.name() + " is empty");
+    if (const size_t at = head.find('\0'); at < head.find_first_of("\"\r\n")) {
+      return absl::InvalidArgumentError(
+          fmt::format("{} is in no format that Varve reads, and the zero at offset {} shows that "
+                      "it is not text",
+                      input.name(), at));
     }
     if (format_.empty() ? DetectFormat(head) == TextFormat::kLineProtocol : format_ == "lp") {
-      return ImportLineProtocol(job, *input);
+      return ImportLineProtocol(job, input);
     }
-    return ImportCsv(job, *input, options_.device.empty() ? DeviceFromPath(path) : options_.device);
+    return ImportCsv(job, input, device);
   }
 
   std::vector<std::string> paths_;
@@ -139,6 +191,9 @@ class ImportCommand final : public ClientCommand {
   std::string time_unit_;
   std::string encoding_;
   std::string format_;
+  std::string delimiter_;
+  bool decimal_comma_ = false;
+  bool decimal_point_ = false;
 };
 
 }  // namespace

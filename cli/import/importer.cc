@@ -33,10 +33,14 @@ std::string_view FirstLine(std::string_view text) {
 }  // namespace
 
 absl::StatusOr<TableSchema> ImportJob::SchemaOf(std::string_view table, size_t* existing) {
-  const absl::StatusOr<client::Table> found = client.GetTable(table);
+  const absl::StatusOr<client::Table> found =
+      has_server ? client.GetTable(table) : absl::NotFoundError("");
   TableSchema schema;
   if (found.ok()) {
     for (const Field& field : found->fields) schema.Add(field);
+  } else if (options.dry_run && client::IsUnreachable(found.status())) {
+    has_server = false;
+    progress.Warn(fmt::format("{}, so all fields are taken to be new", MessageOf(found.status())));
   } else if (!absl::IsNotFound(found.status())) {
     abandoned = true;
     return found.status();
@@ -54,14 +58,26 @@ absl::StatusOr<TableSchema> ImportJob::SchemaOf(std::string_view table, size_t* 
   return schema;
 }
 
-absl::Status ImportJob::EndWrites(const Input& input, const client::WriteTotals& written,
-                                  const absl::Status& status) {
-  progress.Stored(written);
+client::BatchSender ImportJob::Sender() {
+  return [this](const TableBatch& rows) {
+    if (!options.dry_run) VARVE_RETURN_IF_ERROR(client.Write(rows.table, rows.batch));
+    repeats.Add(rows);
+    return absl::OkStatus();
+  };
+}
+
+void ImportJob::FoundField(const Field& field, std::string_view remark) {
+  progress.Found("field", fmt::format("{} {}{}", Quoted(field.name), TypeName(field.type), remark));
+}
+
+absl::Status ImportJob::EndWrites(std::string_view name, const client::WriteTotals& written,
+                                  const absl::Status& status, size_t files) {
+  progress.Stored(written, files);
   if (status.ok()) return status;
   abandoned = true;
   return Annotate(status,
-                  fmt::format("{}: stopped with {} stored ({})", input.name(),
-                              Counted(written.rows, "row"), Consequence(OutcomeOf(status))));
+                  fmt::format("{}: stopped with {} stored ({})", name, Counted(written.rows, "row"),
+                              Consequence(OutcomeOf(status))));
 }
 
 TextFormat DetectFormat(std::string_view head) {

@@ -4,12 +4,16 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
+#include <span>
+#include <string>
 #include <string_view>
 
 #include "absl/status/statusor.h"
 #include "cli/import/input.h"
 #include "cli/import/options.h"
 #include "cli/import/progress.h"
+#include "cli/import/repeat_counter.h"
 #include "client/client.h"
 #include "common/schema.h"
 
@@ -21,15 +25,24 @@ struct ImportJob {
   // two disagree. `existing` is set to the number of the former.
   absl::StatusOr<TableSchema> SchemaOf(std::string_view table, size_t* existing = nullptr);
 
-  // Accounts for the end of one file's writes, and words `status` if it is a failure.
-  absl::Status EndWrites(const Input& input, const client::WriteTotals& written,
-                         const absl::Status& status);
+  // Stores a batch, unless this is a dry run, and counts it. Only one may be in use at a time.
+  client::BatchSender Sender();
+
+  // Accounts for the end of the writes from some files, and words `status` if it is a failure.
+  absl::Status EndWrites(std::string_view name, const client::WriteTotals& written,
+                         const absl::Status& status, size_t files = 1);
+
+  // Reports a field's type in a dry run.
+  void FoundField(const Field& field, std::string_view remark = {});
 
   const client::Client& client;
   const ImportOptions& options;
   Progress& progress;
+  RepeatCounter repeats{};
   // Set by a failure that the next file would meet too.
   bool abandoned = false;
+  // A dry run carries on without one.
+  bool has_server = true;
 };
 
 enum class TextFormat : uint8_t { kCsv, kLineProtocol };
@@ -41,5 +54,12 @@ TextFormat DetectFormat(std::string_view head);
 absl::Status ImportCsv(ImportJob& job, Input& input, std::string_view default_device);
 
 absl::Status ImportLineProtocol(ImportJob& job, Input& input);
+
+// A TsFile, a NanoTS file, a paged table or an SST file, for which `default_device` is as above.
+absl::Status ImportPointFile(ImportJob& job, std::unique_ptr<ReadableFile> file,
+                             std::string_view default_device);
+
+// All the TsFiles below an IoTDB data directory, in the order in which IoTDB wrote their groups.
+absl::Status ImportDirectory(ImportJob& job, const std::string& path);
 
 }  // namespace varve::cli

@@ -1,11 +1,8 @@
 #include "cli/import/input.h"
 
-#include <fcntl.h>
-#include <poll.h>
-#include <sys/stat.h>
-#include <unistd.h>
-
+#include <algorithm>
 #include <array>
+#include <bit>
 #include <cerrno>
 
 #include "common/status.h"
@@ -16,9 +13,9 @@ namespace {
 
 using namespace std::string_view_literals;
 
-constexpr size_t kReadBytes = size_t{64} << 10;
-// Enough to hold any signature below.
-constexpr size_t kHeadBytes = 8;
+constexpr std::string_view kUtf8 = "UTF-8";
+// How far past the first byte beyond ASCII the encoding is guessed from.
+constexpr size_t kGuessedBytes = 4096;
 // No character grows by more on its way to UTF-8.
 constexpr size_t kMostGrowth = 4;
 
@@ -28,15 +25,14 @@ struct Signature {
 };
 
 // UTF-32LE comes before UTF-16LE, whose mark starts its own.
-constexpr std::array<Signature, 5> kByteOrderMarks = {{{"\xEF\xBB\xBF"sv, ""},
+constexpr std::array<Signature, 5> kByteOrderMarks = {{{"\xEF\xBB\xBF"sv, kUtf8},
                                                        {"\xFF\xFE\0\0"sv, "UTF-32LE"},
                                                        {"\0\0\xFE\xFF"sv, "UTF-32BE"},
                                                        {"\xFF\xFE"sv, "UTF-16LE"},
                                                        {"\xFE\xFF"sv, "UTF-16BE"}}};
 
-constexpr std::array<Signature, 4> kContainers = {
-    {{"\x1F\x8B"sv, "is compressed; pipe it in, like `zcat FILE | varve import -`"},
-     {"\x28\xB5\x2F\xFD"sv, "is compressed; pipe it in, like `zstdcat FILE | varve import -`"},
+constexpr std::array<Signature, 3> kContainers = {
+    {{"\x28\xB5\x2F\xFD"sv, "is compressed; pipe it in, like `zstdcat FILE | varve import -`"},
      {"PK\x03\x04"sv, "is a ZIP archive or a workbook; unpack it, or save the sheet as CSV"},
      {"\xD0\xCF\x11\xE0"sv, "is a workbook; save the sheet as CSV"}}};
 
@@ -53,17 +49,29 @@ std::optional<iconv_t> OpenConverter(const std::string& encoding) {
   return reinterpret_cast<intptr_t>(converter) == -1 ? std::nullopt : std::optional(converter);
 }
 
+bool IsBeyondAscii(char c) { return static_cast<uint8_t>(c) >= 0x80; }
+
+// Text in a code page almost never has a sequence that is a character of UTF-8.
+bool HasUtf8Character(std::string_view text) {
+  for (size_t at = 0; at < text.size(); ++at) {
+    const int length = std::countl_one(static_cast<uint8_t>(text[at]));
+    if (length > 1 && IsUtf8(text.substr(at, length))) return true;
+  }
+  return false;
+}
+
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<Input>> Input::Open(const std::string& path,
+absl::StatusOr<std::unique_ptr<Input>> Input::Open(std::unique_ptr<ByteSource> source,
                                                    std::string_view encoding) {
-  const std::string name = path == "-" ? "<stdin>" : path;
-  const int descriptor =
-      path == "-" ? ::dup(STDIN_FILENO) : ::open(path.c_str(), O_RDONLY | O_CLOEXEC);
-  if (descriptor < 0) return absl::ErrnoToStatus(errno, name);
-  std::unique_ptr<Input> input(new Input(name, descriptor));
+  std::unique_ptr<Input> input(new Input(std::move(source)));
   VARVE_RETURN_IF_ERROR(input->Start(encoding));
   return input;
+}
+
+absl::StatusOr<std::unique_ptr<Input>> Input::Open(const std::string& path) {
+  VARVE_ASSIGN_OR_RETURN(auto source, ByteSource::Open(path));
+  return Open(std::move(source));
 }
 
 bool Input::IsKnownEncoding(const std::string& encoding) {
@@ -74,13 +82,19 @@ bool Input::IsKnownEncoding(const std::string& encoding) {
 
 Input::~Input() {
   if (converter_) iconv_close(*converter_);
-  ::close(descriptor_);
+}
+
+std::string Input::Description() const {
+  return fmt::format("{}{}{}", encoding_.empty() ? kUtf8 : encoding_,
+                     mark_bytes_ > 0 ? " with a byte-order mark" : "",
+                     source_->is_gzip() ? ", gzip" : "");
 }
 
 absl::Status Input::Fill(size_t bytes) {
   if (!keep_consumed_) text_.erase(0, std::exchange(consumed_, 0));
   while (!at_end_ && window().size() < bytes) {
-    VARVE_RETURN_IF_ERROR(Read());
+    VARVE_ASSIGN_OR_RETURN(const bool more, source_->Read(raw_));
+    at_end_ = !more;
     VARVE_RETURN_IF_ERROR(Decode());
   }
   return absl::OkStatus();
@@ -88,79 +102,64 @@ absl::Status Input::Fill(size_t bytes) {
 
 absl::Status Input::Rewind() {
   consumed_ = 0;
-  if (std::exchange(keep_consumed_, false)) return absl::OkStatus();
-  if (::lseek(descriptor_, start_offset_ + static_cast<int64_t>(mark_bytes_), SEEK_SET) < 0) {
-    return absl::ErrnoToStatus(errno, name_);
-  }
-  // A new converter, because a reset one may misread the mark of an encoding such as "UTF-16".
-  if (converter_) {
-    iconv_close(*converter_);
-    converter_ = OpenConverter(encoding_);
-  }
+  if (keep_consumed_) return absl::OkStatus();
+  VARVE_RETURN_IF_ERROR(source_->Rewind());
   raw_.clear();
   text_.clear();
-  position_ = mark_bytes_;
+  decoded_ = 0;
   at_end_ = false;
-  return absl::OkStatus();
+  // A new converter, because a reset one may misread the mark of an encoding such as "UTF-16".
+  return ConvertFrom(encoding_);
 }
-
-void Input::WillNotRewind() { keep_consumed_ = false; }
 
 absl::Status Input::Start(std::string_view encoding) {
-  struct stat facts{};
-  if (::fstat(descriptor_, &facts) == 0 && S_ISREG(facts.st_mode)) {
-    start_offset_ = ::lseek(descriptor_, 0, SEEK_CUR);
-    size_ = facts.st_size - start_offset_;
-  }
-  keep_consumed_ = !size_;
-  while (!at_end_ && raw_.size() < kHeadBytes) VARVE_RETURN_IF_ERROR(Read());
-
+  keep_consumed_ = !source_->size();
+  const std::string_view head = source_->head();
   for (const auto& [bytes, meaning] : kContainers) {
-    if (raw_.starts_with(bytes)) {
-      return absl::InvalidArgumentError(fmt::format("{} {}", name_, meaning));
+    if (head.starts_with(bytes)) {
+      return absl::InvalidArgumentError(fmt::format("{} {}", name(), meaning));
     }
   }
-  encoding_ = encoding.empty() ? UnmarkedEncoding(raw_) : encoding;
   for (const auto& [bytes, meaning] : kByteOrderMarks) {
-    if (!raw_.starts_with(bytes)) continue;
-    encoding_ = meaning;
+    if (!head.starts_with(bytes)) continue;
     mark_bytes_ = bytes.size();
-    break;
+    return ConvertFrom(meaning);
   }
-  raw_.erase(0, mark_bytes_);
-  if (!encoding_.empty()) {
-    converter_ = OpenConverter(encoding_);
-    if (!converter_) {
-      return absl::InvalidArgumentError(
-          fmt::format("{}: this system cannot convert from {}", name_, encoding_));
-    }
-  }
-  return Decode();
+  return ConvertFrom(encoding.empty() ? UnmarkedEncoding(head) : encoding);
 }
 
-absl::Status Input::Read() {
-  std::array<char, kReadBytes> bytes;
-  while (true) {
-    const ssize_t count = ::read(descriptor_, bytes.data(), bytes.size());
-    if (count >= 0) {
-      raw_.append(bytes.data(), count);
-      position_ += count;
-      at_end_ = count == 0;
-      return absl::OkStatus();
-    }
-    if (errno == EAGAIN) {
-      pollfd readable{.fd = descriptor_, .events = POLLIN};
-      ::poll(&readable, 1, -1);
-    } else if (errno != EINTR) {
-      return absl::ErrnoToStatus(errno, name_);
-    }
-  }
+absl::Status Input::ConvertFrom(std::string_view encoding) {
+  encoding_ = std::string(encoding);
+  if (encoding_.empty() || encoding_ == kUtf8) return absl::OkStatus();
+  if (converter_) iconv_close(*converter_);
+  converter_ = OpenConverter(encoding_);
+  if (converter_) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      fmt::format("{}: this system cannot convert from {}", name(), encoding_));
+}
+
+absl::Status Input::Guess() {
+  const std::string_view rest(std::ranges::find_if(raw_, IsBeyondAscii), raw_.end());
+  if (rest.empty()) return absl::OkStatus();
+  if (HasUtf8Character(rest.substr(0, kGuessedBytes))) return ConvertFrom(kUtf8);
+  if (rest.size() < kGuessedBytes && !at_end_) return absl::OkStatus();
+  guessed_ = true;
+  return ConvertFrom("windows-1252");
 }
 
 absl::Status Input::Decode() {
+  if (decoded_ < mark_bytes_) {
+    const size_t skipped = std::min(mark_bytes_ - decoded_, raw_.size());
+    raw_.erase(0, skipped);
+    decoded_ += skipped;
+  }
+  if (encoding_.empty()) VARVE_RETURN_IF_ERROR(Guess());
   if (!converter_) {
-    text_ += raw_;
-    raw_.clear();
+    const size_t ready =
+        encoding_.empty() ? std::ranges::find_if(raw_, IsBeyondAscii) - raw_.begin() : raw_.size();
+    text_.append(raw_, 0, ready);
+    raw_.erase(0, ready);
+    decoded_ += ready;
     return absl::OkStatus();
   }
   char* from = raw_.data();
@@ -171,10 +170,11 @@ absl::Status Input::Decode() {
   const bool stopped = iconv(*converter_, &from, &unread, &to, &room) == static_cast<size_t>(-1);
   const bool invalid = stopped && (errno == EILSEQ || at_end_);
   text_.resize(text_.size() - room);
+  decoded_ += raw_.size() - unread;
   raw_.erase(0, raw_.size() - unread);
   if (!invalid) return absl::OkStatus();
-  return absl::InvalidArgumentError(
-      fmt::format("{}: the bytes at offset {} are not {}", name_, position_ - unread, encoding_));
+  return absl::InvalidArgumentError(fmt::format(
+      "{}: the bytes at offset {} are not {}; see --encoding", name(), decoded_, encoding_));
 }
 
 }  // namespace varve::cli

@@ -9,17 +9,19 @@
 #include <string_view>
 
 #include "absl/status/statusor.h"
+#include "cli/files/byte_source.h"
 
 namespace varve::cli {
 
 // A file or pipe as UTF-8, seen through a window that the reader slides along it. A byte-order mark
-// is dropped, and UTF-16 and UTF-32 are converted. Errors name the file. Not thread-safe.
+// is dropped, and UTF-16 and UTF-32 are converted. So is Windows-1252, if the first bytes beyond
+// ASCII cannot be UTF-8. Errors name the file. Not thread-safe.
 class Input {
  public:
-  // "-" is standard input. `encoding` is an iconv name for text without a byte-order mark, or empty
-  // for UTF-8, which is passed on unchecked.
-  static absl::StatusOr<std::unique_ptr<Input>> Open(const std::string& path,
+  // `encoding` is an iconv name for text without a byte-order mark, or empty.
+  static absl::StatusOr<std::unique_ptr<Input>> Open(std::unique_ptr<ByteSource> source,
                                                      std::string_view encoding = {});
+  static absl::StatusOr<std::unique_ptr<Input>> Open(const std::string& path);
   static bool IsKnownEncoding(const std::string& encoding);
 
   Input(const Input&) = delete;
@@ -33,37 +35,41 @@ class Input {
   // Widens the window to at least `bytes`, or to the end. Invalidates views of it.
   absl::Status Fill(size_t bytes);
 
-  // Returns to the start, once. For this, all that is read from a pipe is kept in memory until
-  // Rewind() or WillNotRewind() is called.
+  // Returns to the start. For this, all that is read from a pipe is kept in memory until
+  // WillNotRewind() is called.
   absl::Status Rewind();
-  void WillNotRewind();
+  void WillNotRewind() { keep_consumed_ = false; }
 
   // For messages.
-  const std::string& name() const { return name_; }
-  // A pipe has none.
-  std::optional<uint64_t> size() const { return size_; }
-  // How many of the input's own bytes have been read.
-  uint64_t position() const { return position_; }
+  const std::string& name() const { return source_->name(); }
+  // Such as "UTF-8, gzip".
+  std::string Description() const;
+  // Whether it has come to take the text for Windows-1252.
+  bool guessed_encoding() const { return guessed_; }
+  // As ByteSource's.
+  std::optional<uint64_t> size() const { return source_->size(); }
+  uint64_t position() const { return source_->position(); }
+  // How many bytes have been converted, after any unpacking.
+  uint64_t decoded() const { return decoded_; }
 
  private:
-  Input(std::string name, int descriptor) : name_(std::move(name)), descriptor_(descriptor) {}
+  explicit Input(std::unique_ptr<ByteSource> source) : source_(std::move(source)) {}
 
   absl::Status Start(std::string_view encoding);
-  // Appends to `raw_`, unless the input has ended.
-  absl::Status Read();
+  absl::Status ConvertFrom(std::string_view encoding);
+  // Settles an open encoding, if `raw_` has enough that is not ASCII.
+  absl::Status Guess();
   // Moves all whole characters from `raw_` to `text_`.
   absl::Status Decode();
 
-  const std::string name_;
-  const int descriptor_;
-  std::optional<uint64_t> size_;
-  // Where the text starts in a file, which standard input may have been partway through.
-  int64_t start_offset_ = 0;
+  const std::unique_ptr<ByteSource> source_;
   size_t mark_bytes_ = 0;
-  uint64_t position_ = 0;
+  uint64_t decoded_ = 0;
 
+  // Empty while all has been ASCII.
   std::string encoding_;
-  // None for UTF-8.
+  bool guessed_ = false;
+  // None for UTF-8, which is passed on unchecked.
   std::optional<iconv_t> converter_;
   std::string raw_;
   std::string text_;

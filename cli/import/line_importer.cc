@@ -1,6 +1,8 @@
 #include <algorithm>
 #include <map>
+#include <set>
 
+#include "cli/import/export_header.h"
 #include "cli/import/importer.h"
 #include "common/line_protocol/parser.h"
 #include "common/status.h"
@@ -13,17 +15,17 @@ constexpr size_t kMaxLineBytes = size_t{16} << 20;
 
 class LineImporter {
  public:
-  LineImporter(ImportJob& job, Input& input) : job_(job), input_(input), queue_(job.client) {
-    options_.precision = job.options.time_unit.value_or(TimeUnit()).nanoseconds;
+  LineImporter(ImportJob& job, Input& input) : job_(job), input_(input), queue_(job.Sender()) {
     options_.schema_of = [this](std::string_view table) { return SchemaOf(table); };
   }
 
   absl::Status Run() {
     input_.WillNotRewind();
     VARVE_RETURN_IF_ERROR(CheckLineEnds());
+    VARVE_RETURN_IF_ERROR(ReadHeader());
     const absl::Status read = SendPieces();
     const absl::Status flushed = queue_.Flush();
-    VARVE_RETURN_IF_ERROR(job_.EndWrites(input_, queue_.written(), flushed));
+    VARVE_RETURN_IF_ERROR(job_.EndWrites(input_.name(), queue_.written(), flushed));
     return read;
   }
 
@@ -39,6 +41,37 @@ class LineImporter {
         "{}:1: the line ends with CR alone, but line protocol needs LF; convert it with tr or "
         "mac2unix",
         input_.name()));
+  }
+
+  absl::Status ReadHeader() {
+    VARVE_RETURN_IF_ERROR(input_.Fill(kPieceBytes));
+    absl::StatusOr<std::optional<ExportHeader>> header = ExportHeader::Parse(input_.window());
+    VARVE_RETURN_IF_ERROR(Annotate(header.status(), input_.name()));
+    header_ = *std::move(header);
+    const TimeUnit unit = header_ ? header_->unit : job_.options.time_unit.value_or(TimeUnit{"ns"});
+    options_.precision = unit.nanoseconds;
+    job_.progress.Found("", input_.name());
+    job_.progress.Found("format", header_ ? "line protocol, exported by Varve" : "line protocol");
+    job_.progress.Found("encoding", input_.Description());
+    job_.progress.Found("time", fmt::format("{} since 1970", unit.name));
+    return absl::OkStatus();
+  }
+
+  // An export is of one table, which --table can therefore rename.
+  std::string_view TargetOf(std::string_view table) const {
+    return header_ && !job_.options.table.empty() ? job_.options.table : table;
+  }
+
+  void RestoreDeviceIds(DeviceList& devices) const {
+    if (!header_) return;
+    DeviceList restored;
+    for (size_t i = 0; i < devices.size(); ++i) {
+      std::vector<Tag> tags = DecodeTags(devices.tags(i));
+      const std::optional<std::string> id = FindTag(devices.tags(i), header_->device_tag);
+      std::erase_if(tags, [&](const Tag& tag) { return tag.key == header_->device_tag; });
+      restored.Add(id ? *id : devices.id(i), EncodeTags(std::move(tags)));
+    }
+    devices = std::move(restored);
   }
 
   absl::Status SendPieces() {
@@ -75,9 +108,13 @@ class LineImporter {
   std::shared_ptr<TableSchema> SchemaOf(std::string_view table) {
     const auto [entry, is_new] = schemas_.try_emplace(std::string(table));
     if (is_new && schema_status_.ok()) {
-      absl::StatusOr<TableSchema> schema = job_.SchemaOf(table);
+      absl::StatusOr<TableSchema> schema = job_.SchemaOf(TargetOf(table));
       schema_status_ = schema.status();
-      if (schema.ok()) entry->second = std::make_shared<TableSchema>(*std::move(schema));
+      if (!schema.ok()) return nullptr;
+      entry->second = std::make_shared<TableSchema>(*std::move(schema));
+      if (header_) {
+        for (const Field& field : header_->types) entry->second->Add(field);
+      }
     }
     return entry->second;
   }
@@ -87,9 +124,20 @@ class LineImporter {
     const std::shared_ptr<TableSchema> schema = SchemaOf(table.table);
     VARVE_RETURN_IF_ERROR(schema_status_);
     for (const Field& field : table.batch.fields) schema->Add(field);
+    table.table = std::string(TargetOf(table.table));
+    RestoreDeviceIds(table.batch.devices);
+    if (job_.options.dry_run) ReportFields(table);
     WarnOfIgnoredFlags(table.table);
     if (!std::exchange(checked_unit_, true)) WarnOfUnit(table.batch.times.front());
     return queue_.Push(std::move(table));
+  }
+
+  void ReportFields(const TableBatch& table) {
+    for (const Field& field : table.batch.fields) {
+      if (reported_.emplace(table.table, field.name).second) {
+        job_.FoundField(field, " in table " + Quoted(table.table));
+      }
+    }
   }
 
   void WarnOfIgnoredFlags(std::string_view table) {
@@ -105,7 +153,7 @@ class LineImporter {
 
   void WarnOfUnit(int64_t time) {
     const std::optional<TimeUnit> unit = EvidentUnit(time);
-    if (job_.options.time_unit || !unit || unit->nanoseconds == 1) return;
+    if (job_.options.time_unit || header_ || !unit || unit->nanoseconds == 1) return;
     job_.progress.Warn(fmt::format(
         "{}: times are read as nanoseconds, which puts {} in 1970; if that is wrong, use "
         "--time-unit {}",
@@ -115,6 +163,9 @@ class LineImporter {
   ImportJob& job_;
   Input& input_;
   LineOptions options_;
+  std::optional<ExportHeader> header_;
+  // Tables and fields that a dry run has shown.
+  std::set<std::pair<std::string, std::string>> reported_;
   std::map<std::string, std::shared_ptr<TableSchema>> schemas_;
   absl::Status schema_status_;
   bool checked_unit_ = false;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <vector>
@@ -17,18 +18,25 @@ struct ImportOptions {
   std::string device;
   std::string device_column;
   std::vector<Tag> tags;
+  std::vector<std::string> tag_columns;
 
   std::string time_column;
   std::string time_format;
   std::optional<TimeUnit> time_unit;
   absl::TimeZone zone = absl::UTCTimeZone();
+  // "dmy" or "mdy".
+  std::string date_order;
+  // "earlier", "later" or "in-order".
+  std::string repeated_time;
 
   std::vector<Field> types;
   // Cells that stand for a missing value.
   std::vector<std::string> nulls;
-  bool decimal_comma = false;
+  std::optional<char> decimal_point;
+  std::optional<char> delimiter;
+  uint64_t header_line = 0;
 
-  char decimal_point() const { return decimal_comma ? ',' : '.'; }
+  bool dry_run = false;
 };
 
 }  // namespace varve::cli

@@ -1,100 +1,69 @@
 #include "cli/import/progress.h"
 
-#include <sys/ioctl.h>
-#include <unistd.h>
-
-#include <algorithm>
-#include <cstdio>
-
 #include "cli/output.h"
-#include "common/text.h"
-#include "fmt/core.h"
+#include "common/status.h"
 
 namespace varve::cli {
 namespace {
 
-constexpr Duration kRedrawInterval = std::chrono::milliseconds(100);
 constexpr uint64_t kMaxShownBadRows = 100;
-constexpr uint64_t kBarWidth = 24;
-constexpr std::string_view kEraseLine = "\r\x1B[K";
-
-size_t TerminalWidth() {
-  winsize size{};
-  return ::ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col : 80;
-}
-
-std::string Gauge(const Input& input) {
-  const uint64_t size = input.size().value_or(0);
-  if (size == 0) return FormatBytes(input.position());
-  const uint64_t done = std::min(input.position(), size);
-  return fmt::format("[{:<{}}] {:3}% of {}", std::string(done * kBarWidth / size, '#'), kBarWidth,
-                     done * 100 / size, FormatBytes(size));
-}
-
-// No character takes more columns than bytes, so the result cannot wrap.
-std::string Shortened(std::string text, size_t bytes) {
-  if (text.size() <= bytes) return text;
-  while (bytes > 0 && (text[bytes] & 0xC0) == 0x80) --bytes;
-  text.resize(bytes);
-  return text;
-}
 
 }  // namespace
 
-Progress::Progress(size_t files)
-    : files_(files),
-      on_terminal_(::isatty(STDERR_FILENO) == 1),
-      start_(SystemClock().Elapsed()),
-      last_drawn_(start_ - kRedrawInterval) {}
+void Progress::Update(std::string_view verb, std::string_view path, const Portion& portion) {
+  if (!bar_.on_terminal()) return;
+  bar_.Draw(verb, portion,
+            fmt::format("{}{}", files_ > 1 ? fmt::format("({}/{}) ", file_, files_) : "",
+                        path.substr(path.rfind('/') + 1)));
+}
 
-void Progress::Update(std::string_view verb, const Input& input) {
-  if (!on_terminal_) return;
-  const Duration now = SystemClock().Elapsed();
-  if (now - last_drawn_ < kRedrawInterval) return;
-  last_drawn_ = now;
-  const std::string_view name = std::string_view(input.name()).substr(input.name().rfind('/') + 1);
-  const std::string line =
-      fmt::format("{:<9} {}  {}{}", verb, Gauge(input),
-                  files_ > 1 ? fmt::format("({}/{}) ", file_, files_) : "", Printable(name));
-  std::fputs((std::string(kEraseLine) + Shortened(line, TerminalWidth() - 1)).c_str(), stderr);
-  bar_showing_ = true;
+void Progress::Found(std::string_view what, std::string_view finding) {
+  if (!dry_run_) return;
+  bar_.Erase();
+  const std::string lead = what.empty() ? "" : fmt::format("  {:<10} ", fmt::format("{}:", what));
+  Print(lead + Printable(finding) + "\n").IgnoreError();
 }
 
 void Progress::Warn(std::string_view message) {
-  EraseBar();
+  bar_.Erase();
   PrintError(message);
 }
 
-void Progress::BadRow(const Input& input, uint64_t line, std::string_view message) {
+void Progress::BadRow(std::string_view place, std::string_view message) {
   ++bad_rows_;
   if (shown_bad_rows_ == kMaxShownBadRows) return;
   ++shown_bad_rows_;
-  Warn(fmt::format("{}:{}: {}", input.name(), line, message));
+  Warn(fmt::format("{}: {}", place, message));
 }
 
-void Progress::Stored(const client::WriteTotals& totals) {
+void Progress::BadRow(const Input& input, uint64_t line, std::string_view message) {
+  BadRow(fmt::format("{}:{}", input.name(), line), message);
+}
+
+void Progress::Stored(const client::WriteTotals& totals, size_t files) {
   stored_.rows += totals.rows;
   stored_.points += totals.points;
-  if (totals.rows > 0) ++files_stored_;
+  if (totals.rows > 0) files_stored_ += files;
 }
 
-void Progress::Finish(bool failed) {
-  EraseBar();
+void Progress::Finish(bool failed, const absl::StatusOr<uint64_t>& overwritten) {
+  bar_.Erase();
   if (failed && stored_.rows == 0) return;
-  const std::chrono::duration<double> taken = SystemClock().Elapsed() - start_;
-  PrintNote(fmt::format("Imported {} in {} from {} in {:.1f} s.", Counted(stored_.points, "point"),
-                        Counted(stored_.rows, "row"), Counted(files_stored_, "file"),
-                        taken.count()));
-}
-
-void Progress::EraseBar() {
-  if (std::exchange(bar_showing_, false)) std::fputs(std::string(kEraseLine).c_str(), stderr);
-}
-
-std::string Counted(uint64_t count, std::string_view noun) {
-  std::string digits = std::to_string(count);
-  for (size_t end = digits.size(); end > 3; end -= 3) digits.insert(end - 3, 1, ',');
-  return fmt::format("{} {}{}", digits, noun, count == 1 ? "" : "s");
+  PrintNote(fmt::format("{} {} in {} from {} in {:.1f} s.",
+                        dry_run_ ? "Dry run: would have imported" : "Imported",
+                        Counted(stored_.points, "point"), Counted(stored_.rows, "row"),
+                        Counted(files_stored_, "file"), bar_.Seconds()));
+  std::string counts = fmt::format(
+      "Rows: {} read, {} {}", Grouped(stored_.rows + bad_rows_ + empty_rows_ + deleted_rows_),
+      Grouped(stored_.rows - overwritten.value_or(0)), dry_run_ ? "to store" : "stored");
+  if (overwritten.ok()) counts += fmt::format(", {} overwritten", Grouped(*overwritten));
+  counts += fmt::format(", {} refused", Grouped(bad_rows_));
+  if (empty_rows_ > 0) counts += fmt::format(", {} without a value", Grouped(empty_rows_));
+  if (deleted_rows_ > 0) counts += fmt::format(", {} deleted by .mods", Grouped(deleted_rows_));
+  PrintNote(counts + ".");
+  if (!overwritten.ok()) {
+    Warn(fmt::format("overwritten rows count as stored: {}", MessageOf(overwritten.status())));
+  }
 }
 
 }  // namespace varve::cli

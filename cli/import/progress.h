@@ -4,53 +4,57 @@
 #include <string>
 #include <string_view>
 
+#include "absl/status/statusor.h"
 #include "cli/import/input.h"
+#include "cli/progress_bar.h"
 #include "client/write_queue.h"
-#include "common/clock.h"
 
 namespace varve::cli {
 
-// All that an import tells its user, on standard error: a progress bar if that is a terminal,
-// warnings, bad rows, and the closing counts. Not thread-safe.
+// All that an import tells its user: on standard error a progress bar, warnings, bad rows and the
+// closing counts, and on standard output the findings of a dry run. Not thread-safe.
 class Progress {
  public:
-  explicit Progress(size_t files);
+  Progress(size_t files, bool dry_run) : files_(files), dry_run_(dry_run) {}
 
-  // Cheap enough to call for every few hundred rows. `verb` says what is being done to `input`.
-  void Update(std::string_view verb, const Input& input);
+  // Cheap enough to call for every few hundred rows. `verb` says what is being done to the file.
+  void Update(std::string_view verb, std::string_view path, const Portion& portion);
+  void Update(std::string_view verb, const Input& input) {
+    Update(verb, input.name(), {input.position(), input.size()});
+  }
   void NextFile() { ++file_; }
 
+  // What was detected. Only a dry run shows it; an empty `what` starts a file.
+  void Found(std::string_view what, std::string_view finding);
   void Warn(std::string_view message);
   // Only the first 100 are printed.
+  void BadRow(std::string_view place, std::string_view message);
   void BadRow(const Input& input, uint64_t line, std::string_view message);
   // Counts bad rows of which nothing more is known.
   void MoreBadRows(uint64_t count) { bad_rows_ += count; }
-  void Stored(const client::WriteTotals& totals);
+  void EmptyRow() { ++empty_rows_; }
+  void DeletedRow() { ++deleted_rows_; }
+  void Stored(const client::WriteTotals& totals, size_t files = 1);
 
   // Prints the counts, unless the import `failed` without storing anything.
-  void Finish(bool failed);
+  void Finish(bool failed, const absl::StatusOr<uint64_t>& overwritten);
 
   size_t files() const { return files_; }
   uint64_t bad_rows() const { return bad_rows_; }
   uint64_t shown_bad_rows() const { return shown_bad_rows_; }
 
  private:
-  void EraseBar();
-
   const size_t files_;
-  const bool on_terminal_;
-  const Duration start_;
-  Duration last_drawn_;
-  bool bar_showing_ = false;
+  const bool dry_run_;
+  ProgressBar bar_;
 
   size_t file_ = 0;
   size_t files_stored_ = 0;
   client::WriteTotals stored_;
   uint64_t bad_rows_ = 0;
   uint64_t shown_bad_rows_ = 0;
+  uint64_t empty_rows_ = 0;
+  uint64_t deleted_rows_ = 0;
 };
-
-// "1 row", "12,345 rows".
-std::string Counted(uint64_t count, std::string_view noun);
 
 }  // namespace varve::cli

@@ -113,10 +113,12 @@ absl::StatusOr<std::unique_ptr<KeyValueStore>> KeyValueStore::Open(FileSystem& f
                                                                    const Options& options) {
   std::unique_ptr<KeyValueStore> store(new KeyValueStore(path, NewRocksDbEnv(fs)));
   rocksdb::DB* db = nullptr;
-  VARVE_RETURN_IF_ERROR(
-      FromRocksDb(rocksdb::DB::Open(OptionsFor(options, *store->env_), path, &db), path));
+  const rocksdb::Options all = OptionsFor(options, *store->env_);
+  VARVE_RETURN_IF_ERROR(FromRocksDb(options.read_only ? rocksdb::DB::OpenForReadOnly(all, path, &db)
+                                                      : rocksdb::DB::Open(all, path, &db),
+                                    path));
   store->db_.reset(db);
-  store->writer_ = std::make_unique<RocksDbWriter>(*db);
+  if (!options.read_only) store->writer_ = std::make_unique<RocksDbWriter>(*db);
   return store;
 }
 

@@ -72,6 +72,8 @@ class KeyValueStore {
     bool create = false;
     // For its write buffers and its cache together.
     uint64_t memory_bytes = 0;
+    // Changes nothing and takes no lock. It must then not be written to.
+    bool read_only = false;
   };
 
   static absl::StatusOr<std::unique_ptr<KeyValueStore>> Open(FileSystem& fs,

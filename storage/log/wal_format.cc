@@ -44,6 +44,18 @@ uint32_t DataChecksum(const char* frame) { return Crc32({frame + kFrameHeaderByt
 
 }  // namespace
 
+bool HasMagic(std::string_view head) {
+  const auto magic = ByteReader(head).Little<uint32_t>();
+  // Text that happens to start alike has no zero in the top byte of the version.
+  return (magic == kMagic || ByteSwap(magic) == kMagic) && head.find('\0') < kDatabaseIdAt;
+}
+
+Header UncheckedHeader(std::string_view bytes) {
+  return {.database_id = LoadLittle<uint64_t>(bytes.data() + kDatabaseIdAt),
+          .segment = LoadLittle<uint32_t>(bytes.data() + kCheckpointAt),
+          .salt = LoadLittle<uint64_t>(bytes.data() + kSaltAt)};
+}
+
 Header NewHeader(uint64_t database_id, uint32_t segment) {
   Header header{database_id, segment, static_cast<uint32_t>(RandomId())};
   header.salt |= uint64_t{HeaderChecksum(EncodeHeader(header))} << 32;
@@ -79,9 +91,7 @@ absl::StatusOr<Header> DecodeHeader(std::string_view bytes, uint64_t database_id
                    fmt::format("the version is {}, in a header of version {}", version, kVersion));
   }
 
-  const Header header{.database_id = LoadLittle<uint64_t>(in.data() + kDatabaseIdAt),
-                      .segment = LoadLittle<uint32_t>(in.data() + kCheckpointAt),
-                      .salt = LoadLittle<uint64_t>(in.data() + kSaltAt)};
+  const Header header = UncheckedHeader(in);
   if (header.database_id != database_id) {
     return absl::FailedPreconditionError(
         fmt::format("{} belongs to another data directory: its database ID is {:x}, not {:x}", path,

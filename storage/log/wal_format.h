@@ -28,6 +28,10 @@ struct Header {
   uint64_t salt = 0;
 };
 
+bool HasMagic(std::string_view head);
+// What `bytes`, which has kHeaderBytes, claims.
+Header UncheckedHeader(std::string_view bytes);
+
 // A header with a new salt.
 Header NewHeader(uint64_t database_id, uint32_t segment);
 std::string EncodeHeader(const Header& header);

@@ -24,10 +24,18 @@ class SegmentReader {
   static absl::StatusOr<SegmentReader> Open(FileSystem& fs, const std::string& directory,
                                             uint32_t number, uint64_t database_id) {
     VARVE_ASSIGN_OR_RETURN(auto file, fs.OpenForReading(WalSegmentPath(directory, number)));
+    return Open(std::move(file), wal::Header{database_id, number});
+  }
+
+  // Without `expected`, it may be any segment.
+  static absl::StatusOr<SegmentReader> Open(std::unique_ptr<ReadableFile> file,
+                                            std::optional<wal::Header> expected) {
     std::string bytes;
     VARVE_RETURN_IF_ERROR(file->Read(0, wal::kHeaderBytes, bytes));
-    VARVE_ASSIGN_OR_RETURN(const wal::Header header,
-                           wal::DecodeHeader(bytes, database_id, number, file->path()));
+    const wal::Header whose = expected.value_or(wal::UncheckedHeader(bytes));
+    VARVE_ASSIGN_OR_RETURN(
+        const wal::Header header,
+        wal::DecodeHeader(bytes, whose.database_id, whose.segment, file->path()));
     return SegmentReader(std::move(file), header.salt);
   }
 
@@ -164,6 +172,17 @@ absl::Status ReadWalPages(FileSystem& fs, const std::string& directory, uint32_t
     if (segment.end() != FrameOffset(range.end)) return segment.Damage();
   }
   return absl::OkStatus();
+}
+
+absl::StatusOr<WalEnd> ScanWalFile(std::unique_ptr<ReadableFile> file,
+                                   const WalCommitVisitor& visitor) {
+  VARVE_ASSIGN_OR_RETURN(auto segment, SegmentReader::Open(std::move(file), std::nullopt));
+  VARVE_RETURN_IF_ERROR(
+      segment.VisitCommits([&](ShardId shard, Sequence sequence, std::string_view bytes) {
+        return visitor(segment.commit(), shard, sequence, bytes);
+      }));
+  VARVE_ASSIGN_OR_RETURN(const uint64_t torn_bytes, segment.MeasureTornTail());
+  return WalEnd{segment.end(), torn_bytes};
 }
 
 absl::StatusOr<uint64_t> RepairWalTail(FileSystem& fs, const std::string& directory,

@@ -43,6 +43,16 @@ absl::Status ReadWalPages(FileSystem& fs, const std::string& directory, uint32_t
                           uint64_t database_id, std::span<const WalPages> ranges,
                           const WalCommitVisitor& visitor);
 
+struct WalEnd {
+  // Of the whole commits, and the size of a torn one after them.
+  uint64_t offset = 0;
+  uint64_t torn_bytes = 0;
+};
+
+// Visits the entries of any segment, which may be the newest, without knowing its directory.
+absl::StatusOr<WalEnd> ScanWalFile(std::unique_ptr<ReadableFile> file,
+                                   const WalCommitVisitor& visitor);
+
 // Makes the newest segment complete, at start: cuts off a torn last commit and unused space, and
 // syncs the rest, which after a kill may be only in the page cache. Returns the number of bytes of
 // torn commit that it dropped. Damage before the last commit is DATA_LOSS, and changes nothing.

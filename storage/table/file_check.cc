@@ -23,21 +23,6 @@ absl::StatusOr<uint32_t> ChecksumOf(const ReadableFile& file, bool is_tree, cons
   return checksum;
 }
 
-// Finds the offset of any damage that a query could meet.
-absl::Status ReadEveryBlock(FileCursor& cursor) {
-  cursor.Want(cursor.descriptor().fields);
-  Block block;
-  for (std::optional<std::string> device;;) {
-    VARVE_ASSIGN_OR_RETURN(device, cursor.DeviceAfter(device));
-    if (!device) return absl::OkStatus();
-    VARVE_RETURN_IF_ERROR(cursor.Seek(*device, {}));
-    while (cursor.valid()) {
-      VARVE_RETURN_IF_ERROR(cursor.Read(block));
-      VARVE_RETURN_IF_ERROR(cursor.Next());
-    }
-  }
-}
-
 absl::Status CheckParts(const LiveFile& file, FileSystem& fs, const ReadPace& pace) {
   // This checks page 0, which differs between copies and so has no part in the checksum.
   VARVE_ASSIGN_OR_RETURN(const auto cursor, file.Open());
@@ -46,7 +31,8 @@ absl::Status CheckParts(const LiveFile& file, FileSystem& fs, const ReadPace& pa
     VARVE_ASSIGN_OR_RETURN(const auto part, OpenLive(fs, paths[i]));
     VARVE_ASSIGN_OR_RETURN(const uint32_t checksum, ChecksumOf(*part, /*is_tree=*/i == 0, pace));
     if (checksum == file.info().checksums[i]) continue;
-    VARVE_RETURN_IF_ERROR(ReadEveryBlock(*cursor));
+    // This finds the offset of any damage that a query could meet.
+    VARVE_RETURN_IF_ERROR(cursor->ReadAll([](const std::string&, Block&) {}));
     return absl::DataLossError(fmt::format(
         "{} is damaged outside its points: it does not match its checksum in the catalog",
         paths[i]));

@@ -43,6 +43,21 @@ absl::StatusOr<std::optional<std::string>> FileCursor::DeviceAfter(
   return std::string(key->device);
 }
 
+absl::Status FileCursor::ReadAll(const std::function<void(const std::string&, Block&)>& visit) {
+  Want(descriptor_.fields);
+  Block block;
+  for (std::optional<std::string> device;;) {
+    VARVE_ASSIGN_OR_RETURN(device, DeviceAfter(device));
+    if (!device) return absl::OkStatus();
+    VARVE_RETURN_IF_ERROR(Seek(*device, {}));
+    while (valid()) {
+      VARVE_RETURN_IF_ERROR(Read(block));
+      visit(*device, block);
+      VARVE_RETURN_IF_ERROR(Next());
+    }
+  }
+}
+
 absl::Status FileCursor::Seek(std::string_view device, const TimeRange& range) {
   BlockKey{device, range.min}.EncodeTo(key_);
   device_size_ = device.size();

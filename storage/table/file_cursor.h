@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
@@ -25,6 +26,9 @@ class FileCursor final : public BlockCursor {
   // The file's first device, or its first after `previous`. Moves the cursor.
   absl::StatusOr<std::optional<std::string>> DeviceAfter(
       const std::optional<std::string>& previous);
+
+  // Reads every field of every block, which checks their checksums. Moves the cursor.
+  absl::Status ReadAll(const std::function<void(const std::string& device, Block&)>& visit);
 
   absl::Status Seek(std::string_view device, const TimeRange& range) override;
   absl::Status Next() override;

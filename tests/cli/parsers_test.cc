@@ -1,9 +1,11 @@
 #include <fstream>
 #include <random>
+#include <set>
 
 #include "cli/cell_text.h"
 #include "cli/import/csv_reader.h"
 #include "cli/import/importer.h"
+#include "cli/import/repeat_counter.h"
 #include "cli/output.h"
 #include "cli/time_text.h"
 #include "common/block.h"
@@ -161,6 +163,44 @@ TEST(DetectionTest, TellsLineProtocolFromCsv) {
   }
   for (const char* text : {"time,v\n1,2\n", "time,flow (q=1)\n", "time,note\n1,x=1 y=2\n"}) {
     EXPECT_EQ(DetectFormat(text), TextFormat::kCsv) << text;
+  }
+}
+
+TEST(CsvReaderTest, TakesTextThatCannotBeUtf8ForWindows1252) {
+  const std::string filler(200'000, 'x');
+  EXPECT_EQ(ReadCsv(filler + "\n\x80 \xE9").value().back(), "2:€ é|");
+  // Once it has shown itself to be UTF-8, a stray byte is left for its row to be refused.
+  EXPECT_EQ(ReadCsv("é" + filler + "\n\xE9").value().back(), "2:\xE9|");
+  // A character that two reads divide.
+  EXPECT_EQ(ReadCsv(std::string(65'534, 'x') + "\né").value().back(), "2:é|");
+}
+
+TEST(UngroupedTest, TakesOnlyMarksThatAreInTheirPlaces) {
+  EXPECT_EQ(Ungrouped("-1,234,567.50", '.'), "-1234567.50");
+  EXPECT_EQ(Ungrouped("12\u00A0345,6", ','), "12345,6");
+  for (const char* text :
+       {"1234", "1,23", "0,123", "1234,567", "1,234 567", "1,234.5.6", "1,234x"}) {
+    EXPECT_EQ(Ungrouped(text, '.'), std::nullopt) << text;
+  }
+}
+
+TEST(RepeatCounterTest, CountsTheSameInMemoryAndThroughItsFile) {
+  for (const size_t held : {7, 100'000}) {
+    std::mt19937_64 random(test::Seed(1));
+    RepeatCounter counter(held);
+    std::set<std::array<uint64_t, 4>> distinct;
+    for (int i = 0; i < 2000; ++i) {
+      const std::array<uint64_t, 4> row = {random() % 2, random() % 5, random() % 100,
+                                           random() % 2};
+      distinct.insert(row);
+      TableBatch rows{std::to_string(row[0])};
+      Batch& batch = rows.batch;
+      batch.AddRow(batch.devices.Add(std::to_string(row[1]), ""), AsInteger(row[2]));
+      batch.AddField(std::to_string(row[3]), FieldType::kInt64);
+      batch.columns[0].Add(0, random());
+      counter.Add(rows);
+    }
+    EXPECT_EQ(counter.Count().value(), 2000 - distinct.size());
   }
 }
 

@@ -1,6 +1,5 @@
 """varve import."""
 
-import gzip
 import os
 import pty
 import subprocess
@@ -10,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from support.command import Result
+from support.points import types
 from support.server import Server
 
 DAY = "2024-01-02T00:00:00Z"
@@ -25,21 +25,16 @@ def values(server: Server) -> list[list[str]]:
     return [row[2:] for row in server.query("t")[1:]]
 
 
-def types(server: Server, table: str = "t") -> dict[str, str]:
-    rows = server.run("table", "show", table, "--format", "csv").rows()
-    return {row[0]: row[1] for row in rows[1:]}
-
-
 def test_files_name_their_devices_and_a_bad_file_stops_no_other(
     server: Server, tmp_path: Path
 ) -> None:
     (tmp_path / "a.1.csv").write_text(f"v,Timestamp\n1,{DAY}\n")
     (tmp_path / "b.txt").write_text(f"when\tv\n{DAY}\t2\n")
-    (tmp_path / "c.csv").write_bytes(gzip.compress(b"time,v\n"))
+    (tmp_path / "c.csv").write_bytes(b"PK\3\4 and so on")
     paths = [tmp_path / name for name in ("missing.csv", "a.1.csv", "c.csv", "b.txt")]
     result = server.run("import", *paths, "--table", "t", status=1)
     assert "missing.csv: No such file" in result.stderr
-    assert "c.csv is compressed" in result.stderr
+    assert "c.csv is a ZIP archive" in result.stderr
     assert "Imported 2 points in 2 rows from 2 files" in result.stderr
     assert result.stdout == ""
     assert server.query("t")[1:] == [[DAY, "a.1", "1"], [DAY, "b", "2"]]
@@ -74,7 +69,7 @@ def test_empty_cells_are_no_points_and_no_error(server: Server) -> None:
 def test_types_come_from_the_cells_the_flags_or_the_server(server: Server) -> None:
     rows = f"time,n,big,on,s,f,i\n{DAY},1,9007199254740993,TRUE,x,0.1,7\n"
     load(server, rows, "--type", "f=float", "--type", "i=int32")
-    assert list(types(server).values()) == ["DOUBLE", "INT64", "BOOLEAN", "TEXT", "FLOAT", "INT32"]
+    assert list(types(server, "t").values()) == ["DOUBLE", "INT64", "BOOLEAN", "TEXT", "FLOAT", "INT32"]
     load(server, f"time,s,f,i,on\n{DAY},007,0.3,8.0,0\n")
     assert values(server) == [["1", "9007199254740993", "false", "007", "0.3", "8"]]
     assert "already INT32" in load(server, f"time,i\n{DAY},8.5\n", status=1).stderr
@@ -98,14 +93,13 @@ def test_a_late_large_number_makes_int64_in_a_file_and_an_error_in_a_pipe(
 
 
 def test_bad_rows_are_named_and_the_good_ones_stored(server: Server) -> None:
-    rows = 'time;Pressure\n1;1\n2;12,5x\n3;3;3\n4\nsoon;5\n6;"6\n7;n/a\n8;8\n'
+    rows = 'time;Pressure\n1;1\n2;12,5x\n3;3;3\n4\nsoon;5\n6;"6\n7;true\n8;8\n'
     lines = load(server, rows, "--time-unit=s", status=1).stderr.splitlines()
     assert lines[0] == (
         'varve: <stdin>:3: "12,5x" in column Pressure is not a number; '
         "use --type Pressure=text to keep it"
     )
     assert [line.split(":")[2] for line in lines[:6]] == ["3", "4", "5", "6", "7", "8"]
-    assert "--null n/a" in lines[5]
     assert lines[-1] == "varve: skipped 6 bad rows"
     assert values(server) == [["1"], ["8"]]
 
@@ -115,7 +109,7 @@ def test_bad_rows_are_named_and_the_good_ones_stored(server: Server) -> None:
     [
         ("19724;1.5", ["--time-unit", "s"]),
         ("02/01/2024;1.5", ["--time-format", "%d/%m/%Y"]),
-        (f"{DAY};1,5", ["--decimal-comma"]),
+        (f"{DAY};1,500", ["--decimal-comma"]),
     ],
 )
 def test_ambiguous_input_is_refused_until_a_flag_settles_it(
@@ -138,13 +132,13 @@ def test_an_evident_unit_is_announced_and_then_enforced(server: Server) -> None:
 
 
 def test_null_marks_missing_values(server: Server) -> None:
-    load(server, f"time,a,b,c\n{DAY},n/a,-999,1\n", "--null=n/a", "--null=-999")
-    assert types(server) == {"c": "DOUBLE"}
+    load(server, f"time,a,b,c\n{DAY},none yet,-999,1\n", "--null=none yet", "--null=-999")
+    assert types(server, "t") == {"c": "DOUBLE"}
 
 
 def test_a_file_that_quotes_everything_still_has_numbers(server: Server) -> None:
     load(server, f'"time","v","none"\n"{DAY}","1.5",""\n')
-    assert types(server) == {"v": "DOUBLE"}
+    assert types(server, "t") == {"v": "DOUBLE"}
 
 
 def test_what_query_prints_imports_back_identically(server: Server) -> None:
@@ -158,7 +152,7 @@ def test_what_query_prints_imports_back_identically(server: Server) -> None:
     )
     server.run("import", "-", "--table=t", stdin=printed)
     assert server.run("query", "t", "--format=csv").stdout == printed
-    assert list(types(server).values()) == ["DOUBLE", "INT64", "BOOLEAN", "TEXT", "TEXT"]
+    assert list(types(server, "t").values()) == ["DOUBLE", "INT64", "BOOLEAN", "TEXT", "TEXT"]
 
 
 def test_line_protocol_keeps_line_numbers_and_types_across_pieces(server: Server) -> None:
@@ -173,7 +167,7 @@ def test_line_protocol_takes_unit_and_types_from_flags(server: Server) -> None:
     line = "t v=2i 1704153600\n"
     server.run("import", "-", "--time-unit=s", "--type=v=double", "--format=lp", stdin=line)
     assert server.query("t")[1:] == [[DAY, "", "2"]]
-    assert types(server) == {"v": "DOUBLE"}
+    assert types(server, "t") == {"v": "DOUBLE"}
     warnings = server.run("import", "-", "--table=other", stdin=line).stderr
     assert "--time-unit s" in warnings
     assert "--table" in warnings

@@ -34,21 +34,31 @@ class Dump:
     chunks_by_file: Counter[str] = field(default_factory=Counter)
 
 
+class JavaProgram:
+    """Fetches the jars that `directory` lacks, and compiles NAME.java there."""
+
+    def __init__(self, name: str, artifacts: Sequence[str], directory: Path) -> None:
+        directory.mkdir(parents=True, exist_ok=True)
+        jars = [str(_fetch(artifact, directory)) for artifact in artifacts]
+        self._name = name
+        self._class_path = ":".join([*jars, str(directory)])
+        source = Path(__file__).with_name(f"{name}.java")
+        _run("javac", "-encoding", "UTF-8", "-cp", self._class_path, "-d", directory, source)
+
+    def run(self, *arguments: str | Path) -> str:
+        """Returns what it prints."""
+        return _run("java", "-Dfile.encoding=UTF-8", "-cp", self._class_path, self._name, *arguments)
+
+
 class ApacheReader:
-    """Fetches the jars that `directory` lacks, and compiles the program there."""
+    """The reader of version 000001."""
 
     def __init__(self, directory: Path) -> None:
-        directory.mkdir(parents=True, exist_ok=True)
-        jars = [str(_fetch(artifact, directory)) for artifact in ARTIFACTS]
-        self._class_path = ":".join([*jars, str(directory)])
-        source = Path(__file__).with_name("DumpTsFile.java")
-        _run("javac", "-cp", self._class_path, "-d", directory, source)
+        self._program = JavaProgram("DumpTsFile", ARTIFACTS, directory)
 
     def read(self, files: Sequence[Path]) -> Dump:
         """Queries every series of the files, and checks that no point is there twice."""
-        output = _run(
-            "java", "-Dfile.encoding=UTF-8", "-cp", self._class_path, "DumpTsFile", *files
-        )
+        output = self._program.run(*files)
         dump = Dump()
         file = device = name = kind = unit = ""
         for line in output.splitlines():

@@ -216,3 +216,11 @@ def test_real_sensor_data(
     assert len(written) == count
     server.run("import", *files, "--table", name)
     assert_same(seal_and_read(server, apache).points, written)
+
+
+def test_an_export(server: Server, apache: ApacheReader, tmp_path: Path) -> None:
+    values = [i / 7 for i in range(20_000)]
+    times = [START + i * SECOND for i in range(len(values))]
+    written = write(server, "root.d", times, {"v": ("DOUBLE", values)})
+    server.run("export", "t", "-o", tmp_path / "t.tsfile")
+    assert_same(apache.read([tmp_path / "t.tsfile"]).points, written)

@@ -250,8 +250,9 @@ TEST_F(StoreTest, ADeviceThatLacksFieldsIsSealedWithoutChunksForThem) {
 
   Lines chunks;
   const auto file = store.fs.OpenForReading(store.Files(".tsfile").at(0));
-  ASSERT_OK(tsfile::VisitSeries(**file, [&](auto device, auto field, auto times, const Column&) {
-    chunks.push_back(fmt::format("{} {} {}", device, field, times.size()));
+  ASSERT_OK_AND_ASSIGN(const auto reader, tsfile::Open(**file));
+  ASSERT_OK(reader->Visit({}, [&](const SeriesPage& page) {
+    chunks.push_back(fmt::format("{} {} {}", page.device, page.field, page.times.size()));
     return absl::OkStatus();
   }));
   EXPECT_EQ(chunks, (Lines{"pump l 1", "valve d 1"}));

@@ -8,6 +8,8 @@
 #include "common/bytes.h"
 #include "common/crc32.h"
 #include "common/status.h"
+#include "simdjson.h"
+#include "storage/format/point_file.h"
 
 namespace varve::sst {
 namespace {
@@ -87,6 +89,8 @@ class Reader::Scanner {
     if (entry.offset < window_offset_ || entry.offset - window_offset_ >= window_.size() ||
         entry.size > window_.size() - (entry.offset - window_offset_)) {
       const ReadableFile& file = *reader_.file_;
+      if (entry.size > kMaxPartBytes)
+        return Damaged(file.path(), entry.offset, "a row is absurdly large");
       const uint64_t ahead = std::min(kBlockBytes - entry.offset % kBlockBytes,
                                       file.size() - std::min(file.size(), entry.offset));
       VARVE_RETURN_IF_ERROR(
@@ -99,7 +103,7 @@ class Reader::Scanner {
   bool Uncompress(std::string_view stored) {
     size_t bytes = 0;
     if (!snappy::GetUncompressedLength(stored.data(), stored.size(), &bytes) ||
-        bytes > stored.size() * kMaxSnappyRatio) {
+        bytes > std::min(stored.size() * kMaxSnappyRatio, kMaxPartBytes)) {
       return false;
     }
     plain_.resize(bytes);
@@ -136,6 +140,16 @@ absl::Status Reader::Scan(int64_t from_sequence, const Visitor& visitor) const {
                                scanner.rows_visited(), header_.row_count));
   }
   return absl::OkStatus();
+}
+
+absl::Status Reader::ScanJson(const Visitor& visitor) const {
+  simdjson::dom::parser parser;
+  return Scan(INT64_MIN, [&](const Row& row) {
+    if (parser.parse(row.json.data(), row.json.size()).error() == simdjson::SUCCESS) {
+      return visitor(row);
+    }
+    return Damaged(path(), row.offset, "the row does not hold valid JSON");
+  });
 }
 
 absl::StatusOr<Node> Reader::ReadNode(uint64_t offset) const {

@@ -26,6 +26,8 @@ class Reader {
   // Visits the rows from `from_sequence` on, in order, and reads none before it. A visitor's error
   // stops the scan and is returned unchanged.
   absl::Status Scan(int64_t from_sequence, const Visitor& visitor) const;
+  // Visits all rows, having checked that each holds valid JSON.
+  absl::Status ScanJson(const Visitor& visitor) const;
 
  private:
   class Scanner;

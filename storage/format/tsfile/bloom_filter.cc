@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstdlib>
 #include <numbers>
+#include <span>
 
 #include "storage/format/tsfile/format.h"
 
@@ -65,6 +66,21 @@ int32_t Murmur(std::string_view bytes, uint32_t seed) {
 }  // namespace
 
 int32_t BloomHash(std::string_view key, uint32_t seed) { return Murmur(HashedPart(key), seed); }
+
+BloomFilter BloomFilter::Read(ByteReader& in) {
+  BloomFilter filter{std::string(ReadBlob(in)), in.Big<uint32_t>(), in.Big<uint32_t>()};
+  if (filter.bits == 0 && filter.hashes > 0) in.Fail();
+  return filter;
+}
+
+bool BloomFilter::MayHold(std::string_view device, std::string_view field) const {
+  const std::string key = std::string(device).append(".").append(field);
+  const auto seeds = std::span(kSeeds).first(std::min<size_t>(hashes, kSeeds.size()));
+  return std::ranges::all_of(seeds, [&](uint32_t seed) {
+    const int64_t bit = std::abs(int64_t{BloomHash(key, seed)}) % bits;
+    return bit / 8 < std::ssize(bit_set) && (bit_set[bit / 8] >> bit % 8 & 1) != 0;
+  });
+}
 
 void BloomFilterBuilder::Add(std::string_view device, std::string_view field) {
   key_.assign(device).append(".").append(field);

@@ -17,6 +17,19 @@ namespace varve::tsfile {
 // added.
 int32_t BloomHash(std::string_view key, uint32_t seed);
 
+// A filter as a file has it.
+struct BloomFilter {
+  // Bad input fails the reader.
+  static BloomFilter Read(ByteReader& in);
+
+  // With the names as stored.
+  bool MayHold(std::string_view device, std::string_view field) const;
+
+  std::string bit_set;
+  uint32_t bits = 0;
+  uint32_t hashes = 0;
+};
+
 // Keeps hashes until the end, because the filter's size follows from the number of chunks.
 class BloomFilterBuilder {
  public:

@@ -1,30 +1,9 @@
 #include "storage/format/tsfile/chunk.h"
 
 #include "common/status.h"
-#include "snappy.h"
+#include "storage/format/tsfile/compression.h"
 
 namespace varve::tsfile {
-namespace {
-
-// Snappy's densest element turns 3 bytes into 64.
-constexpr uint64_t kMaxSnappyRatio = 22;
-
-std::optional<Encoding> EncodingFromCode(uint16_t code) {
-  for (const Encoding encoding : {Encoding::kPlain, Encoding::kRle, Encoding::kTs2Diff,
-                                  Encoding::kGorilla, Encoding::kRegular}) {
-    if (code == static_cast<uint16_t>(encoding)) return encoding;
-  }
-  return std::nullopt;
-}
-
-bool Uncompress(const Page& page, std::string& out) {
-  size_t size = 0;
-  return snappy::GetUncompressedLength(page.stored.data(), page.stored.size(), &size) &&
-         size == page.uncompressed_bytes && size <= page.stored.size() * kMaxSnappyRatio &&
-         snappy::Uncompress(page.stored.data(), page.stored.size(), &out);
-}
-
-}  // namespace
 
 void WriteChunk(const ChunkHeader& header, const Page& page, const Statistics& statistics,
                 std::string& out) {
@@ -55,7 +34,7 @@ absl::StatusOr<ChunkHeader> ReadChunkHeader(ByteReader& in) {
   const std::string_view field = ReadBlob(in);
   const auto page_bytes = in.Big<uint32_t>();
   const auto type_code = in.Big<uint16_t>();
-  in.Big<uint32_t>();  // The page count, which some writers get wrong.
+  const auto pages = in.Big<uint32_t>();
   const auto compression = in.Big<uint16_t>();
   const auto encoding_code = in.Big<uint16_t>();
   in.Big<int64_t>();
@@ -68,7 +47,8 @@ absl::StatusOr<ChunkHeader> ReadChunkHeader(ByteReader& in) {
         fmt::format("a chunk has an unknown type ({}), encoding ({}) or compression ({})",
                     type_code, encoding_code, compression));
   }
-  return ChunkHeader{field, page_bytes, *type, static_cast<Compression>(compression), *encoding};
+  return ChunkHeader{field,     page_bytes, *type, static_cast<Compression>(compression),
+                     *encoding, pages};
 }
 
 Page ReadPage(FieldType type, ByteReader& in) {
@@ -78,20 +58,20 @@ Page ReadPage(FieldType type, ByteReader& in) {
   page.count = in.Big<uint32_t>();
   page.times.max = in.Big<int64_t>();
   page.times.min = in.Big<int64_t>();
-  Statistics::SkipForPage(type, in);
+  ByteReader ahead = in;
+  Statistics::SkipForPage(type, ahead);
+  if (!ahead.ok()) in.Fail();
+  page.statistics = in.Bytes(ahead.position() - in.position());
   page.stored = in.Bytes(stored_bytes);
   return page;
 }
 
 std::optional<PageBody> OpenPage(const Page& page, Compression compression, std::string& buffer) {
-  std::string_view bytes = page.stored;
-  if (compression == Compression::kSnappy) {
-    if (!Uncompress(page, buffer)) return std::nullopt;
-    bytes = buffer;
-  }
-  ByteReader in(bytes);
+  const auto bytes = Uncompress(compression, page.stored, page.uncompressed_bytes, buffer);
+  if (!bytes) return std::nullopt;
+  ByteReader in(*bytes);
   const PageBody body{.times = in.Sized(), .values = in.Rest()};
-  if (!in.ok() || bytes.size() != page.uncompressed_bytes) return std::nullopt;
+  if (!in.ok()) return std::nullopt;
   return body;
 }
 

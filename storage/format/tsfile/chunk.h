@@ -25,6 +25,8 @@ struct ChunkHeader {
   FieldType type = FieldType::kDouble;
   Compression compression = Compression::kNone;
   Encoding encoding = Encoding::kPlain;
+  // Some writers get it wrong.
+  uint32_t pages = 1;
 };
 
 // The size of a header, from its marker on, without the field's name.
@@ -36,6 +38,8 @@ struct Page {
   TimeRange times;
   uint32_t uncompressed_bytes = 0;
   std::string_view stored;
+  // Set by ReadPage().
+  std::string_view statistics;
 };
 
 struct PageBody {

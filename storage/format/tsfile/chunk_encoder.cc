@@ -1,6 +1,7 @@
 #include "storage/format/tsfile/chunk_encoder.h"
 
 #include "snappy.h"
+#include "storage/format/tsfile/plain.h"
 
 namespace varve::tsfile {
 
@@ -28,7 +29,11 @@ TimeRange ChunkEncoder::StartBody(const Column& column) {
 EncodedChunk ChunkEncoder::Encode(std::string_view field, const Column& column) {
   ChunkHeader header{.field = field, .type = column.type};
   Page page{.count = static_cast<uint32_t>(column.size()), .times = StartBody(column)};
+  const size_t values_at = body_.size();
   header.encoding = EncodeValues(column, body_);
+  if (version_ == Version::k080 && header.encoding == Encoding::kPlain) {
+    ReversePlain(column.type, std::endian::big, std::span(body_).subspan(values_at));
+  }
   page.uncompressed_bytes = static_cast<uint32_t>(body_.size());
   page.stored = body_;
   if (snappy::Compress(body_.data(), body_.size(), &compressed_) < body_.size()) {

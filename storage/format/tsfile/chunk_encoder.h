@@ -25,6 +25,8 @@ struct EncodedChunk {
 // Turns the columns of a block into chunks of one page, reusing its buffers. Not thread-safe.
 class ChunkEncoder {
  public:
+  explicit ChunkEncoder(Version version = Version::k000001) : version_(version) {}
+
   // Sets the times of the block whose columns follow.
   void StartGroup(std::span<const int64_t> nanoseconds, TimeUnit unit);
   // `field` is the name as stored.
@@ -34,6 +36,7 @@ class ChunkEncoder {
   // Starts the body with the column's times, and returns their range.
   TimeRange StartBody(const Column& column);
 
+  const Version version_;
   std::vector<int64_t> times_;
   // All of times_, encoded when the first column that has every row needs them.
   std::string encoded_times_;

@@ -140,6 +140,14 @@ bool Decode(Encoding encoding, std::string_view bytes, Column& column, std::span
 
 }  // namespace
 
+std::optional<Encoding> EncodingFromCode(uint16_t code) {
+  for (const Encoding encoding : {Encoding::kPlain, Encoding::kRle, Encoding::kTs2Diff,
+                                  Encoding::kGorilla, Encoding::kRegular}) {
+    if (code == static_cast<uint16_t>(encoding)) return encoding;
+  }
+  return std::nullopt;
+}
+
 Encoding EncodeValues(const Column& column, std::string& out) {
   VARVE_CHECK(!column.empty() && column.size() <= kMaxDecodedValues);
   const Encoding encoding = Compact(column, out);

@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -15,6 +16,8 @@ namespace varve::tsfile {
 
 // The numbers are stored in files. REGULAR is read but never written.
 enum class Encoding : uint8_t { kPlain = 0, kRle = 2, kTs2Diff = 4, kGorilla = 6, kRegular = 7 };
+
+std::optional<Encoding> EncodingFromCode(uint16_t code);
 
 // A few bytes can encode any number of values, so the decoders refuse a count above this.
 inline constexpr size_t kMaxDecodedValues = size_t{1} << 24;

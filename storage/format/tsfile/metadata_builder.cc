@@ -1,7 +1,7 @@
 #include "storage/format/tsfile/metadata_builder.h"
 
 #include "common/status.h"
-#include "storage/format/tsfile/format.h"
+#include "storage/format/tsfile/tail.h"
 
 namespace varve::tsfile {
 namespace {
@@ -12,12 +12,6 @@ constexpr size_t kMapEntryBytes = 128;
 void WriteTimes(const TimeRange& times, ByteWriter& out) {
   out.Big(times.min);
   out.Big(times.max);
-}
-
-absl::Status CheckSize(std::string_view what, size_t size) {
-  if (size <= kMaxSize) return absl::OkStatus();
-  return absl::InvalidArgumentError(
-      fmt::format("{} takes {} bytes, over TsFile's limit of {}", what, size, kMaxSize));
 }
 
 }  // namespace
@@ -67,8 +61,8 @@ absl::Status MetadataBuilder::AddChunk(const EncodedChunk& chunk, uint64_t offse
   out.Big(uint64_t{chunk.page.count});
   WriteTimes(chunk.page.times, out);
   out.Big(static_cast<uint16_t>(header.type));
-  chunk.statistics.WriteDigest(out);
-  bloom_filter_.Add(current_->first, header.field);
+  chunk.statistics.WriteDigest(version_, out);
+  if (version_ == Version::k000001) bloom_filter_.Add(current_->first, header.field);
   ++chunk_count_;
   return absl::OkStatus();
 }
@@ -114,15 +108,15 @@ absl::Status MetadataBuilder::Write(TimeUnit unit, FileAppender& file) const {
     VARVE_RETURN_IF_ERROR(file.Append(device.groups));
   }
   WriteSchema(unit, out);
+  if (version_ == Version::k080) out.Big(kMetadataVersion080);
   out.Byte(1);  // An author follows.
-  WriteBlob(out, fmt::format("{}{}", kAuthorPrefix, kAuthorVersion));
-  out.Big(static_cast<uint32_t>(chunk_count_));
-  out.Big(uint32_t{0});  // Invalid chunks.
-  bloom_filter_.Write(out);
-  VARVE_RETURN_IF_ERROR(CheckSize("the file's metadata", tail.size()));
-  out.Big(static_cast<uint32_t>(tail.size()));
-  out.Bytes(kMagic);
-  return file.Append(tail);
+  WriteBlob(out, Author());
+  if (version_ == Version::k000001) {
+    out.Big(static_cast<uint32_t>(chunk_count_));
+    out.Big(uint32_t{0});  // Invalid chunks.
+    bloom_filter_.Write(out);
+  }
+  return WriteTail(std::move(tail), version_, file);
 }
 
 }  // namespace varve::tsfile

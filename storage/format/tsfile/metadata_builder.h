@@ -20,6 +20,8 @@ namespace varve::tsfile {
 // filter. For each group, call StartGroup(), then AddChunk() for each chunk, then EndGroup().
 class MetadataBuilder {
  public:
+  explicit MetadataBuilder(Version version) : version_(version) {}
+
   // `times` is as stored. Refuses a group that is not in the order that Writer asks for.
   absl::Status StartGroup(std::string_view device, const TimeRange& times, uint64_t offset,
                           size_t chunks);
@@ -31,7 +33,6 @@ class MetadataBuilder {
   // Appends everything from the metadata's marker to the end of the file.
   absl::Status Write(TimeUnit unit, FileAppender& file) const;
 
-  size_t chunk_count() const { return chunk_count_; }
   size_t HeapBytes() const { return heap_bytes_ + bloom_filter_.HeapBytes(); }
 
  private:
@@ -51,6 +52,7 @@ class MetadataBuilder {
 
   void WriteSchema(TimeUnit unit, ByteWriter& out) const;
 
+  const Version version_;
   Devices devices_;
   Devices::value_type* current_ = nullptr;
   // Of the current device's `groups`: its capacity before this group, and where this group's end

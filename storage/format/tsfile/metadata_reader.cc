@@ -1,155 +1,108 @@
 #include "storage/format/tsfile/metadata_reader.h"
 
 #include <algorithm>
-#include <charconv>
-#include <optional>
 #include <string_view>
 
 #include "common/bytes.h"
 #include "common/status.h"
-#include "storage/format/tsfile/format.h"
+#include "storage/format/tsfile/tail.h"
 
 namespace varve::tsfile {
 namespace {
 
-// The size of the file's metadata, then the magic.
-constexpr uint64_t kTailBytes = sizeof(uint32_t) + kMagic.size();
-constexpr uint64_t kTimeRangeBytes = 2 * sizeof(int64_t);
+TimeRange ReadTimeRange(ByteReader& in) { return {in.Big<int64_t>(), in.Big<int64_t>()}; }
 
-// Calls `read_item` for each item of a list with a 32-bit count, until `in` fails.
-template <typename ReadItem>
-void ReadList(ByteReader& in, const ReadItem& read_item) {
-  for (auto left = in.Big<uint32_t>(); left > 0 && in.ok(); --left) read_item();
-}
-
-absl::Status CheckHead(const ReadableFile& file) {
-  std::string head;
-  VARVE_RETURN_IF_ERROR(file.Read(0, kHeadBytes, head));
-  if (!head.starts_with(kMagic)) return Damaged(file.path(), 0, "this is not a TsFile");
-  const std::string version = head.substr(kMagic.size());
-  if (version == kVersion) return absl::OkStatus();
-  // From version 3 on, the version is one binary byte.
-  const auto byte = static_cast<uint8_t>(version[0]);
-  return absl::UnimplementedError(
-      fmt::format("{}: this TsFile has version {}, but only version {} can be read", file.path(),
-                  byte < ' ' ? std::to_string(byte) : Quoted(version), kVersion));
-}
-
-// Returns the offset of the file's metadata, which it puts in `bytes`.
-absl::StatusOr<uint64_t> ReadTail(const ReadableFile& file, std::string& bytes) {
-  const uint64_t tail_at = file.size() - kTailBytes;
-  VARVE_RETURN_IF_ERROR(file.Read(tail_at, kTailBytes, bytes));
-  if (tail_at < kHeadBytes || !bytes.ends_with(kMagic)) {
-    return absl::FailedPreconditionError(
-        fmt::format("{}: this TsFile is not closed: it ends at offset {} without its metadata, so "
-                    "it is still being written or was cut short",
-                    file.path(), file.size()));
-  }
-  const auto size = LoadBig<uint32_t>(bytes.data());
-  if (size > tail_at - kHeadBytes) {
-    return Damaged(file.path(), tail_at, "the metadata's size is more than the file holds");
-  }
-  VARVE_RETURN_IF_ERROR(file.Read(tail_at - size, size, bytes));
-  return tail_at - size;
-}
-
-void SkipSchema(ByteReader& in) {
+void ReadSchema(ByteReader& in, FileMetadata& metadata) {
   ReadList(in, [&] {
+    ++metadata.schema_fields;
     ReadBlob(in);
     ReadBlob(in);
     in.Bytes(3 * sizeof(uint16_t));  // Type, encoding and compression.
     ReadList(in, [&] {
-      ReadBlob(in);
-      ReadBlob(in);
+      const bool is_unit = ReadBlob(in) == kTimeUnitProperty;
+      const std::string_view value = ReadBlob(in);
+      if (is_unit) metadata.unit = UnitNamed(value);
     });
   });
 }
 
-void SkipCountsAndBloomFilter(ByteReader& in) {
-  in.Bytes(2 * sizeof(uint32_t));
-  if (in.remaining() == 0) return;
-  ReadBlob(in);
-  in.Bytes(2 * sizeof(uint32_t));
+void ReadCountsAndBloomFilter(ByteReader& in, FileMetadata& metadata) {
+  metadata.chunks = in.Big<uint32_t>();
+  metadata.invalid_chunks = in.Big<uint32_t>();
+  if (in.remaining() > 0) metadata.bloom_filter = BloomFilter::Read(in);
 }
 
-// Nothing if the author is not Varve.
-std::optional<uint64_t> VarveVersion(std::string_view author) {
-  if (!author.starts_with(kAuthorPrefix)) return std::nullopt;
-  author.remove_prefix(kAuthorPrefix.size());
-  uint64_t version = 0;
-  const auto result = std::from_chars(author.data(), author.data() + author.size(), version);
-  if (result.ec != std::errc()) return std::nullopt;
-  return version;
-}
-
-ChunkEntry ReadChunkEntry(ByteReader& in) {
-  ChunkEntry chunk;
-  chunk.field = ReadBlob(in);
-  chunk.offset = in.Big<uint64_t>();
-  chunk.count = in.Big<uint64_t>();
-  in.Bytes(kTimeRangeBytes);
+ChunkEntry ReadChunkEntry(Version version, ByteReader& in) {
+  ChunkEntry chunk{.field = std::string(ReadBlob(in)), .offset = in.Big<uint64_t>()};
+  ChunkEntry::Summary summary{.count = in.Big<uint64_t>(), .times = ReadTimeRange(in)};
   if (const std::optional<FieldType> type = TypeFromCode(in.Big<uint16_t>())) {
     chunk.type = *type;
   } else {
     in.Fail();
   }
-  ReadList(in, [&] {  // The statistics.
-    in.Big<uint16_t>();
-    ReadBlob(in);
+  ReadList(in, [&] {
+    const size_t key = version == Version::k080
+                           ? std::ranges::find(kDigestKeys, ReadBlob(in)) - kDigestKeys.begin()
+                           : in.Big<uint16_t>();
+    const std::string_view value = ReadBlob(in);
+    if (key < summary.digest.size()) summary.digest[key] = value;
   });
+  chunk.summary = std::move(summary);
   return chunk;
 }
 
 }  // namespace
 
-absl::StatusOr<FileMetadata> ReadFileMetadata(const ReadableFile& file) {
-  VARVE_RETURN_IF_ERROR(CheckHead(file));
-  std::string bytes;
-  VARVE_ASSIGN_OR_RETURN(const uint64_t offset, ReadTail(file, bytes));
+absl::StatusOr<std::optional<FileMetadata>> ReadFileMetadata(const ReadableFile& file,
+                                                             Version version) {
+  VARVE_ASSIGN_OR_RETURN(const std::optional<Tail> tail, ReadTail(file, version));
+  if (!tail) return std::nullopt;
 
-  FileMetadata metadata;
-  ByteReader in(bytes);
+  FileMetadata metadata{.offset = tail->offset, .size = static_cast<uint32_t>(tail->bytes.size())};
+  ByteReader in(tail->bytes);
   ReadList(in, [&] {
     metadata.devices.push_back({.device = std::string(ReadBlob(in)),
                                 .offset = in.Big<uint64_t>(),
-                                .size = in.Big<uint32_t>()});
-    in.Bytes(kTimeRangeBytes);
+                                .size = in.Big<uint32_t>(),
+                                .times = ReadTimeRange(in)});
   });
-  SkipSchema(in);
-  const std::optional<uint64_t> version = VarveVersion(in.Byte() != 0 ? ReadBlob(in) : "");
-  SkipCountsAndBloomFilter(in);
+  ReadSchema(in, metadata);
+  if (version == Version::k080 && in.Big<uint32_t>() != kMetadataVersion080) in.Fail();
+  if (in.Byte() != 0) metadata.author = ReadBlob(in);
+  if (version == Version::k000001) ReadCountsAndBloomFilter(in, metadata);
   if (!in.done()) {
-    return Damaged(file.path(), offset + in.position(), "the file's metadata is malformed");
+    return Damaged(file.path(), tail->offset + in.position(), "the file's metadata is malformed");
   }
-  if (version && *version > kAuthorVersion) {
-    return NewerVersion(file.path(), *version, kAuthorVersion);
-  }
-  metadata.written_by_varve = version.has_value();
+  VARVE_ASSIGN_OR_RETURN(metadata.written_by_varve, IsVarve(metadata.author, file.path()));
   std::ranges::sort(metadata.devices, {}, &DeviceEntry::device);
   if (std::ranges::adjacent_find(metadata.devices, {}, &DeviceEntry::device) !=
       metadata.devices.end()) {
-    return Damaged(file.path(), offset, "a device is listed twice");
+    return Damaged(file.path(), tail->offset, "a device is listed twice");
   }
   return metadata;
 }
 
-absl::StatusOr<std::vector<ChunkEntry>> ReadChunkEntries(const ReadableFile& file,
+absl::StatusOr<std::vector<GroupEntry>> ReadGroupEntries(const ReadableFile& file, Version version,
                                                          const DeviceEntry& device) {
   std::string bytes;
-  VARVE_RETURN_IF_ERROR(file.Read(device.offset, device.size, bytes));
-  std::vector<ChunkEntry> chunks;
+  VARVE_RETURN_IF_ERROR(ReadPart(file, device.offset, device.size, bytes));
+  std::vector<GroupEntry> groups;
   ByteReader in(bytes);
-  in.Bytes(kTimeRangeBytes);
+  if (ReadTimeRange(in) != device.times) in.Fail();
   ReadList(in, [&] {
     if (ReadBlob(in) != device.device) in.Fail();
-    in.Bytes(3 * sizeof(uint64_t));  // The group's start, end and version.
-    ReadList(in, [&] { chunks.push_back(ReadChunkEntry(in)); });
+    GroupEntry group{.device = device.device,
+                     .offset = in.Big<uint64_t>(),
+                     .end = in.Big<uint64_t>(),
+                     .version = in.Big<uint64_t>()};
+    ReadList(in, [&] { group.chunks.push_back(ReadChunkEntry(version, in)); });
+    groups.push_back(std::move(group));
   });
   if (!in.done()) {
     return Damaged(file.path(), device.offset + in.position(),
                    fmt::format("the metadata of device {} is malformed", Quoted(device.device)));
   }
-  return chunks;
+  return groups;
 }
 
 }  // namespace varve::tsfile

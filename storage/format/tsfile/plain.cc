@@ -1,5 +1,6 @@
 #include "storage/format/tsfile/plain.h"
 
+#include <algorithm>
 #include <cstdint>
 
 #include "common/bytes.h"
@@ -56,6 +57,16 @@ bool DecodePlainText(std::string_view bytes, Column& column, std::span<Word> out
   ByteReader in(bytes);
   for (Word& word : out) word = column.StoreText(ReadBlob(in));
   return in.done();
+}
+
+void ReversePlain(FieldType type, std::endian order, std::span<char> bytes) {
+  const size_t width = PlainWidth(type);
+  for (size_t at = 0; at + width <= bytes.size(); at += width) {
+    std::ranges::reverse(bytes.subspan(at, width));
+    if (type != FieldType::kText) continue;
+    at += order == std::endian::big ? LoadLittle<uint32_t>(&bytes[at])
+                                    : LoadBig<uint32_t>(&bytes[at]);
+  }
 }
 
 }  // namespace varve::tsfile

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <bit>
 #include <cstddef>
 #include <span>
 #include <string>
@@ -25,5 +26,9 @@ void EncodePlainText(const Column& column, std::string& out);
 // `column`, and its words in `out`.
 bool DecodePlain(FieldType type, std::string_view bytes, std::span<Word> out);
 bool DecodePlainText(std::string_view bytes, Column& column, std::span<Word> out);
+
+// Changes the byte order of values, or of TEXT's lengths, from `order` to the other. Version 0.8.0
+// has them little-endian.
+void ReversePlain(FieldType type, std::endian order, std::span<char> bytes);
 
 }  // namespace varve::tsfile

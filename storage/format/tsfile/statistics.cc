@@ -113,17 +113,31 @@ void Statistics::WriteForPage(ByteWriter& out) const {
   out.Big(ToWord(sum_));
 }
 
-void Statistics::WriteDigest(ByteWriter& out) const {
-  out.Big(static_cast<uint32_t>(values_.size() + 1));
+void Statistics::WriteDigest(Version version, ByteWriter& out) const {
+  out.Big(static_cast<uint32_t>(kDigestKeys.size()));
   uint16_t number = 0;
+  const auto write_key = [&] {
+    version == Version::k080 ? WriteBlob(out, kDigestKeys[number++]) : out.Big(number++);
+  };
   for (const Word word : values_) {
-    out.Big(number++);
+    write_key();
     if (column_.type != FieldType::kText) out.Big(static_cast<uint32_t>(PlainWidth(column_.type)));
     WriteValue(word, out);
   }
-  out.Big(number);
+  write_key();
   out.Big(uint32_t{sizeof(sum_)});
   out.Big(ToWord(sum_));
+}
+
+bool Statistics::AgreesWithPage(std::string_view stored) const {
+  // A NaN's bits need not survive being added or being passed through Java.
+  if (std::isnan(sum_)) return std::isnan(AsDouble(LoadBig<Word>(stored.end() - sizeof(Word))));
+  std::string ends;
+  ByteWriter out(ends);
+  WriteValue(values_[2], out);
+  WriteValue(values_[3], out);
+  stored.remove_suffix(sizeof(Word));
+  return stored.ends_with(ends) && AsDouble(LoadBig<Word>(stored.end())) == sum_;
 }
 
 void Statistics::SkipForPage(FieldType type, ByteReader& in) {

@@ -7,6 +7,7 @@
 
 #include "common/bytes.h"
 #include "common/column.h"
+#include "storage/format/tsfile/format.h"
 
 namespace varve::tsfile {
 
@@ -19,8 +20,14 @@ class Statistics {
   explicit Statistics(const Column& column);
 
   void WriteForPage(ByteWriter& out) const;
-  // The form in a chunk's metadata: a list of numbered blobs.
-  void WriteDigest(ByteWriter& out) const;
+  // The form in a chunk's metadata: a list of blobs, each with a key or a number.
+  void WriteDigest(Version version, ByteWriter& out) const;
+
+  // Whether a page's stored statistics have the same first, last and sum. Writers differ on bounds.
+  bool AgreesWithPage(std::string_view stored) const;
+
+  const std::array<Word, 4>& values() const { return values_; }
+  double sum() const { return sum_; }
 
   // Passes over what WriteForPage() wrote.
   static void SkipForPage(FieldType type, ByteReader& in);

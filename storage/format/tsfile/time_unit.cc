@@ -23,6 +23,14 @@ std::string_view UnitName(TimeUnit unit) {
   return unit == TimeUnit::kMicrosecond ? "us" : "ns";
 }
 
+std::optional<TimeUnit> UnitNamed(std::string_view name) {
+  using enum TimeUnit;
+  for (const TimeUnit unit : {kMillisecond, kMicrosecond, kNanosecond}) {
+    if (name == UnitName(unit)) return unit;
+  }
+  return std::nullopt;
+}
+
 TimeUnit CoarsestUnit(std::span<const int64_t> nanoseconds) {
   const auto end = nanoseconds.end();
   const auto finer = std::find_if_not(

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string_view>
 
@@ -13,6 +14,7 @@ enum class TimeUnit : int64_t { kNanosecond = 1, kMicrosecond = 1000, kMilliseco
 
 // "ns", "us" or "ms".
 std::string_view UnitName(TimeUnit unit);
+std::optional<TimeUnit> UnitNamed(std::string_view name);
 
 // The coarsest unit of which all the times are whole multiples.
 TimeUnit CoarsestUnit(std::span<const int64_t> nanoseconds);

@@ -12,12 +12,10 @@
 #include "common/block.h"
 #include "common/field.h"
 #include "common/file_system.h"
+#include "storage/format/tsfile/format.h"
 #include "storage/format/tsfile/time_unit.h"
 
 namespace varve::tsfile {
-
-class ChunkEncoder;
-class MetadataBuilder;
 
 // A whole chunk, from its marker on, and the CRC-32 of those bytes.
 struct ChunkLocation {
@@ -28,46 +26,72 @@ struct ChunkLocation {
   bool operator==(const ChunkLocation&) const = default;
 };
 
-// One query of Apache's reader loads at most 10,000 chunks and silently omits the rest, so start
-// a new file rather than pass this count. The writer does not enforce it.
+// One query of Apache's 000001 reader loads at most 10,000 chunks and silently omits the rest, so
+// start a new file rather than pass this count. The writer does not enforce it.
 inline constexpr size_t kMaxChunksPerFile = 8000;
 
-// Writes a TsFile of version 000001 from start to end. After a failed call the file is useless
-// and the caller should remove it. Not thread-safe.
+struct FileOptions {
+  Version version = Version::k000001;
+  // Only version 4 stores it.
+  std::string table;
+};
+
+// What only version 4 has a use for.
+struct GroupOptions {
+  // As from EncodeTags(). The same for all of a device's groups.
+  std::string_view tags;
+  // Whether the device has no other group, which saves an empty chunk for each field that it lacks.
+  bool alone = false;
+};
+
+// Writes a TsFile of any version from start to end. After a failed call the file is useless and
+// the caller should remove it. Not thread-safe.
 class Writer {
  public:
   // Replaces any file at `path`.
   static absl::StatusOr<std::unique_ptr<Writer>> Create(FileSystem& fs, const std::string& path,
-                                                        TimeUnit unit);
-  ~Writer();
+                                                        TimeUnit unit,
+                                                        const FileOptions& options = {});
+  virtual ~Writer() = default;
 
   // Writes `block` as one chunk group and returns a location for each column, in order.
   //
   // The block is ordered and not empty, and its times are nanoseconds that are exact in the
   // file's unit. Each column's `field` indexes `fields`. A chunk is one page, which a reader
   // decodes whole, so keep to about 16,000 rows. The groups of a device come consecutively and
-  // in time order.
+  // in time order. In version 4, devices ascend and a device's groups all have the same `fields`.
   absl::StatusOr<std::vector<ChunkLocation>> AddGroup(std::string_view device, const Block& block,
-                                                      std::span<const Field> fields);
+                                                      std::span<const Field> fields,
+                                                      const GroupOptions& options = {});
 
   // Writes the metadata and syncs the file, but not its directory. Call it once, last.
   absl::Status Finish();
 
-  size_t chunk_count() const;
+  size_t chunk_count() const { return chunk_count_; }
   // The bytes written so far: after Finish(), the size of the file.
   uint64_t size() const { return file_.size(); }
   // After Finish(): the CRC32 of the whole file.
   uint32_t checksum() const { return file_.checksum(); }
   // The memory held for the metadata until Finish().
-  size_t metadata_bytes() const;
+  virtual size_t metadata_bytes() const = 0;
 
- private:
-  Writer(std::unique_ptr<WritableFile> file, TimeUnit unit);
+ protected:
+  Writer(std::unique_ptr<WritableFile> file, TimeUnit unit) : file_(std::move(file)), unit_(unit) {}
+
+  absl::StatusOr<ChunkLocation> AppendChunk(std::string_view bytes);
 
   FileAppender file_;
   const TimeUnit unit_;
-  const std::unique_ptr<ChunkEncoder> encoder_;
-  const std::unique_ptr<MetadataBuilder> metadata_;
+
+ private:
+  // The block has been checked.
+  virtual absl::StatusOr<std::vector<ChunkLocation>> WriteGroup(std::string_view device,
+                                                                const Block& block,
+                                                                std::span<const Field> fields,
+                                                                const GroupOptions& options) = 0;
+  virtual absl::Status WriteMetadata() = 0;
+
+  size_t chunk_count_ = 0;
 };
 
 }  // namespace varve::tsfile

@@ -15,6 +15,8 @@ constexpr size_t kPageSizeAt = 20;
 
 }  // namespace
 
+bool HasMetaMagic(std::string_view head) { return head.starts_with(kMagic); }
+
 std::string EncodeMeta(const Meta& meta) {
   std::string bytes(kMagic);
   ByteWriter out(bytes);

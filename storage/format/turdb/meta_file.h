@@ -19,6 +19,8 @@ struct Meta {
   bool operator==(const Meta&) const = default;
 };
 
+bool HasMetaMagic(std::string_view head);
+
 // The whole file. The format gives it no checksum.
 std::string EncodeMeta(const Meta& meta);
 

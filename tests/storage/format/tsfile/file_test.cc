@@ -1,4 +1,4 @@
-// Writer, ReadGroup() and VisitSeries(), against each other and against files from Apache's writer.
+// Writer, ReadGroup() and the reader, against each other and against files from Apache's writer.
 
 #include <algorithm>
 #include <cstdlib>
@@ -14,6 +14,7 @@
 #include "tests/storage/format/tsfile/sample_columns.h"
 #include "tests/support/environment.h"
 #include "tests/support/status_matchers.h"
+#include "tests/support/string_file.h"
 
 namespace varve::tsfile {
 namespace {
@@ -23,37 +24,24 @@ using enum FieldType;
 // Device, field, time, type and BitsAt().
 using Point = std::tuple<std::string, std::string, int64_t, FieldType, std::string>;
 
-class StringFile : public ReadableFile {
- public:
-  explicit StringFile(std::string bytes) : bytes_(std::move(bytes)) {}
+using test::StringFile;
 
-  const std::string& path() const override { return path_; }
-  uint64_t size() const override { return bytes_.size(); }
-  int reads() const { return reads_; }
-
- private:
-  absl::Status ReadWithin(uint64_t offset, uint64_t length, char* out) const override {
-    ++reads_;
-    bytes_.copy(out, length, offset);
-    return absl::OkStatus();
-  }
-
-  std::string path_ = "x.tsfile";
-  std::string bytes_;
-  mutable int reads_ = 0;
-};
+// A file that is not closed is a failure here.
+absl::Status VisitClosed(const ReadableFile& file, const PageVisitor& visit) {
+  VARVE_ASSIGN_OR_RETURN(const auto reader, Open(file));
+  if (!reader->facts().shortfall.empty()) return absl::DataLossError(reader->facts().shortfall);
+  return reader->Visit({}, visit);
+}
 
 absl::StatusOr<std::vector<Point>> PointsIn(std::string bytes) {
   std::vector<Point> points;
-  VARVE_RETURN_IF_ERROR(VisitSeries(
-      StringFile(std::move(bytes)), [&](std::string_view device, std::string_view field,
-                                        std::span<const int64_t> times, const Column& values) {
-        EXPECT_EQ(times.size(), values.size());
-        for (size_t i = 0; i < times.size(); ++i) {
-          points.emplace_back(device, field, times[i], values.type, BitsAt(values, i));
-        }
-        return absl::OkStatus();
-      }));
+  VARVE_RETURN_IF_ERROR(VisitClosed(StringFile(std::move(bytes)), [&](const SeriesPage& page) {
+    for (size_t i = 0; i < page.values.size(); ++i) {
+      points.emplace_back(page.device, page.field, page.TimeAt(i), page.values.type,
+                          BitsAt(page.values, i));
+    }
+    return absl::OkStatus();
+  }));
   return points;
 }
 
@@ -107,14 +95,9 @@ TEST(TsFileReaderTest, ReadsEveryClosedReferenceFileToItsCsv) {
   }
 }
 
-TEST(TsFileReaderTest, SaysWhyItCannotReadUnclosedFilesAndOtherVersions) {
-  REFERENCE_DIRECTORY_OR_SKIP(reference);
-  EXPECT_FAILS(PointsIn(Contents(reference + "/formats/tsfile-000001/09_unclosed.tsfile")),
-               kFailedPrecondition, "not closed");
-  const std::string old = Contents(reference + "/formats/tsfile-0.8.0/02_rle.tsfile");
-  EXPECT_TRUE(HasMagic(old));
-  EXPECT_FAILS(PointsIn(old), kUnimplemented, "v0.8.0");
-  EXPECT_FAILS(PointsIn("TsFile\x04 and so on"), kUnimplemented, "version 4");
+TEST(TsFileReaderTest, NamesTheVersionsThatItCannotRead) {
+  EXPECT_FAILS(PointsIn("TsFile000002 and so on"), kUnimplemented, "000002");
+  EXPECT_FAILS(PointsIn("TsFile\x03 and so on"), kUnimplemented, "version 3");
   EXPECT_FALSE(HasMagic("time,value"));
   EXPECT_FAILS(PointsIn("time,value\n1,2\n"), kDataLoss, "not a TsFile");
 }
@@ -128,7 +111,7 @@ TEST(TsFileReaderTest, SurvivesDamageToFilesOfManyPages) {
     for (int round = 0; round < 400; ++round) {
       std::string bytes = sound;
       bytes[12 + random() % (bytes.size() - 18)] = static_cast<char>(random());
-      const absl::Status status = VisitSeries(StringFile(bytes), ignore);
+      const absl::Status status = VisitClosed(StringFile(bytes), ignore);
       if (!status.ok()) {
         EXPECT_FAILS(status, kDataLoss, "x.tsfile: damaged at offset");
       }

@@ -1,3 +1,5 @@
+// The commands that read files and need no server.
+
 #pragma once
 
 #include <memory>
@@ -6,7 +8,8 @@
 
 namespace varve::cli {
 
-// `varve cat`: prints a TsFile, a paged table or an SST file.
 std::unique_ptr<Command> NewCatCommand();
+std::unique_ptr<Command> NewInspectCommand();
+std::unique_ptr<Command> NewVerifyCommand();
 
 }  // namespace varve::cli

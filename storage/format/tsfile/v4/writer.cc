@@ -1,0 +1,187 @@
+#include "storage/format/tsfile/v4/writer.h"
+
+#include <algorithm>
+
+#include "common/status.h"
+#include "storage/format/tsfile/compression.h"
+#include "storage/format/tsfile/encoding.h"
+#include "storage/format/tsfile/plain.h"
+#include "storage/format/tsfile/tail.h"
+#include "storage/format/tsfile/ts2diff.h"
+#include "storage/format/tsfile/v4/index_builder.h"
+#include "storage/format/tsfile/v4/table_schema.h"
+
+namespace varve::tsfile::v4 {
+namespace {
+
+// As Apache's writers have them, which is all that its C++ reader is tested with.
+constexpr size_t kDeltaBlockValues = 129;
+
+template <typename T>
+void AppendDeltas(std::span<const Word> words, std::string& out) {
+  for (size_t at = 0; at < words.size(); at += kDeltaBlockValues) {
+    Ts2DiffEncoder<T>(words.subspan(at, std::min(kDeltaBlockValues, words.size() - at))).Write(out);
+  }
+}
+
+// Floats stay PLAIN, which is exact for every value and leaves ZSTD whole bytes to work on.
+Encoding AppendValues(const Column& column, std::string& out) {
+  if (column.type == FieldType::kInt32 || column.type == FieldType::kInt64) {
+    (column.type == FieldType::kInt32 ? AppendDeltas<int32_t> : AppendDeltas<int64_t>)(column.words,
+                                                                                       out);
+    return Encoding::kTs2Diff;
+  }
+  if (column.type == FieldType::kText) {
+    ByteWriter writer(out);
+    for (size_t i = 0; i < column.size(); ++i) WriteString(writer, column.TextAt(i));
+  } else {
+    EncodePlain(column.type, column.words, out);
+  }
+  return Encoding::kPlain;
+}
+
+// A filter with every bit set sends each lookup on to the index.
+void WriteOpenBloomFilter(ByteWriter& out) {
+  constexpr size_t kBits = 256;
+  out.Sized(std::string(kBits / 8, '\xFF'));
+  out.Varint(kBits);
+  out.Varint(1);  // Hashes.
+}
+
+class TableWriter final : public Writer {
+ public:
+  TableWriter(std::unique_ptr<WritableFile> file, TimeUnit unit, std::string_view table)
+      : Writer(std::move(file), unit), schema_(table) {}
+
+  size_t metadata_bytes() const override { return index_.HeapBytes(); }
+
+ private:
+  absl::StatusOr<std::vector<ChunkLocation>> WriteGroup(std::string_view device, const Block& block,
+                                                        std::span<const Field> fields,
+                                                        const GroupOptions& options) override {
+    VARVE_RETURN_IF_ERROR(Annotate(StartGroup(device, block.Range(), options), file_.path()));
+    times_ = block.times;
+    ScaleDown(times_, unit_);
+    body_.clear();
+    AppendDeltas<int64_t>({reinterpret_cast<const Word*>(times_.data()), times_.size()}, body_);
+    VARVE_RETURN_IF_ERROR(WriteChunk("", Encoding::kTs2Diff, SeriesStatistics(times_)).status());
+
+    std::vector<ChunkLocation> locations;
+    auto column = block.columns.begin();
+    for (size_t field = 0; field < fields.size(); ++field) {
+      const bool present = column != block.columns.end() && column->field == field;
+      // Readers pair a field's chunks with the time chunks by position.
+      if (!present && options.alone) continue;
+      VARVE_ASSIGN_OR_RETURN(const std::string name, schema_.StoredName(fields[field]));
+      body_.clear();
+      if (present) {
+        VARVE_ASSIGN_OR_RETURN(locations.emplace_back(), WriteValues(name, *column++));
+      } else {
+        const SeriesStatistics none(static_cast<DataType>(fields[field].type));
+        VARVE_RETURN_IF_ERROR(WriteChunk(name, Encoding::kPlain, none).status());
+      }
+    }
+    return locations;
+  }
+
+  absl::Status StartGroup(std::string_view device, const TimeRange& times,
+                          const GroupOptions& options) {
+    if (group_header_.empty() || device > device_) {
+      device_ = device;
+      const DeviceId id = schema_.IdOf(device, options.tags);
+      index_.StartDevice(id);
+      group_header_.assign(1, kGroupMarker);
+      ByteWriter out(group_header_);
+      WriteDeviceId(out, id);
+    } else if (device < device_ || times.min <= last_time_) {
+      return absl::InvalidArgumentError(
+          fmt::format("a group of device {} is out of order", Quoted(device)));
+    }
+    last_time_ = options.alone ? kMaxTime : times.max;
+    return file_.Append(group_header_);
+  }
+
+  absl::StatusOr<ChunkLocation> WriteValues(const std::string& name, const Column& column) {
+    ByteWriter out(body_);
+    out.Big(static_cast<uint32_t>(times_.size()));
+    auto* const present = reinterpret_cast<uint8_t*>(out.Extend((times_.size() + 7) / 8));
+    for (size_t i = 0; i < column.size(); ++i) {
+      present[column.RowOf(i) / 8] |= 0x80 >> column.RowOf(i) % 8;
+    }
+    return WriteChunk(name, AppendValues(column, body_), SeriesStatistics(times_, column));
+  }
+
+  // Of one page, which holds `body_`.
+  absl::StatusOr<ChunkLocation> WriteChunk(const std::string& name, Encoding encoding,
+                                           const SeriesStatistics& statistics) {
+    page_.clear();
+    ByteWriter page(page_);
+    page.Varint(body_.size());
+    if (!body_.empty()) {
+      CompressZstd(body_, chunk_);
+      page.Sized(chunk_);
+    }
+    VARVE_RETURN_IF_ERROR(CheckSize("a chunk", page_.size()));
+    chunk_.clear();
+    ByteWriter out(chunk_);
+    out.Byte(kOnePageChunkMarker | (name.empty() ? kTimeColumnBit : kValueColumnBit));
+    WriteString(out, name);
+    out.Varint(page_.size());
+    out.Byte(static_cast<uint8_t>(statistics.type()));
+    out.Byte(static_cast<uint8_t>(Compression::kZstd));
+    out.Byte(static_cast<uint8_t>(encoding));
+    out.Bytes(page_);
+    index_.AddChunk(name, size(), statistics);
+    return AppendChunk(chunk_);
+  }
+
+  absl::Status WriteMetadata() override {
+    const uint64_t marker_offset = size();
+    VARVE_RETURN_IF_ERROR(file_.Append(std::string(1, kMetadataMarker)));
+    VARVE_ASSIGN_OR_RETURN(const std::string root, index_.Write(file_));
+    std::string metadata;
+    ByteWriter out(metadata);
+    out.Varint(group_header_.empty() ? 0 : 1);
+    if (!group_header_.empty()) {
+      WriteString(out, schema_.stored_table());
+      out.Bytes(root);
+    }
+    out.Varint(1);
+    WriteString(out, schema_.stored_table());
+    schema_.Write(out);
+    out.Big(marker_offset);
+    WriteOpenBloomFilter(out);
+
+    TableSchemaBuilder::Properties properties = schema_.properties();
+    properties.emplace_back(kAuthorProperty, Author());
+    properties.emplace_back(kUnitProperty, UnitName(unit_));
+    out.SignedVarint(std::ssize(properties));
+    for (const auto& [key, value] : properties) {
+      WriteString(out, key);
+      WriteString(out, value);
+    }
+    return WriteTail(std::move(metadata), Version::k4, file_);
+  }
+
+  TableSchemaBuilder schema_;
+  IndexBuilder index_;
+
+  // Of the latest group.
+  std::string device_;
+  std::string group_header_;
+  int64_t last_time_ = 0;
+  std::vector<int64_t> times_;
+
+  std::string body_;
+  std::string page_;
+  std::string chunk_;
+};
+
+}  // namespace
+
+std::unique_ptr<Writer> NewWriter(std::unique_ptr<WritableFile> file, TimeUnit unit,
+                                  std::string_view table) {
+  return std::make_unique<TableWriter>(std::move(file), unit, table);
+}
+
+}  // namespace varve::tsfile::v4

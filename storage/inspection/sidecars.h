@@ -1,0 +1,37 @@
+// The files that may lie beside a TsFile: Varve's index, and IoTDB's resource and deletions.
+
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "common/file_system.h"
+#include "storage/format/point_file.h"
+#include "storage/format/tsfile/mods.h"
+#include "storage/format/tsfile/resource.h"
+
+namespace varve {
+
+std::string IndexPathOf(std::string tsfile_path);
+
+// If a TsFile of Varve's has its index beside it: checks the CRC of every chunk, and that reading
+// through the index and through the file's own metadata give the same points. Returns whether it
+// has one.
+absl::StatusOr<bool> CheckAgainstIndex(FileSystem& fs, const ReadableFile& file,
+                                       const PointFile& points);
+
+// The contents of a sidecar.
+absl::StatusOr<std::string> ReadSidecar(const ReadableFile& file);
+
+// Nothing if there is none, or if it is in the form of a later IoTDB.
+absl::StatusOr<std::optional<tsfile::Resource>> ResourceOf(FileSystem& fs,
+                                                           const std::string& tsfile_path);
+
+// Empty if there are none. Fails if they cannot be applied exactly.
+absl::StatusOr<tsfile::Mods> ModsOf(FileSystem& fs, const std::string& tsfile_path);
+
+// Each device's least and greatest time.
+absl::StatusOr<tsfile::Resource> MeasureDevices(const PointFile& points);
+
+}  // namespace varve
