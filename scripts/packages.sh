@@ -8,7 +8,8 @@
     g++ gcc cmake ninja-build pkgconf ccache mold tzdata
     libabsl-dev libprotobuf-dev protobuf-compiler libgrpc++-dev libgrpc-dev protobuf-compiler-grpc
     libssl-dev zlib1g-dev libc-ares-dev libre2-dev
-    librocksdb-dev libsnappy-dev libisal-dev libxxhash-dev libhwy-dev libfast-float-dev
+    librocksdb-dev libsnappy-dev liblz4-dev libzstd-dev
+    libisal-dev libxxhash-dev libhwy-dev libfast-float-dev
     libfmt-dev libspdlog-dev libsimdjson-dev nlohmann-json3-dev libcli11-dev
     prometheus-cpp-dev libcivetweb-dev
   )
@@ -20,6 +21,7 @@
   # Only if there is no `go` on PATH.
   readonly GO_PACKAGES=(golang-go)
   readonly INTEROP_PACKAGES=(ca-certificates openjdk-17-jdk-headless maven)
+  readonly FUZZ_PACKAGES=(clang-19 libclang-rt-19-dev python3)
   readonly FORMAT_PACKAGES=(git ca-certificates python3 python3-venv clang-format-19)
   readonly LINT_PACKAGES=(clang-tidy-19 clang-tools-19 shellcheck)
 }

@@ -42,3 +42,4 @@ set_source_files_properties(
   PROPERTIES COMPILE_OPTIONS -O0)
 
 add_subdirectory(chaos)
+add_subdirectory(fuzz)

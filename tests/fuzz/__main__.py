@@ -1,0 +1,113 @@
+"""`./dev fuzz`: seeds each target with files that a real server wrote, and runs it."""
+
+import argparse
+import gzip
+import hashlib
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from support import tables
+from support.server import Server
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = ROOT / "build/fuzz"
+# The longest input of each target. Pages and frames take 16 KiB each.
+TARGETS = {
+    "csv": 2048,
+    "lines": 2048,
+    "nanots": 8192,
+    "records": 2048,
+    "sidecars": 512,
+    "sst": 49152,
+    "tree": 65536,
+    "tsfile": 8192,
+    "tsfile4": 8192,
+    "wal": 65632,
+}
+SAMPLES = {"nanots": "nanots/**/*.ntt", "sst": "sst/*.sst", "tsfile": "tsfile-*/*.tsfile"}
+EXPORTS = {
+    "csv": ["csv"],
+    "lines": ["lp"],
+    "nanots": ["nanots", "nanots --dialect=spec", "nanots --dialect=literal"],
+    "tsfile": ["tsfile", "tsfile-0.8"],
+    "tsfile4": ["tsfile-4"],
+}
+# The head of a log record, as docs/formats/README.md gives it.
+RECORD = re.compile(rb"\x01[\x01\x02]\0\0\0\0\x01\0{7}")
+RECORD_HEAD_BYTES = 54
+
+
+def seeds(scratch: Path) -> Iterator[tuple[str, bytes]]:
+    server = Server(ROOT / "build/release/bin/varve", scratch / "data", "--shards", "1")
+    server.start()
+    try:
+        tables.fill(server, "t", rows=2, finite=True)
+        for target, choices in EXPORTS.items():
+            for choice in choices:
+                server.run("export", "t", "-o", scratch / "f", "--format", *choice.split())
+                yield target, (scratch / "f").read_bytes()
+        server.run("delete", "t", "--device=p3")
+        log = min(server.data_dir.glob("wal/wal.*")).read_bytes()[: TARGETS["wal"]]
+        yield "wal", log
+        for found in RECORD.finditer(log):
+            for start in (found.start(), found.start() + RECORD_HEAD_BYTES):
+                yield "records", log[start:][:1024]
+        for flags in ([], ["--seal"]):
+            server.run("flush", *flags)
+            for target, pattern in (("tree", "*.tbd"), ("tree", "*.idx"), ("sst", "*.sst")):
+                yield from ((target, path.read_bytes()) for path in server.data_dir.rglob(pattern))
+    finally:
+        server.kill()
+    yield "sidecars", (scratch / "f.resource").read_bytes()
+    yield "sidecars", (server.data_dir / "turdb.meta").read_bytes()
+    yield "sidecars", b"DELETION,root.d.f,5,1,9\naborted\n"
+    untidy = "Title\nDate;Time;root.a.`b`(INT32);s\n13.01.24;1:02 PM;1.234,5;é\n"
+    yield from (("csv", data) for data in (untidy.encode("utf-16"), gzip.compress(untidy.encode())))
+    # These two are left by other programs, where there are any.
+    reference = ROOT / os.environ.get("VARVE_REFERENCE_DIR", "../shared") / "formats"
+    for target, pattern in SAMPLES.items():
+        yield from ((target, path.read_bytes()) for path in reference.glob(pattern))
+    yield from (("tsfile4", path.read_bytes()) for path in ROOT.glob("build/interop/*.tsfile"))
+
+
+def fuzz(target: str, seconds: int) -> bool:
+    limits = [f"-max_total_time={seconds}", f"-max_len={TARGETS[target]}", "-timeout=20"]
+    limits += ["-rss_limit_mb=2048", "-malloc_limit_mb=600", f"-artifact_prefix={BUILD}/{target}-"]
+    done = subprocess.run(
+        [BUILD / "bin/varve_fuzz", *limits, BUILD / "corpus" / target],
+        env={**os.environ, "VARVE_FUZZ_TARGET": target},
+        capture_output=True,
+        check=False,
+    )
+    said = done.stderr.decode(errors="replace")
+    end = re.search(r"#(\d+)\s+DONE\s+cov: (\d+)", said)
+    if done.returncode != 0 or end is None:
+        print(f"{target}: FAILED\n{said[-6000:]}", flush=True)
+        return False
+    print(f"{target}: {int(end[1]):,} inputs reached {int(end[2]):,} edges", flush=True)
+    return True
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="./dev fuzz", description=__doc__)
+    parser.add_argument("--seconds", type=int, default=180, help="for each target (default 180)")
+    parser.add_argument("targets", nargs="*", metavar="TARGET", help=", ".join(TARGETS))
+    arguments = parser.parse_args()
+    if arguments.seconds < 1 or not set(arguments.targets) <= set(TARGETS):
+        parser.error(f"give a positive time, and targets among {', '.join(TARGETS)}")
+    with tempfile.TemporaryDirectory() as scratch:
+        for target, data in seeds(Path(scratch)):
+            (BUILD / "corpus" / target).mkdir(parents=True, exist_ok=True)
+            (BUILD / "corpus" / target / hashlib.sha1(data).hexdigest()).write_bytes(data)
+    with ThreadPoolExecutor(int(os.environ["VARVE_JOBS"])) as pool:
+        passed = pool.map(lambda each: fuzz(each, arguments.seconds), arguments.targets or TARGETS)
+        return 0 if all(list(passed)) else 1
+
+
+sys.exit(main())

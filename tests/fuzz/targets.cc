@@ -1,0 +1,183 @@
+// libFuzzer's entry point. $VARVE_FUZZ_TARGET chooses the parser. Where a format has checksums,
+// they are put right first, or hardly any input would get past them.
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <cstdlib>
+#include <deque>
+#include <map>
+
+#include "cli/import/column_survey.h"
+#include "cli/import/csv_layout.h"
+#include "cli/import/export_header.h"
+#include "cli/output.h"
+#include "common/batch_codec.h"
+#include "common/cluster/peer_message.h"
+#include "common/crc32.h"
+#include "common/deletion.h"
+#include "common/line_protocol/parser.h"
+#include "common/log_record.h"
+#include "common/status.h"
+#include "storage/format/nanots/records.h"
+#include "storage/format/turdb/page.h"
+#include "storage/inspection/file_kind.h"
+#include "storage/inspection/sketch.h"
+#include "storage/log/wal_format.h"
+#include "storage/snapshot/piece.h"
+#include "tests/support/string_file.h"
+
+namespace varve {
+namespace {
+
+// A few bytes can stand for millions of points, which would only slow the search.
+constexpr size_t kMostPoints = 100'000;
+
+void ReadAsFile(std::string bytes, const std::string& name) {
+  const test::StringFile file(std::move(bytes), name);
+  SketchFile(file, [](auto&&...) {}).IgnoreError();
+  const auto points = OpenPoints(file);
+  if (!points.ok()) return;
+  size_t seen = 0;
+  const absl::Status visited = (*points)->Visit({}, [&](const SeriesPage& page) {
+    const Column& values = page.values;
+    VARVE_CHECK(!values.empty() && values.RowOf(values.size() - 1) < page.times.size());
+    for (size_t i = 0; i < values.size() && values.type == FieldType::kText; ++i) {
+      VARVE_CHECK((values.words[i] >> 32) + values.TextAt(i).size() <= values.text.size());
+    }
+    return (seen += values.size()) > kMostPoints ? absl::CancelledError() : absl::OkStatus();
+  });
+  if (!absl::IsCancelled(visited)) (*points)->Verify().IgnoreError();
+}
+
+void FuzzNanoTs(std::string bytes) {
+  // Either header's length could be the right one.
+  for (const size_t start : {nanots::kShortHeaderBytes, nanots::kLongHeaderBytes}) {
+    std::string mended = bytes.substr(0, start);
+    for (ByteReader in(std::string_view(bytes).substr(mended.size())); in.remaining() > 0;) {
+      const auto type = in.Little<nanots::RecordType>();
+      const std::string_view payload = nanots::ReadSized(in);
+      in.Bytes(nanots::kChecksumBytes);
+      if (in.ok()) mended += nanots::EncodeRecord(type, payload);
+    }
+    ReadAsFile(std::move(mended), "f");
+  }
+  ReadAsFile(std::move(bytes), "f");
+}
+
+void MendPage(char* page) {
+  const auto checksum = [](const char* of) {
+    return Crc32({of + turdb::kPageHeaderBytes, turdb::kPageBodyBytes});
+  };
+  static const size_t kChecksumAt = [&] {
+    std::string sample(turdb::kPageBytes, '\0');
+    turdb::BuildOverflowPage("x", 1, sample.data());
+    const uint32_t value = checksum(sample.data());
+    return sample.find(std::string_view(reinterpret_cast<const char*>(&value), sizeof(value)));
+  }();
+  StoreLittle(page + kChecksumAt, checksum(page));
+}
+
+void FuzzTree(std::string bytes) {
+  bytes.resize((bytes.size() + turdb::kPageBytes / 2) / turdb::kPageBytes * turdb::kPageBytes);
+  for (size_t at = turdb::kPageBytes; at < bytes.size(); at += turdb::kPageBytes)
+    MendPage(&bytes[at]);
+  ReadAsFile(std::move(bytes), "f");
+}
+
+void FuzzWal(std::string bytes) {
+  for (uint32_t page = 1; wal::FrameOffset(page + 1) <= bytes.size(); ++page) {
+    char* const frame = &bytes[wal::FrameOffset(page)];
+    const bool ends = wal::EndsCommit({frame, wal::kFrameBytes});
+    MendPage(frame + wal::kFrameHeaderBytes);
+    wal::WriteFrameHeader(frame, page, wal::UncheckedHeader(bytes).salt);
+    if (ends) wal::MarkEndOfCommit(frame);
+  }
+  ReadAsFile(std::move(bytes), "f");
+}
+
+// What nodes send each other and keep in their logs.
+void FuzzRecords(const std::string& bytes) {
+  DecodeWrite(bytes).IgnoreError();
+  DecodeDeletions(bytes).IgnoreError();
+  LogRecord::Decode(bytes).IgnoreError();
+  snapshot::Piece::Decode(bytes).IgnoreError();
+  ByteReader in(bytes);
+  DecodePeerMessage(in).IgnoreError();
+}
+
+void FuzzLines(const std::string& bytes) {
+  cli::ExportHeader::Parse(bytes).IgnoreError();
+  VARVE_CHECK(CompleteLinesLength(bytes) <= bytes.size());
+  const ParsedLines parsed = ParseLineProtocol(bytes, {});
+  for (const EncodedWrite& write : EncodeByShard("d", parsed.tables, 2)) {
+    VARVE_CHECK(DecodeWrite(write.bytes).ok());
+  }
+}
+
+void ReadCsvCells(std::span<const cli::CsvRecord> records) {
+  const cli::ImportOptions options{.repeated_time = "in-order"};
+  size_t header = 0;
+  const absl::StatusOr<cli::CsvLayout> layout = FindLayout(records, options, header);
+  if (!layout.ok()) return;
+  cli::TimeColumn times(options);
+  cli::ColumnSurvey survey;
+  cli::CellExample culprit;
+  std::string joined;
+  for (const cli::CsvRecord& record : records.subspan(header + 1)) {
+    if (!layout->CheckShape(record).ok()) continue;
+    times.Survey(layout->TimeText(record, joined), record.line).IgnoreError();
+    times.Settle(culprit).IgnoreError();
+    times.Parse(layout->TimeText(record, joined), "").IgnoreError();
+    for (const cli::CsvCell& cell : record.cells) {
+      survey.Add(cell, record.line, /*quotes_mean_text=*/true);
+      const cli::NumberStyle style{.decimal_point = survey.evidence().Mark().value_or('.'),
+                                   .grouped = true};
+      const FieldType type = survey.Type().value_or(FieldType::kInt32);
+      if (ParseCell(cell.text, type, style)) continue;
+      ExplainRefusal(cell.text, "c", type, /*fixed=*/false, style).IgnoreError();
+    }
+  }
+}
+
+// From the bytes on, so gzip and the encodings are included.
+void FuzzCsv(const std::string& bytes) {
+  static const int kFile = ::memfd_create("csv", 0);
+  VARVE_CHECK(::ftruncate(kFile, 0) == 0 && ::lseek(kFile, 0, SEEK_SET) == 0);
+  VARVE_CHECK(cli::Print(bytes, kFile).ok());
+  const auto input = cli::Input::Open(fmt::format("/proc/self/fd/{}", kFile));
+  if (!input.ok() || !(*input)->Fill(bytes.size()).ok()) return;
+  cli::CsvReader reader(**input, cli::DetectDelimiter((*input)->window()));
+  std::vector<cli::CsvRecord> records;
+  std::deque<std::string> texts;
+  while (records.size() < 64 && reader.Next().value_or(false)) {
+    for (cli::CsvCell& cell : records.emplace_back(reader.record()).cells) {
+      cell.text = texts.emplace_back(cell.text);
+    }
+  }
+  if (!records.empty()) ReadCsvCells(records);
+}
+
+std::function<void(std::string)> ChosenTarget() {
+  const auto plain = [](std::string bytes) { ReadAsFile(std::move(bytes), "f"); };
+  const auto sidecars = [](const std::string& bytes) {
+    for (const char* name : {"f.resource", "f.mods"}) ReadAsFile(bytes, name);
+  };
+  const std::map<std::string, std::function<void(std::string)>> targets = {
+      {"csv", FuzzCsv},         {"lines", FuzzLines},   {"nanots", FuzzNanoTs},
+      {"records", FuzzRecords}, {"sidecars", sidecars}, {"sst", plain},
+      {"tree", FuzzTree},       {"tsfile", plain},      {"tsfile4", plain},
+      {"wal", FuzzWal}};
+  const char* const name = std::getenv("VARVE_FUZZ_TARGET");
+  VARVE_CHECK(name != nullptr && targets.contains(name));
+  return targets.at(name);
+}
+
+}  // namespace
+}  // namespace varve
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  static const auto kTarget = varve::ChosenTarget();
+  kTarget(std::string(reinterpret_cast<const char*>(data), size));
+  return 0;
+}
