@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <cstdio>
+#include <cstdlib>
 
 #include "absl/strings/ascii.h"
 #include "cli/output.h"
@@ -17,14 +18,28 @@ void ClientCommand::Declare(Flags& flags) {
       .ValueName("ADDR,...")
       .FromEnvironment();
   flags.String("db", options_.database, "The database").ValueName("NAME");
+  flags.String("token-file", options_.token_file, "A file that holds the token, else VARVE_TOKEN")
+      .ValueName("FILE")
+      .FromEnvironment();
+  flags.Boolean("tls", options_.tls, "Use TLS, trusting the system's CAs").FromEnvironment();
+  flags.String("tls-ca", options_.tls_ca, "Use TLS, trusting the CAs in this PEM file")
+      .ValueName("FILE")
+      .FromEnvironment();
   DeclareDuration(flags, "retry-for", options_.deadline, "How long to retry a busy or lost server")
       .ShowDefault(fmt::format("{}s", options_.deadline.count() / kSecond));
 }
 
 absl::Status ClientCommand::Run() {
+  // It is not a flag, which other users could read in the list of processes. No other thread runs.
+  const char* const token = std::getenv("VARVE_TOKEN");  // NOLINT(concurrency-mt-unsafe)
+  if (token != nullptr) options_.token = token;
   const absl::StatusOr<client::Client> client = client::Client::Create(options_);
   if (!client.ok()) return UsageError(MessageOf(client.status()));
   absl::Status status = RunWith(*client);
+  if (absl::IsUnauthenticated(status)) {
+    return absl::UnauthenticatedError(
+        fmt::format("{}; give a valid one with --token-file or VARVE_TOKEN", MessageOf(status)));
+  }
   if (!client::IsUnreachable(status)) return status;
   return absl::UnavailableError(fmt::format(
       "{}; start one with `varve serve --data-dir DIR`, or give its gRPC address with --server or "

@@ -14,7 +14,7 @@
 
 namespace varve::cli {
 
-// Adds --server, --db and --retry-for to a command, and advice to a failure to connect.
+// Adds the flags of the connection to a command, and advice to a failure to connect or to get in.
 class ClientCommand : public Command {
  public:
   void Declare(Flags& flags) final;

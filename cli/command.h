@@ -41,6 +41,9 @@ struct CommandEntry {
   CommandKind kind = CommandKind::kTool;
 };
 
+// Adds --config, which a kServer command has before its own flags.
+void DeclareConfigFlag(Flags& flags, std::string& path);
+
 // In the order in which `varve --help` shows them.
 std::vector<CommandEntry> AllCommands();
 

@@ -38,12 +38,8 @@ struct BoundCommand {
   std::string config_path;
 };
 
-bool IsPositional(const Flag& flag) {
-  return flag.kind == Flag::Kind::kPositional || flag.kind == Flag::Kind::kPositionals;
-}
-
 std::string OptionName(const Flag& flag) {
-  return IsPositional(flag) ? flag.name : "--" + flag.name;
+  return flag.is_positional() ? flag.name : "--" + flag.name;
 }
 
 std::string VariableName(const Flag& flag) {
@@ -54,7 +50,7 @@ std::string VariableName(const Flag& flag) {
 
 std::string HelpOf(const Flag& flag) {
   std::string help = flag.help;
-  if (flag.required && !IsPositional(flag)) help += " (required)";
+  if (flag.required && !flag.is_positional()) help += " (required)";
   if (!flag.shown_default.empty()) help += fmt::format(" (default {})", flag.shown_default);
   if (flag.from_environment) help += fmt::format(" [{}]", VariableName(flag));
   return help;
@@ -66,16 +62,15 @@ void AddOption(const Flag& flag, CLI::App& app) {
     return;
   }
   CLI::Option& option = *app.add_option(OptionName(flag))->description(HelpOf(flag));
-  if (!IsPositional(flag)) option.type_name(flag.value_name)->take_all();
+  if (!flag.is_positional()) option.type_name(flag.value_name)->take_all();
   if (flag.kind == Flag::Kind::kPositionals) option.expected(1, -1)->allow_extra_args();
-  if (IsPositional(flag)) option.required(flag.required);
+  if (flag.is_positional()) option.required(flag.required);
 }
 
 void Bind(BoundCommand& bound) {
   bound.command = bound.entry->make();
   if (bound.entry->kind == CommandKind::kServer) {
-    bound.flags.String(kConfigFlag, bound.config_path, "A file of `flag = value` lines")
-        .ValueName("FILE");
+    DeclareConfigFlag(bound.flags, bound.config_path);
     bound.app->footer(
         "Each flag can also be set as VARVE_<FLAG> or in the config file. A flag beats the\n"
         "environment, which beats the file.");
@@ -173,6 +168,10 @@ BoundCommand* Chosen(std::list<BoundCommand>& all) {
 }
 
 }  // namespace
+
+void DeclareConfigFlag(Flags& flags, std::string& path) {
+  flags.String(kConfigFlag, path, "A file of `flag = value` lines").ValueName("FILE");
+}
 
 int RunCommandLine(std::span<const CommandEntry> commands, int argc, const char* const* argv) {
   CLI::App app("Varve, a time-series store for device fleets.", "varve");

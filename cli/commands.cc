@@ -1,6 +1,7 @@
 #include "cli/cat.h"
 #include "cli/client_command.h"
 #include "cli/command.h"
+#include "cli/completion.h"
 #include "cli/server_commands.h"
 
 namespace varve::cli {
@@ -36,6 +37,8 @@ std::vector<CommandEntry> AllCommands() {
       {"drain", "Move a node's replicas to other nodes", NewDrainCommand},
       {"accept-loss", "Bring back shards that have no in-sync replica left", NewAcceptLossCommand},
       {"cat", "Print a TsFile, a paged table or an SST file", NewCatCommand},
+      {"completion", "Print a script that completes commands and flags in a shell"},
+      {"completion bash", "Print the script for Bash", NewBashCompletionCommand},
   };
 }
 

@@ -42,6 +42,8 @@ struct Flag {
     return *this;
   }
 
+  bool is_positional() const { return kind == Kind::kPositional || kind == Kind::kPositionals; }
+
   Kind kind = Kind::kValue;
   // Without dashes: "data-dir".
   std::string name;

@@ -21,28 +21,35 @@
 namespace varve::cli {
 namespace {
 
-void DeclareCoordinatorFlags(Flags& flags, CoordinatorOptions& options, uint64_t& shards) {
+void DeclareCoordinatorFlags(Flags& flags, CoordinatorOptions& options,
+                             PublicServiceOptions& service, uint64_t& shards) {
   flags.Integer("shards", shards, "The number of shards, fixed when the cluster is created", 1,
                 kMaxShardCount);
   DeclareLimitFlags(flags, options.limits);
   flags.Integer("max-tables", options.max_tables, "The most tables in all databases", 1);
   flags.Integer("max-subscriptions", options.max_subscriptions, "The most change feeds at once");
+  DeclareSpan(flags, "slow-query", service.slow_query, "Log the queries that take this long");
 }
 
 absl::StatusOr<std::unique_ptr<ClusterStore>> ConnectToEtcd(
-    const std::vector<std::string>& endpoints) {
-  auto cluster = NewEtcdClusterStore(endpoints);
+    const ServerProcess& process, const std::vector<std::string>& endpoints) {
+  auto cluster = NewEtcdClusterStore(endpoints, kEtcdKeyPrefix, process.security().etcd.get());
   if (!cluster.ok()) return UsageError(fmt::format("--etcd: {}", MessageOf(cluster.status())));
   return cluster;
 }
 
 // Gives the coordinator its gRPC port and its HTTP routes, and runs `serve` with them.
 absl::Status WithPorts(ServerProcess& process, const std::string& address, Coordinator& coordinator,
+                       PublicServiceOptions options,
                        const std::function<absl::Status(GrpcServer&)>& serve) {
-  const auto service = NewPublicService(coordinator);
-  VARVE_ASSIGN_OR_RETURN(const auto server, GrpcServer::Listen(address, {service.get()},
-                                                               MaxMessageBytes(coordinator.limits),
-                                                               MaxBufferedBytes(process.budget())));
+  GrpcOptions grpc = process.grpc_options();
+  grpc.max_message_bytes = MaxMessageBytes(coordinator.limits);
+  grpc.max_buffered_bytes = MaxBufferedBytes(process.budget());
+  // --stall-timeout sets both.
+  options.stall_limit = grpc.handshake_timeout;
+  options.tokens = process.security().tokens.get();
+  const auto service = NewPublicService(coordinator, options);
+  VARVE_ASSIGN_OR_RETURN(const auto server, GrpcServer::Listen(address, {service.get()}, grpc));
   const absl::Cleanup stop_http = [&] {
     coordinator.stopping = true;
     process.StopHttp();
@@ -66,7 +73,7 @@ class ServeCommand final : public Command {
   void Declare(Flags& flags) override {
     DeclareStoreFlags(flags, store_);
     DeclareProcessFlags(flags, process_);
-    DeclareCoordinatorFlags(flags, coordinator_, shards_);
+    DeclareCoordinatorFlags(flags, coordinator_, service_, shards_);
   }
 
   absl::Status Run() override {
@@ -90,7 +97,7 @@ class ServeCommand final : public Command {
     Coordinator coordinator(
         {*cluster, watcher, transport, SystemClock(), process.budget(), process.metrics()},
         coordinator_);
-    return WithPorts(process, process_.listen, coordinator, [&](GrpcServer& server) {
+    return WithPorts(process, process_.listen, coordinator, service_, [&](GrpcServer& server) {
       node.Join(server.address());
       VARVE_RETURN_IF_ERROR(AwaitReady(node, store));
       return process.Serve(server, [&] { return node.Ready(); }, [&] { return node.Supervise(); });
@@ -115,6 +122,7 @@ class ServeCommand final : public Command {
   ProcessOptions process_;
   StoreOptions store_;
   CoordinatorOptions coordinator_;
+  PublicServiceOptions service_;
   uint64_t shards_ = kDefaultShardCount;
 };
 
@@ -122,7 +130,6 @@ class NodeCommand final : public Command {
  public:
   void Declare(Flags& flags) override {
     DeclareStoreFlags(flags, store_);
-    DeclareEtcdFlag(flags, etcd_);
     DeclareProcessFlags(flags, process_);
     flags
         .String("advertise", advertise_, "Where other processes reach this one, if not at --listen")
@@ -143,7 +150,7 @@ class NodeCommand final : public Command {
     // Other replicas can make up for what a damaged log has lost.
     store_.salvage_log = true;
     VARVE_ASSIGN_OR_RETURN(const auto process, ServerProcess::Start(process_));
-    VARVE_ASSIGN_OR_RETURN(const auto cluster, ConnectToEtcd(etcd_));
+    VARVE_ASSIGN_OR_RETURN(const auto cluster, ConnectToEtcd(*process, process_.etcd));
     return process->WithStore(store_,
                               [&](Store& store) { return Serve(*process, store, *cluster); });
   }
@@ -151,12 +158,13 @@ class NodeCommand final : public Command {
  private:
   absl::Status Serve(ServerProcess& process, Store& store, ClusterStore& cluster) {
     MapWatcher watcher(cluster);
-    const auto peers = NewGrpcPeerTransport(process.budget());
+    const auto peers = NewGrpcPeerTransport(process.budget(), process.security().cluster.get());
     Node node({store, cluster, watcher, *peers, SystemClock(), process.budget(), process.metrics()},
               node_);
     const auto service = NodeService::Create(node, node, process.budget(), process.metrics());
-    VARVE_ASSIGN_OR_RETURN(const auto server,
-                           GrpcServer::Listen(process_.listen, {service->service()}, INT_MAX));
+    VARVE_ASSIGN_OR_RETURN(
+        const auto server,
+        GrpcServer::Listen(process_.listen, {service->service()}, process.grpc_options()));
     const std::string address = advertise_.empty() ? Reachable(server->address()) : advertise_;
     Log(LogLevel::kInfo, "this is node {}, at {}", IdText(node.id()), address);
     node.Join(address);
@@ -176,43 +184,42 @@ class NodeCommand final : public Command {
     return host.data() + address.substr(address.rfind(':'));
   }
 
-  ProcessOptions process_{.listen = "127.0.0.1:7460", .http_listen = "127.0.0.1:7461"};
+  ProcessOptions process_{
+      .role = ServerRole::kNode, .listen = "127.0.0.1:7460", .http_listen = "127.0.0.1:7461"};
   StoreOptions store_;
   NodeOptions node_;
-  std::vector<std::string> etcd_;
   std::string advertise_;
 };
 
 class CoordinatorCommand final : public Command {
  public:
   void Declare(Flags& flags) override {
-    DeclareEtcdFlag(flags, etcd_);
     DeclareProcessFlags(flags, process_);
     flags.Integer("replicas", replicas_,
                   "The copies of each shard, fixed when the cluster is created", 1, 9);
     DeclareSpan(flags, "rebuild-after", coordinator_.controller.rebuild_after,
                 "How long a node may be down before its replicas are rebuilt on others");
-    DeclareCoordinatorFlags(flags, coordinator_, shards_);
+    DeclareCoordinatorFlags(flags, coordinator_, service_, shards_);
   }
 
   absl::Status Run() override {
     coordinator_.controller.shards = static_cast<uint32_t>(shards_);
     coordinator_.controller.replicas = static_cast<uint32_t>(replicas_);
     VARVE_ASSIGN_OR_RETURN(const auto process, ServerProcess::Start(process_));
-    VARVE_ASSIGN_OR_RETURN(const auto cluster, ConnectToEtcd(etcd_));
+    VARVE_ASSIGN_OR_RETURN(const auto cluster, ConnectToEtcd(*process, process_.etcd));
     MapWatcher watcher(*cluster);
-    const auto transport = NewGrpcNodeTransport();
+    const auto transport = NewGrpcNodeTransport(process->security().cluster.get());
     Coordinator coordinator(
         {*cluster, watcher, *transport, SystemClock(), process->budget(), process->metrics()},
         coordinator_);
-    return WithPorts(*process, process_.listen, coordinator, [&](GrpcServer& server) {
+    return WithPorts(*process, process_.listen, coordinator, service_, [&](GrpcServer& server) {
       return process->Serve(server, [&] { return coordinator.Ready(); });
     });
   }
 
-  ProcessOptions process_;
+  ProcessOptions process_{.role = ServerRole::kCoordinator};
   CoordinatorOptions coordinator_;
-  std::vector<std::string> etcd_;
+  PublicServiceOptions service_;
   uint64_t shards_ = kDefaultShardCount;
   uint64_t replicas_ = kDefaultReplicas;
 };

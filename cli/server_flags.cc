@@ -12,6 +12,23 @@ constexpr uint64_t kKiB = 1024;
 constexpr uint64_t kMiB = 1024 * kKiB;
 constexpr uint64_t kGiB = 1024 * kMiB;
 
+void DeclarePortFlags(Flags& flags, GrpcOptions& grpc, HttpOptions& http) {
+  constexpr uint64_t kMost = 1'000'000;
+  flags.Integer("max-connections", grpc.max_connections, "The most gRPC connections", 1, kMost);
+  flags.Integer("max-streams", grpc.max_streams, "The most calls at once on one of them", 1, kMost);
+  flags.Integer("max-calls", grpc.max_calls, "The most calls at once on all of them", 1, kMost);
+  DeclareSpan(flags, "stall-timeout", grpc.handshake_timeout,
+              "How long a gRPC client may take to connect, send a write or take a message");
+  DeclareSpan(flags, "idle-timeout", grpc.idle_timeout,
+              "How long a gRPC connection stays open without a call");
+  flags.Integer("http-max-connections", http.max_connections, "The most HTTP connections", 1,
+                kMost);
+  DeclareSpan(flags, "http-stall-timeout", http.stall_timeout,
+              "How long an HTTP client may take over its headers, or 64 KiB of a body");
+  DeclareSpan(flags, "http-idle-timeout", http.idle_timeout,
+              "How long an HTTP connection stays open without a request");
+}
+
 }  // namespace
 
 void DeclareBytes(Flags& flags, std::string_view name, uint64_t& value, std::string_view help,
@@ -26,22 +43,26 @@ void DeclareBytes(Flags& flags, std::string_view name, uint64_t& value, std::str
   flags.Custom(name, set, help).ValueName("SIZE").ShowDefault(FormatBytes(value));
 }
 
-void DeclareEtcdFlag(Flags& flags, std::vector<std::string>& endpoints) {
-  flags.List("etcd", endpoints, "The members of the etcd cluster").ValueName("URL,...").Required();
-}
-
 void DeclareSpan(Flags& flags, std::string_view name, Duration& value, std::string_view help) {
   DeclareDuration(flags, name, value, help)
       .ShowDefault(absl::FormatDuration(absl::FromChrono(value)));
 }
 
 void DeclareProcessFlags(Flags& flags, ProcessOptions& options) {
+  if (options.role != ServerRole::kServe) {
+    flags.List("etcd", options.etcd, "The members of the etcd cluster")
+        .ValueName("URL,...")
+        .Required();
+  }
   flags.String("listen", options.listen, "Where to serve gRPC").ValueName("ADDR");
   flags.String("http-listen", options.http_listen, "Where to serve HTTP").ValueName("ADDR");
   DeclareBytes(flags, "memory-limit", options.memory_limit,
                "The budget for memtables, caches, requests and queries", 16 * kMiB);
   flags.Choice("log-level", options.log_level, {"debug", "info", "warning", "error"},
                "The least that is logged");
+  flags.Choice("log-format", options.log_format, {"text", "json"}, "The form of each line");
+  DeclareSecurityFlags(flags, options.role, options.security);
+  DeclarePortFlags(flags, options.grpc, options.http);
 }
 
 void DeclareStoreFlags(Flags& flags, StoreOptions& options) {

@@ -6,25 +6,34 @@
 #include <vector>
 
 #include "cli/flags.h"
+#include "cli/server_security.h"
+#include "common/http/http_server.h"
 #include "common/limits.h"
+#include "protos/rpc/grpc_server.h"
 #include "storage/store_options.h"
 
 namespace varve::cli {
 
 struct ProcessOptions {
+  ServerRole role = ServerRole::kServe;
   std::string listen = "127.0.0.1:7450";
   std::string http_listen = "127.0.0.1:7451";
   uint64_t memory_limit = uint64_t{1} << 30;
   std::string log_level = "info";
+  std::string log_format = "text";
+  std::vector<std::string> etcd;
+  SecurityOptions security;
+  // Only what has a flag is set.
+  GrpcOptions grpc;
+  HttpOptions http;
 };
 
+// Those that the role has.
 void DeclareProcessFlags(Flags& flags, ProcessOptions& options);
 void DeclareStoreFlags(Flags& flags, StoreOptions& options);
 // Those that a coordinator enforces.
 void DeclareLimitFlags(Flags& flags, Limits& limits);
 
-// --etcd.
-void DeclareEtcdFlag(Flags& flags, std::vector<std::string>& endpoints);
 // A size within bounds, whose default the help shows.
 void DeclareBytes(Flags& flags, std::string_view name, uint64_t& value, std::string_view help,
                   uint64_t least, uint64_t most = UINT64_MAX);

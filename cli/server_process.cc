@@ -2,13 +2,16 @@
 
 #include <malloc.h>
 #include <sys/resource.h>
+#include <sys/statvfs.h>
 
 #include <algorithm>
+#include <cmath>
 #include <csignal>
+#include <ctime>
 
 #include "common/http/health_routes.h"
-#include "common/log.h"
 #include "common/status.h"
+#include "common/structured_log.h"
 #include "common/thread_pool.h"
 #include "storage/store.h"
 
@@ -43,6 +46,16 @@ LogLevel LevelNamed(std::string_view name) {
   return name == "error" ? LogLevel::kError : LogLevel::kInfo;
 }
 
+// NaN while the file system cannot be asked.
+GaugeHandle AddDiskGauge(Metrics& metrics, std::string_view name, std::string_view help,
+                         const std::string& directory, fsblkcnt_t statvfs::* blocks) {
+  return metrics.AddGauge(name, help, {}, [directory, blocks] {
+    struct statvfs disk{};
+    if (statvfs(directory.c_str(), &disk) != 0) return std::nan("");
+    return static_cast<double>(disk.*blocks * disk.f_frsize);
+  });
+}
+
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<ServerProcess>> ServerProcess::Start(const ProcessOptions& options) {
@@ -51,24 +64,43 @@ absl::StatusOr<std::unique_ptr<ServerProcess>> ServerProcess::Start(const Proces
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
   TuneProcess(options.memory_limit);
   SetLogLevel(LevelNamed(options.log_level));
+  SetLogFormat(options.log_format == "json" ? LogFormat::kJson : LogFormat::kText);
 
   std::unique_ptr<ServerProcess> process(new ServerProcess(options.memory_limit));
-  const MemoryBudget& budget = process->budget_;
-  process->gauges_.push_back(
-      process->metrics_.AddGauge("varve_memory_used_bytes", "Memory counted against the budget.",
-                                 {}, [&budget] { return static_cast<double>(budget.used()); }));
-  process->gauges_.push_back(
-      process->metrics_.AddGauge("varve_memory_limit_bytes", "The memory budget.", {},
-                                 [&budget] { return static_cast<double>(budget.limit()); }));
-
+  Metrics& metrics = process->metrics_;
+  VARVE_ASSIGN_OR_RETURN(process->security_, ServerSecurity::Load(options, metrics));
+  const ServerSecurity& security = process->security_;
   process->SetReady([] { return absl::UnavailableError("starting"); });
-  VARVE_ASSIGN_OR_RETURN(process->http_,
-                         HttpServer::Listen(options.http_listen, {.starting = true}));
-  AddHealthRoutes(*process->http_, process->metrics_, [self = process.get()] {
-    const std::lock_guard lock(self->mutex_);
-    return self->ready_();
-  });
+  process->AddGauges();
+
+  GrpcOptions& grpc = process->grpc_options_ = options.grpc;
+  grpc.tls = (options.role == ServerRole::kNode ? security.cluster : security.server).get();
+  grpc.metrics = &metrics;
+  HttpOptions http = options.http;
+  http.starting = true;
+  http.tls = security.server.get();
+  http.tokens = security.tokens.get();
+  http.metrics = &metrics;
+  VARVE_ASSIGN_OR_RETURN(process->http_, HttpServer::Listen(options.http_listen, http));
+  AddHealthRoutes(*process->http_, metrics, std::bind_front(&ServerProcess::Ready, process.get()));
   return process;
+}
+
+void ServerProcess::AddGauges() {
+  const auto add = [this](std::string_view name, std::string_view help, auto read) {
+    gauges_.push_back(metrics_.AddGauge(name, help, {}, read));
+  };
+  add("varve_memory_used_bytes", "Memory counted against the budget.",
+      [this] { return budget_.used(); });
+  add("varve_memory_limit_bytes", "The memory budget.", [this] { return budget_.limit(); });
+  add("varve_ready", "1 while /readyz says 200.", [this] { return Ready().ok() ? 1 : 0; });
+  add("varve_process_start_time_seconds", "When the process started.",
+      [start = std::time(nullptr)] { return start; });
+}
+
+absl::Status ServerProcess::Ready() {
+  const std::lock_guard lock(mutex_);
+  return ready_();
 }
 
 void ServerProcess::SetReady(std::function<absl::Status()> ready) {
@@ -105,6 +137,12 @@ absl::Status ServerProcess::WithStore(const StoreOptions& options,
   VARVE_ASSIGN_OR_RETURN(
       const auto store,
       Store::Open({PosixFileSystem(), SystemClock(), budget_, metrics_}, options));
+  const GaugeHandle size =
+      AddDiskGauge(metrics_, "varve_disk_size_bytes", "Size of the data directory's file system.",
+                   options.directory, &statvfs::f_blocks);
+  const GaugeHandle free =
+      AddDiskGauge(metrics_, "varve_disk_free_bytes", "How much of it the process may still use.",
+                   options.directory, &statvfs::f_bavail);
   VARVE_RETURN_IF_ERROR(serve(*store));
   VARVE_RETURN_IF_ERROR(Annotate(
       store->Stop(), "acknowledged writes are safe in the log, but the last flush failed"));

@@ -17,15 +17,18 @@ class Store;
 
 namespace varve::cli {
 
-// What every server process has: a memory budget, metrics, an HTTP port that answers health checks
-// from the start, and a wait for SIGTERM or SIGINT. Make it before any thread.
+// What every server process has: a memory budget, metrics, credentials, an HTTP port that answers
+// health checks from the start, and a wait for SIGTERM or SIGINT. Make it before any thread.
 class ServerProcess {
  public:
   static absl::StatusOr<std::unique_ptr<ServerProcess>> Start(const ProcessOptions& options);
 
   MemoryBudget& budget() { return budget_; }
   Metrics& metrics() { return metrics_; }
+  const ServerSecurity& security() const { return security_; }
   HttpServer& http() { return *http_; }
+  // Those of the flags, with the role's certificates and the process's metrics.
+  const GrpcOptions& grpc_options() const { return grpc_options_; }
 
   // Opens the store, runs `serve`, and then flushes and closes the store.
   absl::Status WithStore(const StoreOptions& options,
@@ -44,14 +47,18 @@ class ServerProcess {
  private:
   explicit ServerProcess(uint64_t memory_limit) : budget_(memory_limit) {}
 
+  void AddGauges();
+  absl::Status Ready();
   void SetReady(std::function<absl::Status()> ready);
 
   MemoryBudget budget_;
   MemoryWarden warden_{budget_};
   Metrics metrics_;
-  std::vector<GaugeHandle> gauges_;
+  ServerSecurity security_;
+  GrpcOptions grpc_options_;
   std::mutex mutex_;
   std::function<absl::Status()> ready_;
+  std::vector<GaugeHandle> gauges_;
   std::unique_ptr<HttpServer> http_;
 };
 

@@ -106,7 +106,8 @@ absl::StatusOr<Client> Client::Create(ClientOptions options) {
                 options.max_backoff}) <= Duration::zero()) {
     return absl::InvalidArgumentError("timeouts and back-offs must be longer than zero");
   }
-  return Client(std::make_shared<Transport>(std::move(options)));
+  VARVE_ASSIGN_OR_RETURN(Credentials credentials, Credentials::Load(options));
+  return Client(std::make_shared<Transport>(std::move(options), std::move(credentials)));
 }
 
 absl::Status Client::Write(std::string_view table, const Batch& batch) const {

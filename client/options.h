@@ -17,6 +17,15 @@ struct ClientOptions {
   std::vector<std::string> addresses = {std::string(kDefaultAddress)};
   std::string database{kDefaultDatabase};
 
+  // Sent with every call, unless it is empty.
+  std::string token;
+  // A file that holds the token alone, in place of `token`. It is read once, by Client::Create().
+  std::string token_file;
+  // Use TLS, and trust the system's authorities.
+  bool tls = false;
+  // Use TLS, and trust only the authorities in this PEM file.
+  std::string tls_ca;
+
   // For how long a call is retried. Keep it well under the 10 minutes for which a shard remembers
   // a write's ID.
   Duration deadline = std::chrono::seconds(60);

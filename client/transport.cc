@@ -6,12 +6,11 @@
 #include "absl/strings/cord.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
+#include "client/tls_probe.h"
 #include "common/ids.h"
 #include "common/status.h"
 #include "common/text.h"
 #include "grpcpp/channel.h"
-#include "grpcpp/create_channel.h"
-#include "grpcpp/security/credentials.h"
 
 namespace varve::client {
 namespace {
@@ -23,13 +22,15 @@ using std::chrono::system_clock;
 constexpr Duration kShortestAttempt = std::chrono::seconds(1);
 // Finds a dead peer under a long call. gRPC servers hang up on pings under 5 minutes apart.
 constexpr int kKeepaliveMilliseconds = 6 * 60 * 1000;
+constexpr absl::string_view kTlsMismatchPayload = "varve-tls-mismatch";
 
 bool IsLoopback(std::string_view address) {
   return address.starts_with("127.") || address.starts_with("localhost:") ||
          address.starts_with("[::1]:") || address.starts_with("0.0.0.0:");
 }
 
-std::shared_ptr<grpc::Channel> NewChannel(const std::string& address) {
+std::shared_ptr<grpc::Channel> NewChannel(const std::string& address,
+                                          const Credentials& credentials) {
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(-1);
   arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
@@ -37,8 +38,7 @@ std::shared_ptr<grpc::Channel> NewChannel(const std::string& address) {
   // A shared pool would hand a new channel the reconnection back-off of an old one.
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
   if (IsLoopback(address)) arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
-  return grpc::CreateCustomChannel("dns:///" + address, grpc::InsecureChannelCredentials(),
-                                   arguments);
+  return credentials.NewChannel("dns:///" + address, arguments);
 }
 
 bool AwaitReady(grpc::Channel& channel, Duration timeout) {
@@ -78,8 +78,10 @@ absl::Status CheckAddress(std::string_view address) {
                                                 Quoted(address), kDefaultAddress));
 }
 
-Transport::Transport(ClientOptions options)
-    : options_(std::move(options)), channels_(options_.addresses.size()) {}
+Transport::Transport(ClientOptions options, Credentials credentials)
+    : options_(std::move(options)),
+      credentials_(std::move(credentials)),
+      channels_(options_.addresses.size()) {}
 
 absl::Status Transport::Retry(const std::function<absl::Status(const Attempt&)>& call,
                               Duration limit) {
@@ -91,10 +93,13 @@ absl::Status Transport::Retry(const std::function<absl::Status(const Attempt&)>&
     // A server's own words say more than another's silence, so they are kept for the round.
     absl::Status failure = Unreachable(options_.addresses);
     const size_t first = preferred_;
+    size_t mismatches = 0;
     for (size_t tried = 0; tried < count; ++tried) {
       const size_t index = (first + tried) % count;
       absl::Status status = TryOnce(index, deadline, call);
-      if (!IsRetryable(status)) {
+      // Another coordinator may have the right certificate.
+      const bool mismatch = status.GetPayload(kTlsMismatchPayload).has_value();
+      if (mismatch ? ++mismatches == count : !IsRetryable(status)) {
         preferred_ = index;
         return status;
       }
@@ -127,8 +132,7 @@ absl::Status Transport::Persist(const std::function<absl::Status(const Attempt&,
 absl::Status Transport::TryOnce(size_t index, Deadline deadline,
                                 const std::function<absl::Status(const Attempt&)>& call) {
   const std::string& address = options_.addresses[index];
-  const std::shared_ptr<grpc::Channel> channel = Connect(index);
-  if (channel == nullptr) return Unreachable({address});
+  VARVE_ASSIGN_OR_RETURN(const std::shared_ptr<grpc::Channel> channel, Connect(index));
   const Duration left = std::max<Duration>(deadline - steady_clock::now(), kShortestAttempt);
   const absl::Status status =
       call({.stub = v1::Varve::NewStub(channel),
@@ -137,9 +141,10 @@ absl::Status Transport::TryOnce(size_t index, Deadline deadline,
   return IsRetryable(status) ? Annotate(status, address) : status;
 }
 
-std::shared_ptr<grpc::Channel> Transport::Connect(size_t index) {
+absl::StatusOr<std::shared_ptr<grpc::Channel>> Transport::Connect(size_t index) {
+  const std::string& address = options_.addresses[index];
   std::unique_lock lock(mutex_);
-  if (channels_[index] == nullptr) channels_[index] = NewChannel(options_.addresses[index]);
+  if (channels_[index] == nullptr) channels_[index] = NewChannel(address, credentials_);
   std::shared_ptr<grpc::Channel> channel = channels_[index];
   lock.unlock();
   if (AwaitReady(*channel, options_.connect_timeout)) {
@@ -149,7 +154,31 @@ std::shared_ptr<grpc::Channel> Transport::Connect(size_t index) {
   // The next attempt gets a new channel, which resolves the name again and connects at once.
   lock.lock();
   if (channels_[index] == channel) channels_[index] = nullptr;
-  return nullptr;
+  lock.unlock();
+  const bool refused = channel->GetState(false) == GRPC_CHANNEL_TRANSIENT_FAILURE;
+  const std::string mismatch = refused ? FindTlsMismatch(address) : "";
+  if (mismatch.empty()) return Unreachable({address});
+  absl::Status status = absl::FailedPreconditionError(mismatch);
+  status.SetPayload(kTlsMismatchPayload, absl::Cord());
+  return status;
+}
+
+std::string Transport::FindTlsMismatch(const std::string& address) const {
+  const TlsProbe probe = ProbeTls(address, credentials_.ca_pem(), options_.connect_timeout);
+  if (probe.wants_client_certificate) {
+    return address + " demands a TLS client certificate, as a node does; connect to a coordinator";
+  }
+  if (!credentials_.tls()) {
+    return probe.speaks_tls ? address + " uses TLS; connect with --tls or --tls-ca" : "";
+  }
+  if (!probe.objection.empty()) {
+    return fmt::format("the TLS certificate of {} {}", address, probe.objection);
+  }
+  // A server that hangs up on a handshake may only be stopping, so this asks in plain text, and
+  // without the token.
+  const bool plain = probe.connected && !probe.speaks_tls &&
+                     AwaitReady(*NewChannel(address, {}), options_.connect_timeout);
+  return plain ? address + " does not use TLS; connect without --tls and --tls-ca" : "";
 }
 
 }  // namespace varve::client

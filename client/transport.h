@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "client/credentials.h"
 #include "client/options.h"
 #include "varve/v1/varve.grpc.pb.h"
 
@@ -38,7 +39,7 @@ class Transport {
     std::chrono::system_clock::time_point deadline;
   };
 
-  explicit Transport(ClientOptions options);
+  Transport(ClientOptions options, Credentials credentials);
 
   // Runs `call` until it succeeds, fails for good or runs out of time. It is never run without a
   // connection, so a request that it did not send was not sent at all. `limit` may shorten the
@@ -57,10 +58,13 @@ class Transport {
 
   absl::Status TryOnce(size_t index, Deadline deadline,
                        const std::function<absl::Status(const Attempt&)>& call);
-  // Null if the coordinator refuses or does not answer.
-  std::shared_ptr<grpc::Channel> Connect(size_t index);
+  // Fails as unreachable, or with FAILED_PRECONDITION if the two sides disagree about TLS.
+  absl::StatusOr<std::shared_ptr<grpc::Channel>> Connect(size_t index);
+  // Why the connection was refused, if TLS is to blame; otherwise empty.
+  std::string FindTlsMismatch(const std::string& address) const;
 
   const ClientOptions options_;
+  const Credentials credentials_;
   // The address that calls start with.
   std::atomic<size_t> preferred_ = 0;
   std::atomic<bool> ever_connected_ = false;

@@ -5,6 +5,7 @@ varve_library(varve_common
        PkgConfig::isal PkgConfig::prometheus PkgConfig::xxhash simdjson::simdjson spdlog::spdlog
        Threads::Threads)
 
-varve_library(varve_http DIRS http DEPS varve_common ${CIVETWEB_LIBRARY})
+varve_library(varve_security DIRS security DEPS varve_common OpenSSL::SSL)
+varve_library(varve_http DIRS http DEPS varve_security Boost::headers)
 # Highway includes it again for each instruction set.
 set_source_files_properties(query/kernels.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -9,8 +9,10 @@
 #include "coordinator/cluster_status.h"
 #include "coordinator/drain.h"
 #include "coordinator/loss.h"
+#include "coordinator/public_method.h"
 #include "coordinator/read_requests.h"
 #include "coordinator/requests.h"
+#include "coordinator/slow_query_log.h"
 #include "coordinator/subscription.h"
 #include "coordinator/table_requests.h"
 #include "coordinator/write_requests.h"
@@ -29,19 +31,21 @@ int MethodIndex(const std::string& name) {
   return v1::WriteRequest::descriptor()->file()->service(0)->FindMethodByName(name)->index();
 }
 
-// Returns `status`, having put a failed write's outcome in the call's metadata.
-absl::Status Told(ServerContext& context, absl::Status status) {
-  if (!status.ok()) {
-    context.AddTrailingMetadata(std::string(kWriteOutcomeKey),
-                                std::string(OutcomeName(OutcomeOf(status))));
+// Storage problems name databases, tables and their files.
+void HideStorageProblems(ClusterView& view) {
+  for (auto& [node, report] : view.reports) {
+    if (!report.ok() || report->storage.problems.empty()) continue;
+    report->storage.problems = {"it has storage problems, which a token for all databases can see"};
   }
-  return status;
 }
 
 class PublicService final : public v1::Varve::Service {
  public:
-  PublicService(Coordinator& coordinator, Duration stall_limit)
-      : coordinator_(coordinator), stalls_(stall_limit) {
+  PublicService(Coordinator& coordinator, const PublicServiceOptions& options)
+      : coordinator_(coordinator),
+        tokens_(options.tokens),
+        stalls_(options.stall_limit),
+        slow_queries_(coordinator.environment.metrics, options.slow_query) {
     // Both take bytes, which are parsed only once there is memory for the result.
     using Handler =
         grpc::internal::BidiStreamingHandler<PublicService, grpc::ByteBuffer, v1::WriteResponse>;
@@ -51,22 +55,27 @@ class PublicService final : public v1::Varve::Service {
 
   grpc::Status Delete(ServerContext* context, const v1::DeleteRequest* request,
                       v1::DeleteResponse* /*response*/) override {
-    return delete_.Run([&] { return Told(*context, ServeDelete(coordinator_, *request)); });
+    return delete_.RunOnDatabase(
+        *context, *request, [&] { return Told(*context, ServeDelete(coordinator_, *request)); });
   }
 
   grpc::Status Query(ServerContext* context, const v1::QueryRequest* request,
                      grpc::ServerWriter<v1::QueryResponse>* writer) override {
     Reply reply(*context, *writer, stalls_);
-    return query_.Run([&]() -> absl::Status {
-      VARVE_ASSIGN_OR_RETURN(const auto memory, ReserveForReply(reply.cancellation()));
-      return ServeQuery(coordinator_, *request, reply);
+    return query_.RunOnDatabase(*context, *request, [&] {
+      const Duration start = SystemClock().Elapsed();
+      const auto memory = ReserveForReply(reply.cancellation());
+      absl::Status status =
+          memory.ok() ? ServeQuery(coordinator_, *request, reply) : memory.status();
+      slow_queries_.Record(*request, context->peer(), status, SystemClock().Elapsed() - start);
+      return status;
     });
   }
 
   grpc::Status ListDevices(ServerContext* context, const v1::ListDevicesRequest* request,
                            grpc::ServerWriter<v1::ListDevicesResponse>* writer) override {
     Reply reply(*context, *writer, stalls_);
-    return list_devices_.Run([&]() -> absl::Status {
+    return list_devices_.RunOnDatabase(*context, *request, [&]() -> absl::Status {
       VARVE_ASSIGN_OR_RETURN(const auto memory, ReserveForReply(reply.cancellation()));
       return ServeDevices(coordinator_, *request, reply);
     });
@@ -74,7 +83,7 @@ class PublicService final : public v1::Varve::Service {
 
   grpc::Status Subscribe(ServerContext* context, const v1::SubscribeRequest* request,
                          grpc::ServerWriter<v1::SubscribeResponse>* writer) override {
-    return subscribe_.Run([&]() -> absl::Status {
+    return subscribe_.RunOnDatabase(*context, *request, [&]() -> absl::Status {
       VARVE_ASSIGN_OR_RETURN(const auto database, CheckTableOf(*request, coordinator_.limits));
       const absl::Cleanup leave = [this] { --subscriptions_; };
       if (const uint64_t most = coordinator_.options.max_subscriptions; ++subscriptions_ > most) {
@@ -83,50 +92,66 @@ class PublicService final : public v1::Varve::Service {
             most));
       }
       Reply reply(*context, *writer, stalls_);
-      return varve::Subscribe(
-          coordinator_, *request, database, reply.cancellation(),
-          [&](const v1::SubscribeResponse& response) { return reply.Send(response); });
+      const auto send = [&](const v1::SubscribeResponse& response) -> absl::Status {
+        // It has no end of its own, so it must not outlast its token.
+        VARVE_RETURN_IF_ERROR(subscribe_.CheckDatabase(*context, request->database()));
+        return reply.Send(response);
+      };
+      return varve::Subscribe(coordinator_, *request, database, reply.cancellation(), send);
     });
   }
 
-  grpc::Status ListDatabases(ServerContext* /*context*/, const v1::ListDatabasesRequest* request,
+  grpc::Status ListDatabases(ServerContext* context, const v1::ListDatabasesRequest* request,
                              v1::ListDatabasesResponse* response) override {
-    return list_databases_.Run([&] { return Serve(coordinator_, *request, *response); });
+    return list_databases_.RunWithGrant(*context, [&](const Grant& grant) -> absl::Status {
+      v1::ListDatabasesResponse all;
+      VARVE_RETURN_IF_ERROR(Serve(coordinator_, *request, all));
+      for (const std::string& database : all.databases()) {
+        if (grant.Covers(database)) response->add_databases(database);
+      }
+      return absl::OkStatus();
+    });
   }
 
-  grpc::Status ListTables(ServerContext* /*context*/, const v1::ListTablesRequest* request,
+  grpc::Status ListTables(ServerContext* context, const v1::ListTablesRequest* request,
                           v1::ListTablesResponse* response) override {
-    return list_tables_.Run([&] { return Serve(coordinator_, *request, *response); });
+    return list_tables_.RunOnDatabase(*context, *request,
+                                      [&] { return Serve(coordinator_, *request, *response); });
   }
 
-  grpc::Status GetTable(ServerContext* /*context*/, const v1::GetTableRequest* request,
+  grpc::Status GetTable(ServerContext* context, const v1::GetTableRequest* request,
                         v1::Table* response) override {
-    return get_table_.Run([&] { return Serve(coordinator_, *request, *response); });
+    return get_table_.RunOnDatabase(*context, *request,
+                                    [&] { return Serve(coordinator_, *request, *response); });
   }
 
-  grpc::Status CreateTable(ServerContext* /*context*/, const v1::CreateTableRequest* request,
+  grpc::Status CreateTable(ServerContext* context, const v1::CreateTableRequest* request,
                            v1::Table* response) override {
-    return create_table_.Run([&] { return Serve(coordinator_, *request, *response); });
+    return create_table_.RunOnDatabase(*context, *request,
+                                       [&] { return Serve(coordinator_, *request, *response); });
   }
 
-  grpc::Status AlterTable(ServerContext* /*context*/, const v1::AlterTableRequest* request,
+  grpc::Status AlterTable(ServerContext* context, const v1::AlterTableRequest* request,
                           v1::Table* response) override {
-    return alter_table_.Run([&] { return Serve(coordinator_, *request, *response); });
+    return alter_table_.RunOnDatabase(*context, *request,
+                                      [&] { return Serve(coordinator_, *request, *response); });
   }
 
-  grpc::Status DropTable(ServerContext* /*context*/, const v1::DropTableRequest* request,
+  grpc::Status DropTable(ServerContext* context, const v1::DropTableRequest* request,
                          v1::DropTableResponse* response) override {
-    return drop_table_.Run([&] { return Serve(coordinator_, *request, *response); });
+    return drop_table_.RunOnDatabase(*context, *request,
+                                     [&] { return Serve(coordinator_, *request, *response); });
   }
 
-  grpc::Status DropDatabase(ServerContext* /*context*/, const v1::DropDatabaseRequest* request,
+  grpc::Status DropDatabase(ServerContext* context, const v1::DropDatabaseRequest* request,
                             v1::DropDatabaseResponse* response) override {
-    return drop_database_.Run([&] { return Serve(coordinator_, *request, *response); });
+    return drop_database_.RunOnDatabase(*context, *request,
+                                        [&] { return Serve(coordinator_, *request, *response); });
   }
 
   grpc::Status Scrub(ServerContext* context, const v1::ScrubRequest* /*request*/,
                      v1::ScrubResponse* response) override {
-    return scrub_.Run([&]() -> absl::Status {
+    return scrub_.RunOnCluster(*context, [&]() -> absl::Status {
       VARVE_ASSIGN_OR_RETURN(const ScrubReport report,
                              ScrubCluster(coordinator_.router, CancellationOf(*context)));
       ToProto(report, *response);
@@ -142,8 +167,8 @@ class PublicService final : public v1::Varve::Service {
       ToProto(part, message);
       return reply.Send(message);
     };
-    return back_up_shard_.Run(
-        [&] { return varve::BackUpShard(coordinator_.router, *request, reply, send); });
+    return back_up_shard_.RunOnCluster(
+        *context, [&] { return varve::BackUpShard(coordinator_.router, *request, reply, send); });
   }
 
   grpc::Status RestoreShard(ServerContext* context,
@@ -152,7 +177,7 @@ class PublicService final : public v1::Varve::Service {
     const auto receive = [&](v1::RestoreShardRequest& request) {
       return stalls_.Run([&] { return reader->Read(&request); }, [&] { context->TryCancel(); });
     };
-    return restore_shard_.Run([&]() -> absl::Status {
+    return restore_shard_.RunOnCluster(*context, [&]() -> absl::Status {
       VARVE_ASSIGN_OR_RETURN(const uint64_t points,
                              varve::RestoreShard(coordinator_, receive, CancellationOf(*context)));
       response->set_points(points);
@@ -160,22 +185,25 @@ class PublicService final : public v1::Varve::Service {
     });
   }
 
-  grpc::Status Flush(ServerContext* /*context*/, const v1::FlushRequest* request,
+  grpc::Status Flush(ServerContext* context, const v1::FlushRequest* request,
                      v1::FlushResponse* /*response*/) override {
-    return flush_.Run([&] { return FlushCluster(coordinator_.router, request->seal()); });
+    return flush_.RunOnCluster(*context,
+                               [&] { return FlushCluster(coordinator_.router, request->seal()); });
   }
 
-  grpc::Status GetStatus(ServerContext* /*context*/, const v1::GetStatusRequest* /*request*/,
+  grpc::Status GetStatus(ServerContext* context, const v1::GetStatusRequest* /*request*/,
                          v1::ClusterStatus* response) override {
-    return get_status_.Run([&] {
-      *response = DescribeCluster(coordinator_.Inspect(), coordinator_.options.controller);
+    return get_status_.RunWithGrant(*context, [&](const Grant& grant) {
+      ClusterView view = coordinator_.Inspect();
+      if (!grant.cluster_wide()) HideStorageProblems(view);
+      *response = DescribeCluster(view, coordinator_.options.controller);
       return absl::OkStatus();
     });
   }
 
-  grpc::Status Drain(ServerContext* /*context*/, const v1::DrainRequest* request,
+  grpc::Status Drain(ServerContext* context, const v1::DrainRequest* request,
                      v1::DrainResponse* response) override {
-    return drain_.Run([&]() -> absl::Status {
+    return drain_.RunOnCluster(*context, [&]() -> absl::Status {
       VARVE_ASSIGN_OR_RETURN(const NodeId node, SetDraining(coordinator_.environment.cluster,
                                                             request->node(), !request->undo()));
       response->set_node_id(IdText(node));
@@ -183,24 +211,24 @@ class PublicService final : public v1::Varve::Service {
     });
   }
 
-  grpc::Status PlanLoss(ServerContext* /*context*/, const v1::PlanLossRequest* request,
+  grpc::Status PlanLoss(ServerContext* context, const v1::PlanLossRequest* request,
                         v1::LossPlan* response) override {
-    return plan_loss_.Run([&]() -> absl::Status {
+    return plan_loss_.RunOnCluster(*context, [&]() -> absl::Status {
       VARVE_ASSIGN_OR_RETURN(*response, ProposeLoss(coordinator_.Inspect(), *request));
       return absl::OkStatus();
     });
   }
 
-  grpc::Status AcceptLoss(ServerContext* /*context*/, const v1::LossPlan* request,
+  grpc::Status AcceptLoss(ServerContext* context, const v1::LossPlan* request,
                           v1::AcceptLossResponse* /*response*/) override {
-    return accept_loss_.Run([&] {
+    return accept_loss_.RunOnCluster(*context, [&] {
       return CommitLoss(coordinator_.environment.cluster, coordinator_.Inspect(), *request);
     });
   }
 
  private:
-  Method MethodNamed(std::string_view name) const {
-    return {coordinator_.environment.metrics, "grpc", name};
+  PublicMethod MethodNamed(std::string_view name, Scope scope) const {
+    return {coordinator_.environment.metrics, name, tokens_, scope};
   }
 
   absl::StatusOr<MemoryShare::Claim> ReserveForReply(const Cancellation& cancellation) {
@@ -214,30 +242,35 @@ class PublicService final : public v1::Varve::Service {
   }
 
   grpc::Status WriteOne(ServerContext* context, WriteCall* call) {
-    return write_.Run([&]() -> absl::Status {
+    return write_.RunWithGrant(*context, [&](const Grant& grant) -> absl::Status {
       auto arrival = intake_.Receive([&](Intake::Arrival& next) {
         return stalls_.Run([&] { return call->Read(&next.bytes); }, [&] { context->TryCancel(); });
       });
       if (!arrival.ok()) return Told(*context, NotWritten(arrival.status()));
       v1::WriteResponse response;
-      VARVE_RETURN_IF_ERROR(Told(*context, ServeWrite(coordinator_, intake_, *arrival, response)));
+      VARVE_RETURN_IF_ERROR(
+          Told(*context, ServeWrite(coordinator_, grant, intake_, *arrival, response)));
       call->WriteLast(response, {});
       return absl::OkStatus();
     });
   }
 
   grpc::Status WriteEach(ServerContext* context, WriteCall* stream) {
+    // Before any memory is spent on it. Each batch is checked again.
+    if (const auto grant = write_stream_.Admit(*context); !grant.ok()) {
+      return write_stream_.Refuse(*context, grant.status());
+    }
     grpc::Status status;
     while (status.ok()) {
       auto arrival = intake_.Receive([&](Intake::Arrival& next) {
         return idlers_.Run([&] { return stream->Read(&next.bytes); }, [&] { next.claim.Set(0); });
       });
       if (absl::IsCancelled(arrival.status())) break;
-      status = write_stream_.Run([&]() -> absl::Status {
+      status = write_stream_.RunWithGrant(*context, [&](const Grant& grant) -> absl::Status {
         if (!arrival.ok()) return Told(*context, NotWritten(arrival.status()));
         v1::WriteResponse response;
         VARVE_RETURN_IF_ERROR(
-            Told(*context, ServeWrite(coordinator_, intake_, *arrival, response)));
+            Told(*context, ServeWrite(coordinator_, grant, intake_, *arrival, response)));
         return Sent(
             stalls_.Run([&] { return stream->Write(response); }, [&] { context->TryCancel(); }));
       });
@@ -246,40 +279,44 @@ class PublicService final : public v1::Varve::Service {
   }
 
   Coordinator& coordinator_;
+  const TokenFile* const tokens_;
   std::atomic<uint64_t> subscriptions_ = 0;
   StallGuard stalls_;
+  const SlowQueryLog slow_queries_;
   // Takes back the room that is held for a stream which has nothing to send.
   StallGuard idlers_{std::chrono::seconds(1)};
   Intake intake_{coordinator_.environment.budget};
   MemoryShare replies_{coordinator_.environment.budget,
                        coordinator_.environment.budget.limit() / 4};
-  const Method write_ = MethodNamed("Write");
-  const Method write_stream_ = MethodNamed("WriteStream");
-  const Method query_ = MethodNamed("Query");
-  const Method list_databases_ = MethodNamed("ListDatabases");
-  const Method list_tables_ = MethodNamed("ListTables");
-  const Method get_table_ = MethodNamed("GetTable");
-  const Method list_devices_ = MethodNamed("ListDevices");
-  const Method delete_ = MethodNamed("Delete");
-  const Method subscribe_ = MethodNamed("Subscribe");
-  const Method create_table_ = MethodNamed("CreateTable");
-  const Method alter_table_ = MethodNamed("AlterTable");
-  const Method drop_table_ = MethodNamed("DropTable");
-  const Method drop_database_ = MethodNamed("DropDatabase");
-  const Method scrub_ = MethodNamed("Scrub");
-  const Method back_up_shard_ = MethodNamed("BackUpShard");
-  const Method restore_shard_ = MethodNamed("RestoreShard");
-  const Method flush_ = MethodNamed("Flush");
-  const Method get_status_ = MethodNamed("GetStatus");
-  const Method drain_ = MethodNamed("Drain");
-  const Method plan_loss_ = MethodNamed("PlanLoss");
-  const Method accept_loss_ = MethodNamed("AcceptLoss");
+  const PublicMethod write_ = MethodNamed("Write", Scope::kWrite);
+  const PublicMethod write_stream_ = MethodNamed("WriteStream", Scope::kWrite);
+  const PublicMethod query_ = MethodNamed("Query", Scope::kRead);
+  const PublicMethod list_databases_ = MethodNamed("ListDatabases", Scope::kRead);
+  const PublicMethod list_tables_ = MethodNamed("ListTables", Scope::kRead);
+  // A writer needs the types of the fields, too.
+  const PublicMethod get_table_ = MethodNamed("GetTable", Scope::kAny);
+  const PublicMethod list_devices_ = MethodNamed("ListDevices", Scope::kRead);
+  const PublicMethod delete_ = MethodNamed("Delete", Scope::kAdmin);
+  const PublicMethod subscribe_ = MethodNamed("Subscribe", Scope::kRead);
+  const PublicMethod create_table_ = MethodNamed("CreateTable", Scope::kAdmin);
+  const PublicMethod alter_table_ = MethodNamed("AlterTable", Scope::kAdmin);
+  const PublicMethod drop_table_ = MethodNamed("DropTable", Scope::kAdmin);
+  const PublicMethod drop_database_ = MethodNamed("DropDatabase", Scope::kAdmin);
+  const PublicMethod scrub_ = MethodNamed("Scrub", Scope::kAdmin);
+  const PublicMethod back_up_shard_ = MethodNamed("BackUpShard", Scope::kAdmin);
+  const PublicMethod restore_shard_ = MethodNamed("RestoreShard", Scope::kAdmin);
+  const PublicMethod flush_ = MethodNamed("Flush", Scope::kAdmin);
+  const PublicMethod get_status_ = MethodNamed("GetStatus", Scope::kAny);
+  const PublicMethod drain_ = MethodNamed("Drain", Scope::kAdmin);
+  const PublicMethod plan_loss_ = MethodNamed("PlanLoss", Scope::kAdmin);
+  const PublicMethod accept_loss_ = MethodNamed("AcceptLoss", Scope::kAdmin);
 };
 
 }  // namespace
 
-std::unique_ptr<grpc::Service> NewPublicService(Coordinator& coordinator, Duration stall_limit) {
-  return std::make_unique<PublicService>(coordinator, stall_limit);
+std::unique_ptr<grpc::Service> NewPublicService(Coordinator& coordinator,
+                                                const PublicServiceOptions& options) {
+  return std::make_unique<PublicService>(coordinator, options);
 }
 
 }  // namespace varve

@@ -7,10 +7,21 @@
 
 namespace varve {
 
-// The varve.v1.Varve service. `coordinator` must outlive it. A stream is cancelled if its reader
-// takes no message for `stall_limit`, since a query holds on to memtables and files while it lasts.
+class TokenFile;
+
+struct PublicServiceOptions {
+  // A stream is cancelled if its reader takes no message for this long, since a query holds on to
+  // memtables and files while it lasts. So is a write whose message does not arrive.
+  Duration stall_limit = std::chrono::minutes(1);
+  // A query that takes this long is logged.
+  Duration slow_query = std::chrono::seconds(1);
+  // If null, every call is allowed.
+  const TokenFile* tokens = nullptr;
+};
+
+// The varve.v1.Varve service. `coordinator` and the tokens must outlive it.
 std::unique_ptr<grpc::Service> NewPublicService(Coordinator& coordinator,
-                                                Duration stall_limit = std::chrono::minutes(1));
+                                                const PublicServiceOptions& options = {});
 
 // The size past which gRPC itself refuses a message. It is above the limit on a request, so that a
 // request that is merely too large gets an error that names the setting.

@@ -5,9 +5,8 @@
 namespace varve {
 
 absl::StatusOr<std::string_view> DatabaseOf(const std::string& name, const Limits& limits) {
-  if (name.empty()) return kDefaultDatabase;
-  VARVE_RETURN_IF_ERROR(CheckName("database name", name, limits));
-  return name;
+  if (!name.empty()) VARVE_RETURN_IF_ERROR(CheckName("database name", name, limits));
+  return DatabaseOrDefault(name);
 }
 
 absl::StatusOr<DeviceFilter> DevicesOf(const v1::DeviceSelector& devices, const Limits& limits) {

@@ -15,7 +15,10 @@
 
 namespace varve {
 
-// Points into `name`, unless that is empty.
+// These two point into `name`, unless that is empty. The second checks it.
+inline std::string_view DatabaseOrDefault(const std::string& name) {
+  return name.empty() ? kDefaultDatabase : name;
+}
 absl::StatusOr<std::string_view> DatabaseOf(const std::string& name, const Limits& limits);
 absl::StatusOr<DeviceFilter> DevicesOf(const v1::DeviceSelector& devices, const Limits& limits);
 absl::StatusOr<std::vector<Field>> FieldsOf(

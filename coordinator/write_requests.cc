@@ -90,11 +90,12 @@ absl::StatusOr<Deletion> AdmitDeletion(const v1::DeleteRequest& request, const L
 
 }  // namespace
 
-absl::Status ServeWrite(Coordinator& coordinator, Intake& intake, Intake::Arrival& arrival,
-                        v1::WriteResponse& response) {
+absl::Status ServeWrite(Coordinator& coordinator, const Grant& grant, Intake& intake,
+                        Intake::Arrival& arrival, v1::WriteResponse& response) {
   Reservation memory(coordinator.environment.budget);
   absl::StatusOr<AdmittedWrite> write = AdmitWrite(coordinator, intake, arrival, memory);
   if (!write.ok()) return NotWritten(write.status());
+  VARVE_RETURN_IF_ERROR(NotWritten(grant.CheckDatabase(Scope::kWrite, write->database)));
   response.set_points(write->table.batch.Points());
   return coordinator.ingest.Write(write->database, std::move(write->table), write->request);
 }

@@ -3,14 +3,15 @@
 
 #pragma once
 
+#include "common/security/grant.h"
 #include "coordinator/coordinator.h"
 #include "protos/rpc/intake.h"
 #include "varve/v1/varve.pb.h"
 
 namespace varve {
 
-absl::Status ServeWrite(Coordinator& coordinator, Intake& intake, Intake::Arrival& arrival,
-                        v1::WriteResponse& response);
+absl::Status ServeWrite(Coordinator& coordinator, const Grant& grant, Intake& intake,
+                        Intake::Arrival& arrival, v1::WriteResponse& response);
 absl::Status ServeDelete(Coordinator& coordinator, const v1::DeleteRequest& request);
 
 }  // namespace varve

@@ -10,10 +10,10 @@
     libssl-dev zlib1g-dev libc-ares-dev libre2-dev
     librocksdb-dev libsnappy-dev libisal-dev libxxhash-dev libhwy-dev libfast-float-dev
     libfmt-dev libspdlog-dev libsimdjson-dev nlohmann-json3-dev libcli11-dev
-    prometheus-cpp-dev libcivetweb-dev
+    prometheus-cpp-dev libboost-dev
   )
   readonly BUILD_PACKAGES=("${PRODUCT_PACKAGES[@]}" libgtest-dev libgmock-dev libbenchmark-dev)
-  readonly TEST_PACKAGES=(python3 python3-pytest python3-grpcio python3-protobuf grpc-proto)
+  readonly TEST_PACKAGES=(python3 python3-pytest python3-grpcio python3-protobuf grpc-proto openssl)
   # Unpacked under build/, because installing the server would start it as a system service.
   readonly ETCD_PACKAGES=(etcd-server etcd-client)
   readonly CHAOS_PACKAGES=(ca-certificates iproute2 nftables util-linux python3-xxhash)

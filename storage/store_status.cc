@@ -4,6 +4,37 @@
 #include "storage/store.h"
 
 namespace varve {
+namespace {
+
+struct CompactionBacklog {
+  uint64_t jobs = 0;
+  uint64_t bytes = 0;
+};
+
+CompactionBacklog DueCompactions(const ShardSet& shards, const CompactionOptions& options,
+                                 int64_t now) {
+  CompactionBacklog backlog;
+  for (const auto& shard : shards.All()) {
+    for (const auto& [table, files] : shard->Files()) {
+      const std::optional<CompactionPlan> plan = PlanCompaction(files, options, now, false);
+      if (!plan) continue;
+      ++backlog.jobs;
+      for (const auto& file : plan->inputs) backlog.bytes += file->info().bytes;
+    }
+  }
+  return backlog;
+}
+
+// By how many seconds the oldest unflushed record was applied before `due`; 0 if none was.
+double SecondsOverdue(const ShardSet& shards, Duration due) {
+  Duration oldest = due;
+  for (const auto& shard : shards.All()) {
+    oldest = std::min(oldest, shard->UnflushedSince().value_or(due));
+  }
+  return std::chrono::duration<double>(due - oldest).count();
+}
+
+}  // namespace
 
 StorageStatus Store::Status() const {
   StorageStatus status{.memtable_bytes = shards_->MemtableBytes(),
@@ -47,6 +78,24 @@ void Store::AddGauges() {
     add("varve_file_bytes", "Size of the live files.", {{"kind", kind.first}},
         [kind](const StorageStatus& status) { return (status.*kind.second).bytes; });
   }
+
+  const auto add_backlog = [this](std::string_view name, std::string_view help, auto read) {
+    gauges_.push_back(environment_.metrics.AddGauge(name, help, {}, read));
+  };
+  const auto compactions = [this] {
+    return DueCompactions(*shards_, options_.compaction, environment_.clock.WallTime());
+  };
+  add_backlog("varve_wal_unsealed_segments", "Complete WAL segments that wait to be sealed.",
+              [this] { return log_->Backlog(); });
+  add_backlog("varve_flush_overdue_seconds",
+              "How far past --flush-after the oldest unflushed write is.", [this] {
+                return SecondsOverdue(*shards_,
+                                      environment_.clock.Elapsed() - options_.flush_after);
+              });
+  add_backlog("varve_compaction_backlog_jobs", "Seals and compactions that are due or running.",
+              [compactions] { return compactions().jobs; });
+  add_backlog("varve_compaction_backlog_bytes", "What those seals and compactions have to read.",
+              [compactions] { return compactions().bytes; });
 }
 
 }  // namespace varve

@@ -7,13 +7,15 @@
 namespace varve {
 
 void AddHealthRoutes(HttpServer& server, Metrics& metrics, std::function<absl::Status()> ready) {
-  server.Route("GET", "/healthz", [](HttpRequest&) { return HttpResponse{.body = "ok\n"}; });
-  server.Route("GET", "/readyz", [ready = std::move(ready)](HttpRequest&) -> HttpResponse {
-    const absl::Status status = ready();
-    if (status.ok()) return {.body = "ready\n"};
-    return {.code = 503, .body = fmt::format("not ready: {}\n", MessageOf(status))};
-  });
-  server.Route("GET", "/metrics", [&metrics](HttpRequest&) {
+  server.Route("GET", "/healthz", kOpenRoute,
+               [](HttpRequest&) { return HttpResponse{.body = "ok\n"}; });
+  server.Route("GET", "/readyz", kOpenRoute,
+               [ready = std::move(ready)](HttpRequest&) -> HttpResponse {
+                 const absl::Status status = ready();
+                 if (status.ok()) return {.body = "ready\n"};
+                 return {.code = 503, .body = fmt::format("not ready: {}\n", MessageOf(status))};
+               });
+  server.Route("GET", "/metrics", kOpenRoute, [&metrics](HttpRequest&) {
     return HttpResponse{.content_type = "text/plain; version=0.0.4; charset=utf-8",
                         .body = metrics.Render()};
   });

@@ -1,96 +1,50 @@
 #include "common/http/http_request.h"
 
 #include <algorithm>
-#include <chrono>
+#include <charconv>
+#include <ctime>
 
-#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
-#include "civetweb.h"
-#include "common/clock.h"
-#include "common/status.h"
+#include "absl/strings/str_split.h"
+#include "common/http/client_socket.h"
 #include "common/text.h"
 #include "fmt/chrono.h"
 
 namespace varve {
 namespace {
 
-// CivetWeb's timeout applies to each read as a whole, so this much must arrive within it.
-constexpr size_t kMaxReadBytes = size_t{64} << 10;
+// A "%" without two hexadecimal digits stands for itself.
+std::string PercentDecoded(std::string_view text, bool plus_is_space) {
+  std::string decoded;
+  for (size_t i = 0; i < text.size(); ++i) {
+    const char* const digits = text.data() + i + 1;
+    if (uint8_t byte = 0; text[i] == '%' && i + 2 < text.size() &&
+                          std::from_chars(digits, digits + 2, byte, 16).ptr == digits + 2) {
+      decoded += static_cast<char>(byte);
+      i += 2;
+    } else {
+      decoded += plus_is_space && text[i] == '+' ? ' ' : text[i];
+    }
+  }
+  return decoded;
+}
 
-constexpr Duration kDiscardPatience = std::chrono::seconds(30);
-
-std::string_view OrEmpty(const char* text) { return text == nullptr ? "" : text; }
-
-bool IsHttp11(const mg_connection* connection) {
-  return OrEmpty(mg_get_request_info(connection)->http_version) == "1.1";
+std::string PathOfTarget(std::string_view target) {
+  target = target.substr(0, target.find('?'));
+  // What a client sends to a proxy begins with a scheme and a host.
+  if (const size_t scheme = target.find("://");
+      !target.starts_with('/') && scheme != std::string_view::npos) {
+    target.remove_prefix(std::min(target.find('/', scheme + 3), target.size()));
+  }
+  return PercentDecoded(target, /*plus_is_space=*/false);
 }
 
 }  // namespace
 
-HttpRequest::HttpRequest(mg_connection* connection) : connection_(connection) {
-  if (!absl::EqualsIgnoreCase(ToAbsl(Header("Transfer-Encoding")), "chunked")) {
-    body_size_ = std::max<int64_t>(mg_get_request_info(connection)->content_length, 0);
-  }
-  body_ended_ = body_size_ == 0;
-  awaits_continue_ =
-      IsHttp11(connection) && absl::EqualsIgnoreCase(ToAbsl(Header("Expect")), "100-continue");
-}
-
-std::string_view HttpRequest::method() const {
-  return OrEmpty(mg_get_request_info(connection_)->request_method);
-}
-
-std::string_view HttpRequest::path() const {
-  return OrEmpty(mg_get_request_info(connection_)->local_uri);
-}
-
-std::string_view HttpRequest::Header(const char* name) const {
-  return FromAbsl(absl::StripAsciiWhitespace(ToAbsl(OrEmpty(mg_get_header(connection_, name)))));
-}
-
-std::string HttpRequest::Parameter(const char* name) const {
-  const std::string_view query = OrEmpty(mg_get_request_info(connection_)->query_string);
-  std::string value(query.size() + 1, '\0');
-  value.resize(
-      std::max(mg_get_var(query.data(), query.size(), name, value.data(), value.size()), 0));
-  return value;
-}
-
-absl::StatusOr<size_t> HttpRequest::Read(std::span<char> buffer) {
-  VARVE_CHECK(!buffer.empty());
-  if (body_ended_) return 0;
-  if (std::exchange(awaits_continue_, false)) {
-    constexpr std::string_view kContinue = "HTTP/1.1 100 Continue\r\n\r\n";
-    mg_write(connection_, kContinue.data(), kContinue.size());
-  }
-
-  size_t wanted = std::min(buffer.size(), kMaxReadBytes);
-  if (body_size_) wanted = std::min(wanted, *body_size_ - bytes_read_);
-  const int result = body_broken_ ? -1 : mg_read(connection_, buffer.data(), wanted);
-  const size_t got = std::max(result, 0);
-  bytes_read_ += got;
-  // A short read is the end of a chunked body, but a timeout or a hang-up in any other.
-  body_broken_ = result < 0 || (body_size_ && got < wanted);
-  if (body_broken_) {
-    return absl::DeadlineExceededError(
-        body_size_ ? fmt::format("the body stopped after {} of {} bytes", bytes_read_, *body_size_)
-                   : "the chunked body stopped early or is malformed");
-  }
-  body_ended_ = body_size_ ? bytes_read_ == *body_size_ : got < wanted;
-  return got;
-}
-
-bool HttpRequest::KeepsAlive() const {
-  const std::string wish = absl::AsciiStrToLower(ToAbsl(Header("Connection")));
-  return wish.empty() ? IsHttp11(connection_) : absl::StrContains(wish, "keep-alive");
-}
-
-void HttpRequest::Reply(const HttpResponse& response, bool close) {
-  close = close || !body_ended_ || !KeepsAlive();
-  std::string message =
-      fmt::format("HTTP/1.1 {} {}\r\nDate: {:%a, %d %b %Y %H:%M:%S} GMT\r\nConnection: {}\r\n",
-                  response.code, mg_get_response_code_text(nullptr, response.code),
-                  fmt::gmtime(std::time(nullptr)), close ? "close" : "keep-alive");
+std::string EncodeResponse(const HttpResponse& response, bool close, bool with_body) {
+  std::string message = fmt::format(
+      "HTTP/1.1 {} {}\r\nDate: {:%a, %d %b %Y %H:%M:%S} GMT\r\nConnection: {}\r\n", response.code,
+      ReasonPhrase(response.code), fmt::gmtime(std::time(nullptr)), close ? "close" : "keep-alive");
   for (const auto& [name, value] : response.headers) {
     message += fmt::format("{}: {}\r\n", name, value);
   }
@@ -101,20 +55,42 @@ void HttpRequest::Reply(const HttpResponse& response, bool close) {
                     response.content_type, response.body.size());
   }
   message += "\r\n";
-  if (has_content && method() != "HEAD") message += response.body;
-
-  const bool sent = mg_write(connection_, message.data(), message.size()) == std::ssize(message);
-  if (close || !sent) mg_disable_connection_keep_alive(connection_);
-  if (sent && !body_ended_) DiscardBody();
+  if (has_content && with_body) message += response.body;
+  return message;
 }
 
-void HttpRequest::DiscardBody() {
-  awaits_continue_ = false;
-  std::vector<char> buffer(kMaxReadBytes);
-  const Duration deadline = SystemClock().Elapsed() + kDiscardPatience;
-  while (!body_ended_ && SystemClock().Elapsed() < deadline) {
-    if (!Read(buffer).ok()) return;
+HttpRequest::HttpRequest(RequestHead head, RequestReader& reader, ClientSocket& socket)
+    : head_(std::move(head)),
+      path_(PathOfTarget(head_.target)),
+      reader_(reader),
+      socket_(socket),
+      awaits_continue_(head_.is_http_11 && !reader.body_ended() &&
+                       absl::EqualsIgnoreCase(ToAbsl(Header("Expect")), "100-continue")) {}
+
+std::string_view HttpRequest::Header(const char* name) const {
+  for (const auto& [key, value] : head_.headers) {
+    if (absl::EqualsIgnoreCase(key, name)) return value;
   }
+  return "";
+}
+
+std::string HttpRequest::Parameter(const char* name) const {
+  const size_t mark = head_.target.find('?');
+  if (mark == std::string::npos) return "";
+  const absl::string_view query = absl::string_view(head_.target).substr(mark + 1);
+  for (const absl::string_view pair : absl::StrSplit(query, '&')) {
+    const size_t equals = pair.find('=');
+    if (equals != absl::string_view::npos && absl::EqualsIgnoreCase(pair.substr(0, equals), name)) {
+      return PercentDecoded(FromAbsl(pair.substr(equals + 1)), /*plus_is_space=*/true);
+    }
+  }
+  return "";
+}
+
+absl::StatusOr<size_t> HttpRequest::Read(std::span<char> buffer) {
+  // If this fails, so does the read.
+  if (std::exchange(awaits_continue_, false)) socket_.Write("HTTP/1.1 100 Continue\r\n\r\n");
+  return reader_.ReadBody(buffer);
 }
 
 }  // namespace varve

@@ -11,10 +11,11 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-
-struct mg_connection;
+#include "common/http/request_reader.h"
 
 namespace varve {
+
+class ClientSocket;
 
 struct HttpResponse {
   int code = 200;
@@ -24,24 +25,28 @@ struct HttpResponse {
   std::vector<std::pair<std::string, std::string>> headers;
 };
 
+// As it goes on the wire. `close` says that the connection ends after it.
+std::string EncodeResponse(const HttpResponse& response, bool close, bool with_body);
+
 // A request whose head has arrived, and whose body is read on demand. It and the views that it
 // returns are valid until its handler returns. Not thread-safe.
 class HttpRequest {
  public:
-  explicit HttpRequest(mg_connection* connection);
+  // `reader` has just read `head` from `socket`.
+  HttpRequest(RequestHead head, RequestReader& reader, ClientSocket& socket);
   HttpRequest(const HttpRequest&) = delete;
   HttpRequest& operator=(const HttpRequest&) = delete;
 
-  std::string_view method() const;
+  std::string_view method() const { return head_.method; }
   // Decoded, and without the query.
-  std::string_view path() const;
+  std::string_view path() const { return path_; }
   // `name` may be in any case. Empty if there is no such header.
   std::string_view Header(const char* name) const;
   // The first query parameter of that name, decoded. Empty if there is none.
   std::string Parameter(const char* name) const;
 
   // The size that the client declared. A chunked body has none.
-  std::optional<uint64_t> body_size() const { return body_size_; }
+  std::optional<uint64_t> body_size() const { return head_.body_size; }
 
   // Reads the next bytes of the body into `buffer`, which is not empty, and returns how many: 0
   // only after the whole body. Fails with DEADLINE_EXCEEDED if the client stalls or leaves first,
@@ -49,20 +54,11 @@ class HttpRequest {
   absl::StatusOr<size_t> Read(std::span<char> buffer);
 
  private:
-  friend class HttpServer;
-
-  // Sends `response`, and closes the connection after it if told to or if the body is unread.
-  void Reply(const HttpResponse& response, bool close);
-  // Closing a socket that has unread input resets it, and the client may lose the reply.
-  void DiscardBody();
-  bool KeepsAlive() const;
-
-  mg_connection* const connection_;
-  std::optional<uint64_t> body_size_;
-  uint64_t bytes_read_ = 0;
-  bool awaits_continue_ = false;
-  bool body_ended_ = false;
-  bool body_broken_ = false;
+  const RequestHead head_;
+  const std::string path_;
+  RequestReader& reader_;
+  ClientSocket& socket_;
+  bool awaits_continue_;
 };
 
 }  // namespace varve

@@ -2,9 +2,7 @@
 
 #include <netdb.h>
 #include <netinet/in.h>
-#include <unistd.h>
 
-#include <array>
 #include <charconv>
 #include <cstring>
 
@@ -58,23 +56,13 @@ void ListenAddress::set_port(uint16_t port) {
 
 std::string ListenAddress::ToString() const { return fmt::format("{}:{}", host_, port_); }
 
-std::string ListenAddress::ToNumericString() const {
-  std::array<char, NI_MAXHOST> host{};
-  getnameinfo(reinterpret_cast<const sockaddr*>(&socket_address_), socket_address_size_,
-              host.data(), host.size(), nullptr, 0, NI_NUMERICHOST);
-  return is_ipv6() ? fmt::format("[{}]:{}", host.data(), port_)
-                   : fmt::format("{}:{}", host.data(), port_);
-}
-
-bool ListenAddress::Knock() const {
-  const int descriptor = socket(socket_address_.ss_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
-  if (descriptor < 0) return false;
-  const timeval patience{.tv_usec = 100'000};
-  setsockopt(descriptor, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof(patience));
-  const bool connected = connect(descriptor, reinterpret_cast<const sockaddr*>(&socket_address_),
-                                 socket_address_size_) == 0;
-  close(descriptor);
-  return connected;
+bool ListenAddress::IsLoopback() const {
+  if (is_ipv6()) {
+    return IN6_IS_ADDR_LOOPBACK(
+        &reinterpret_cast<const sockaddr_in6*>(&socket_address_)->sin6_addr);
+  }
+  const in_addr host = reinterpret_cast<const sockaddr_in*>(&socket_address_)->sin_addr;
+  return ntohl(host.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
 }
 
 }  // namespace varve

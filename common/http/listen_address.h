@@ -17,15 +17,17 @@ class ListenAddress {
   static absl::StatusOr<ListenAddress> Resolve(std::string_view text);
 
   bool is_ipv6() const { return socket_address_.ss_family == AF_INET6; }
+  // Whether only this machine can connect to it.
+  bool IsLoopback() const;
   void set_port(uint16_t port);
 
   // With the host as it was written.
   std::string ToString() const;
-  // With the host as an IP address.
-  std::string ToNumericString() const;
 
-  // Opens a connection and closes it at once. Returns whether anything was listening.
-  bool Knock() const;
+  const sockaddr* socket_address() const {
+    return reinterpret_cast<const sockaddr*>(&socket_address_);
+  }
+  socklen_t socket_address_size() const { return socket_address_size_; }
 
  private:
   std::string host_;

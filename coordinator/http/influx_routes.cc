@@ -163,7 +163,8 @@ void AddInfluxRoutes(HttpServer& server, Metrics& metrics, MemoryBudget& budget,
   const auto writer = std::make_shared<LineWriter>(metrics, budget, limits, std::move(sink));
   for (const Dialect* dialect : {&kVersion1, &kVersion2}) {
     const RequestMetrics requests(metrics, "http", dialect->method);
-    server.Route("POST", dialect->path, [writer, dialect, requests](HttpRequest& request) {
+    const RouteAccess access{Scope::kWrite, dialect->database};
+    server.Route("POST", dialect->path, access, [writer, dialect, requests](HttpRequest& request) {
       const Duration start = SystemClock().Elapsed();
       const std::optional<Failure> failure = writer->Write(request, *dialect);
       requests.Record(failure ? failure->status : absl::OkStatus(),
@@ -171,7 +172,7 @@ void AddInfluxRoutes(HttpServer& server, Metrics& metrics, MemoryBudget& budget,
       return failure ? ResponseOf(*failure, *dialect) : HttpResponse{.code = 204};
     });
   }
-  server.Route("GET", "/ping", [](HttpRequest&) {
+  server.Route("GET", "/ping", kOpenRoute, [](HttpRequest&) {
     return HttpResponse{.code = 204,
                         .headers = {{"X-Influxdb-Build", "Varve"},
                                     {"X-Influxdb-Version", std::string(kInfluxVersion)}}};

@@ -1,11 +1,16 @@
 #include "protos/rpc/channel.h"
 
 #include "grpcpp/create_channel.h"
+#include "grpcpp/impl/codegen/client_unary_call.h"
+#include "grpcpp/impl/rpc_method.h"
 #include "grpcpp/security/credentials.h"
+#include "grpcpp/support/byte_buffer.h"
 
 namespace varve {
 
-std::shared_ptr<grpc::Channel> OpenChannel(const std::string& address, Duration ping_interval) {
+std::shared_ptr<grpc::Channel> OpenChannel(
+    const std::string& address, const std::shared_ptr<grpc::ChannelCredentials>& credentials,
+    Duration ping_interval) {
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(-1);
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
@@ -21,7 +26,7 @@ std::shared_ptr<grpc::Channel> OpenChannel(const std::string& address, Duration 
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 2000);
   arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   for (const auto& [name, value] : kFlowControl) arguments.SetInt(name, value);
-  return grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments);
+  return grpc::CreateCustomChannel(address, credentials, arguments);
 }
 
 bool AwaitConnection(grpc::Channel& channel, Duration timeout) {
@@ -37,6 +42,25 @@ bool AwaitConnection(grpc::Channel& channel, Duration timeout) {
     }
     if (!channel.WaitForStateChange(state, deadline)) return false;
   }
+}
+
+std::string ConnectionFailure(grpc::Channel& channel, const std::string& failure) {
+  if (channel.GetState(false) != GRPC_CHANNEL_TRANSIENT_FAILURE) return failure;
+  // gRPC gives the reason only to a call, which in this state fails without being sent.
+  grpc::ClientContext context;
+  SetTimeout(context, std::chrono::milliseconds(20));
+  const grpc::Slice empty;
+  grpc::ByteBuffer reply;
+  const std::string reason =
+      grpc::internal::BlockingUnaryCall(
+          &channel, {"/grpc.health.v1.Health/Check", grpc::internal::RpcMethod::NORMAL_RPC},
+          &context, grpc::ByteBuffer(&empty, 1), &reply)
+          .error_message();
+  if (reason.find("Hostname Verification") != std::string::npos) {
+    return failure + ": its TLS certificate is not for that host";
+  }
+  if (reason.find("andshake failed") == std::string::npos) return failure;
+  return failure + ": the TLS handshake failed; check that it uses TLS, with the same CA";
 }
 
 void SetTimeout(grpc::ClientContext& context, Duration timeout) {

@@ -10,6 +10,7 @@
 #include "common/clock.h"
 #include "grpcpp/channel.h"
 #include "grpcpp/client_context.h"
+#include "protos/rpc/credentials.h"
 
 namespace varve {
 
@@ -22,11 +23,15 @@ inline constexpr std::pair<const char*, int> kFlowControl[] = {
 
 // A channel that reconnects quickly, and whose calls fail within seconds if the peer falls silent.
 // It pings no more often than `ping_interval`.
-std::shared_ptr<grpc::Channel> OpenChannel(const std::string& address,
-                                           Duration ping_interval = std::chrono::seconds(1));
+std::shared_ptr<grpc::Channel> OpenChannel(
+    const std::string& address, const std::shared_ptr<grpc::ChannelCredentials>& credentials,
+    Duration ping_interval = std::chrono::seconds(1));
 
 // Whether the channel is connected, or becomes so at its current attempt and within `timeout`.
 bool AwaitConnection(grpc::Channel& channel, Duration timeout);
+
+// `failure`, and the reason if the channel's last attempt failed in the TLS handshake.
+std::string ConnectionFailure(grpc::Channel& channel, const std::string& failure);
 
 void SetTimeout(grpc::ClientContext& context, Duration timeout);
 

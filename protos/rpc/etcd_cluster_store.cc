@@ -179,8 +179,8 @@ class EtcdClusterStore final : public ClusterStore {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<ClusterStore>> NewEtcdClusterStore(
-    const std::vector<std::string>& endpoints, std::string key_prefix) {
-  VARVE_ASSIGN_OR_RETURN(std::shared_ptr<EtcdMembers> members, EtcdMembers::Create(endpoints));
+    const std::vector<std::string>& endpoints, std::string key_prefix, const Certificates* tls) {
+  VARVE_ASSIGN_OR_RETURN(std::shared_ptr<EtcdMembers> members, EtcdMembers::Create(endpoints, tls));
   return std::make_unique<EtcdClusterStore>(std::move(members), std::move(key_prefix));
 }
 

@@ -42,20 +42,17 @@ bool IsPort(std::string_view text) {
 }
 
 absl::StatusOr<std::string> AddressOf(std::string_view endpoint) {
-  constexpr std::string_view kScheme = "http://";
-  if (endpoint.starts_with("https://")) {
-    return absl::InvalidArgumentError(
-        fmt::format("etcd endpoint {} needs TLS, which is not supported; use an http:// one",
-                    Quoted(endpoint)));
-  }
   std::string_view address = endpoint;
-  if (address.starts_with(kScheme)) address.remove_prefix(kScheme.size());
+  if (address.starts_with("http://") || address.starts_with("https://")) {
+    address.remove_prefix(address.find("//") + 2);
+  }
   if (address.ends_with('/')) address.remove_suffix(1);
   const size_t colon = address.rfind(':');
   if (colon == std::string_view::npos || !IsHost(address.substr(0, colon)) ||
       !IsPort(address.substr(colon + 1))) {
     return absl::InvalidArgumentError(
-        fmt::format("etcd endpoint {} is not host:port or http://host:port", Quoted(endpoint)));
+        fmt::format("etcd endpoint {} is not host:port, with or without http:// or https://",
+                    Quoted(endpoint)));
   }
   return std::string(address);
 }
@@ -64,7 +61,7 @@ grpc::Status Connect(grpc::Channel& channel, Duration timeout, const std::stop_t
   const Time::time_point deadline = Time::now() + timeout;
   while (!AwaitConnection(channel, kStopCheckInterval)) {
     if (channel.GetState(false) == GRPC_CHANNEL_TRANSIENT_FAILURE) {
-      return {grpc::StatusCode::UNAVAILABLE, "cannot connect"};
+      return {grpc::StatusCode::UNAVAILABLE, ConnectionFailure(channel, "cannot connect")};
     }
     if (stop.stop_requested() || Time::now() >= deadline) {
       return {grpc::StatusCode::DEADLINE_EXCEEDED, ""};
@@ -120,13 +117,20 @@ void Pause(Duration duration, const std::stop_token& stop) {
 }  // namespace
 
 absl::StatusOr<std::shared_ptr<EtcdMembers>> EtcdMembers::Create(
-    const std::vector<std::string>& endpoints) {
+    const std::vector<std::string>& endpoints, const Certificates* tls) {
   if (endpoints.empty()) return absl::InvalidArgumentError("no etcd endpoint was given");
+  const auto encrypted = DialCredentials(tls);
   std::vector<Member> members;
   for (const std::string& endpoint : endpoints) {
     VARVE_ASSIGN_OR_RETURN(const std::string address, AddressOf(endpoint));
+    const bool is_https = endpoint.starts_with("https://");
+    if (is_https && tls == nullptr) {
+      return absl::InvalidArgumentError(
+          fmt::format("etcd endpoint {} needs TLS settings", Quoted(endpoint)));
+    }
+    const auto credentials = is_https ? encrypted : DialCredentials(nullptr);
     // Without a scheme, gRPC would take some host names for one.
-    members.push_back({address, OpenChannel("dns:///" + address, kPingInterval)});
+    members.push_back({address, OpenChannel("dns:///" + address, credentials, kPingInterval)});
   }
   return std::shared_ptr<EtcdMembers>(new EtcdMembers(std::move(members)));
 }

@@ -36,9 +36,9 @@ class EtcdMembers {
   using Attempt =
       std::function<grpc::Status(const std::shared_ptr<grpc::Channel>&, grpc::ClientContext&)>;
 
-  // Each endpoint is `host:port` or `http://host:port`.
+  // The arguments are those of NewEtcdClusterStore().
   static absl::StatusOr<std::shared_ptr<EtcdMembers>> Create(
-      const std::vector<std::string>& endpoints);
+      const std::vector<std::string>& endpoints, const Certificates* tls);
 
   // Tries one member after another, for a few seconds at most, and not once none can be connected
   // to or a stop is requested. Any failure that may pass, or leaves the outcome open, is

@@ -145,8 +145,8 @@ class GrpcUnpackedBackup final : public UnpackedBackup {
 
 class GrpcNode final : public NodeApi {
  public:
-  explicit GrpcNode(const std::string& address)
-      : address_(address), channel_(OpenChannel(address)), stub_(channel_) {}
+  GrpcNode(const std::string& address, const std::shared_ptr<grpc::ChannelCredentials>& credentials)
+      : address_(address), channel_(OpenChannel(address, credentials)), stub_(channel_) {}
 
   std::unique_ptr<PendingWrite> StartWrite(const NodeWrite& write, Duration timeout) override {
     // Only before the call is made can a missing connection prove that nothing was written.
@@ -239,7 +239,7 @@ class GrpcNode final : public NodeApi {
 
  private:
   absl::Status Unreachable() const {
-    return absl::UnavailableError(fmt::format("cannot connect to {}", address_));
+    return absl::UnavailableError(ConnectionFailure(*channel_, "cannot connect to " + address_));
   }
 
   const std::string address_;
@@ -249,20 +249,23 @@ class GrpcNode final : public NodeApi {
 
 class GrpcNodeTransport final : public NodeTransport {
  public:
+  explicit GrpcNodeTransport(const Certificates* tls) : credentials_(DialCredentials(tls)) {}
+
   NodeApi& Connect(const std::string& address) override {
     const std::lock_guard lock(mutex_);
-    return nodes_.try_emplace(address, address).first->second;
+    return nodes_.try_emplace(address, address, credentials_).first->second;
   }
 
  private:
+  const std::shared_ptr<grpc::ChannelCredentials> credentials_;
   std::mutex mutex_;
   std::map<std::string, GrpcNode> nodes_;
 };
 
 }  // namespace
 
-std::unique_ptr<NodeTransport> NewGrpcNodeTransport() {
-  return std::make_unique<GrpcNodeTransport>();
+std::unique_ptr<NodeTransport> NewGrpcNodeTransport(const Certificates* tls) {
+  return std::make_unique<GrpcNodeTransport>(tls);
 }
 
 }  // namespace varve

@@ -6,7 +6,9 @@
 
 namespace varve {
 
-// Reaches nodes over gRPC, with one connection to each.
-std::unique_ptr<NodeTransport> NewGrpcNodeTransport();
+class Certificates;
+
+// Reaches nodes over gRPC, with one connection to each. `tls` is as for DialCredentials().
+std::unique_ptr<NodeTransport> NewGrpcNodeTransport(const Certificates* tls = nullptr);
 
 }  // namespace varve

@@ -22,8 +22,9 @@ constexpr Duration kConnectWait = std::chrono::milliseconds(100);
 // The stream to one node, with a thread that writes to it. Thread-safe.
 class Link {
  public:
-  Link(const std::string& address, MemoryBudget& budget)
-      : channel_(OpenChannel(address)),
+  Link(const std::string& address, const std::shared_ptr<grpc::ChannelCredentials>& credentials,
+       MemoryBudget& budget)
+      : channel_(OpenChannel(address, credentials)),
         stub_(channel_),
         queue_memory_(budget),
         thread_([this] { Run(); }) {}
@@ -114,11 +115,13 @@ class Link {
 
 class GrpcPeerTransport final : public PeerTransport {
  public:
-  explicit GrpcPeerTransport(MemoryBudget& budget) : budget_(budget) {}
+  GrpcPeerTransport(MemoryBudget& budget, const Certificates* tls)
+      : budget_(budget), credentials_(DialCredentials(tls)) {}
 
   void Send(const std::string& address, std::vector<PeerMessage> messages) override {
     const std::lock_guard lock(mutex_);
-    links_.try_emplace(address, address, budget_).first->second.Send(std::move(messages));
+    links_.try_emplace(address, address, credentials_, budget_)
+        .first->second.Send(std::move(messages));
   }
 
   void Retain(const std::set<std::string>& addresses) override {
@@ -137,7 +140,7 @@ class GrpcPeerTransport final : public PeerTransport {
     ToProto(request, encoded);
     grpc::ClientContext context;
     // A connection of its own, so that it does not hold up the stream of records.
-    node_v1::Node::Stub stub(OpenChannel(address));
+    node_v1::Node::Stub stub(OpenChannel(address, credentials_));
     const auto reader = stub.FetchSnapshot(&context, encoded);
     const std::jthread canceller([&](const std::stop_token& finished) {
       while (!finished.stop_requested() && !cancelled)
@@ -155,14 +158,15 @@ class GrpcPeerTransport final : public PeerTransport {
 
  private:
   MemoryBudget& budget_;
+  const std::shared_ptr<grpc::ChannelCredentials> credentials_;
   std::mutex mutex_;
   std::map<std::string, Link> links_;
 };
 
 }  // namespace
 
-std::unique_ptr<PeerTransport> NewGrpcPeerTransport(MemoryBudget& budget) {
-  return std::make_unique<GrpcPeerTransport>(budget);
+std::unique_ptr<PeerTransport> NewGrpcPeerTransport(MemoryBudget& budget, const Certificates* tls) {
+  return std::make_unique<GrpcPeerTransport>(budget, tls);
 }
 
 }  // namespace varve

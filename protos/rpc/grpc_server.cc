@@ -1,11 +1,13 @@
 #include "protos/rpc/grpc_server.h"
 
+#include <unistd.h>
+
 #include <algorithm>
 #include <climits>
 #include <mutex>
 #include <thread>
 
-#include "common/http/listen_address.h"
+#include "common/http/listener.h"
 #include "common/log.h"
 #include "common/status.h"
 #include "grpc/grpc.h"
@@ -18,6 +20,8 @@
 #include "grpcpp/server_builder.h"
 #include "grpcpp/support/server_interceptor.h"
 #include "protos/rpc/channel.h"
+#include "protos/rpc/connection_limit.h"
+#include "protos/rpc/credentials.h"
 
 namespace varve {
 namespace {
@@ -28,7 +32,7 @@ constexpr int kMinPingIntervalMs = 200;
 void SetUpGrpc() {
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
-  // What it calls errors, such as a taken port, reach the user as our own.
+  // What it calls errors include every client's failed handshake.
   gpr_set_log_function(
       [](gpr_log_func_args* args) { Log(LogLevel::kDebug, "gRPC: {}", args->message); });
 }
@@ -59,9 +63,39 @@ class CallCounter final : public grpc::experimental::ServerInterceptorFactoryInt
   std::atomic<int>& calls_;
 };
 
+int GrpcInt(uint64_t value) { return static_cast<int>(std::min<uint64_t>(value, INT_MAX)); }
+
+int GrpcMilliseconds(Duration duration) {
+  return GrpcInt(std::chrono::ceil<std::chrono::milliseconds>(duration).count());
+}
+
+void Configure(const GrpcOptions& options, grpc::ServerBuilder& builder) {
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS,
+                             kMinPingIntervalMs);
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
+  builder.AddChannelArgument(GRPC_ARG_MAX_CONCURRENT_STREAMS, GrpcInt(options.max_streams));
+  builder.AddChannelArgument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS,
+                             GrpcMilliseconds(options.handshake_timeout));
+  builder.AddChannelArgument(GRPC_ARG_MAX_CONNECTION_IDLE_MS,
+                             GrpcMilliseconds(options.idle_timeout));
+  builder.SetMaxReceiveMessageSize(GrpcInt(options.max_message_bytes));
+  for (const auto& [name, value] : kFlowControl) builder.AddChannelArgument(name, value);
+  grpc::ResourceQuota quota;
+  // One thread always polls.
+  quota.SetMaxThreads(GrpcInt(options.max_calls + 1));
+  if (options.max_buffered_bytes) quota.Resize(*options.max_buffered_bytes);
+  builder.SetResourceQuota(quota);
+  // With the default of 2, a thread is made and ended for nearly every concurrent call.
+  builder.SetSyncServerOption(grpc::ServerBuilder::MAX_POLLERS, 16);
+}
+
 }  // namespace
 
+GrpcServer::GrpcServer(const GrpcOptions& options)
+    : connections_(std::make_unique<ConnectionLimit>(options.max_connections, options.metrics)) {}
+
 GrpcServer::~GrpcServer() {
+  listener_.reset();
   if (server_ == nullptr) return;
   // Shutdown() also waits for clients to answer its goodbye, which an idle one never does.
   const std::jthread closer([this](const std::stop_token& finished) {
@@ -76,41 +110,40 @@ GrpcServer::~GrpcServer() {
 
 absl::StatusOr<std::unique_ptr<GrpcServer>> GrpcServer::Listen(
     const std::string& address, const std::vector<grpc::Service*>& services,
-    uint64_t max_message_bytes, std::optional<uint64_t> max_buffered_bytes) {
+    const GrpcOptions& options) {
   static std::once_flag set_up;
   std::call_once(set_up, SetUpGrpc);
-  VARVE_ASSIGN_OR_RETURN(ListenAddress resolved, ListenAddress::Resolve(address));
+  const std::string context = fmt::format("cannot listen for gRPC on {}", Quoted(address));
+  auto listener = Listener::Bind(address);
+  if (!listener.ok()) return Annotate(listener.status(), context);
+  std::unique_ptr<GrpcServer> server(new GrpcServer(options));
+  server->listener_ = *std::move(listener);
+  server->address_ = server->listener_->address();
 
   grpc::ServerBuilder builder;
-  int port = 0;
-  builder.AddListeningPort(resolved.ToNumericString(), grpc::InsecureServerCredentials(), &port);
-  // Otherwise a second server on the same port would start, and take some of the connections.
-  builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
-  builder.AddChannelArgument(GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS,
-                             kMinPingIntervalMs);
-  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
-  builder.SetMaxReceiveMessageSize(
-      static_cast<int>(std::min<uint64_t>(max_message_bytes, INT_MAX)));
-  for (const auto& [name, value] : kFlowControl) builder.AddChannelArgument(name, value);
-  if (max_buffered_bytes)
-    builder.SetResourceQuota(grpc::ResourceQuota().Resize(*max_buffered_bytes));
-  // With the default of 2, a thread is made and ended for nearly every concurrent call.
-  builder.SetSyncServerOption(grpc::ServerBuilder::MAX_POLLERS, 16);
+  Configure(options, builder);
   for (grpc::Service* service : services) builder.RegisterService(service);
-
-  std::unique_ptr<GrpcServer> server(new GrpcServer);
   std::vector<std::unique_ptr<grpc::experimental::ServerInterceptorFactoryInterface>> interceptors;
   interceptors.push_back(std::make_unique<CallCounter>(server->calls_));
   builder.experimental().SetInterceptorCreators(std::move(interceptors));
+  const std::shared_ptr<grpc::experimental::ExternalConnectionAcceptor> acceptor =
+      builder.experimental().AddExternalConnectionAcceptor(
+          grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD,
+          ListenCredentials(options.tls));
   server->server_ = builder.BuildAndStart();
-  if (server->server_ == nullptr || port == 0) {
-    return absl::FailedPreconditionError(
-        fmt::format("cannot listen for gRPC on {}: {}; choose another --listen", address,
-                    resolved.Knock() ? "the port is in use"
-                                     : "the address is not this machine's, or not allowed"));
+  if (server->server_ == nullptr) {
+    return absl::InternalError(context + ": gRPC did not start; --log-level debug shows why");
   }
-  resolved.set_port(static_cast<uint16_t>(port));
-  server->address_ = resolved.ToString();
+  server->listener_->Start([acceptor, &connections = *server->connections_,
+                            listening = server->listener_->descriptor()](int descriptor) {
+    if (connections.Admit(descriptor)) {
+      grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters connection{
+          .listener_fd = listening, .fd = descriptor};
+      acceptor->HandleNewConnection(&connection);
+    } else {
+      close(descriptor);
+    }
+  });
   return server;
 }
 

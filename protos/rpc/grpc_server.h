@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -8,6 +9,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "common/metrics.h"
 
 namespace grpc {
 class Server;
@@ -16,15 +18,38 @@ class Service;
 
 namespace varve {
 
+class Certificates;
+class ConnectionLimit;
+class Listener;
+
+// What these point to must outlive the server.
+struct GrpcOptions {
+  uint64_t max_message_bytes = UINT64_MAX;
+  // While gRPC holds more than this of messages, it ends calls of its own choice with
+  // RESOURCE_EXHAUSTED.
+  std::optional<uint64_t> max_buffered_bytes;
+  // A further one is closed at once.
+  uint64_t max_connections = 4096;
+  // Calls at once on one connection. The client holds further ones back.
+  uint64_t max_streams = 1024;
+  // Calls at once on all connections, each on a thread. A further one gets RESOURCE_EXHAUSTED.
+  uint64_t max_calls = 4096;
+  // For the handshakes of TLS and HTTP/2 together.
+  Duration handshake_timeout = std::chrono::minutes(1);
+  // How long a connection is kept open without a call.
+  Duration idle_timeout = std::chrono::minutes(10);
+  // As for ListenCredentials().
+  const Certificates* tls = nullptr;
+  Metrics* metrics = nullptr;
+};
+
 // Serves gRPC services, with health checking and reflection.
 class GrpcServer {
  public:
   // `address` is "host:port"; port 0 picks a free one. The services must outlive the server.
-  // While gRPC holds more than `max_buffered_bytes` of messages, it ends calls of its own choice
-  // with RESOURCE_EXHAUSTED.
   static absl::StatusOr<std::unique_ptr<GrpcServer>> Listen(
       const std::string& address, const std::vector<grpc::Service*>& services,
-      uint64_t max_message_bytes, std::optional<uint64_t> max_buffered_bytes = std::nullopt);
+      const GrpcOptions& options);
 
   // Refuses new calls, gives those in flight some seconds to finish, and cancels the rest.
   ~GrpcServer();
@@ -36,11 +61,13 @@ class GrpcServer {
   void SetServing(bool serving);
 
  private:
-  GrpcServer() = default;
+  explicit GrpcServer(const GrpcOptions& options);
 
   std::atomic<int> calls_ = 0;
   std::unique_ptr<grpc::Server> server_;
   std::string address_;
+  const std::unique_ptr<ConnectionLimit> connections_;
+  std::unique_ptr<Listener> listener_;
 };
 
 }  // namespace varve

@@ -68,7 +68,7 @@ class Testbed:
         for member in self.etcd.members:
             member.wrapper = self._entrance(member.name)
         for _ in range(2):
-            self._preload(self.cluster.add_coordinator("--shards", str(SHARDS)))
+            self._preload(self.cluster.add_coordinator("--insecure", "--shards", str(SHARDS)))
         for _ in range(REPLICAS + 1):
             self.add_node()
         self.clients = [Client(coordinator.address) for coordinator in self.coordinators]
@@ -78,7 +78,7 @@ class Testbed:
         return [*self.nodes, *self.coordinators]
 
     def add_node(self) -> Node:
-        node = self.cluster.add_node(*NODE_FLAGS)
+        node = self.cluster.add_node("--insecure", *NODE_FLAGS)
         disk = Disk(node.data_dir, self.cluster.root / "images" / node.name)
         self.disks[node.name] = disk
         self._preload(node, f"CHAOS_IMAGE={disk.image_dir}")

@@ -92,11 +92,17 @@ def load(cluster: Cluster) -> Load:
 
 
 @pytest.fixture(scope="module")
-def shared_cluster(
+def new_shared_cluster(
     request: pytest.FixtureRequest, varve: Path, tmp_path_factory: pytest.TempPathFactory
-) -> Cluster:
+) -> Callable[..., Cluster]:
+    """Like `new_cluster`, for one that lasts for all the tests of a file."""
+    return _clusters(request, varve, tmp_path_factory.mktemp("shared"))
+
+
+@pytest.fixture(scope="module")
+def shared_cluster(new_shared_cluster: Callable[..., Cluster]) -> Cluster:
     """Like `cluster`, for the tests of a file that stop nothing."""
-    cluster = _clusters(request, varve, tmp_path_factory.mktemp("shared"))(coordinators=2)
+    cluster = new_shared_cluster(coordinators=2)
     cluster.start()
     return cluster
 

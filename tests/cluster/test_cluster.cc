@@ -23,7 +23,8 @@ namespace {
 constexpr uint64_t kMemoryLimit = uint64_t{256} << 20;
 
 absl::StatusOr<std::unique_ptr<GrpcServer>> Listen(grpc::Service& service) {
-  return GrpcServer::Listen("127.0.0.1:0", {&service}, MaxMessageBytes(Limits()));
+  return GrpcServer::Listen("127.0.0.1:0", {&service},
+                            {.max_message_bytes = MaxMessageBytes(Limits())});
 }
 
 // Polls until `check` succeeds, and gives its last failure if that takes absurdly long.

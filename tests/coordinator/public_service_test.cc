@@ -35,9 +35,10 @@ class PublicServiceTest : public testing::Test {
   void Serve(Duration stall_limit) {
     ASSERT_TRUE(PollUntil([&] { return coordinator_.Ready().ok(); }));
     server_ = nullptr;
-    service_ = NewPublicService(coordinator_, stall_limit);
-    ASSERT_OK_AND_ASSIGN(server_, GrpcServer::Listen("127.0.0.1:0", {service_.get()}, 1 << 26));
-    stub_ = v1::Varve::NewStub(OpenChannel(server_->address()));
+    service_ = NewPublicService(coordinator_, {.stall_limit = stall_limit});
+    ASSERT_OK_AND_ASSIGN(server_, GrpcServer::Listen("127.0.0.1:0", {service_.get()},
+                                                     {.max_message_bytes = 1 << 26}));
+    stub_ = v1::Varve::NewStub(OpenChannel(server_->address(), DialCredentials(nullptr)));
   }
 
   absl::Status Write(const v1::WriteRequest& request) {

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import ssl
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -25,11 +26,14 @@ class VarveProcess(Daemon):
 
     def __init__(self, cluster: "Cluster", name: str, arguments: Sequence[str]) -> None:
         super().__init__(name, cluster.root / "logs")
+        self.cluster = cluster
         self.executable = cluster.executable
         self.arguments = list(arguments)
         self.etcd_urls = cluster.etcd.urls
         self.address = cluster.ports.reserve(name)
         self.http_address = cluster.ports.reserve(name)
+        # For its HTTP port, if that uses TLS.
+        self.tls: ssl.SSLContext | None = None
 
     def launch(self, *flags: str) -> None:
         """Starts it, with more flags for this run, and does not wait."""
@@ -50,14 +54,14 @@ class VarveProcess(Daemon):
         self.wait_until(lambda: "ready: gRPC on" in self.log(), "listens")
 
     def is_ready(self) -> bool:
-        return web.is_ok(self.http_address, "/readyz")
+        return web.is_ok(self.http_address, "/readyz", self.tls)
 
     def await_ready(self) -> None:
         self.wait_until(self.is_ready, "is ready")
 
     def metric(self, name: str) -> float:
         """The sum of the metric's series."""
-        text = web.request(self.http_address, "/metrics").text
+        text = web.request(self.http_address, "/metrics", tls=self.tls).text
         values = re.findall(rf"^{name}(?:{{.*}})? (\S+)$", text, re.MULTILINE)
         assert values, f"{self.name} has no metric {name}"
         return sum(map(float, values))
@@ -77,7 +81,8 @@ class Node(VarveProcess):
 class Coordinator(VarveProcess):
     def run(self, *arguments: str | Path, status: int | None = 0) -> Result:
         """Runs a client command against this coordinator, and checks its exit status."""
-        return run(self.executable, *arguments, env={"VARVE_SERVER": self.address}, status=status)
+        env = {"VARVE_SERVER": self.address, **self.cluster.client_env}
+        return run(self.executable, *arguments, env=env, status=status)
 
     def query(self, *arguments: str) -> list[list[str]]:
         """The rows of `varve query`, without the header and with times in nanoseconds."""
@@ -85,7 +90,7 @@ class Coordinator(VarveProcess):
 
     def post(self, lines: str) -> Response:
         """Sends line protocol, once."""
-        return web.request(self.http_address, "/write", lines)
+        return web.request(self.http_address, "/write", lines, tls=self.tls)
 
     def write(self, lines: str) -> None:
         """Like post(), and checks that it was acknowledged."""
@@ -105,6 +110,8 @@ class Cluster:
         self.etcd = Etcd(root, self.ports, etcd_members)
         self.nodes: list[Node] = []
         self.coordinators: list[Coordinator] = []
+        # For client commands.
+        self.client_env: dict[str, str] = {}
         self._last_status = ""
 
     @property

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from support import web
+from support.certificates import Authority
 from support.daemon import Daemon, Ports, kill
 
 
@@ -17,6 +18,8 @@ class EtcdMember(Daemon):
         self.address = ports.reserve(name)
         self.url = f"http://{self.address}"
         self.peer_url = f"http://{ports.reserve(name)}"
+        self.client_urls = self.url
+        self.tls_flags: list[str] = []
 
     def call(self, path: str, **message: str) -> dict[str, Any]:
         """Calls etcd's API in its JSON form."""
@@ -31,6 +34,22 @@ class Etcd:
     def __init__(self, root: Path, ports: Ports, members: int) -> None:
         self.members = [EtcdMember(f"etcd-{i + 1}", root, ports) for i in range(members)]
         self.urls = ",".join(member.url for member in self.members)
+
+    def demand_tls(self, authority: Authority, ports: Ports) -> None:
+        """Moves `urls` to ports with mutual TLS. The plain ones stay, for the tests' own calls."""
+        urls = [f"https://{ports.reserve(member.name)}" for member in self.members]
+        self.urls = ",".join(urls)
+        for member, url in zip(self.members, urls, strict=True):
+            identity = authority.issue(member.name)
+            # The authority's own file may be replaced.
+            ca = shutil.copy(authority.cert, identity.cert.with_suffix(".ca"))
+            member.client_urls += f",{url}"
+            member.tls_flags = [
+                f"--cert-file={identity.cert}",
+                f"--key-file={identity.key}",
+                f"--trusted-ca-file={ca}",
+                "--client-cert-auth",
+            ]
 
     def launch(self) -> None:
         """Starts the members that are not running, and does not wait."""
@@ -75,11 +94,12 @@ class Etcd:
             os.environ.get("VARVE_ETCD", "etcd"),
             f"--name={member.name}",
             f"--data-dir={member.data_dir}",
-            f"--listen-client-urls={member.url}",
+            f"--listen-client-urls={member.client_urls}",
             f"--advertise-client-urls={member.url}",
             f"--listen-peer-urls={member.peer_url}",
             f"--initial-advertise-peer-urls={member.peer_url}",
             f"--initial-cluster={peers}",
             "--logger=zap",
             "--log-level=warn",
+            *member.tls_flags,
         ]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from support.command import TIMEOUT_SECONDS, Result, environment, run
 
-READY = re.compile(r"ready: gRPC on (\S+), HTTP on (\S+)$")
+READY = re.compile(r"ready: gRPC on (\S+), HTTP on (\S+:\d+)")
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,25 @@
 """Single HTTP requests."""
 
 import http.client
+import ssl
 
 from support.daemon import PATIENCE_SECONDS
 from support.server import Response
 
 
 def request(
-    address: str, path: str, body: str | None = None, timeout: float = PATIENCE_SECONDS
+    address: str,
+    path: str,
+    body: str | None = None,
+    timeout: float = PATIENCE_SECONDS,
+    tls: ssl.SSLContext | None = None,
 ) -> Response:
     """A GET, or a POST if there is a body. Raises OSError if there is no whole reply."""
-    connection = http.client.HTTPConnection(address, timeout=timeout)
+    connection = (
+        http.client.HTTPSConnection(address, timeout=timeout, context=tls)
+        if tls
+        else http.client.HTTPConnection(address, timeout=timeout)
+    )
     try:
         if body is None:
             connection.request("GET", path)
@@ -25,9 +34,9 @@ def request(
         connection.close()
 
 
-def is_ok(address: str, path: str) -> bool:
+def is_ok(address: str, path: str, tls: ssl.SSLContext | None = None) -> bool:
     """Whether a GET is soon answered with 200."""
     try:
-        return request(address, path, timeout=2).status == 200
+        return request(address, path, timeout=2, tls=tls).status == 200
     except OSError:
         return False

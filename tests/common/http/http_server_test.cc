@@ -34,8 +34,8 @@ class HttpServerTest : public testing::Test {
   void Start(const HttpOptions& options) {
     ASSERT_OK_AND_ASSIGN(server_, HttpServer::Listen("127.0.0.1:0", options));
     address_ = server_->address();
-    server_->Route("POST", "/echo", Echo);
-    server_->Route("GET", "/name", [](HttpRequest& request) {
+    server_->Route("POST", "/echo", kOpenRoute, Echo);
+    server_->Route("GET", "/name", kOpenRoute, [](HttpRequest& request) {
       return HttpResponse{.body = request.Parameter("name")};
     });
   }
@@ -119,17 +119,29 @@ TEST_F(HttpServerTest, ABodyCutAtAnyByteIsNotTakenAsWhole) {
 }
 
 TEST_F(HttpServerTest, GivesUpOnAStalledClient) {
-  Start({.threads = 2, .stall_timeout = std::chrono::milliseconds(500)});
+  Start({.max_connections = 2, .stall_timeout = std::chrono::milliseconds(500)});
   HttpConnection client(address_);
   client.Send("POST /echo HTTP/1.1\r\nContent-Length: 9\r\n\r\nhalf");
   EXPECT_EQ(client.Receive().body, "the body stopped after 4 of 9 bytes");
   EXPECT_EQ(client.Receive().code, 0);
 }
 
+TEST_F(HttpServerTest, GivesUpOnAClientThatTrickles) {
+  Start({.stall_timeout = std::chrono::milliseconds(200)});
+  HttpConnection client(address_);
+  client.Send("POST /echo HTTP/1.1\r\nContent-Length: 60000\r\n\r\n");
+  const std::jthread trickle([&](const std::stop_token& stop) {
+    while (!stop.stop_requested() && client.Send("x")) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
+  });
+  EXPECT_EQ(client.Receive().code, 408);
+}
+
 TEST_F(HttpServerTest, RunsAHundredHandlersAtOnce) {
   constexpr int kClients = 100;
   const auto all_arrived = std::make_shared<std::latch>(kClients);
-  server_->Route("GET", "/meet", [all_arrived](HttpRequest&) {
+  server_->Route("GET", "/meet", kOpenRoute, [all_arrived](HttpRequest&) {
     all_arrived->arrive_and_wait();
     return HttpResponse{.code = 204};
   });
@@ -137,15 +149,6 @@ TEST_F(HttpServerTest, RunsAHundredHandlersAtOnce) {
   for (int i = 0; i < kClients; ++i)
     clients.emplace_back(address_).Send("GET /meet HTTP/1.1\r\n\r\n");
   for (HttpConnection& client : clients) EXPECT_EQ(client.Receive().code, 204);
-}
-
-TEST_F(HttpServerTest, AHandlerHasAStackOfTheUsualSize) {
-  server_->Route("GET", "/deep", [](HttpRequest&) {
-    std::array<char, 500'000> local;
-    local.fill('x');
-    return HttpResponse{.body = {local.data(), local.size()}};
-  });
-  EXPECT_EQ(HttpConnection(address_).Request("GET", "/deep").body.size(), 500'000);
 }
 
 TEST_F(HttpServerTest, ARequestInFlightFinishesWhileTheServerStops) {
@@ -165,10 +168,6 @@ TEST_F(HttpServerTest, ExplainsWhyItCannotListen) {
   for (const char* address :
        {"", "7451", ":0", "127.0.0.1", "127.0.0.1:", "127.0.0.1:65536", "127.0.0.1:0s", "::1:0"}) {
     EXPECT_FAILS(HttpServer::Listen(address), kInvalidArgument, "host:port") << address;
-  }
-  const auto ipv6 = HttpServer::Listen("[::1]:0");
-  if (!ipv6.ok()) {
-    EXPECT_FAILS(ipv6, kUnimplemented, "built without IPv6");
   }
 }
 

@@ -145,7 +145,7 @@ class InfluxRoutesTest : public testing::Test {
   };
 
   void SetUp() override {
-    ASSERT_OK_AND_ASSIGN(server_, HttpServer::Listen("127.0.0.1:0", {.threads = 4}));
+    ASSERT_OK_AND_ASSIGN(server_, HttpServer::Listen("127.0.0.1:0", {.max_connections = 4}));
     AddInfluxRoutes(*server_, metrics_, budget_, {.request_bytes = 2 * kMiB},
                     std::bind_front(&InfluxRoutesTest::Sink, this));
   }

@@ -1,0 +1,43 @@
+#include "common/http/route_access.h"
+
+#include "common/limits.h"
+#include "common/security/token_file.h"
+#include "common/status.h"
+#include "common/write_outcome.h"
+#include "nlohmann/json.hpp"
+
+namespace varve {
+namespace {
+
+absl::Status CheckRouteAccess(const HttpRequest& request, const RouteAccess& access,
+                              const TokenFile& tokens) {
+  if (!access.scope) return absl::OkStatus();
+  std::string token = TokenOfAuthorization(request.Header("Authorization"));
+  if (token.empty()) token = request.Parameter("p");
+  VARVE_ASSIGN_OR_RETURN(const auto grant, tokens.Authenticate(token));
+  if (access.database_parameter == nullptr) return grant->CheckCluster(*access.scope);
+  const std::string database = request.Parameter(access.database_parameter);
+  return grant->CheckDatabase(*access.scope, database.empty() ? kDefaultDatabase : database);
+}
+
+}  // namespace
+
+std::optional<HttpResponse> RefusalOf(const HttpRequest& request, const RouteAccess& access,
+                                      const TokenFile& tokens) {
+  const absl::Status status = CheckRouteAccess(request, access, tokens);
+  if (status.ok()) return std::nullopt;
+  const bool anonymous = absl::IsUnauthenticated(status);
+  // Clients of InfluxDB 1 read the first member, and those of InfluxDB 2 the others.
+  const nlohmann::json json = {{"error", MessageOf(status)},
+                               {"code", anonymous ? "unauthorized" : "forbidden"},
+                               {"message", MessageOf(status)}};
+  HttpResponse response{
+      .code = anonymous ? 401 : 403,
+      .content_type = "application/json",
+      .body = json.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace) + "\n"};
+  response.headers.emplace_back(kWriteOutcomeKey, OutcomeName(WriteOutcome::kNotWritten));
+  if (anonymous) response.headers.emplace_back("WWW-Authenticate", R"(Basic realm="Varve")");
+  return response;
+}
+
+}  // namespace varve

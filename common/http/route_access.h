@@ -1,0 +1,26 @@
+#pragma once
+
+#include <optional>
+
+#include "common/http/http_request.h"
+#include "common/security/grant.h"
+
+namespace varve {
+
+class TokenFile;
+
+// Who may use a route of a server that has tokens.
+struct RouteAccess {
+  // Without one, no token is needed.
+  std::optional<Scope> scope = Scope::kAdmin;
+  // The query parameter that names the database. Without one, the token must be cluster-wide.
+  const char* database_parameter = nullptr;
+};
+inline constexpr RouteAccess kOpenRoute = {.scope = std::nullopt};
+
+// The 401 or 403 for a request that lacks `access`. The token is that of the Authorization header,
+// or else InfluxDB's password parameter `p`.
+std::optional<HttpResponse> RefusalOf(const HttpRequest& request, const RouteAccess& access,
+                                      const TokenFile& tokens);
+
+}  // namespace varve

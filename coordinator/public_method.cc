@@ -1,0 +1,39 @@
+#include "coordinator/public_method.h"
+
+#include "common/write_outcome.h"
+
+namespace varve {
+
+absl::StatusOr<std::shared_ptr<const Grant>> PublicMethod::Admit(
+    const grpc::ServerContext& context) const {
+  static const auto kEverything = std::make_shared<const Grant>(Grant({Scope::kAdmin}, {}));
+  if (tokens_ == nullptr) return kEverything;
+  std::string token;
+  const auto& metadata = context.client_metadata();
+  if (const auto found = metadata.find("authorization"); found != metadata.end()) {
+    token = TokenOfAuthorization({found->second.data(), found->second.size()});
+  }
+  VARVE_ASSIGN_OR_RETURN(auto grant, tokens_->Authenticate(token));
+  VARVE_RETURN_IF_ERROR(grant->CheckScope(scope_));
+  return grant;
+}
+
+absl::Status PublicMethod::CheckDatabase(const grpc::ServerContext& context,
+                                         const std::string& database) const {
+  VARVE_ASSIGN_OR_RETURN(const auto grant, Admit(context));
+  return grant->CheckDatabase(scope_, DatabaseOrDefault(database));
+}
+
+grpc::Status PublicMethod::Refuse(grpc::ServerContext& context, const absl::Status& reason) const {
+  return method_.Run([&] { return Told(context, NotWritten(reason)); });
+}
+
+absl::Status Told(grpc::ServerContext& context, absl::Status status) {
+  if (!status.ok()) {
+    context.AddTrailingMetadata(std::string(kWriteOutcomeKey),
+                                std::string(OutcomeName(OutcomeOf(status))));
+  }
+  return status;
+}
+
+}  // namespace varve

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <memory>
+#include <string_view>
+
+#include "common/security/token_file.h"
+#include "coordinator/requests.h"
+#include "protos/rpc/method.h"
+
+namespace varve {
+
+// A method of the public API. It runs a call only if the call's token has the method's scope, and
+// counts and times it either way. Thread-safe.
+class PublicMethod {
+ public:
+  // With null `tokens` every call is allowed.
+  PublicMethod(Metrics& metrics, std::string_view name, const TokenFile* tokens, Scope scope)
+      : method_(metrics, "grpc", name), tokens_(tokens), scope_(scope) {}
+
+  // For a call about the database that `request` names.
+  template <typename Request, typename Body>
+  grpc::Status RunOnDatabase(grpc::ServerContext& context, const Request& request,
+                             Body body) const {
+    const absl::Status allowed = CheckDatabase(context, request.database());
+    return allowed.ok() ? method_.Run(body) : Refuse(context, allowed);
+  }
+
+  // For a call that concerns all databases.
+  template <typename Body>
+  grpc::Status RunOnCluster(grpc::ServerContext& context, Body body) const {
+    const auto grant = Admit(context);
+    const absl::Status allowed = grant.ok() ? (*grant)->CheckCluster(scope_) : grant.status();
+    return allowed.ok() ? method_.Run(body) : Refuse(context, allowed);
+  }
+
+  // For a call whose `body` takes the Grant, and itself keeps to the databases that it covers.
+  template <typename Body>
+  grpc::Status RunWithGrant(grpc::ServerContext& context, Body body) const {
+    const auto grant = Admit(context);
+    if (!grant.ok()) return Refuse(context, grant.status());
+    return method_.Run([&] { return body(**grant); });
+  }
+
+  // These two judge the token by the tokens file as it is now, so a stream may ask again.
+  absl::StatusOr<std::shared_ptr<const Grant>> Admit(const grpc::ServerContext& context) const;
+  absl::Status CheckDatabase(const grpc::ServerContext& context, const std::string& database) const;
+
+  // Counts the call, and tells the caller that it wrote nothing.
+  grpc::Status Refuse(grpc::ServerContext& context, const absl::Status& reason) const;
+
+ private:
+  Method method_;
+  const TokenFile* tokens_;
+  Scope scope_;
+};
+
+// Returns `status`, having put a failed write's outcome in the call's metadata.
+absl::Status Told(grpc::ServerContext& context, absl::Status status);
+
+}  // namespace varve
