@@ -23,9 +23,11 @@ ConnectionThreads::ConnectionThreads(size_t limit, Duration patience, Metrics* m
 void ConnectionThreads::Add(int descriptor) {
   std::unique_lock lock(mutex_);
   while (!stopped_ && open_ >= limit_) {
+    crowded_ = true;
     CutLongestIdle();
     ended_.wait_for(lock, kIdleBeforeCut / 10);
   }
+  crowded_ = false;
   if (stopped_) {
     close(descriptor);
     return;

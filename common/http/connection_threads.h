@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
 #include <functional>
 #include <list>
@@ -24,6 +25,8 @@ class ConnectionThreads {
   // Takes the descriptor. At the limit it waits for a connection to end, and meanwhile cuts one
   // that has been without a request for a second, so that idle clients keep nobody out.
   void Add(int descriptor);
+  // Whether Add() is waiting.
+  bool crowded() const { return crowded_; }
   // Cuts every connection and waits for its thread. Add() closes later ones.
   void Stop();
 
@@ -46,6 +49,7 @@ class ConnectionThreads {
   std::condition_variable ended_;
   std::list<Connection> connections_;
   std::atomic<size_t> open_ = 0;
+  std::atomic<bool> crowded_ = false;
   bool stopped_ = false;
   const PortMetrics metrics_;
 };

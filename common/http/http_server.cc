@@ -103,7 +103,8 @@ bool HttpServer::Answer(RequestHead head, RequestReader& reader, ClientSocket& s
 
   const HttpResponse response = admitted ? Dispatch(request) : TryLater("stopping");
   lock.lock();
-  const bool close = stopping_ || !keep_alive || !reader.body_ended();
+  // Busy clients take turns with those that wait, of which one may be a probe.
+  const bool close = stopping_ || !keep_alive || !reader.body_ended() || connections_->crowded();
   lock.unlock();
   socket.Renew();
   const bool sent = socket.Write(EncodeResponse(response, close, request.method() != "HEAD"));

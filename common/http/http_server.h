@@ -26,7 +26,7 @@ using HttpHandler = std::function<HttpResponse(HttpRequest&)>;
 
 // What these point to must outlive the server.
 struct HttpOptions {
-  // Each holds a thread. A further one takes the place of one that is idle, or else waits.
+  // Each holds a thread. A further one waits for one that is idle or has had its reply.
   uint64_t max_connections = 128;
   // How long a client may keep the server waiting for a handshake, a head, or 64 KiB of a body.
   Duration stall_timeout = std::chrono::seconds(30);

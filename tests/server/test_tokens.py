@@ -213,3 +213,18 @@ def test_a_bad_line_is_named_but_not_quoted(
     assert f"{tokens}:3: " in message
     assert reason in message
     assert "s3cret" not in message.replace(str(tokens), "")
+
+
+def test_the_status_names_no_table_to_a_token_for_other_databases(
+    start_server: Callable[..., Server], tmp_path: Path
+) -> None:
+    (tmp_path / "tokens").write_text(TOKENS)
+    server = start_server("--tokens-file", str(tmp_path / "tokens"), "--shards", "1")
+    # The flush needs a directory of this name.
+    (server.data_dir / "hidden").touch()
+    assert post(server, "s3cret-write", "/write?db=hidden") == 204
+    as_user(server, "s3cret-admin", "flush", "--retry-for", "1ns", status=1)
+    assert "hidden" in as_user(server, "s3cret-read", "status").stdout
+    limited = as_user(server, "s3cret-plant", "status").stdout
+    assert "storage problems" in limited
+    assert "hidden" not in limited

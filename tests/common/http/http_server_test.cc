@@ -138,6 +138,19 @@ TEST_F(HttpServerTest, GivesUpOnAClientThatTrickles) {
   EXPECT_EQ(client.Receive().code, 408);
 }
 
+TEST_F(HttpServerTest, ABusyClientMakesWayForOneThatWaits) {
+  Start({.max_connections = 1});
+  HttpConnection busy(address_);
+  ASSERT_EQ(busy.Request("GET", "/name").headers["connection"], "keep-alive");
+  HttpConnection waiting(address_);
+  HttpReply reply;
+  do {
+    reply = busy.Request("GET", "/name");
+  } while (reply.headers["connection"] == "keep-alive");
+  EXPECT_EQ(reply.code, 200);
+  EXPECT_EQ(waiting.Request("GET", "/name").code, 200);
+}
+
 TEST_F(HttpServerTest, RunsAHundredHandlersAtOnce) {
   constexpr int kClients = 100;
   const auto all_arrived = std::make_shared<std::latch>(kClients);
