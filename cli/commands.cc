@@ -1,6 +1,7 @@
 #include "cli/files/commands.h"
 #include "cli/client_command.h"
 #include "cli/command.h"
+#include "cli/completion.h"
 #include "cli/server_commands.h"
 
 namespace varve::cli {
@@ -39,6 +40,8 @@ std::vector<CommandEntry> AllCommands() {
       {"cat", "Print the points or rows of a data file", NewCatCommand},
       {"inspect", "Show the structure of a data file or directory", NewInspectCommand},
       {"verify", "Check data files or directories for damage", NewVerifyCommand},
+      {"completion", "Print a script that completes commands and flags in a shell"},
+      {"completion bash", "Print the script for Bash", NewBashCompletionCommand},
   };
 }
 
