@@ -23,6 +23,7 @@ TARGETS = {
     "lines": 2048,
     "nanots": 8192,
     "records": 2048,
+    "settings": 512,
     "sidecars": 512,
     "sst": 49152,
     "tree": 65536,
@@ -67,9 +68,11 @@ def seeds(scratch: Path) -> Iterator[tuple[str, bytes]]:
     yield "sidecars", (scratch / "f.resource").read_bytes()
     yield "sidecars", (server.data_dir / "turdb.meta").read_bytes()
     yield "sidecars", b"DELETION,root.d.f,5,1,9\naborted\n"
+    for text in (b'data-dir = "a b" # c\n', b"t1 read,write db\nt2 admin\n", b"Basic dTpw"):
+        yield "settings", text
     untidy = "Title\nDate;Time;root.a.`b`(INT32);s\n13.01.24;1:02 PM;1.234,5;é\n"
     yield from (("csv", data) for data in (untidy.encode("utf-16"), gzip.compress(untidy.encode())))
-    # These two are left by other programs, where there are any.
+    # Other programs' files, where there are any.
     reference = ROOT / os.environ.get("VARVE_REFERENCE_DIR", "../shared") / "formats"
     for target, pattern in SAMPLES.items():
         yield from ((target, path.read_bytes()) for path in reference.glob(pattern))

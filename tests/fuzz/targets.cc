@@ -8,6 +8,7 @@
 #include <deque>
 #include <map>
 
+#include "cli/config_file.h"
 #include "cli/import/column_survey.h"
 #include "cli/import/csv_layout.h"
 #include "cli/import/export_header.h"
@@ -18,6 +19,7 @@
 #include "common/deletion.h"
 #include "common/line_protocol/parser.h"
 #include "common/log_record.h"
+#include "common/security/token_file.h"
 #include "common/status.h"
 #include "storage/format/nanots/records.h"
 #include "storage/format/turdb/page.h"
@@ -140,12 +142,25 @@ void ReadCsvCells(std::span<const cli::CsvRecord> records) {
   }
 }
 
-// From the bytes on, so gzip and the encodings are included.
-void FuzzCsv(const std::string& bytes) {
-  static const int kFile = ::memfd_create("csv", 0);
+// Good until the next call.
+std::string PathHolding(std::string_view bytes) {
+  static const int kFile = ::memfd_create("input", 0);
   VARVE_CHECK(::ftruncate(kFile, 0) == 0 && ::lseek(kFile, 0, SEEK_SET) == 0);
   VARVE_CHECK(cli::Print(bytes, kFile).ok());
-  const auto input = cli::Input::Open(fmt::format("/proc/self/fd/{}", kFile));
+  return fmt::format("/proc/self/fd/{}", kFile);
+}
+
+void FuzzSettings(const std::string& bytes) {
+  const std::string path = PathHolding(bytes);
+  cli::ReadConfigFile(path).IgnoreError();
+  Metrics metrics;
+  const auto tokens = TokenFile::Watch(path, metrics);
+  if (tokens.ok()) (*tokens)->Authenticate(TokenOfAuthorization(bytes)).IgnoreError();
+}
+
+// From the bytes on, so gzip and the encodings are included.
+void FuzzCsv(const std::string& bytes) {
+  const auto input = cli::Input::Open(PathHolding(bytes));
   if (!input.ok() || !(*input)->Fill(bytes.size()).ok()) return;
   cli::CsvReader reader(**input, cli::DetectDelimiter((*input)->window()));
   std::vector<cli::CsvRecord> records;
@@ -164,9 +179,16 @@ std::function<void(std::string)> ChosenTarget() {
     for (const char* name : {"f.resource", "f.mods"}) ReadAsFile(bytes, name);
   };
   const std::map<std::string, std::function<void(std::string)>> targets = {
-      {"csv", FuzzCsv},         {"lines", FuzzLines},   {"nanots", FuzzNanoTs},
-      {"records", FuzzRecords}, {"sidecars", sidecars}, {"sst", plain},
-      {"tree", FuzzTree},       {"tsfile", plain},      {"tsfile4", plain},
+      {"csv", FuzzCsv},
+      {"lines", FuzzLines},
+      {"nanots", FuzzNanoTs},
+      {"records", FuzzRecords},
+      {"settings", FuzzSettings},
+      {"sidecars", sidecars},
+      {"sst", plain},
+      {"tree", FuzzTree},
+      {"tsfile", plain},
+      {"tsfile4", plain},
       {"wal", FuzzWal}};
   const char* const name = std::getenv("VARVE_FUZZ_TARGET");
   VARVE_CHECK(name != nullptr && targets.contains(name));

@@ -96,7 +96,7 @@ def read_nanots(path, *devices):
 def write_nanots(path):
     import nanots_db
 
-    kinds = {"BOOLEAN": "bool", "INT64": "int64", "DOUBLE": "float64", "STRING": "utf8"}
+    kinds = {"BOOLEAN": "bool", "INT64": "i64", "DOUBLE": "f64", "STRING": "utf8"}
     database = nanots_db.Db(path)
     database.create_table_typed("edge", list(kinds.items()))
     for row in range(2500):
