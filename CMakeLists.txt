@@ -14,6 +14,8 @@ foreach(part common protos storage node coordinator client cli)
   add_subdirectory(${part})
 endforeach()
 
+include(cmake/Install.cmake)
+
 if(VARVE_BUILD_TESTS)
   enable_testing()
   add_subdirectory(tests)

@@ -3,14 +3,7 @@
 
 readonly VENV=$ROOT/build/venv
 
-install_python_tools() {
-  local wanted=$ROOT/scripts/lint-requirements.txt installed=$VENV/installed.txt
-  cmp -s "$wanted" "$installed" && return
-  say "installing $(paste -sd ' ' "$wanted") into build/venv"
-  "$PYTHON" -m venv --clear "$VENV"
-  "$VENV/bin/pip" install --quiet --disable-pip-version-check --requirement "$wanted"
-  cp "$wanted" "$installed"
-}
+install_python_tools() { install_venv "$VENV" "$ROOT/scripts/lint-requirements.txt"; }
 
 # Sorts the project's files, or those at the given paths, into arrays by language. Leaves the
 # shell in $ROOT, to which the arrays' paths are relative.
@@ -28,7 +21,7 @@ select_files() {
       *.cc | *.h) cxx_files+=("$file") ;;
       tests/*.py) python_files+=("$file") ;;
       *.py) python_files+=("$file") typed_files+=("$file") ;;
-      *.sh | dev | .ci/run) shell_files+=("$file") ;;
+      *.sh | dev | .ci/run | packaging/postinst | packaging/prerm) shell_files+=("$file") ;;
     esac
   done < <(git --literal-pathspecs ls-files -z --cached --others --exclude-standard -- "${paths[@]}")
   wait $! || fail "git could not list the files"

@@ -19,7 +19,10 @@
   readonly CHAOS_PACKAGES=(ca-certificates iproute2 nftables util-linux python3-xxhash)
   # Only if there is no `go` on PATH.
   readonly GO_PACKAGES=(golang-go)
-  readonly INTEROP_PACKAGES=(ca-certificates openjdk-17-jdk-headless maven)
+  readonly INTEROP_PACKAGES=(
+    ca-certificates openjdk-17-jdk-headless maven python3-venv git openssl dpkg-dev file
+  )
+  readonly IMAGE_PACKAGES=(debootstrap debian-archive-keyring dpkg-dev file util-linux)
   readonly FORMAT_PACKAGES=(git ca-certificates python3 python3-venv clang-format-19)
   readonly LINT_PACKAGES=(clang-tidy-19 clang-tools-19 shellcheck)
 }

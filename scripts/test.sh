@@ -29,14 +29,24 @@ dev_test() {
       run_ctest "$suite"
       ;;
     interop)
-      require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}" "${INTEROP_PACKAGES[@]}"
+      require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}" "${INTEROP_PACKAGES[@]}" \
+        "${CHAOS_PACKAGES[@]}"
+      require_etcd
+      require_prometheus
+      require_interop_python
+      require_helm
       dev_build release
       run_pytest tests/interop
+      ;;
+    image)
+      require_packages "${TEST_PACKAGES[@]}" "${IMAGE_PACKAGES[@]}"
+      build_executable
+      run_pytest --verbose tests/interop/image_check.py
       ;;
     mutations)
       require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
       VARVE_JOBS=$(job_count) "$PYTHON" -m tests.simulation.mutations
       ;;
-    *) usage_error "test takes interop, mutations, asan or tsan, not '$suite'" ;;
+    *) usage_error "test takes interop, image, mutations, asan or tsan, not '$suite'" ;;
   esac
 }

@@ -1,0 +1,34 @@
+# docker build -t varve:0.1.0 .
+#
+# `./dev test image` runs these instructions in clean Debian roots, without a container engine.
+
+FROM debian:12-slim AS build
+WORKDIR /src
+COPY scripts/packages.sh scripts/packages.sh
+RUN apt-get update \
+ && DEBIAN_FRONTEND=noninteractive bash -c '. scripts/packages.sh \
+      && apt-get install --yes --no-install-recommends "${PRODUCT_PACKAGES[@]}"'
+COPY . .
+RUN cmake --preset release -DVARVE_BUILD_TESTS=OFF -DVARVE_BUILD_BENCHMARKS=OFF \
+ && cmake --build --preset release --target varve --parallel "$(nproc)" \
+ && cmake --install build/release --component server --strip --prefix /out
+
+FROM debian:12-slim
+# The libraries that varve links, time zones, the public authorities, and etcd for the Helm chart.
+RUN apt-get update \
+ && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends \
+      libabsl20220623 libfmt9 libgrpc++1.51 libgrpc29 libhwy1 libisal2 liblz4-1 \
+      libprometheus-cpp-core1.0 libprotobuf32 librocksdb7.8 libsimdjson14 libsnappy1v5 \
+      libspdlog1.10 libssl3 libxxhash0 libzstd1 zlib1g \
+      tzdata ca-certificates etcd-server etcd-client \
+ && rm -rf /var/lib/apt/lists/* \
+ && groupadd --gid 10001 varve \
+ && useradd --uid 10001 --gid 10001 --home-dir /var/lib/varve --shell /usr/sbin/nologin varve \
+ && install --directory --owner varve --group varve /var/lib/varve
+COPY --from=build /out /usr/local
+# By number, so that Kubernetes can tell that it is not root.
+USER 10001:10001
+EXPOSE 7450 7451 7460 7461
+ENTRYPOINT ["varve"]
+# Refuses to start until it is given VARVE_TOKENS_FILE, or VARVE_INSECURE=true.
+CMD ["serve", "--data-dir=/var/lib/varve/data", "--listen=0.0.0.0:7450", "--http-listen=0.0.0.0:7451"]

@@ -1,0 +1,9 @@
+apiVersion: v2
+name: varve
+description: A replicated time-series store for device fleets
+type: application
+version: 0.1.0
+appVersion: "0.1.0"
+kubeVersion: ">=1.27.0-0"
+annotations:
+  licenses: Apache-2.0
