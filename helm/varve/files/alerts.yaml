@@ -3,7 +3,7 @@ groups:
   - name: varve-availability
     rules:
       - alert: VarveAbsent
-        expr: absent(up{job="varve"} == 1)
+        expr: absent(up{job="varve"}) or max by (job) (up{job="varve"}) == 0
         for: 5m
         labels: {severity: critical}
         annotations:
