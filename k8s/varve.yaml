@@ -532,7 +532,6 @@ spec:
         resources:
           requests:
             storage: "100Gi"
-  minReadySeconds: 30
   template:
     metadata:
       labels:
@@ -570,6 +569,23 @@ spec:
               app.kubernetes.io/instance: "varve"
               app.kubernetes.io/component: node
       terminationGracePeriodSeconds: 120
+      initContainers:
+        - name: await-dns
+          image: "varve:0.1.0"
+          imagePullPolicy: IfNotPresent
+          terminationMessagePolicy: FallbackToLogsOnError
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+          resources:
+            limits:
+              memory: 2Gi
+            requests:
+              cpu: "1"
+              memory: 2Gi
+          command: [sleep, "30"]
       containers:
         - name: node
           image: "varve:0.1.0"

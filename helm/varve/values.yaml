@@ -66,6 +66,9 @@ node:
   resources:
     requests: {cpu: "1", memory: 2Gi}
     limits: {memory: 2Gi}
+  # How long the cluster's DNS caches a name. A new pod waits this long before it starts, so that it
+  # leads no shard while a coordinator still has its old address.
+  dnsDelaySeconds: 30
   # A node flushes before it exits. One that is killed instead loses nothing, but replays its log.
   terminationGracePeriodSeconds: 120
   # What the scheduler does if it cannot spread the pods evenly.

@@ -64,6 +64,8 @@ class Pod(Daemon):
         for entry in self.container.get("env", []):
             if (value := self._value_of(entry, objects)) is not None:
                 self._variables[entry["name"]] = value
+        for container in self.spec.get("initContainers", []):
+            self.exec(*container["command"])
         words = [*self.container["command"], *self.container.get("args", [])]
         self.spawn(self._enter(command or [expand(word, self._variables) for word in words]))
 

@@ -113,11 +113,12 @@ def test_every_pod_is_restricted_and_its_references_resolve(name: str) -> None:
         assert spec["securityContext"]["runAsNonRoot"]
         assert spec["securityContext"]["seccompProfile"] == {"type": "RuntimeDefault"}
         assert spec["automountServiceAccountToken"] is spec["enableServiceLinks"] is False
-        assert container["securityContext"] == {
-            "allowPrivilegeEscalation": False,
-            "readOnlyRootFilesystem": True,
-            "capabilities": {"drop": ["ALL"]},
-        }
+        for each in container, *spec.get("initContainers", []):
+            assert each["securityContext"] == {
+                "allowPrivilegeEscalation": False,
+                "readOnlyRootFilesystem": True,
+                "capabilities": {"drop": ["ALL"]},
+            }
         volumes = {"data"} if kind in ("node", "etcd") else set()
         for volume in spec.get("volumes", []):
             volumes.add(volume["name"])

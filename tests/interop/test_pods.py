@@ -13,10 +13,14 @@ from interop.local_kubernetes import local_kubernetes
 from interop.pod import Pod
 from interop.release import Release
 from support.load import Load
+from support.server import Server
 
 VALUES = {
     "backup": {"enabled": True},
-    "node": {"settings": {"max-devices": 20_000_000, "recover": False, "flush-after": "5m"}},
+    "node": {
+        "dnsDelaySeconds": 1,
+        "settings": {"max-devices": 20_000_000, "recover": False, "flush-after": "5m"},
+    },
     "coordinator": {"shutdownDelaySeconds": 2},
     "networkPolicy": {"clients": [{"podSelector": {"matchLabels": {"app": "telegraf"}}}]},
 }
@@ -86,7 +90,7 @@ def test_an_upgrade_replaces_every_pod_and_no_request_fails(release: Release) ->
 def test_scaling_down_drains_first_and_loses_nothing(release: Release) -> None:
     load = Load(release, "scaling")
     with load.running():
-        release.upgrade({**VALUES, "node": {"replicas": 5}})
+        release.upgrade({**VALUES, "node": {"replicas": 5, "dnsDelaySeconds": 0}})
         assert all(node["replicas"] for node in release.settled_nodes().values())
         assert len(release.settled_nodes()) == 5
         release.upgrade(VALUES)
@@ -113,12 +117,12 @@ def test_renewed_certificates_are_served_without_a_restart(release: Release) -> 
     assert release.post("t v=1").status == 204
 
 
-def test_the_backup_job_leaves_a_whole_backup_on_its_volume(release: Release) -> None:
-    Load(release, "backed_up").write(3)
-    for _ in "first", "incremental":
+def test_the_backup_job_keeps_a_backup_up_to_date(release: Release, server: Server) -> None:
+    for time in 1, 2:
+        assert release.post(f"saved v={time}i {time}").status == 204
         release.kubernetes.run("backup")
-    release.kubernetes.run("backup", ["varve", "restore", "/backup/varve", "--check"])
-    assert list(release.kubernetes.claim("varve-backup").glob("varve/**/*backed_up*"))
+    server.run("restore", release.kubernetes.claim("varve-backup") / "varve")
+    assert [row[-1] for row in server.query("saved")] == ["v", "1", "2"]
 
 
 def test_an_etcd_member_that_lost_its_volume_is_replaced(release: Release) -> None:
@@ -159,7 +163,7 @@ def test_without_tls_or_tokens_and_with_an_external_etcd(varve: Path, tmp_path: 
         "auth": {"enabled": False},
         "tls": {"enabled": False},
         "etcd": {"external": {"endpoints": [url], "existingSecret": "other-varve-cluster-tls"}},
-        "node": {"failureDomain": "host"},
+        "node": {"failureDomain": "host", "dnsDelaySeconds": 0},
         "coordinator": {"replicas": 1},
     }
     with local_kubernetes(varve, tmp_path) as kubernetes:

@@ -91,8 +91,11 @@ def release(varve: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator[R
     text = (ROOT / "k8s/varve.yaml").read_text() + run(ROOT / "k8s/make-secrets.sh").stdout
     (values,) = load_yaml((ROOT / "k8s/values.yaml").read_text())
     client = render(values, namespace="varve").of("Pod")
+    objects = Objects(load_yaml(text) + client)
+    # It waits for caches of DNS, and here there are none.
+    del objects.pods()["node"]["spec"]["initContainers"]
     with local_kubernetes(varve, tmp_path_factory.mktemp("pods")) as kubernetes:
-        kubernetes.apply(Objects(load_yaml(text) + client))
+        kubernetes.apply(objects)
         yield Release(kubernetes)
 
 

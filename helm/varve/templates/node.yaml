@@ -13,14 +13,18 @@ metadata:
   {{- include "varve.metadata" $part | nindent 2 }}
 spec:
   {{- include "varve.statefulSetSpec" $part | nindent 2 }}
-  {{- /* Lets a pod's old address leave the DNS caches before the next pod goes. */}}
-  minReadySeconds: 30
   template:
     metadata:
       {{- include "varve.podMetadata" (append $part .Values.node) | nindent 6 }}
     spec:
       {{- include "varve.podSpec" (append $part .Values.node) | nindent 6 }}
       terminationGracePeriodSeconds: {{ int .Values.node.terminationGracePeriodSeconds }}
+      {{- with int .Values.node.dnsDelaySeconds }}
+      initContainers:
+        - name: await-dns
+          {{- include "varve.container" (list $ $.Values.node) | nindent 10 }}
+          command: [sleep, "{{ . }}"]
+      {{- end }}
       containers:
         - name: node
           {{- include "varve.container" (list . .Values.node) | nindent 10 }}
