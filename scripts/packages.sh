@@ -20,7 +20,7 @@
   # Only if there is no `go` on PATH.
   readonly GO_PACKAGES=(golang-go)
   readonly INTEROP_PACKAGES=(
-    ca-certificates openjdk-17-jdk-headless maven python3-venv git openssl dpkg-dev file
+    ca-certificates openjdk-17-jdk-headless maven python3-venv git dpkg-dev file
   )
   readonly IMAGE_PACKAGES=(debootstrap debian-archive-keyring dpkg-dev file util-linux)
   readonly FORMAT_PACKAGES=(git ca-certificates python3 python3-venv clang-format-19)
