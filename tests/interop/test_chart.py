@@ -1,5 +1,6 @@
 """The Helm chart as Helm renders it, and the plain manifests that are made from it."""
 
+import copy
 import functools
 import json
 import re
@@ -189,6 +190,15 @@ def test_an_upgrade_keeps_the_credentials_and_another_installation_has_its_own()
         assert not set(secrets.secret(name).values()) & set(
             rendered("everything").secret(name).values()
         )
+
+
+def test_a_token_that_is_removed_is_replaced_alone() -> None:
+    secret = copy.deepcopy(rendered("default").named("Secret", "varve-tokens"))
+    del secret["data"]["write-token"]
+    old = rendered("default").secret("varve-tokens")
+    new = render({"tls": OFF}, Objects([secret])).secret("varve-tokens")
+    assert {key for key in old if old[key] != new[key]} == {"write-token", "tokens"}
+    assert new["tokens"] == old["tokens"].replace(old["write-token"], new["write-token"])
 
 
 def test_a_new_name_gets_a_new_certificate_from_the_same_authority() -> None:

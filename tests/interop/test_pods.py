@@ -100,6 +100,20 @@ def test_scaling_down_drains_first_and_loses_nothing(release: Release) -> None:
     load.check_no_failures()
 
 
+def test_a_node_that_lost_its_volume_is_rebuilt(release: Release) -> None:
+    kubernetes = release.kubernetes
+    load = Load(release, "rebuilt")
+    load.write(3)
+    old_id = release.settled_nodes()["varve-node-1"]["id"]
+    lost = kubernetes.pods["varve-node-1"]
+    kubernetes.delete(lost)
+    shutil.rmtree(kubernetes.claim(f"data-{lost.name}"))
+    kubernetes.replace(lost)
+    new = release.settled_nodes()["varve-node-1"]
+    assert new["id"] != old_id and new["replicas"] == 16
+    load.check()
+
+
 def test_renewed_certificates_are_served_without_a_restart(release: Release) -> None:
     kubernetes = release.kubernetes
     before = kubernetes.objects.secret("varve-public-tls")["tls.crt"]
