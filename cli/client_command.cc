@@ -9,6 +9,7 @@
 #include "cli/output.h"
 #include "cli/row_printer.h"
 #include "common/status.h"
+#include "grpc/support/log.h"
 
 namespace varve::cli {
 
@@ -33,6 +34,10 @@ absl::Status ClientCommand::Run() {
   // It is not a flag, which other users could read in the list of processes. No other thread runs.
   const char* const token = std::getenv("VARVE_TOKEN");  // NOLINT(concurrency-mt-unsafe)
   if (token != nullptr) options_.token = token;
+  // gRPC would print each failed handshake, which the SDK explains better.
+  if (std::getenv("GRPC_VERBOSITY") == nullptr) {  // NOLINT(concurrency-mt-unsafe)
+    gpr_set_log_function([](gpr_log_func_args* /*line*/) {});
+  }
   const absl::StatusOr<client::Client> client = client::Client::Create(options_);
   if (!client.ok()) return UsageError(MessageOf(client.status()));
   absl::Status status = RunWith(*client);

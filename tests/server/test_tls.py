@@ -48,7 +48,7 @@ def test_a_client_is_told_how_it_disagrees_with_the_server(
 ) -> None:
     def complaint(address: str, *flags: str | Path) -> str:
         arguments = ["status", "--wait", "--server", address, *flags]
-        message = run(server.executable, *arguments, status=1).stderr
+        (message,) = run(server.executable, *arguments, status=1).stderr.splitlines()
         assert "cannot reach" not in message
         return message
 
