@@ -33,7 +33,9 @@ class LineImporter {
   // Without this, a file with old Mac line ends and a comment at its top would be one comment.
   absl::Status CheckLineEnds() const {
     const std::string_view head = input_.window();
-    const size_t end = head.find_first_of("\r\n\"");
+    // A text value may hold a CR, but cannot end the input.
+    const size_t end =
+        head.find_first_of(head.ends_with("\r") && input_.at_end() ? "\r\n" : "\r\n\"");
     if (end == std::string_view::npos || head[end] != '\r') return absl::OkStatus();
     const size_t next = head.find_first_not_of('\r', end);
     if (next == std::string_view::npos || head[next] == '\n') return absl::OkStatus();

@@ -87,11 +87,21 @@ def test_gives_the_same_as_a_clean_file(shared: Server, tmp_path: Path, form: st
 @pytest.mark.parametrize(
     ("rows", "cause", "flags", "result"),
     [
-        ("03/04/2024;1", "day or the month", ["--date-order", "mdy"], ["2024-03-04T00:00:00Z", "1"]),
+        (
+            "03/04/2024;1",
+            "day or the month",
+            ["--date-order", "mdy"],
+            ["2024-03-04T00:00:00Z", "1"],
+        ),
         ("03/04/24;1", "four digits", ["--date-order", "dmy"], ["2024-04-03T00:00:00Z", "1"]),
         ("2024-01-01;1,234", "decimal", ["--decimal-comma"], ["2024-01-01T00:00:00Z", "1.234"]),
         ("2024-01-01;1,234", "decimal", ["--decimal-point"], ["2024-01-01T00:00:00Z", "1234"]),
-        ("2024-10-27 02:30;1", "twice", ["--repeated-time", "later"], ["2024-10-27T01:30:00Z", "1"]),
+        (
+            "2024-10-27 02:30;1",
+            "twice",
+            ["--repeated-time", "later"],
+            ["2024-10-27T01:30:00Z", "1"],
+        ),
     ],
 )
 def test_a_doubt_names_its_cause_and_the_flag_that_settles_it(
@@ -154,7 +164,11 @@ def test_reads_both_of_iotdbs_layouts(shared: Server) -> None:
         '1,5,"x",null\n2,null,null,6\n'
     )
     by_device = 'Time,Device,v(INT64),a.b(TEXT)\n1,root.sg.d1,5,"x"\n2,root.sg.d2,6,\n'
-    expected = {("root.sg.d1", "v", 1): "5", ("root.sg.d1", "a.b", 1): "x", ("root.sg.d2", "v", 2): "6"}
+    expected = {
+        ("root.sg.d1", "v", 1): "5",
+        ("root.sg.d1", "a.b", 1): "x",
+        ("root.sg.d2", "v", 2): "6",
+    }
     for rows, flags in ((by_series, []), (by_device, ["--time-unit=ms"])):
         table = next(NAMES)
         shared.run("import", "-", "--table", table, *flags, stdin=rows)
@@ -177,7 +191,13 @@ def test_a_dry_run_shows_what_was_detected_and_needs_no_server(shared: Server) -
     rows = ("Title\n" + text(";", "%d/%m/%Y", lambda cell: cell.replace(".", ","))).encode("utf-16")
     arguments = ["import", "-", "--table=dry", "--device=d", "--dry-run"]
     result = shared.run(*arguments, stdin=rows)
-    for finding in ("UTF-16LE", "semicolon", "line 2", "day first", '"flow" DOUBLE, with a decimal comma'):
+    for finding in (
+        "UTF-16LE",
+        "semicolon",
+        "line 2",
+        "day first",
+        '"flow" DOUBLE, with a decimal comma',
+    ):
         assert finding in result.stdout
     assert "2 read, 2 to store" in result.stderr
     shared.run("query", "dry", status=1)

@@ -124,7 +124,7 @@ def test_an_export_that_is_cut_off_leaves_nothing(
 
 
 def test_text_can_be_kept_from_becoming_a_formula(server: Server, tmp_path: Path) -> None:
-    rows = "time,device,@s,n\n1,=d,=1+1,-1\n2,=d,\" -2\",2\n3,=d,a;=b,3\n"
+    rows = 'time,device,@s,n\n1,=d,=1+1,-1\n2,=d," -2",2\n3,=d,a;=b,3\n'
     server.run("import", "-", "--table=t", "--time-unit=s", stdin=rows)
     cells = '1,"\'=d","\'=1+1",-1\n2,"\'=d","\' -2",2\n3,"\'=d","a;=b",3\n'
     for command in (["query", "t"], ["export", "t", "-o-"]):
@@ -133,7 +133,7 @@ def test_text_can_be_kept_from_becoming_a_formula(server: Server, tmp_path: Path
         header, rest = server.run(*plain, "--escape-formulas").stdout.split("\n", 1)
         assert (rest, "\"'@s" in header) == (cells, True)
     server.run("export", "t", "-o", tmp_path / "t.ntt")
-    assert "\"'=1+1\"" in server.run("cat", tmp_path / "t.ntt", "--escape-formulas").stdout
+    assert '"\'=1+1"' in server.run("cat", tmp_path / "t.ntt", "--escape-formulas").stdout
 
 
 def peak_of(server: Server, *arguments: str | Path) -> int:

@@ -69,7 +69,14 @@ def test_empty_cells_are_no_points_and_no_error(server: Server) -> None:
 def test_types_come_from_the_cells_the_flags_or_the_server(server: Server) -> None:
     rows = f"time,n,big,on,s,f,i\n{DAY},1,9007199254740993,TRUE,x,0.1,7\n"
     load(server, rows, "--type", "f=float", "--type", "i=int32")
-    assert list(types(server, "t").values()) == ["DOUBLE", "INT64", "BOOLEAN", "TEXT", "FLOAT", "INT32"]
+    assert list(types(server, "t").values()) == [
+        "DOUBLE",
+        "INT64",
+        "BOOLEAN",
+        "TEXT",
+        "FLOAT",
+        "INT32",
+    ]
     load(server, f"time,s,f,i,on\n{DAY},007,0.3,8.0,0\n")
     assert values(server) == [["1", "9007199254740993", "false", "007", "0.3", "8"]]
     assert "already INT32" in load(server, f"time,i\n{DAY},8.5\n", status=1).stderr
@@ -176,7 +183,8 @@ def test_line_protocol_takes_unit_and_types_from_flags(server: Server) -> None:
 def test_line_protocol_with_lone_carriage_returns_is_not_taken_for_a_comment(
     server: Server,
 ) -> None:
-    assert "CR alone" in server.run("import", "-", stdin="# note\rm v=1 1\r", status=1).stderr
+    for lines in ("# note\rm v=1 1\r", 'm s="a" 1\rm s="b" 2\r'):
+        assert "CR alone" in server.run("import", "-", stdin=lines, status=1).stderr
 
 
 def test_a_write_that_the_server_refuses_stops_the_import(

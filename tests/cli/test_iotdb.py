@@ -16,7 +16,9 @@ DEVICE = "root.sg.d"
 def write_file(server: Server, path: Path, values: dict[int, int], version: int = 0) -> None:
     """A TsFile and its resource, with one group of the given version."""
     rows = "time,v(INT64)\n" + "".join(f"{time},{value}\n" for time, value in values.items())
-    server.run("import", "-", "--table", path.name, "--device", DEVICE, "--time-unit=ms", stdin=rows)
+    server.run(
+        "import", "-", "--table", path.name, "--device", DEVICE, "--time-unit=ms", stdin=rows
+    )
     path.parent.mkdir(parents=True, exist_ok=True)
     server.run("export", path.name, "-o", path)
     data = bytearray(path.read_bytes())
@@ -55,7 +57,9 @@ def test_deletions_are_applied_to_what_came_before_them(server: Server, director
     assert values(server) == {3: "105", 4: "107"}
 
 
-@pytest.mark.parametrize(("suffix", "text"), [(".mods", "DELETION,root.**,999,5\n"), (".mods2", "\1")])
+@pytest.mark.parametrize(
+    ("suffix", "text"), [(".mods", "DELETION,root.**,999,5\n"), (".mods2", "\1")]
+)
 def test_deletions_that_cannot_be_applied_stop_it_before_it_stores_anything(
     server: Server, directory: Path, suffix: str, text: str
 ) -> None:
@@ -75,10 +79,14 @@ def test_an_unclosed_file_gives_its_whole_groups(
     assert "not closed" in server.run("import", tmp_path / "in", "--table=t").stderr
     assert stored(server, "t", "ms") == {row[:3]: row[4] for row in reference_rows(sample)}
     (tmp_path / "in/1-1-0.tsfile.mods").write_text("DELETION,a.b,1,1\n")
-    assert "1-1-0.tsfile.mods" in server.run("import", tmp_path / "in", "--table=u", status=1).stderr
+    assert (
+        "1-1-0.tsfile.mods" in server.run("import", tmp_path / "in", "--table=u", status=1).stderr
+    )
 
 
-def test_inspect_gives_the_overview_the_resource_and_the_sketch(varve: Path, directory: Path) -> None:
+def test_inspect_gives_the_overview_the_resource_and_the_sketch(
+    varve: Path, directory: Path
+) -> None:
     path = directory / "sequence/root.sg/100-105-0.tsfile"
     span = f'device "{DEVICE}", start time 3 (1970-01-01T00:00:00.003Z), end time 4 ('
     overview = run(varve, "inspect", directory).stdout

@@ -41,7 +41,9 @@ def test_import_then_query(server: Server, reference_dir: Path, pattern: str, co
         kinds = types(server, path.stem)
         # A field has one type in a table, so whole numbers join the doubles of the same name.
         expected = {
-            (device, field, time): value if kind == kinds[field] else exact(kinds[field], str(value))
+            (device, field, time): value
+            if kind == kinds[field]
+            else exact(kinds[field], str(value))
             for device, field, time, kind, value in rows
         }
         assert stored(server, path.stem, unit) == expected, path.name

@@ -47,7 +47,9 @@ class JavaProgram:
 
     def run(self, *arguments: str | Path) -> str:
         """Returns what it prints."""
-        return _run("java", "-Dfile.encoding=UTF-8", "-cp", self._class_path, self._name, *arguments)
+        return _run(
+            "java", "-Dfile.encoding=UTF-8", "-cp", self._class_path, self._name, *arguments
+        )
 
 
 class ApacheReader:

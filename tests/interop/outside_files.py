@@ -23,7 +23,9 @@ def read_tsfile(path):
         names = schema.get_column_names()
         with reader.query_table(table, names) as rows:
             while rows.next():
-                time, device, *cells = (rows.get_value_by_index(i + 1) for i in range(len(names) + 1))
+                time, device, *cells = (
+                    rows.get_value_by_index(i + 1) for i in range(len(names) + 1)
+                )
                 for name, cell in zip(names[1:], cells, strict=True):
                     yield device or "", name, time, cell
 
@@ -90,7 +92,9 @@ def read_nanots(path, *devices):
     for device in devices:
         times, columns = database.query_table_range_typed(device, -(2**63), 2**63 - 1)
         for position, column in enumerate(columns):
-            yield from ((device, position, time, cell) for time, cell in zip(times, column, strict=True))
+            yield from (
+                (device, position, time, cell) for time, cell in zip(times, column, strict=True)
+            )
 
 
 def write_nanots(path):

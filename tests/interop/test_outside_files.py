@@ -80,6 +80,11 @@ def fill_large(server: Server) -> None:
     """Adds many devices, and one with several groups of which the last lacks a field."""
     lines = [f"t,Site=s{i} device={i}.5 1000000" for i in range(300)]
     lines += [f"t,Site=long device={i / 7}{',On=t' * (i < 9)} {i}000000" for i in range(17_000)]
+    # Decimals, which are stored as scaled integers.
+    for places in range(5):
+        for i in range(400):
+            value = (i * i % 977 - 500) / 10**places
+            lines.append(f"t,Site=p{places} device={value},f\\=1\\,\\ x={i / 4} {i}000000")
     server.run("import", "-", stdin="\n".join(lines))
 
 
@@ -145,7 +150,8 @@ def test_reads_javas_tree_model_in_each_encoding(
 
 
 @pytest.mark.parametrize(
-    ("series", "cause"), [("DOUBLE-CHIMP-LZ4", "encoding CHIMP"), ("INT32-RLE-GZIP", "compression GZIP")]
+    ("series", "cause"),
+    [("DOUBLE-CHIMP-LZ4", "encoding CHIMP"), ("INT32-RLE-GZIP", "compression GZIP")],
 )
 def test_other_encodings_and_compressors_are_refused_by_name(
     varve: Path, java: JavaProgram, tmp_path: Path, series: str, cause: str

@@ -43,13 +43,22 @@ def test_a_sound_directory_passes_unchanged_even_while_it_is_served(
     for path in (running.data_dir, directory):
         assert "OK" in run(varve, "verify", path).stdout
         overview = run(varve, "inspect", path).stdout
-        assert 'table "sealed" of database "root": 2 points in 0 paged tables and 1 TsFiles' in overview
+        assert (
+            'table "sealed" of database "root": 2 points in 0 paged tables and 1 TsFiles'
+            in overview
+        )
     assert contents(directory) == before
 
 
 @pytest.mark.parametrize(
     ("pattern", "part"),
-    list(zip(PATTERNS, ["next table ID", "write, ", "row 1: ", '"v": 1 points', "CRC", "bloom"], strict=True)),
+    list(
+        zip(
+            PATTERNS,
+            ["next table ID", "write, ", "row 1: ", '"v": 1 points', "CRC", "bloom"],
+            strict=True,
+        )
+    ),
 )
 def test_each_file_is_described_and_its_damage_is_named(
     varve: Path, directory: Path, pattern: str, part: str

@@ -15,7 +15,20 @@ FIELDS = {
     "device": "DOUBLE",
     "Été": "TEXT",
 }
-TEXTS = ["", "NA", "null", "1,5", "12", "true", " padded ", 'q"\\, z', '{"a": [1]}', "a\r\nb", "=1+1", "漢😀"]
+TEXTS = [
+    "",
+    "NA",
+    "null",
+    "1,5",
+    "12",
+    "true",
+    " padded ",
+    'q"\\, z',
+    '{"a": [1]}',
+    "a\r\nb",
+    "=1+1",
+    "漢😀",
+]
 START_MS = 1_700_000_000_000
 
 

@@ -4,6 +4,7 @@
 
 #include "common/status.h"
 #include "storage/format/tsfile/compression.h"
+#include "storage/format/tsfile/decimal_scale.h"
 #include "storage/format/tsfile/encoding.h"
 #include "storage/format/tsfile/plain.h"
 #include "storage/format/tsfile/tail.h"
@@ -24,8 +25,22 @@ void AppendDeltas(std::span<const Word> words, std::string& out) {
   }
 }
 
-// Floats stay PLAIN, which is exact for every value and leaves ZSTD whole bytes to work on.
+// False unless every value is a whole number of some decimal place.
+template <typename F, typename T>
+bool AppendScaled(std::span<const Word> words, std::string& out) {
+  std::vector<Word> integers;
+  const std::optional<uint32_t> places = ScaleExactly<F>(words, integers);
+  if (!places) return false;
+  ByteWriter(out).Varint(*places);
+  AppendDeltas<T>(integers, out);
+  return true;
+}
+
 Encoding AppendValues(const Column& column, std::string& out) {
+  if ((column.type == FieldType::kFloat && AppendScaled<float, int32_t>(column.words, out)) ||
+      (column.type == FieldType::kDouble && AppendScaled<double, int64_t>(column.words, out))) {
+    return Encoding::kTs2Diff;
+  }
   if (column.type == FieldType::kInt32 || column.type == FieldType::kInt64) {
     (column.type == FieldType::kInt32 ? AppendDeltas<int32_t> : AppendDeltas<int64_t>)(column.words,
                                                                                        out);
