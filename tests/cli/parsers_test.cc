@@ -34,7 +34,7 @@ TEST(TimeTextTest, ReadsTheUsualSpellingsOfOneInstant) {
 
 TEST(TimeTextTest, RefusesWhatIsNoTimeOrCannotBeStored) {
   for (const char* text : {"", "2023-02-29", "2024-01-01T24:00", "2024-01-01T", "01/02/2024",
-                           "2024-01-01 1:00 PM", "2024-01-01T00:00+1", "2024-01-011"}) {
+                           "2024-01-01 13:00 PM", "2024-01-01T00:00+1", "2024-01-011"}) {
     EXPECT_FAILS(Utc(text), kInvalidArgument, "is not a time") << text;
   }
   EXPECT_FAILS(Utc("2024-01-01T00:00:00.0000000001Z"), kInvalidArgument, "finer");

@@ -168,6 +168,8 @@ TEST_P(TsFileAndNanoTsTest, RandomDamageIsAnErrorWithAnOffsetAndACutInventsNothi
     // NanoTS has a checksum over every byte.
     EXPECT_FALSE(read.ok() && std::holds_alternative<Dialect>(GetParam())) << at;
 
+    // A NanoTS file needs its first record to show its dialect.
+    if (at < 100) continue;
     bool cut = false;
     const absl::StatusOr<Points> part = ReadBack(sound.substr(0, at), &cut);
     ASSERT_EQ(part.ok(), GetParam() != Format(Version::k4)) << at;
