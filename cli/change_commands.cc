@@ -58,6 +58,8 @@ void DeclareTableChange(Flags& flags, client::TableChange& change) {
   flags
       .Custom("retention", set_retention, "Delete points once they are this old, like 90d; or none")
       .ValueName("DURATION");
+  DeclareTsFileVersion(flags, "The version of TsFile to seal it into; 4 is smaller",
+                       [&change](TsFileVersion version) { change.tsfile_version = version; });
 }
 
 class TableCreateCommand final : public ClientCommand {
@@ -67,7 +69,10 @@ class TableCreateCommand final : public ClientCommand {
   }
 
   absl::Status RunWith(const client::Client& client) override {
-    return client.CreateTable({table_, change_.add_fields, change_.retention.value_or(Duration())});
+    return client.CreateTable({.name = table_,
+                               .fields = change_.add_fields,
+                               .retention = change_.retention.value_or(Duration()),
+                               .tsfile_version = change_.tsfile_version});
   }
 
   std::string table_;
@@ -81,8 +86,9 @@ class TableAlterCommand final : public ClientCommand {
   }
 
   absl::Status RunWith(const client::Client& client) override {
-    if (change_.add_fields.empty() && !change_.retention)
-      return UsageError("give --field or --retention");
+    if (change_.add_fields.empty() && !change_.retention && !change_.tsfile_version) {
+      return UsageError("give --field, --retention or --tsfile-version");
+    }
     return client.AlterTable(table_, change_).status();
   }
 

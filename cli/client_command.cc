@@ -114,6 +114,18 @@ Flag& DeclareDuration(Flags& flags, std::string_view name, Duration& value, std:
   return flags.Custom(name, set, help).ValueName("DURATION");
 }
 
+Flag& DeclareTsFileVersion(Flags& flags, std::string_view help,
+                           std::function<void(TsFileVersion)> take) {
+  const auto set = [take = std::move(take)](std::string_view text) {
+    if (text != "4" && text != "1" && text != TsFileVersionName(TsFileVersion::k000001)) {
+      return absl::InvalidArgumentError(fmt::format("{} is neither 000001 nor 4", Quoted(text)));
+    }
+    take(text == "4" ? TsFileVersion::k4 : TsFileVersion::k000001);
+    return absl::OkStatus();
+  };
+  return flags.Custom("tsfile-version", set, help).ValueName("000001|4");
+}
+
 Flag& DeclareTags(Flags& flags, std::string_view name, std::vector<Tag>& tags,
                   std::string_view help) {
   const auto add = [&tags](std::string_view text) {

@@ -53,6 +53,8 @@ absl::Status Confirm(std::string_view action);
 
 // A duration that is longer than zero.
 Flag& DeclareDuration(Flags& flags, std::string_view name, Duration& value, std::string_view help);
+Flag& DeclareTsFileVersion(Flags& flags, std::string_view help,
+                           std::function<void(TsFileVersion)> take);
 // A repeated KEY=VALUE.
 Flag& DeclareTags(Flags& flags, std::string_view name, std::vector<Tag>& tags,
                   std::string_view help);

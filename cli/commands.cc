@@ -26,7 +26,7 @@ std::vector<CommandEntry> AllCommands() {
       {"table list", "List the tables of a database", NewTableListCommand},
       {"table show", "List the fields of a table, with their types", NewTableShowCommand},
       {"table create", "Make a table, with fields or a retention", NewTableCreateCommand},
-      {"table alter", "Add fields to a table, or change its retention", NewTableAlterCommand},
+      {"table alter", "Add fields to a table, or change its settings", NewTableAlterCommand},
       {"table drop", "Remove a table with all of its points", NewTableDropCommand},
       {"devices", "List the devices of a table, with their tags", NewDevicesCommand},
       {"flush", "Move what the nodes hold in memory into files", NewFlushCommand},

@@ -62,8 +62,12 @@ class TableShowCommand final : public ClientCommand {
       VARVE_RETURN_IF_ERROR(printer->EndRow());
     }
     VARVE_RETURN_IF_ERROR(printer->Finish(absl::OkStatus()));
-    if (format_.name != "table" || table.retention == Duration::zero()) return absl::OkStatus();
-    return Print(fmt::format("\nRetention: {}\n", DurationText(table.retention.count())));
+    std::string settings;
+    if (table.retention != Duration::zero()) {
+      settings += fmt::format("Retention: {}\n", DurationText(table.retention.count()));
+    }
+    if (table.tsfile_version == TsFileVersion::k4) settings += "TsFile version: 4\n";
+    return format_.name != "table" || settings.empty() ? absl::OkStatus() : Print("\n" + settings);
   }
 
   std::string table_;

@@ -7,6 +7,7 @@
 #include <thread>
 
 #include "absl/cleanup/cleanup.h"
+#include "cli/client_command.h"
 #include "cli/server_process.h"
 #include "common/log.h"
 #include "common/status.h"
@@ -28,6 +29,9 @@ void DeclareCoordinatorFlags(Flags& flags, CoordinatorOptions& options,
   DeclareLimitFlags(flags, options.limits);
   flags.Integer("max-tables", options.max_tables, "The most tables in all databases", 1);
   flags.Integer("max-subscriptions", options.max_subscriptions, "The most change feeds at once");
+  DeclareTsFileVersion(flags, "The version of TsFile that new tables are sealed into; 4 is smaller",
+                       [&options](TsFileVersion version) { options.tsfile_version = version; })
+      .ShowDefault(TsFileVersionName(options.tsfile_version));
   DeclareSpan(flags, "slow-query", service.slow_query, "Log the queries that take this long");
 }
 

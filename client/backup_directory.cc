@@ -26,6 +26,7 @@ Json ToJson(const Manifest& manifest) {
                       {"name", table.name},
                       {"retention_ns", table.retention.count()},
                       {"fields", std::move(fields)}});
+    if (table.tsfile_version) tables.back()["tsfile_version"] = *table.tsfile_version;
   }
   Json shards = Json::array();
   for (const auto& objects : manifest.shards) {
@@ -58,6 +59,8 @@ absl::StatusOr<Manifest> ParseManifest(const std::string& text, const std::strin
     manifest.tables.push_back(
         {table.at("database"),
          {table.at("name"), {}, Duration(table.at("retention_ns").get<int64_t>())}});
+    manifest.tables.back().table.tsfile_version =
+        TsFileVersionOf(table.value("tsfile_version", uint64_t{0}));
     for (const Json& field : table.at("fields")) {
       const std::optional<FieldType> type = ParseTypeName(field.at("type").get<std::string>());
       if (!type) return absl::DataLossError(fmt::format("{} names a type that is not known", path));

@@ -181,6 +181,7 @@ absl::StatusOr<Table> Client::AlterTable(std::string_view table, const TableChan
   request.set_table(checked.name());
   *request.mutable_add_fields() = checked.fields();
   if (change.retention) request.set_retention(change.retention->count());
+  if (change.tsfile_version) request.set_tsfile_version(Raw(*change.tsfile_version));
   VARVE_ASSIGN_OR_RETURN(const auto response, Call(*transport_, &Stub::AlterTable, request));
   return FromMessage(response);
 }

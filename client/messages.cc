@@ -108,6 +108,7 @@ absl::Status ToMessage(const Table& table, v1::Table& out) {
     ToProto(field, *out.add_fields());
   }
   out.set_retention(table.retention.count());
+  if (table.tsfile_version) out.set_tsfile_version(Raw(*table.tsfile_version));
   return absl::OkStatus();
 }
 
@@ -139,7 +140,10 @@ absl::StatusOr<Changes> FromMessage(const v1::SubscribeResponse& response) {
 }
 
 absl::StatusOr<Table> FromMessage(const v1::Table& table) {
-  Table converted{.name = table.name(), .retention = Duration(table.retention()), .id = table.id()};
+  Table converted{.name = table.name(),
+                  .retention = Duration(table.retention()),
+                  .id = table.id(),
+                  .tsfile_version = TsFileVersionOf(table.tsfile_version())};
   for (const v1::Field& field : table.fields()) {
     VARVE_ASSIGN_OR_RETURN(converted.fields.emplace_back(), FromProto(field));
   }

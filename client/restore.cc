@@ -12,14 +12,15 @@ namespace {
 absl::Status PrepareTable(Transport& transport, const Manifest::DatabaseTable& entry) {
   v1::CreateTableRequest create;
   create.set_database(entry.database);
-  VARVE_RETURN_IF_ERROR(
-      ToMessage(Table{entry.table.name, entry.table.fields}, *create.mutable_table()));
+  VARVE_RETURN_IF_ERROR(ToMessage(entry.table, *create.mutable_table()));
+  create.mutable_table()->clear_retention();
   absl::Status created = Call(transport, &Stub::CreateTable, create).status();
   if (!absl::IsAlreadyExists(created)) return created;
   v1::AlterTableRequest alter;
   alter.set_database(entry.database);
   alter.set_table(entry.table.name);
   *alter.mutable_add_fields() = create.table().fields();
+  alter.set_tsfile_version(create.table().tsfile_version());
   return Call(transport, &Stub::AlterTable, alter).status();
 }
 

@@ -11,6 +11,7 @@
 #include "common/clock.h"
 #include "common/field.h"
 #include "common/tags.h"
+#include "common/tsfile_version.h"
 
 namespace varve::client {
 
@@ -135,11 +136,14 @@ struct Table {
   Duration retention{0};
   // Set by the server.
   uint64_t id = 0;
+  // What it is sealed into. If a new table has none, it gets the server's default.
+  std::optional<TsFileVersion> tsfile_version;
 };
 
 struct TableChange {
   std::vector<Field> add_fields;
   std::optional<Duration> retention;
+  std::optional<TsFileVersion> tsfile_version;
 };
 
 struct Device {

@@ -9,6 +9,7 @@
 #include "common/field.h"
 #include "common/ids.h"
 #include "common/text.h"
+#include "common/tsfile_version.h"
 
 namespace varve {
 
@@ -24,6 +25,8 @@ struct TableSettings {
   Token retention_token{};
   // Those of earlier settings, until every shard is known to have revoked them.
   std::vector<Token> revoking;
+  // Of the TsFiles that are written from now on.
+  TsFileVersion tsfile_version = TsFileVersion::k000001;
 
   // Whether the shards have been told all.
   bool settled() const { return state != TableState::kDropping && revoking.empty(); }

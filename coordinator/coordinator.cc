@@ -51,7 +51,7 @@ Coordinator::Coordinator(const Environment& given, const CoordinatorOptions& cho
     : environment(given),
       options(chosen),
       controller(given.cluster, given.map, given.clock, given.metrics, options.controller),
-      schemas(given.cluster, given.map),
+      schemas(given.cluster, given.map, options.tsfile_version),
       router({given.map, given.transport, given.clock, given.metrics}, options.patience,
              [this] { return controller.waiting_for(); }),
       ingest(schemas, router, given.clock, limits, options.max_tables, given.metrics),

@@ -22,6 +22,8 @@ struct CoordinatorOptions {
   ControllerOptions controller;
   // In all databases together. Each table has its own files in every shard.
   uint64_t max_tables = 1000;
+  // For the tables that it creates.
+  TsFileVersion tsfile_version = TsFileVersion::k000001;
   // Each takes a thread.
   uint64_t max_subscriptions = 256;
 };

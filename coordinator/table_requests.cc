@@ -13,7 +13,14 @@ absl::Status DescribeTable(std::string_view name, const absl::StatusOr<Tables::S
   for (const Field& field : (*schema)->fields()) ToProto(field, *table.add_fields());
   table.set_id(Raw((*schema)->settings().token));
   table.set_retention((*schema)->settings().retention);
+  table.set_tsfile_version(Raw((*schema)->settings().tsfile_version));
   return absl::OkStatus();
+}
+
+absl::StatusOr<std::optional<TsFileVersion>> WantedVersion(uint32_t number) {
+  if (number == 0 || TsFileVersionOf(number)) return TsFileVersionOf(number);
+  return absl::InvalidArgumentError(
+      fmt::format("tsfile_version is {}; it must be 1 (for 000001) or 4", number));
 }
 
 template <typename Request>
@@ -52,20 +59,21 @@ absl::Status Serve(Coordinator& coordinator, const v1::CreateTableRequest& reque
   const v1::Table& table = request.table();
   VARVE_ASSIGN_OR_RETURN(const auto database, DatabaseOf(request.database(), coordinator.limits));
   VARVE_RETURN_IF_ERROR(CheckName("table name", table.name(), coordinator.limits));
-  VARVE_ASSIGN_OR_RETURN(const auto fields, FieldsOf(table.fields(), coordinator.limits));
-  return DescribeTable(table.name(),
-                       coordinator.tables.Create(database, table.name(), fields, table.retention()),
+  Tables::Change wanted{.retention = table.retention()};
+  VARVE_ASSIGN_OR_RETURN(wanted.added, FieldsOf(table.fields(), coordinator.limits));
+  VARVE_ASSIGN_OR_RETURN(wanted.tsfile_version, WantedVersion(table.tsfile_version()));
+  return DescribeTable(table.name(), coordinator.tables.Create(database, table.name(), wanted),
                        response);
 }
 
 absl::Status Serve(Coordinator& coordinator, const v1::AlterTableRequest& request,
                    v1::Table& response) {
   VARVE_ASSIGN_OR_RETURN(const auto database, CheckTableOf(request, coordinator.limits));
-  VARVE_ASSIGN_OR_RETURN(const auto fields, FieldsOf(request.add_fields(), coordinator.limits));
-  const auto retention =
-      request.has_retention() ? std::optional(request.retention()) : std::nullopt;
-  return DescribeTable(request.table(),
-                       coordinator.tables.Alter(database, request.table(), fields, retention),
+  Tables::Change wanted;
+  VARVE_ASSIGN_OR_RETURN(wanted.added, FieldsOf(request.add_fields(), coordinator.limits));
+  if (request.has_retention()) wanted.retention = request.retention();
+  VARVE_ASSIGN_OR_RETURN(wanted.tsfile_version, WantedVersion(request.tsfile_version()));
+  return DescribeTable(request.table(), coordinator.tables.Alter(database, request.table(), wanted),
                        response);
 }
 

@@ -91,12 +91,13 @@ absl::Status Tables::AddFields(std::string_view table, std::span<const Field> fi
 }
 
 absl::StatusOr<Tables::Schema> Tables::Create(std::string_view database, std::string_view table,
-                                              std::span<const Field> fields, int64_t retention) {
-  VARVE_RETURN_IF_ERROR(CheckRetention(retention));
+                                              const Change& wanted) {
+  VARVE_RETURN_IF_ERROR(CheckRetention(wanted.retention.value_or(0)));
   VARVE_RETURN_IF_ERROR(router_.Map().status());
-  TableSchema created = SchemaStore::NewTable();
-  created.settings().retention = retention;
-  VARVE_RETURN_IF_ERROR(AddFields(table, fields, created));
+  TableSchema created = schemas_.NewTable();
+  created.settings().retention = wanted.retention.value_or(0);
+  if (wanted.tsfile_version) created.settings().tsfile_version = *wanted.tsfile_version;
+  VARVE_RETURN_IF_ERROR(AddFields(table, wanted.added, created));
   return schemas_.Update(database, table, [&](TableSchema& schema) {
     const TableSettings& settings = schema.settings();
     if (settings.token == created.settings().token) return absl::OkStatus();
@@ -114,8 +115,8 @@ absl::StatusOr<Tables::Schema> Tables::Create(std::string_view database, std::st
 }
 
 absl::StatusOr<Tables::Schema> Tables::Alter(std::string_view database, std::string_view table,
-                                             std::span<const Field> added,
-                                             std::optional<int64_t> retention) {
+                                             const Change& wanted) {
+  const std::optional<int64_t>& retention = wanted.retention;
   VARVE_RETURN_IF_ERROR(CheckRetention(retention.value_or(0)));
   VARVE_RETURN_IF_ERROR(router_.Map().status());
   const auto change = [&](TableSchema& schema) {
@@ -126,7 +127,8 @@ absl::StatusOr<Tables::Schema> Tables::Alter(std::string_view database, std::str
       // A cut-off of the old retention may still be on its way.
       settings.revoking.push_back(std::exchange(settings.retention_token, Token{RandomId()}));
     }
-    return AddFields(table, added, schema);
+    if (wanted.tsfile_version) settings.tsfile_version = *wanted.tsfile_version;
+    return AddFields(table, wanted.added, schema);
   };
   SchemaStore::Record record{std::string(database), std::string(table)};
   VARVE_ASSIGN_OR_RETURN(record.schema, schemas_.Load(database, table));

@@ -19,6 +19,13 @@ class Tables {
  public:
   using Schema = SchemaStore::Schema;
 
+  // What is not set stays as it is, or for a new table has its default.
+  struct Change {
+    std::vector<Field> added;
+    std::optional<int64_t> retention;
+    std::optional<TsFileVersion> tsfile_version;
+  };
+
   Tables(SchemaStore& schemas, Router& router, const Ingest& ingest, const Clock& clock,
          const Limits& limits)
       : schemas_(schemas), router_(router), ingest_(ingest), clock_(clock), limits_(limits) {}
@@ -28,9 +35,9 @@ class Tables {
                               std::span<const std::string_view> fields = {});
 
   absl::StatusOr<Schema> Create(std::string_view database, std::string_view table,
-                                std::span<const Field> fields, int64_t retention);
+                                const Change& wanted);
   absl::StatusOr<Schema> Alter(std::string_view database, std::string_view table,
-                               std::span<const Field> added, std::optional<int64_t> retention);
+                               const Change& wanted);
   // If there are `ids`, these two take a table that has another for missing.
   absl::Status Drop(std::string_view database, std::string_view table,
                     std::span<const uint64_t> ids);

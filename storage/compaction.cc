@@ -96,7 +96,6 @@ class Rewrite {
     pattern_.sequence = shard.flushed();
     upkeep_ = shard.UpkeepOf(pattern_.table);
     upkeep_.Prune(plan.inputs);
-    if (!upkeep_.notes.empty()) entries_.emplace(shard.devices(), pattern_.table);
   }
 
   absl::StatusOr<FileList> Run() {
@@ -105,6 +104,11 @@ class Rewrite {
       VARVE_ASSIGN_OR_RETURN(const auto cursor, file->Open());
       for (const Field& field : cursor->descriptor().fields) fields_.Intern(field);
       times.Extend(file->info().times);
+      if (file->info().form == FileForm::kSealed) version_ = cursor->descriptor().version;
+    }
+    version_ = plan_.version.value_or(version_);
+    if (!upkeep_.notes.empty() || version_ == tsfile::Version::k4) {
+      entries_.emplace(shard_.devices(), pattern_.table);
     }
     const bool sealed = plan_.output == FileForm::kSealed;
     for (const TimeRange& stretch : SplitForRetention(times, sealed ? upkeep_ : TableUpkeep())) {
@@ -121,7 +125,7 @@ class Rewrite {
     std::ranges::copy_if(plan_.inputs, std::back_inserter(snapshot.files),
                          [&](const auto& file) { return file->info().times.Overlaps(stretch); });
     TableScan scan(snapshot, fields_.fields(), stretch);
-    RunWriter& run = runs_.emplace_back(directory_, pattern_, fields_.fields());
+    RunWriter& run = runs_.emplace_back(directory_, pattern_, fields_.fields(), version_);
     DeviceEntry entry;
     for (DeviceUnion devices(snapshot.files);;) {
       if (stop_) return absl::CancelledError("the node is stopping");
@@ -139,7 +143,8 @@ class Rewrite {
   const std::atomic<bool>& stop_;
   FileInfo pattern_;
   TableUpkeep upkeep_;
-  // Only if the inputs may hold deleted points.
+  tsfile::Version version_ = tsfile::Version::k000001;
+  // Only if the inputs may hold deleted points, or the writer needs the devices' fields.
   std::optional<DeviceIndex> entries_;
   FieldList fields_;
   std::list<RunWriter> runs_;

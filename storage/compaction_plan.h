@@ -4,6 +4,7 @@
 
 #include <optional>
 
+#include "storage/format/tsfile/format.h"
 #include "storage/store_options.h"
 #include "storage/table/table_upkeep.h"
 
@@ -24,6 +25,8 @@ struct CompactionPlan {
   FileList inputs;
   FileForm output = FileForm::kSealed;
   Kind kind = Kind::kMerge;
+  // Of TsFiles. If it is not known, that of the newest among the inputs, or else 000001.
+  std::optional<tsfile::Version> version;
 };
 
 // `files` are those of one table in one shard. With `everything`, plans keep coming until all is

@@ -81,6 +81,11 @@ void Maintenance::Stop() {
   threads_.clear();
 }
 
+void Maintenance::SetVersionSource(VersionSource source) {
+  const std::lock_guard lock(version_mutex_);
+  version_source_ = std::move(source);
+}
+
 void Maintenance::Wake() {
   const std::lock_guard lock(mutex_);
   ++wakeups_;
@@ -215,7 +220,12 @@ absl::Status Maintenance::RunFlush(Shard& shard, std::optional<Sequence> goal) {
   return absl::OkStatus();
 }
 
-absl::Status Maintenance::RunCompaction(Shard& shard, const CompactionPlan& plan) {
+absl::Status Maintenance::RunCompaction(Shard& shard, CompactionPlan plan) {
+  if (plan.output == FileForm::kSealed && plan.kind != CompactionPlan::Kind::kDiscard) {
+    const std::lock_guard lock(version_mutex_);
+    const TableId table = plan.inputs.front()->info().table;
+    if (version_source_) plan.version = version_source_(parts_.directory.NameOf(table));
+  }
   const bool seals = plan.inputs.front()->info().form != plan.output;
   const bool purges = plan.kind >= CompactionPlan::Kind::kPurge;
   return Attempt(CompactionJob(parts_.directory, plan), shard.id(),

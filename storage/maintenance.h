@@ -42,6 +42,11 @@ class Maintenance {
   // Abandons compactions and waits for the threads. Flush() still works afterwards.
   void Stop();
 
+  // Which version a table's TsFiles are to have, if that can be found out. It may block.
+  using VersionSource = std::function<std::optional<tsfile::Version>(const TableName&)>;
+  // Returns once the previous one is no longer in use. It may be null.
+  void SetVersionSource(VersionSource source);
+
   // Has the threads look for work now.
   void Wake();
   // Whether memtables have taken enough of the budget to be flushed.
@@ -88,7 +93,7 @@ class Maintenance {
 
   // These need the shard's mutex for that kind of job.
   absl::Status RunFlush(Shard& shard, std::optional<Sequence> goal = {});
-  absl::Status RunCompaction(Shard& shard, const CompactionPlan& plan);
+  absl::Status RunCompaction(Shard& shard, CompactionPlan plan);
   absl::Status SealShard(Shard& shard);
   std::optional<CompactionPlan> PlanDueCompaction(const Shard& shard, TableId table) const;
   // Adds to `pinning` the shards that must be flushed before the damaged segment can go.
@@ -123,6 +128,8 @@ class Maintenance {
   std::map<std::string, Failure> failures_;
   // Those whose unflushed records keep the log past its bounds.
   std::set<ShardId> pinning_;
+  std::mutex version_mutex_;
+  VersionSource version_source_;
   std::vector<std::thread> threads_;
 };
 

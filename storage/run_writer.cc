@@ -7,8 +7,12 @@
 
 namespace varve {
 
-RunWriter::RunWriter(DataDirectory& directory, FileInfo pattern, std::vector<Field> fields)
-    : directory_(directory), pattern_(std::move(pattern)), fields_(std::move(fields)) {}
+RunWriter::RunWriter(DataDirectory& directory, FileInfo pattern, std::vector<Field> fields,
+                     tsfile::Version version)
+    : directory_(directory),
+      pattern_(std::move(pattern)),
+      fields_(std::move(fields)),
+      version_(version) {}
 
 RunWriter::~RunWriter() { Discard(directory_.fs(), paths_); }
 
@@ -16,6 +20,11 @@ absl::Status RunWriter::AddDevice(std::string_view device, const DeviceEntry* en
                                   TableScan& scan) {
   scan.Start(device, entry);
   scan.Seek();
+  tsfile::GroupOptions group{
+      .alone = true, .may_have = [this, entry](size_t field) {
+        return entry == nullptr ||
+               entry->EndOf(DeviceEntry::HashOf(fields_[field].name)).has_value();
+      }};
   Block block;
   while (true) {
     VARVE_ASSIGN_OR_RETURN(const bool more, scan.Advance());
@@ -28,17 +37,19 @@ absl::Status RunWriter::AddDevice(std::string_view device, const DeviceEntry* en
       block.Append(stretch_, begin, end);
       begin = end;
       if (block.size() < kMaxBlockRows && block.Bytes() < kMaxBlockBytes / 2) continue;
-      VARVE_RETURN_IF_ERROR(WriteBlock(device, block));
+      group.alone = false;
+      VARVE_RETURN_IF_ERROR(WriteBlock(device, block, group));
       block = {};
     }
   }
-  return block.empty() ? absl::OkStatus() : WriteBlock(device, block);
+  return block.empty() ? absl::OkStatus() : WriteBlock(device, block, group);
 }
 
-absl::Status RunWriter::WriteBlock(std::string_view device, const Block& block) {
+absl::Status RunWriter::WriteBlock(std::string_view device, const Block& block,
+                                   const tsfile::GroupOptions& options) {
   if (writer_ != nullptr && writer_->IsFullFor(block)) VARVE_RETURN_IF_ERROR(FinishFile());
   if (writer_ == nullptr) VARVE_RETURN_IF_ERROR(StartFile());
-  return writer_->Add(device, block);
+  return writer_->Add(device, block, options);
 }
 
 absl::Status RunWriter::StartFile() {
@@ -48,8 +59,8 @@ absl::Status RunWriter::StartFile() {
   const std::string stem = directory_.StemOf(info);
   VARVE_RETURN_IF_ERROR(directory_.EnsureParent(stem));
   for (std::string& path : LiveFile::PathsOf(stem, info.form)) paths_.push_back(std::move(path));
-  FileDescriptor descriptor{directory_.NameOf(info.table), info.shard, info.stamp, info.unit,
-                            fields_};
+  FileDescriptor descriptor{
+      directory_.NameOf(info.table), info.shard, info.stamp, info.unit, fields_, version_};
   VARVE_ASSIGN_OR_RETURN(
       writer_, FileWriter::Create(directory_.fs(), stem, std::move(info), std::move(descriptor)));
   return absl::OkStatus();

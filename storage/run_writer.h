@@ -16,13 +16,15 @@ namespace varve {
 class RunWriter {
  public:
   // `pattern` gives the table, shard, form, generation, flush time, sequence and, for TsFiles, the
-  // unit.
-  RunWriter(DataDirectory& directory, FileInfo pattern, std::vector<Field> fields);
+  // unit. `version` is that of TsFiles.
+  RunWriter(DataDirectory& directory, FileInfo pattern, std::vector<Field> fields,
+            tsfile::Version version = tsfile::Version::k000001);
   RunWriter(const RunWriter&) = delete;
   RunWriter& operator=(const RunWriter&) = delete;
   ~RunWriter();
 
   // Copies a device from a scan of the same fields. The arguments are as for TableScan::Start().
+  // In version 4, a device without an entry gets a chunk for every field of the table.
   absl::Status AddDevice(std::string_view device, const DeviceEntry* entry, TableScan& scan);
 
   // Syncs the files and their directory.
@@ -33,13 +35,15 @@ class RunWriter {
   FileList Keep();
 
  private:
-  absl::Status WriteBlock(std::string_view device, const Block& block);
+  absl::Status WriteBlock(std::string_view device, const Block& block,
+                          const tsfile::GroupOptions& options);
   absl::Status StartFile();
   absl::Status FinishFile();
 
   DataDirectory& directory_;
   const FileInfo pattern_;
   const std::vector<Field> fields_;
+  const tsfile::Version version_;
   std::unique_ptr<FileWriter> writer_;
   FileList finished_;
   std::vector<std::string> paths_;

@@ -126,6 +126,10 @@ class Store {
                                                       std::span<const ShardId> shards,
                                                       Cancellation cancellation = {});
 
+  // As in Maintenance.
+  void SetVersionSource(Maintenance::VersionSource source) {
+    maintenance_->SetVersionSource(std::move(source));
+  }
   // Returns once all that is committed is in files.
   absl::Status Flush() { return maintenance_->Flush(); }
   // Returns once all that is committed is compacted into TsFiles.

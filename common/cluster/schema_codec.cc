@@ -6,13 +6,17 @@
 namespace varve {
 namespace {
 
-constexpr uint8_t kSchemaVersion = 1;
+// The second ends with the version of TsFile. It is written only if that is not 000001, so that
+// the others can still be read by a server that knows only the first.
+constexpr uint8_t kFirstSchemaVersion = 1;
+constexpr uint8_t kSchemaVersion = 2;
 
 }  // namespace
 
 std::string EncodeSchema(const TableSchema& schema) {
-  return EncodeRecord(kSchemaVersion, [&](ByteWriter& out) {
-    const TableSettings& settings = schema.settings();
+  const TableSettings& settings = schema.settings();
+  const bool is_first = settings.tsfile_version == TsFileVersion::k000001;
+  return EncodeRecord(is_first ? kFirstSchemaVersion : kSchemaVersion, [&](ByteWriter& out) {
     out.Little(settings.state);
     out.Little(settings.token);
     out.Little(settings.retention);
@@ -24,6 +28,7 @@ std::string EncodeSchema(const TableSchema& schema) {
       out.Sized(field.name);
       out.Little(field.type);
     }
+    if (!is_first) out.Little(settings.tsfile_version);
   });
 }
 
@@ -37,6 +42,9 @@ absl::StatusOr<TableSchema> DecodeSchema(const StoredValue& stored) {
     for (size_t i = in.Count(); i > 0; --i) settings.revoking.push_back(in.Little<Token>());
     for (size_t i = in.Count(); i > 0; --i)
       schema.Add({std::string(in.Sized()), ReadFieldType(in)});
+    if (!stored.value.starts_with(kSchemaVersion)) return;
+    settings.tsfile_version = in.Little<TsFileVersion>();
+    if (!TsFileVersionOf(Raw(settings.tsfile_version))) in.Fail();
   };
   VARVE_RETURN_IF_ERROR(DecodeRecord("the cluster store's " + Quoted(stored.key), kSchemaVersion,
                                      stored.value, read));

@@ -34,12 +34,17 @@ absl::Status ClusterLost() {
 
 }  // namespace
 
-SchemaStore::SchemaStore(ClusterStore& store, MapWatcher& map)
-    : store_(store), map_(&map), thread_([this](const std::stop_token& stop) { KeepWarm(stop); }) {}
+SchemaStore::SchemaStore(ClusterStore& store, MapWatcher& map, TsFileVersion tsfile_version)
+    : store_(store),
+      map_(&map),
+      tsfile_version_(tsfile_version),
+      thread_([this](const std::stop_token& stop) { KeepWarm(stop); }) {}
 
-TableSchema SchemaStore::NewTable() {
+TableSchema SchemaStore::NewTable() const {
   TableSchema schema;
-  schema.settings() = {.token = Token{RandomId()}, .retention_token = Token{RandomId()}};
+  schema.settings() = {.token = Token{RandomId()},
+                       .retention_token = Token{RandomId()},
+                       .tsfile_version = tsfile_version_};
   return schema;
 }
 

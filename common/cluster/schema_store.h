@@ -36,12 +36,14 @@ class SchemaStore {
   using Change = std::function<absl::Status(TableSchema&)>;
 
   // A live table without fields, with tokens of its own.
-  static TableSchema NewTable();
+  TableSchema NewTable() const;
 
   explicit SchemaStore(ClusterStore& store) : store_(store) {}
   // Keeps the cache whole and up to date, on a thread of its own, so that it can stand in for a
-  // store that is down. Refuses new fields while the store does not hold the cluster.
-  SchemaStore(ClusterStore& store, MapWatcher& map);
+  // store that is down. Refuses new fields while the store does not hold the cluster. New tables
+  // get `tsfile_version`.
+  SchemaStore(ClusterStore& store, MapWatcher& map,
+              TsFileVersion tsfile_version = TsFileVersion::k000001);
 
   // Whether every table has been read into the cache.
   bool warm() const { return warm_; }
@@ -104,6 +106,7 @@ class SchemaStore {
   ClusterStore& store_;
   // Null if there is no thread.
   MapWatcher* const map_ = nullptr;
+  const TsFileVersion tsfile_version_ = TsFileVersion::k000001;
   mutable std::shared_mutex mutex_;
   Entries cache_;
   std::atomic<bool> warm_ = false;

@@ -73,19 +73,23 @@ absl::Status SketchBlock(turdb::TreeCursor& cell, FileForm form, const FileDescr
   const std::optional<BlockKey> key = BlockKey::Decode(cell.key());
   BlockDirectory directory;
   ByteReader in(value);
-  directory.Decode(form, descriptor.fields, in);
+  directory.Decode(form, descriptor, in);
   if (!key || !in.ok()) return Damaged(path, cell.offset(), "a block's cell is malformed");
   sketch(cell.offset(), 0,
          fmt::format("block of {}: times {} to {} ns, {} bytes", Quoted(key->device),
                      directory.first_time, key->last_time, value.size()));
+  const auto place = [&](const tsfile::ChunkLocation& chunk) {
+    if (form == FileForm::kPaged) return fmt::format("{} bytes", chunk.size);
+    return fmt::format("{} bytes at {} of the TsFile, CRC {:08x}", chunk.size, chunk.offset,
+                       chunk.crc);
+  };
+  if (descriptor.version == tsfile::Version::k4) {
+    sketch({}, 1, fmt::format("{} times in {}", directory.rows, place(directory.time_chunk)));
+  }
   for (const DirectoryColumn& column : directory.columns) {
     sketch({}, 1,
-           fmt::format("{}: {} points in {} bytes{}", Quoted(descriptor.fields[column.field].name),
-                       column.summary.count, column.location.size,
-                       form == FileForm::kPaged
-                           ? ""
-                           : fmt::format(" at {} of the TsFile, CRC {:08x}", column.location.offset,
-                                         column.location.crc)));
+           fmt::format("{}: {} points in {}", Quoted(descriptor.fields[column.field].name),
+                       column.summary.count, place(column.location)));
   }
   return absl::OkStatus();
 }

@@ -26,6 +26,8 @@ struct FileDescriptor {
   // Of the TsFile; blocks of a paged table each name their own.
   tsfile::TimeUnit unit = tsfile::TimeUnit::kNanosecond;
   std::vector<Field> fields;
+  // Of the TsFile.
+  tsfile::Version version = tsfile::Version::k000001;
 
   std::string Encode() const;
   static absl::StatusOr<FileDescriptor> Decode(std::string_view bytes);
@@ -52,13 +54,16 @@ struct DirectoryColumn {
 struct BlockDirectory {
   int64_t first_time = 0;
   std::vector<DirectoryColumn> columns;
+  // Stored only for a TsFile of version 4, whose columns share a chunk of times.
+  uint32_t rows = 0;
+  tsfile::ChunkLocation time_chunk{};
 
   // With the locations left to fill in.
   static BlockDirectory Of(const Block& block);
 
-  void Encode(FileForm form, std::span<const Field> fields, ByteWriter& out) const;
+  void Encode(FileForm form, const FileDescriptor& file, ByteWriter& out) const;
   // Bad input fails the reader.
-  void Decode(FileForm form, std::span<const Field> fields, ByteReader& in);
+  void Decode(FileForm form, const FileDescriptor& file, ByteReader& in);
 };
 
 void WriteTimeUnit(tsfile::TimeUnit unit, ByteWriter& out);

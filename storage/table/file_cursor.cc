@@ -4,6 +4,7 @@
 
 #include "common/status.h"
 #include "storage/format/tsfile/group_reader.h"
+#include "storage/format/tsfile/v4/group_reader.h"
 #include "storage/table/paged_block.h"
 
 namespace varve {
@@ -83,7 +84,7 @@ absl::Status FileCursor::LoadCell() {
 
   VARVE_ASSIGN_OR_RETURN(const std::string_view cell, cells_.value());
   ByteReader in(cell);
-  directory_.Decode(tsfile_ ? FileForm::kSealed : FileForm::kPaged, descriptor_.fields, in);
+  directory_.Decode(tsfile_ ? FileForm::kSealed : FileForm::kPaged, descriptor_, in);
   data_ = in.Rest();
   if (!in.ok()) return DamagedCell("a block's directory is malformed");
   valid_ = directory_.first_time <= max_time_;
@@ -108,6 +109,10 @@ absl::Status FileCursor::Read(Block& out) {
     return absl::OkStatus();
   }
   std::ranges::sort(chunks, {}, &tsfile::ChunkRef::field);
+  if (descriptor_.version == tsfile::Version::k4) {
+    const tsfile::ChunkRef times{.count = directory_.rows, .location = directory_.time_chunk};
+    return tsfile::v4::ReadGroup(*tsfile_, descriptor_.unit, times, chunks, out);
+  }
   return tsfile::ReadGroup(*tsfile_, descriptor_.unit, chunks, out);
 }
 

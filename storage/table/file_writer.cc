@@ -26,9 +26,11 @@ absl::StatusOr<std::unique_ptr<FileWriter>> FileWriter::Create(FileSystem& fs,
   VARVE_ASSIGN_OR_RETURN(writer->tree_, turdb::TreeWriter::Create(fs, paths.front()));
   VARVE_RETURN_IF_ERROR(writer->tree_->Add({}, writer->descriptor_.Encode()));
   if (writer->info_.form == FileForm::kSealed) {
-    writer->info_.unit = writer->descriptor_.unit;
-    VARVE_ASSIGN_OR_RETURN(writer->tsfile_,
-                           tsfile::Writer::Create(fs, paths.back(), writer->descriptor_.unit));
+    const FileDescriptor& file = writer->descriptor_;
+    writer->info_.unit = file.unit;
+    VARVE_ASSIGN_OR_RETURN(
+        writer->tsfile_,
+        tsfile::Writer::Create(fs, paths.back(), file.unit, {file.version, file.table.table}));
   }
   return writer;
 }
@@ -36,21 +38,27 @@ absl::StatusOr<std::unique_ptr<FileWriter>> FileWriter::Create(FileSystem& fs,
 bool FileWriter::IsFullFor(const Block& block) const {
   if (rows_ == 0) return false;
   if (tsfile_ == nullptr) return tree_->size() >= kMaxFileBytes;
-  return tsfile_->chunk_count() + block.columns.size() > tsfile::kMaxChunksPerFile ||
-         tsfile_->size() >= kMaxFileBytes || tsfile_->metadata_bytes() >= kMaxFooterBytes;
+  const bool too_many_chunks =
+      descriptor_.version != tsfile::Version::k4 &&
+      tsfile_->chunk_count() + block.columns.size() > tsfile::kMaxChunksPerFile;
+  return too_many_chunks || tsfile_->size() >= kMaxFileBytes ||
+         tsfile_->metadata_bytes() >= kMaxFooterBytes;
 }
 
-absl::Status FileWriter::Add(std::string_view device, const Block& block) {
+absl::Status FileWriter::Add(std::string_view device, const Block& block,
+                             const tsfile::GroupOptions& options) {
   BlockDirectory directory = BlockDirectory::Of(block);
   if (tsfile_ == nullptr) {
     info_.unit = std::min(info_.unit, EncodePagedBlock(block, directory, data_));
   } else {
-    VARVE_ASSIGN_OR_RETURN(const auto chunks, tsfile_->AddGroup(device, block, descriptor_.fields));
+    VARVE_ASSIGN_OR_RETURN(const auto chunks,
+                           tsfile_->AddGroup(device, block, descriptor_.fields, options));
+    directory.time_chunk = tsfile_->time_chunk();
     for (size_t i = 0; i < chunks.size(); ++i) directory.columns[i].location = chunks[i];
   }
   cell_.clear();
   ByteWriter out(cell_);
-  directory.Encode(info_.form, descriptor_.fields, out);
+  directory.Encode(info_.form, descriptor_, out);
   out.Bytes(data_);
   BlockKey{device, block.times.back()}.EncodeTo(key_);
   Count(device, block);

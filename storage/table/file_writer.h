@@ -22,7 +22,8 @@ class FileWriter {
   bool IsFullFor(const Block& block) const;
 
   // Blocks come in order of device and time, with columns numbered as in the descriptor.
-  absl::Status Add(std::string_view device, const Block& block);
+  absl::Status Add(std::string_view device, const Block& block,
+                   const tsfile::GroupOptions& options = {});
 
   // Syncs the files, but not their directory.
   absl::StatusOr<FileInfo> Finish();

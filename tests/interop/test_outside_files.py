@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import shutil
 import struct
 import subprocess
@@ -107,6 +108,29 @@ def test_both_of_apaches_readers_read_our_version_4(
     expected = {key: as_python(kinds[key[1]], value) for key, value in ours.items()}
     assert {key: value for key, value in by_python.items() if key[1] in kinds} == expected
     assert by_python["Site=s7", "site", 1] == "s7"
+
+
+def test_both_of_apaches_readers_read_what_is_sealed_into_version_4(
+    server: Server, java: JavaProgram
+) -> None:
+    server.run("table", "create", "t", "--tsfile-version=4")
+    rng = random.Random(4)
+    lines = ["t,d=other alone=1i 1000000"]
+    walk = 0
+    for i in range(20_000):
+        walk += rng.randint(-3, 3)
+        values = f"walk={walk}i,cents={walk / 100},wide={rng.getrandbits(21)}i,noise={rng.random()}"
+        lines.append(f"t,d=long {values}{',early=t' * (i < 9)} {i * 1000 + i // 5000}000000")
+    server.run("import", "-", stdin="\n".join(lines))
+    server.run("flush", "--seal")
+    ours, kinds = stored(server, "t", "ms"), types(server, "t")
+    by_java, by_python = {}, {}
+    for path in server.data_dir.glob("root/*.tsfile"):
+        by_java |= from_java(java, "read", path)
+        by_python |= from_python("read_tsfile", path)
+    assert {key: value for key, value in by_java.items() if key[1] in kinds} == ours
+    expected = {key: as_python(kinds[key[1]], value) for key, value in ours.items()}
+    assert {key: value for key, value in by_python.items() if key[1] in kinds} == expected
 
 
 def test_a_field_that_starts_late_is_read_by_python_and_warned_of(

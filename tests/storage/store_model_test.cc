@@ -11,6 +11,7 @@ namespace {
 
 using std::chrono::minutes;
 using std::chrono::seconds;
+using enum tsfile::Version;
 
 TEST(StoreModelTest, RandomWritesDeletesFlushesSealsCompactionsAndRestartsAgreeWithAMap) {
   const uint64_t first_seed = Seed(1);
@@ -23,6 +24,8 @@ TEST(StoreModelTest, RandomWritesDeletesFlushesSealsCompactionsAndRestartsAgreeW
     ASSERT_OK(store.Open());
     for (int step = 0; step < 250; ++step) {
       const uint64_t choice = random() % 100;
+      // In two runs of three, the version of TsFile keeps changing.
+      if (seed % 3 != 0) store.SealInto(step / 40 % 2 == 0 ? k4 : k000001);
       // Every other run has deletes.
       if (choice < 12 && seed % 2 == 0) {
         const Deletion deletion = RandomDeletion(random);
@@ -77,7 +80,9 @@ TEST(StoreModelTest, SeriesOfManyBlocksMergeWithLateAndOverwrittenPoints) {
     return store.Write(batch);
   };
   ASSERT_OK(write(3 * kMaxBlockRows, 0, 4));
+  store.SealInto(k4);
   ASSERT_OK(store->Seal());
+  store.SealInto(k000001);
   ASSERT_OK(write(kMaxBlockRows + 5, 50'000, 6));
   ASSERT_OK(store->Flush());
   ASSERT_OK(write(kMaxBlockRows + 5, 180'000, -7));

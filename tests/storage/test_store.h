@@ -26,6 +26,11 @@ class TestStore {
   void Close() { store_.reset(); }
   Store* operator->() { return store_.get(); }
 
+  // Until it is opened again.
+  void SealInto(tsfile::Version version) {
+    store_->SetVersionSource([version](const TableName&) { return version; });
+  }
+
   // The next record of the shard, in the current epoch.
   PreparedRecord NextRecord(const EncodedWrite& write, RequestId request = {},
                             RecordKind kind = RecordKind::kWrite);

@@ -36,7 +36,8 @@ def write(address: str, table: str, values: Mapping[str, int], request_id: bytes
 def call(address: str, method: str, **request: Any) -> list[Any]:
     """One attempt at a method that takes one message. Returns its replies."""
     sent = messages()[f"varve.v1.{method}Request"](**request)
-    reply = messages()[f"varve.v1.{method}Response"]
+    service = sent.DESCRIPTOR.file.services_by_name["Varve"]
+    reply = messages()[service.methods_by_name[method].output_type.full_name]
     with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
         invoke = channel.unary_stream(f"/varve.v1.Varve/{method}", None, reply.FromString)
         return list(invoke(sent.SerializeToString(), timeout=PATIENCE_SECONDS))

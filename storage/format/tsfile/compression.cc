@@ -49,6 +49,8 @@ std::optional<std::string_view> Uncompress(Compression compression, std::string_
 void CompressZstd(std::string_view bytes, std::string& out) {
   thread_local const std::unique_ptr<ZSTD_CCtx, decltype(&ZSTD_freeCCtx)> context(ZSTD_createCCtx(),
                                                                                   ZSTD_freeCCtx);
+  // Higher levels take chance repeats in packed differences for matches, and come out larger.
+  ZSTD_CCtx_setParameter(context.get(), ZSTD_c_compressionLevel, 1);
   ZSTD_CCtx_setParameter(context.get(), ZSTD_c_checksumFlag, 1);
   out.resize(ZSTD_compressBound(bytes.size()));
   const size_t size =

@@ -4,24 +4,17 @@
 #include <functional>
 #include <iterator>
 #include <map>
-#include <numeric>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "common/crc32.h"
 #include "common/status.h"
 #include "storage/format/tsfile/chunk.h"
 #include "storage/format/tsfile/encoding.h"
 
 namespace varve::tsfile {
 namespace {
-
-// Reading past a gap of this size costs less than another system call.
-constexpr uint64_t kMaxGapBytes = uint64_t{4} << 10;
-// Chunks are joined into reads of up to this size.
-constexpr uint64_t kMaxReadBytes = uint64_t{1} << 20;
 
 // The times that some of a group's chunks have in common.
 struct TimeColumn {
@@ -63,16 +56,14 @@ class GroupReader {
   absl::Status Read();
 
  private:
-  // Reads the first of these chunks and those close behind it, and returns how many that was.
-  absl::StatusOr<size_t> ReadNeighbours(std::span<const uint32_t> by_offset);
-  absl::Status Decode(uint32_t position, std::string_view bytes);
+  // As FetchChunks() wants it.
+  std::string Decode(uint32_t position, std::string_view bytes);
   bool AddTimes(uint32_t position, std::string_view encoded);
   void AlignRows();
 
   const ReadableFile& file_;
   const std::span<const ChunkRef> chunks_;
   Block& out_;
-  std::string buffer_;
   std::string uncompressed_;
   std::vector<TimeColumn> time_columns_;
   // From encoded times to their position in time_columns_.
@@ -82,50 +73,20 @@ class GroupReader {
 absl::Status GroupReader::Read() {
   out_.times.clear();
   out_.columns.resize(chunks_.size());
-  std::vector<uint32_t> by_offset(chunks_.size());
-  std::iota(by_offset.begin(), by_offset.end(), 0);
-  std::ranges::sort(by_offset, {}, [this](uint32_t i) { return chunks_[i].location.offset; });
-  for (std::span<const uint32_t> rest = by_offset; !rest.empty();) {
-    VARVE_ASSIGN_OR_RETURN(const size_t done, ReadNeighbours(rest));
-    rest = rest.subspan(done);
-  }
+  VARVE_RETURN_IF_ERROR(FetchChunks(file_, chunks_, std::bind_front(&GroupReader::Decode, this)));
   if (time_columns_.size() == 1) out_.times = std::move(time_columns_[0].times);
   if (time_columns_.size() > 1) AlignRows();
   return absl::OkStatus();
 }
 
-absl::StatusOr<size_t> GroupReader::ReadNeighbours(std::span<const uint32_t> by_offset) {
-  const uint64_t begin = chunks_[by_offset[0]].location.offset;
-  uint64_t size = chunks_[by_offset[0]].location.size;
-  size_t count = 1;
-  for (; count < by_offset.size(); ++count) {
-    const ChunkLocation& next = chunks_[by_offset[count]].location;
-    const uint64_t start = next.offset - begin;
-    if (start > size + kMaxGapBytes || start + next.size > kMaxReadBytes) break;
-    size = std::max(size, start + next.size);
-  }
-  VARVE_RETURN_IF_ERROR(file_.Read(begin, size, buffer_));
-  const std::string_view bytes = buffer_;
-  for (const uint32_t position : by_offset.first(count)) {
-    const ChunkLocation& location = chunks_[position].location;
-    VARVE_RETURN_IF_ERROR(Decode(position, bytes.substr(location.offset - begin, location.size)));
-  }
-  return count;
-}
-
-absl::Status GroupReader::Decode(uint32_t position, std::string_view bytes) {
+std::string GroupReader::Decode(uint32_t position, std::string_view bytes) {
   const ChunkRef& chunk = chunks_[position];
-  const auto damaged = [&](std::string_view what) {
-    return Damaged(file_.path(), chunk.location.offset, what);
-  };
-  if (Crc32(bytes) != chunk.location.crc) return damaged("a chunk does not match its checksum");
-
   ByteReader in(bytes);
   const absl::StatusOr<ChunkHeader> header = ReadChunkHeader(in);
-  if (!header.ok()) return damaged(MessageOf(header.status()));
+  if (!header.ok()) return std::string(MessageOf(header.status()));
   const Page page = ReadPage(header->type, in);
   if (!in.done() || header->type != chunk.type || page.count != chunk.count || page.count == 0) {
-    return damaged("a chunk is not what the index says");
+    return kChunkIsAnother;
   }
   Column& column = out_.columns[position];
   column.Clear();
@@ -134,9 +95,9 @@ absl::Status GroupReader::Decode(uint32_t position, std::string_view bytes) {
   const std::optional<PageBody> body = OpenPage(page, header->compression, uncompressed_);
   if (!body || !AddTimes(position, body->times) ||
       !DecodeValues(header->encoding, body->values, page.count, column)) {
-    return damaged("a chunk cannot be decoded");
+    return kChunkIsMalformed;
   }
-  return absl::OkStatus();
+  return {};
 }
 
 bool GroupReader::AddTimes(uint32_t position, std::string_view encoded) {

@@ -59,7 +59,20 @@ size_t Ts2DiffEncoder<T>::Piece::Bytes() const {
 }
 
 template <typename T>
-Ts2DiffEncoder<T>::Ts2DiffEncoder(std::span<const Word> values) : values_(values) {
+int Ts2DiffEncoder<T>::StoredWidth(const Piece& piece) const {
+  const auto width = static_cast<unsigned>(piece.Width());
+  if (layout_ == Ts2DiffLayout::kTight || width == 0) return static_cast<int>(width);
+  return static_cast<int>(width <= 8 ? std::bit_ceil(width) : 8 * BytesForBits(width));
+}
+
+template <typename T>
+Ts2DiffEncoder<T>::Ts2DiffEncoder(std::span<const Word> values, Ts2DiffLayout layout)
+    : values_(values), layout_(layout) {
+  if (layout == Ts2DiffLayout::kAligned) {
+    const Piece& all = pieces_.emplace_back(Measure(0, values.size()));
+    size_ = kHeaderBytes<T> + BytesForBits((values.size() - 1) * StoredWidth(all));
+    return;
+  }
   SplitByHalves(0, values.size());
   JoinNeighbours();
   if (size_ > 2 * kHeaderBytes<T>) TrySteadyPieces();
@@ -148,7 +161,7 @@ void Ts2DiffEncoder<T>::Write(std::string& out) const {
   ByteWriter writer(out);
   for (const Piece& piece : pieces_) {
     const size_t deltas = piece.end - piece.begin - 1;
-    const int width = piece.Width();
+    const int width = StoredWidth(piece);
     const Word* values = &values_[piece.begin];
     writer.Big(static_cast<uint32_t>(deltas));
     writer.Big(static_cast<uint32_t>(width));

@@ -15,11 +15,20 @@
 
 namespace varve::tsfile {
 
-// Chooses where the blocks end. `values` is not empty and must outlive the encoder.
+enum class Ts2DiffLayout : uint8_t {
+  // Blocks end, and have such widths, that there are few bytes.
+  kTight,
+  // One block whose fields are whole bytes or share them evenly, so that an entropy coder which
+  // follows sees the same difference as the same symbol.
+  kAligned,
+};
+
+// `values` is not empty and must outlive the encoder.
 template <typename T>
 class Ts2DiffEncoder {
  public:
-  explicit Ts2DiffEncoder(std::span<const Word> values);
+  explicit Ts2DiffEncoder(std::span<const Word> values,
+                          Ts2DiffLayout layout = Ts2DiffLayout::kTight);
 
   // The number of bytes that Write() appends.
   size_t size() const { return size_; }
@@ -37,6 +46,7 @@ class Ts2DiffEncoder {
     size_t Bytes() const;
   };
 
+  int StoredWidth(const Piece& piece) const;
   T DeltaBefore(size_t i) const { return static_cast<T>(values_[i] - values_[i - 1]); }
   Piece Measure(size_t begin, size_t end) const;
   Piece Join(const Piece& left, const Piece& right) const;
@@ -45,6 +55,7 @@ class Ts2DiffEncoder {
   void TrySteadyPieces();
 
   std::span<const Word> values_;
+  Ts2DiffLayout layout_;
   std::vector<Piece> pieces_;
   size_t size_ = 0;
 };

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <span>
 #include <string>
@@ -42,6 +43,8 @@ struct GroupOptions {
   std::string_view tags;
   // Whether the device has no other group, which saves an empty chunk for each field that it lacks.
   bool alone = false;
+  // If set, the same is saved for the fields, by position, that are in none of its groups.
+  std::function<bool(size_t field)> may_have;
 };
 
 // Writes a TsFile of any version from start to end. After a failed call the file is useless and
@@ -67,6 +70,8 @@ class Writer {
   // Writes the metadata and syncs the file, but not its directory. Call it once, last.
   absl::Status Finish();
 
+  // In version 4: the time column of the latest group.
+  const ChunkLocation& time_chunk() const { return time_chunk_; }
   size_t chunk_count() const { return chunk_count_; }
   // The bytes written so far: after Finish(), the size of the file.
   uint64_t size() const { return file_.size(); }
@@ -82,6 +87,7 @@ class Writer {
 
   FileAppender file_;
   const TimeUnit unit_;
+  ChunkLocation time_chunk_;
 
  private:
   // The block has been checked.

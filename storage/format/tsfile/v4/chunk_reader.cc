@@ -143,18 +143,14 @@ size_t TimeChunkOf(const IndexedSeries& series, size_t chunk, const IndexedSerie
   return std::max<size_t>(after - time_column.chunks.begin(), 1) - 1;
 }
 
-// The count of rows, a bit for each that has a value, and the values.
 absl::Status DecodeSharedPage(const PageCursor& page, SharedTimes& shared,
                               std::vector<int64_t>& times, Column& values) {
   if (page.body().empty()) return shared.Take(0, times);
   ByteReader in(page.body());
-  const auto rows = in.Big<uint32_t>();
-  const std::string_view present = in.Bytes((uint64_t{rows} + 7) / 8);
-  if (!in.ok() || rows == 0 || rows > kMaxPagePoints) return page.Fault();
-  VARVE_RETURN_IF_ERROR(shared.Take(rows, times));
-  for (uint32_t row = 0; row < rows; ++row) {
-    if ((present[row / 8] << row % 8 & 0x80) != 0) values.rows.push_back(row);
-  }
+  const Presence presence = ReadPresence(in);
+  if (!in.ok() || presence.rows == 0 || presence.rows > kMaxPagePoints) return page.Fault();
+  VARVE_RETURN_IF_ERROR(shared.Take(presence.rows, times));
+  presence.List(values.rows);
   return Decode(page.header().encoding, in.Rest(), values.rows.size(), values) ? absl::OkStatus()
                                                                                : page.Fault();
 }

@@ -78,6 +78,22 @@ using DeviceId = std::vector<std::optional<std::string>>;
 void WriteDeviceId(ByteWriter& out, const DeviceId& id);
 DeviceId ReadDeviceId(ByteReader& in);
 
+// What a page that shares its times starts with: which of the rows have a value.
+struct Presence {
+  uint32_t rows = 0;
+  std::string_view bits;
+
+  void List(std::vector<uint32_t>& out) const {
+    for (uint32_t row = 0; row < rows; ++row) {
+      if ((bits[row / 8] << row % 8 & 0x80) != 0) out.push_back(row);
+    }
+  }
+};
+inline Presence ReadPresence(ByteReader& in) {
+  const auto rows = in.Big<uint32_t>();
+  return {rows, in.Bytes((uint64_t{rows} + 7) / 8)};
+}
+
 // What all statistics start with.
 struct Extent {
   uint64_t count = 0;

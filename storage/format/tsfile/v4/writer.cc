@@ -3,57 +3,13 @@
 #include <algorithm>
 
 #include "common/status.h"
-#include "storage/format/tsfile/compression.h"
-#include "storage/format/tsfile/decimal_scale.h"
-#include "storage/format/tsfile/encoding.h"
-#include "storage/format/tsfile/plain.h"
 #include "storage/format/tsfile/tail.h"
-#include "storage/format/tsfile/ts2diff.h"
 #include "storage/format/tsfile/v4/index_builder.h"
+#include "storage/format/tsfile/v4/page_encoder.h"
 #include "storage/format/tsfile/v4/table_schema.h"
 
 namespace varve::tsfile::v4 {
 namespace {
-
-// As Apache's writers have them, which is all that its C++ reader is tested with.
-constexpr size_t kDeltaBlockValues = 129;
-
-template <typename T>
-void AppendDeltas(std::span<const Word> words, std::string& out) {
-  for (size_t at = 0; at < words.size(); at += kDeltaBlockValues) {
-    Ts2DiffEncoder<T>(words.subspan(at, std::min(kDeltaBlockValues, words.size() - at))).Write(out);
-  }
-}
-
-// False unless every value is a whole number of some decimal place.
-template <typename F, typename T>
-bool AppendScaled(std::span<const Word> words, std::string& out) {
-  std::vector<Word> integers;
-  const std::optional<uint32_t> places = ScaleExactly<F>(words, integers);
-  if (!places) return false;
-  ByteWriter(out).Varint(*places);
-  AppendDeltas<T>(integers, out);
-  return true;
-}
-
-Encoding AppendValues(const Column& column, std::string& out) {
-  if ((column.type == FieldType::kFloat && AppendScaled<float, int32_t>(column.words, out)) ||
-      (column.type == FieldType::kDouble && AppendScaled<double, int64_t>(column.words, out))) {
-    return Encoding::kTs2Diff;
-  }
-  if (column.type == FieldType::kInt32 || column.type == FieldType::kInt64) {
-    (column.type == FieldType::kInt32 ? AppendDeltas<int32_t> : AppendDeltas<int64_t>)(column.words,
-                                                                                       out);
-    return Encoding::kTs2Diff;
-  }
-  if (column.type == FieldType::kText) {
-    ByteWriter writer(out);
-    for (size_t i = 0; i < column.size(); ++i) WriteString(writer, column.TextAt(i));
-  } else {
-    EncodePlain(column.type, column.words, out);
-  }
-  return Encoding::kPlain;
-}
 
 // A filter with every bit set sends each lookup on to the index.
 void WriteOpenBloomFilter(ByteWriter& out) {
@@ -77,23 +33,24 @@ class TableWriter final : public Writer {
     VARVE_RETURN_IF_ERROR(Annotate(StartGroup(device, block.Range(), options), file_.path()));
     times_ = block.times;
     ScaleDown(times_, unit_);
-    body_.clear();
-    AppendDeltas<int64_t>({reinterpret_cast<const Word*>(times_.data()), times_.size()}, body_);
-    VARVE_RETURN_IF_ERROR(WriteChunk("", Encoding::kTs2Diff, SeriesStatistics(times_)).status());
+    VARVE_ASSIGN_OR_RETURN(time_chunk_,
+                           WriteChunk("", pages_.OfTimes(times_), SeriesStatistics(times_)));
 
     std::vector<ChunkLocation> locations;
     auto column = block.columns.begin();
     for (size_t field = 0; field < fields.size(); ++field) {
       const bool present = column != block.columns.end() && column->field == field;
       // Readers pair a field's chunks with the time chunks by position.
-      if (!present && options.alone) continue;
+      if (!present && (options.alone || (options.may_have && !options.may_have(field)))) continue;
       VARVE_ASSIGN_OR_RETURN(const std::string name, schema_.StoredName(fields[field]));
-      body_.clear();
       if (present) {
-        VARVE_ASSIGN_OR_RETURN(locations.emplace_back(), WriteValues(name, *column++));
+        VARVE_ASSIGN_OR_RETURN(locations.emplace_back(),
+                               WriteChunk(name, pages_.OfValues(*column, times_.size()),
+                                          SeriesStatistics(times_, *column)));
+        ++column;
       } else {
         const SeriesStatistics none(static_cast<DataType>(fields[field].type));
-        VARVE_RETURN_IF_ERROR(WriteChunk(name, Encoding::kPlain, none).status());
+        VARVE_RETURN_IF_ERROR(WriteChunk(name, PageEncoder::Empty(), none).status());
       }
     }
     return locations;
@@ -116,36 +73,18 @@ class TableWriter final : public Writer {
     return file_.Append(group_header_);
   }
 
-  absl::StatusOr<ChunkLocation> WriteValues(const std::string& name, const Column& column) {
-    ByteWriter out(body_);
-    out.Big(static_cast<uint32_t>(times_.size()));
-    auto* const present = reinterpret_cast<uint8_t*>(out.Extend((times_.size() + 7) / 8));
-    for (size_t i = 0; i < column.size(); ++i) {
-      present[column.RowOf(i) / 8] |= 0x80 >> column.RowOf(i) % 8;
-    }
-    return WriteChunk(name, AppendValues(column, body_), SeriesStatistics(times_, column));
-  }
-
-  // Of one page, which holds `body_`.
-  absl::StatusOr<ChunkLocation> WriteChunk(const std::string& name, Encoding encoding,
+  absl::StatusOr<ChunkLocation> WriteChunk(const std::string& name, const EncodedPage& page,
                                            const SeriesStatistics& statistics) {
-    page_.clear();
-    ByteWriter page(page_);
-    page.Varint(body_.size());
-    if (!body_.empty()) {
-      CompressZstd(body_, chunk_);
-      page.Sized(chunk_);
-    }
-    VARVE_RETURN_IF_ERROR(CheckSize("a chunk", page_.size()));
+    VARVE_RETURN_IF_ERROR(CheckSize("a chunk", page.bytes.size()));
     chunk_.clear();
     ByteWriter out(chunk_);
     out.Byte(kOnePageChunkMarker | (name.empty() ? kTimeColumnBit : kValueColumnBit));
     WriteString(out, name);
-    out.Varint(page_.size());
+    out.Varint(page.bytes.size());
     out.Byte(static_cast<uint8_t>(statistics.type()));
     out.Byte(static_cast<uint8_t>(Compression::kZstd));
-    out.Byte(static_cast<uint8_t>(encoding));
-    out.Bytes(page_);
+    out.Byte(static_cast<uint8_t>(page.encoding));
+    out.Bytes(page.bytes);
     index_.AddChunk(name, size(), statistics);
     return AppendChunk(chunk_);
   }
@@ -187,8 +126,7 @@ class TableWriter final : public Writer {
   int64_t last_time_ = 0;
   std::vector<int64_t> times_;
 
-  std::string body_;
-  std::string page_;
+  PageEncoder pages_;
   std::string chunk_;
 };
 

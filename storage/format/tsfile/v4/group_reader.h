@@ -1,0 +1,18 @@
+// The query path of version 4.
+
+#pragma once
+
+#include <span>
+
+#include "common/block.h"
+#include "storage/format/tsfile/chunk_fetch.h"
+#include "storage/format/tsfile/time_unit.h"
+
+namespace varve::tsfile::v4 {
+
+// As tsfile::ReadGroup(), for a group with the time column `times`, whose count is that of its
+// rows.
+absl::Status ReadGroup(const ReadableFile& file, TimeUnit unit, const ChunkRef& times,
+                       std::span<const ChunkRef> chunks, Block& out);
+
+}  // namespace varve::tsfile::v4
