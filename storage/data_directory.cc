@@ -5,6 +5,7 @@
 #include "common/limits.h"
 #include "common/log.h"
 #include "common/status.h"
+#include "storage/catalog/device_index.h"
 #include "storage/log/wal_reader.h"
 #include "storage/table/live_file.h"
 
@@ -105,12 +106,15 @@ absl::Status DataDirectory::OpenCatalog(uint64_t catalog_memory, CatalogContents
   VARVE_ASSIGN_OR_RETURN(contents, LoadCatalog(*catalog_));
   if (contents.directory_id == 0) {
     if (!is_new) return missing(catalog_path);
-    CatalogEdit edit;
-    edit.SetDirectoryId(contents.directory_id = RandomId());
-    VARVE_RETURN_IF_ERROR(catalog_->Write(edit));
+    contents.directory_id = RandomId();
   }
   id_ = contents.directory_id;
+  CatalogEdit edit;
+  edit.SetDirectoryId(id_);
+  // This also marks an older catalog as of the present version, ahead of any other change.
+  VARVE_RETURN_IF_ERROR(is_new ? catalog_->Write(edit) : catalog_->WriteUnsynced(edit));
   if (is_new) return WriteMeta(meta_);
+  VARVE_RETURN_IF_ERROR(RegroupPostings(*catalog_));
 
   // turdb.meta has no checksum, so its counters are only trusted to move these on.
   table_names_ = contents.tables;

@@ -20,16 +20,16 @@ DeviceUpdate::DeviceUpdate(Shard& shard, TableId table, KeyValueStore& catalog)
 
 absl::Status DeviceUpdate::Change(std::string_view id, DeviceEntry& entry,
                                   const std::function<bool()>& change) {
-  constexpr size_t kBatchBytes = size_t{1} << 20;
   const bool existed = entry.exists();
   stored_tags_ = entry.tags;
+  const DeviceIndex::Edit::Stored stored{stored_tags_, entry.tag_slot};
   if (!change()) return absl::OkStatus();
   std::erase_if(entry.tombstones,
                 [&](const Tombstone& tombstone) { return !IsNeeded(id, tombstone); });
-  index_.Put(id, stored_tags_, entry, batch_);
+  VARVE_RETURN_IF_ERROR(edit_.Put(id, stored, entry));
   count_ += (entry.exists() ? 1 : 0) - (existed ? 1 : 0);
   removed_ += entry.exists() ? 0 : 1;
-  return batch_.bytes() < kBatchBytes ? absl::OkStatus() : WriteBatch();
+  return edit_.full() ? WriteBatch() : absl::OkStatus();
 }
 
 void DeviceUpdate::RemoveAll(uint64_t count) {
@@ -47,6 +47,7 @@ bool DeviceUpdate::IsNeeded(std::string_view id, const Tombstone& tombstone) con
 }
 
 absl::Status DeviceUpdate::WriteBatch() {
+  edit_.Finish();
   batch_.SetDevices(shard_.id(), shard_.devices()->id(), count_);
   batch_.SetUpkeep(shard_.id(), table_, upkeep_);
   VARVE_RETURN_IF_ERROR(catalog_.WriteUnsynced(batch_));

@@ -14,6 +14,8 @@ class DeviceUpdate {
  public:
   // The caller holds the shard's flush mutex.
   DeviceUpdate(Shard& shard, TableId table, KeyValueStore& catalog);
+  DeviceUpdate(const DeviceUpdate&) = delete;
+  DeviceUpdate& operator=(const DeviceUpdate&) = delete;
 
   const DeviceIndex& index() const { return index_; }
   // Stored with each batch.
@@ -36,6 +38,7 @@ class DeviceUpdate {
   const FileList files_;
   TableUpkeep upkeep_;
   CatalogEdit batch_;
+  DeviceIndex::Edit edit_{index_, batch_};
   uint64_t count_;
   uint64_t removed_ = 0;
   std::string stored_tags_;

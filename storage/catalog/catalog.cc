@@ -7,6 +7,8 @@ namespace varve {
 namespace {
 
 constexpr uint8_t kVersion = 1;
+// Version 2 groups its postings. A program that knows only version 1 would find no device by tag.
+constexpr uint8_t kCatalogVersion = 2;
 
 template <typename Write>
 std::string Value(Write write) {
@@ -22,9 +24,10 @@ Id ReadId(ByteReader& key) {
 template <typename Read>
 absl::Status ForEach(const KeyValueStore& catalog, const std::string& prefix, Read read) {
   const std::string what = fmt::format("{}: an entry of kind '{}'", catalog.path(), prefix[0]);
+  const uint8_t version = prefix == CatalogKey(KeyKind::kIdentity) ? kCatalogVersion : kVersion;
   VARVE_ASSIGN_OR_RETURN(const auto cursor, catalog.Scan(prefix));
   while (cursor->valid()) {
-    VARVE_RETURN_IF_ERROR(DecodeRecord(what, kVersion, cursor->value(), [&](ByteReader& in) {
+    VARVE_RETURN_IF_ERROR(DecodeRecord(what, version, cursor->value(), [&](ByteReader& in) {
       ByteReader key(cursor->suffix());
       read(key, in);
       if (!key.done()) in.Fail();
@@ -132,7 +135,8 @@ absl::StatusOr<CatalogContents> LoadCatalog(const KeyValueStore& catalog) {
 }
 
 void CatalogEdit::SetDirectoryId(uint64_t id) {
-  Put(CatalogKey(KeyKind::kIdentity), Value([&](ByteWriter& out) { out.Little(id); }));
+  Put(CatalogKey(KeyKind::kIdentity),
+      EncodeRecord(kCatalogVersion, [&](ByteWriter& out) { out.Little(id); }));
 }
 
 void CatalogEdit::SetFirstWalSegment(uint32_t segment) {

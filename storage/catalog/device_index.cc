@@ -2,16 +2,23 @@
 
 #include "common/record.h"
 #include "storage/catalog/keys.h"
-#include "xxhash.h"
 
 namespace varve {
 namespace {
 
-constexpr uint8_t kDeviceVersion = 1;
+// Version 2 has its slot in the index of tags before the entry.
+constexpr uint8_t kDeviceVersion = 2;
 
 absl::Status DecodeDevice(std::string_view id, std::string_view value, DeviceEntry& entry) {
   return DecodeRecord("a device's entry in the catalog", kDeviceVersion, value,
-                      [&](ByteReader& in) { entry.Decode(id, in); });
+                      [&](ByteReader& in) {
+                        TagSlot tag_slot;
+                        if (!value.starts_with('\1')) {
+                          tag_slot = {in.Little<uint64_t>(), in.Little<uint16_t>()};
+                        }
+                        entry.Decode(id, in);
+                        entry.tag_slot = tag_slot;
+                      });
 }
 
 class AllCursor final : public DeviceIndex::Cursor {
@@ -66,37 +73,42 @@ class IdCursor final : public LookupCursor {
   size_t next_ = 0;
 };
 
-// Intersects posting lists by having each in turn skip to the furthest ID seen.
-class PostingCursor final : public LookupCursor {
+class TagCursor final : public LookupCursor {
  public:
-  PostingCursor(DeviceIndex index, std::vector<std::unique_ptr<KeyValueCursor>> lists)
-      : LookupCursor(std::move(index)), lists_(std::move(lists)) {}
+  TagCursor(DeviceIndex index, TagIndex::Matches matches)
+      : LookupCursor(std::move(index)), matches_(std::move(matches)) {}
 
  private:
-  absl::StatusOr<bool> Propose(std::string& id) override {
-    id.clear();
-    for (size_t i = 0, agreeing = 0; agreeing < lists_.size(); i = (i + 1) % lists_.size()) {
-      KeyValueCursor& list = *lists_[i];
-      if (list.valid() && list.suffix() < id) VARVE_RETURN_IF_ERROR(list.Seek(id));
-      if (!list.valid()) return false;
-      agreeing = list.suffix() == id ? agreeing + 1 : 1;
-      id = list.suffix();
-    }
-    VARVE_RETURN_IF_ERROR(lists_.front()->Next());
-    return true;
-  }
+  absl::StatusOr<bool> Propose(std::string& id) override { return matches_.Next(id); }
 
-  const std::vector<std::unique_ptr<KeyValueCursor>> lists_;
+  TagIndex::Matches matches_;
 };
+
+absl::Status RegroupTable(KeyValueStore& catalog, const DeviceIndex& index) {
+  VARVE_ASSIGN_OR_RETURN(const auto devices, index.Select({}));
+  KeyValueBatch batch;
+  DeviceIndex::Edit edit(index, batch);
+  std::string id;
+  DeviceEntry entry;
+  for (bool more = true; more;) {
+    VARVE_ASSIGN_OR_RETURN(more, devices->Next(id, entry));
+    if (more && entry.tag_slot.group == 0) VARVE_RETURN_IF_ERROR(edit.Put(id, {}, entry));
+    if (more && !edit.full()) continue;
+    edit.Finish();
+    VARVE_RETURN_IF_ERROR(catalog.WriteUnsynced(batch));
+    batch.Clear();
+  }
+  return absl::OkStatus();
+}
 
 }  // namespace
 
 DeviceIndex::DeviceIndex(std::shared_ptr<const DeviceSpace> space, TableId table,
                          KeyValueStore::Moment moment)
     : space_(std::move(space)),
+      table_(table),
       moment_(std::move(moment)),
-      device_prefix_(CatalogKey(KeyKind::kDevice, space_->id(), table)),
-      posting_prefix_(CatalogKey(KeyKind::kPosting, space_->id(), table)) {}
+      device_prefix_(CatalogKey(KeyKind::kDevice, space_->id(), table)) {}
 
 absl::Status DeviceIndex::Find(std::string_view id, DeviceEntry& entry) const {
   VARVE_ASSIGN_OR_RETURN(const auto value,
@@ -113,42 +125,42 @@ absl::StatusOr<std::unique_ptr<DeviceIndex::Cursor>> DeviceIndex::Select(
     VARVE_ASSIGN_OR_RETURN(auto devices, space_->catalog().Scan(device_prefix_, moment_));
     return std::make_unique<AllCursor>(std::move(devices));
   }
-  std::vector<std::unique_ptr<KeyValueCursor>> lists;
-  for (const Tag& tag : filter.tags) {
-    VARVE_ASSIGN_OR_RETURN(lists.emplace_back(),
-                           space_->catalog().Scan(PostingPrefix(tag), moment_));
-  }
-  return std::make_unique<PostingCursor>(*this, std::move(lists));
+  VARVE_ASSIGN_OR_RETURN(TagIndex::Matches matches, Tags().Select(filter.tags));
+  return std::make_unique<TagCursor>(*this, std::move(matches));
 }
 
-void DeviceIndex::Put(std::string_view id, std::string_view stored_tags, const DeviceEntry& entry,
-                      KeyValueBatch& batch) const {
-  if (entry.tags != stored_tags) {
-    for (const Tag& tag : DecodeTags(stored_tags)) batch.Delete(PostingPrefix(tag).append(id));
-    const std::string posting = EncodeRecord(kDeviceVersion, [](ByteWriter&) {});
-    for (const Tag& tag : DecodeTags(entry.tags)) batch.Put(PostingPrefix(tag).append(id), posting);
-  }
-  const std::string key = std::string(device_prefix_).append(id);
-  if (!entry.exists()) return batch.Delete(key);
-  batch.Put(key, EncodeRecord(kDeviceVersion, [&](ByteWriter& out) { entry.Encode(id, out); }));
+std::vector<std::string> DeviceIndex::Prefixes() const {
+  const TagIndex tags = Tags();
+  return {device_prefix_, tags.page_prefix(), tags.posting_prefix()};
 }
 
 void DeviceIndex::RemoveAll(KeyValueBatch& batch) const {
-  batch.DeletePrefix(device_prefix_);
-  batch.DeletePrefix(posting_prefix_);
+  for (const std::string& prefix : Prefixes()) batch.DeletePrefix(prefix);
 }
 
 absl::Status DeviceIndex::Compact(KeyValueStore& catalog) const {
-  VARVE_RETURN_IF_ERROR(catalog.Compact(device_prefix_));
-  return catalog.Compact(posting_prefix_);
+  for (const std::string& prefix : Prefixes()) VARVE_RETURN_IF_ERROR(catalog.Compact(prefix));
+  return absl::OkStatus();
 }
 
-std::string DeviceIndex::PostingPrefix(const Tag& tag) const {
-  std::string prefix = posting_prefix_;
-  const uint64_t key_hash = XXH3_64bits(tag.key.data(), tag.key.size());
-  ByteWriter(prefix).Big<uint64_t>(
-      XXH3_64bits_withSeed(tag.value.data(), tag.value.size(), key_hash));
-  return prefix;
+absl::Status DeviceIndex::Edit::Put(std::string_view id, const Stored& stored,
+                                    const DeviceEntry& entry) {
+  TagSlot tag_slot = stored.tag_slot;
+  if (entry.tags != stored.tags) {
+    if (tag_slot.group != 0) VARVE_RETURN_IF_ERROR(tags_.Remove(tag_slot, stored.tags));
+    tag_slot = entry.tags.empty() ? TagSlot() : tags_.Add(id, entry.tags);
+  }
+  const std::string key = std::string(index_.device_prefix_).append(id);
+  if (!entry.exists()) {
+    batch_.Delete(key);
+    return absl::OkStatus();
+  }
+  batch_.Put(key, EncodeRecord(kDeviceVersion, [&](ByteWriter& out) {
+               out.Little(tag_slot.group);
+               out.Little(tag_slot.slot);
+               entry.Encode(id, out);
+             }));
+  return absl::OkStatus();
 }
 
 absl::StatusOr<DeviceSpaceCursor> DeviceSpaceCursor::Open(const DeviceSpace& space) {
@@ -164,6 +176,24 @@ absl::StatusOr<bool> DeviceSpaceCursor::Next(TableId& table, std::string& id, De
   VARVE_RETURN_IF_ERROR(DecodeDevice(id, keys_->value(), entry));
   VARVE_RETURN_IF_ERROR(keys_->Next());
   return true;
+}
+
+absl::Status RegroupPostings(KeyValueStore& catalog) {
+  while (true) {
+    VARVE_ASSIGN_OR_RETURN(const auto postings, catalog.Scan(CatalogKey(KeyKind::kDevicePosting)));
+    if (!postings->valid()) return absl::OkStatus();
+    ByteReader key(postings->suffix());
+    const DeviceSpaceId id{key.Big<uint64_t>()};
+    const TableId table{key.Big<uint64_t>()};
+    if (!key.ok() || id == DeviceSpaceId{}) {
+      return absl::DataLossError(fmt::format("{}: a posting's key is malformed", catalog.path()));
+    }
+    VARVE_RETURN_IF_ERROR(
+        RegroupTable(catalog, {std::make_shared<DeviceSpace>(catalog, id), table}));
+    KeyValueBatch batch;
+    batch.DeletePrefix(CatalogKey(KeyKind::kDevicePosting, id, table));
+    VARVE_RETURN_IF_ERROR(catalog.WriteUnsynced(batch));
+  }
 }
 
 }  // namespace varve

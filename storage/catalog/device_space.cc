@@ -10,8 +10,10 @@ namespace {
 // A failure is only logged, as the next start sweeps the space.
 void Delete(KeyValueStore& catalog, DeviceSpaceId id) {
   KeyValueBatch batch;
-  batch.DeletePrefix(CatalogKey(KeyKind::kDevice, id));
-  batch.DeletePrefix(CatalogKey(KeyKind::kPosting, id));
+  using enum KeyKind;
+  for (const KeyKind kind : {kDevice, kGroupPage, kGroupPosting}) {
+    batch.DeletePrefix(CatalogKey(kind, id));
+  }
   const absl::Status deleted = catalog.WriteUnsynced(batch);
   if (!deleted.ok()) Log(LogLevel::kWarning, "{}", MessageOf(deleted));
 }

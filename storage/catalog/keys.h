@@ -11,7 +11,7 @@
 namespace varve {
 
 enum class KeyKind : char {
-  // -> the directory's ID.
+  // -> the directory's ID. Its version is that of the catalog as a whole.
   kIdentity = 'i',
   // table -> its name.
   kTable = 't',
@@ -31,8 +31,12 @@ enum class KeyKind : char {
   kDevice = 'd',
   // shard -> its device space, and the number of devices in it.
   kDeviceCount = 'c',
-  // device space, table, a hash of one tag, device ID -> nothing.
-  kPosting = 'p',
+  // device space, table, group, page -> device IDs.
+  kGroupPage = 'n',
+  // device space, table, a hash of one tag, group -> slots.
+  kGroupPosting = 'g',
+  // device space, table, a hash of one tag, device ID -> nothing. Only in a catalog of version 1.
+  kDevicePosting = 'p',
   // shard, table -> TableUpkeep.
   kUpkeep = 'k',
   // shard -> the tokens that it has revoked.

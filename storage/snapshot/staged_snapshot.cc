@@ -129,11 +129,13 @@ class StagedSnapshot final : public SnapshotReceiver {
     VARVE_ASSIGN_OR_RETURN(const TableId table, TakeTable(in));
     const DeviceIndex index(devices_, table);
     KeyValueBatch batch;
+    DeviceIndex::Edit edit(index, batch);
     for (DeviceEntry entry; in.remaining() > 0; ++staged_.devices) {
       const std::string_view id = in.Sized();
       entry.Decode(id, in);
-      index.Put(id, {}, entry, batch);
+      VARVE_RETURN_IF_ERROR(edit.Put(id, {}, entry));
     }
+    edit.Finish();
     devices_->SetRetired(true);
     // The edit that installs the snapshot syncs it.
     return directory_.catalog().WriteUnsynced(batch);

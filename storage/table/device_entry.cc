@@ -66,6 +66,7 @@ void DeviceEntry::Encode(std::string_view id, ByteWriter& out) const {
 
 void DeviceEntry::Decode(std::string_view id, ByteReader& in) {
   tags = in.Byte() != 0 ? id : in.Sized();
+  tag_slot = {};
   since = Sequence{in.Varint()};
   times = {in.Little<int64_t>(), in.Little<int64_t>()};
   ends.resize(in.Count());

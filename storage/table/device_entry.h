@@ -17,6 +17,13 @@ struct Tombstone {
   Sequence sequence{};
 };
 
+// Where a device is in its replica's index of tags (storage/catalog/tag_index.h).
+struct TagSlot {
+  // Random, or 0 if it is not in the index.
+  uint64_t group = 0;
+  uint16_t slot = 0;
+};
+
 // What a shard knows of a device. Whether a device exists, and its tags and times, follow from the
 // log alone, so they are the same on every replica whenever each flushes and compacts.
 struct DeviceEntry {
@@ -35,6 +42,8 @@ struct DeviceEntry {
   // By hash. Files have no point of a field without one.
   std::vector<FieldEnd> ends;
   std::vector<Tombstone> tombstones;
+  // As read from the catalog. It is the replica's own, so Encode() leaves it out.
+  TagSlot tag_slot;
 
   static uint32_t HashOf(std::string_view field);
 
