@@ -29,6 +29,9 @@ absl::Status StoreDevices(const Memtable::View& view, DeviceUpdate update) {
     VARVE_RETURN_IF_ERROR(update.index().Find(device.id, entry));
     VARVE_RETURN_IF_ERROR(update.Change(device.id, entry, [&] {
       entry.Write(view.first, device.times, device.tags ? std::string_view(*device.tags) : "");
+      if (const PackedRows::Layout* layout = device.device->packed.layout()) {
+        for (const auto& slot : *layout) entry.ExtendField(hashes[slot.field], device.times.max);
+      }
       for (const Column& column : device.device->rows.columns) {
         entry.ExtendField(hashes[column.field], LastTimeOf(*device.device, column));
       }

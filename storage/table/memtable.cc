@@ -10,15 +10,51 @@ namespace {
 // What the allocator, a hash table's slot or a shared string's header adds to a thing's own size.
 constexpr uint64_t kOverhead = 48;
 
-void AppendTimes(std::span<const int64_t> added, Memtable::Device& device) {
-  std::vector<int64_t>& times = device.rows.times;
-  const bool was_ordered = device.ordered_rows == times.size();
-  times.insert(times.end(), added.begin(), added.end());
-  for (const int64_t time : added) device.times.Extend({time, time});
-  if (!was_ordered) return;
-  size_t row = std::max<size_t>(device.ordered_rows, 1);
-  while (row < times.size() && times[row - 1] < times[row]) ++row;
-  device.ordered_rows = row;
+// To be called before the rows are added.
+void NoteTimes(std::span<const int64_t> added, Memtable::Device& device) {
+  bool ordered = device.ordered_rows == device.size();
+  for (const int64_t time : added) {
+    ordered = ordered && (device.ordered_rows == 0 || time > device.times.max);
+    device.ordered_rows += ordered ? 1 : 0;
+    device.times.Extend({time, time});
+  }
+}
+
+// A batch in the form that PackedRows takes.
+struct PackableBatch {
+  // Null if it has text, or rows that lack a field.
+  const PackedRows::Layout* layout = nullptr;
+  std::vector<const Word*> values;
+};
+
+// `fields` has the table's number for each of the batch's.
+PackableBatch ForPacking(const Block& rows, std::span<const uint32_t> fields,
+                         std::set<PackedRows::Layout>& layouts, uint64_t& grown) {
+  std::vector<const Column*> columns;
+  for (const Column& column : rows.columns) {
+    if (column.type == FieldType::kText || column.size() != rows.size()) return {};
+    columns.push_back(&column);
+  }
+  std::ranges::sort(columns, {}, [&](const Column* column) { return fields[column->field]; });
+  PackableBatch batch;
+  PackedRows::Layout layout;
+  for (const Column* column : columns) {
+    layout.push_back({fields[column->field], column->type});
+    batch.values.push_back(column->words.data());
+  }
+  const auto [place, added] = layouts.insert(std::move(layout));
+  if (added) grown += place->capacity() * sizeof(PackedRows::Slot) + 2 * kOverhead;
+  batch.layout = &*place;
+  return batch;
+}
+
+void MoveToColumns(Memtable::Device& device, uint64_t& grown) {
+  device.packed.Unpack(device.packed.size(), device.rows);
+  grown += device.rows.times.capacity() * sizeof(int64_t) - device.packed.HeapBytes();
+  for (const Column& column : device.rows.columns) {
+    grown += sizeof(Column) + kOverhead / 2 + column.HeapBytes();
+  }
+  device.packed = {};
 }
 
 }  // namespace
@@ -71,48 +107,74 @@ Memtable::Device& Memtable::DeviceFor(Table& table, std::string_view id, std::st
 }
 
 void Memtable::ApplyBatch(const GroupedBatch& batch, Table& table, uint64_t& grown) {
-  struct Target {
-    Block* rows;
-    // From a row of the batch to the same row in `rows`.
-    int64_t row_shift;
-  };
-  std::vector<Target> targets;
-  targets.reserve(batch.devices.size());
+  std::vector<uint32_t> fields;
+  for (const Field& field : batch.fields) {
+    const size_t known = table.fields.fields().size();
+    fields.push_back(table.fields.Intern(field));
+    if (fields.back() == known) grown += 2 * (field.name.size() + 2 * kOverhead);
+  }
+  const PackableBatch packable = ForPacking(batch.rows, fields, table.layouts, grown);
+
+  std::vector<Target> targets(batch.devices.size());
   for (uint32_t i = 0, begin = 0; i < batch.devices.size(); begin = batch.row_ends[i++]) {
+    const auto added = std::span(batch.rows.times).subspan(begin, batch.row_ends[i] - begin);
     Device& device = DeviceFor(table, batch.devices.id(i), batch.devices.tags(i), grown);
-    targets.push_back({&device.rows, std::ssize(device.rows.times) - begin});
-    const size_t capacity = device.rows.times.capacity();
-    AppendTimes(std::span(batch.rows.times).subspan(begin, batch.row_ends[i] - begin), device);
-    grown += (device.rows.times.capacity() - capacity) * sizeof(int64_t);
+    NoteTimes(added, device);
+    if (device.rows.empty() && packable.layout != nullptr &&
+        device.packed.Takes(packable.layout, added.size())) {
+      grown -= device.packed.HeapBytes();
+      device.packed.Append(*packable.layout, batch.rows.times.data(), packable.values, begin,
+                           batch.row_ends[i]);
+      grown += device.packed.HeapBytes();
+      continue;
+    }
+    if (!device.packed.empty()) MoveToColumns(device, grown);
+    std::vector<int64_t>& times = device.rows.times;
+    targets[i] = {&device.rows, std::ssize(times) - begin};
+    const size_t capacity = times.capacity();
+    times.insert(times.end(), added.begin(), added.end());
+    grown += (times.capacity() - capacity) * sizeof(int64_t);
     if (capacity == 0 && batch.rows.columns.front().size() == batch.rows.size()) {
       // Probably all columns are as dense as the first, and the device needs just these.
       device.rows.columns.reserve(std::min<size_t>(batch.rows.columns.size(), 16));
       grown += device.rows.columns.capacity() * sizeof(Column);
     }
   }
-
+  if (std::ranges::none_of(targets, &Target::rows)) return;
   for (const Column& column : batch.rows.columns) {
-    const size_t known_fields = table.fields.fields().size();
-    const uint32_t field = table.fields.Intern(batch.fields[column.field]);
-    if (field == known_fields)
-      grown += 2 * (batch.fields[column.field].name.size() + 2 * kOverhead);
-    auto row_end = batch.row_ends.begin();
-    for (size_t begin = 0, end = 0; begin < column.size(); begin = end, ++row_end) {
-      if (*row_end <= column.RowOf(begin)) {
-        row_end = std::upper_bound(row_end, batch.row_ends.end(), column.RowOf(begin));
-      }
-      end = column.CountBefore(*row_end);
-      const Target& target = targets[row_end - batch.row_ends.begin()];
-      const size_t columns = target.rows->columns.capacity();
-      Column& stored = target.rows->ColumnFor(field, column.type);
-      grown += (target.rows->columns.capacity() - columns) * sizeof(Column);
-      grown += stored.empty() ? kOverhead / 2 : 0 - stored.HeapBytes();
-      stored.AddRange(column, begin, end, target.row_shift);
-      const size_t bytes = stored.HeapBytes();
-      grown += bytes;
-      table.longest_column = std::max(table.longest_column, bytes);
-    }
+    ApplyColumn(batch, column, fields[column.field], targets, table, grown);
   }
+}
+
+void Memtable::ApplyColumn(const GroupedBatch& batch, const Column& column, uint32_t field,
+                           std::span<const Target> targets, Table& table, uint64_t& grown) {
+  auto row_end = batch.row_ends.begin();
+  for (size_t begin = 0, end = 0; begin < column.size(); begin = end, ++row_end) {
+    if (*row_end <= column.RowOf(begin)) {
+      row_end = std::upper_bound(row_end, batch.row_ends.end(), column.RowOf(begin));
+    }
+    end = column.CountBefore(*row_end);
+    const Target& target = targets[row_end - batch.row_ends.begin()];
+    if (target.rows == nullptr) continue;
+    const size_t columns = target.rows->columns.capacity();
+    Column& stored = target.rows->ColumnFor(field, column.type);
+    grown += (target.rows->columns.capacity() - columns) * sizeof(Column);
+    grown += stored.empty() ? kOverhead / 2 : 0 - stored.HeapBytes();
+    stored.AddRange(column, begin, end, target.row_shift);
+    const size_t bytes = stored.HeapBytes();
+    grown += bytes;
+    table.longest_column = std::max(table.longest_column, bytes);
+  }
+}
+
+const std::vector<const Memtable::Device*>& Memtable::InOrder(const Table& table) {
+  std::vector<const Device*>& devices = table.in_order;
+  const auto known = std::ssize(devices);
+  while (devices.size() < table.devices.size()) devices.push_back(&table.devices[devices.size()]);
+  const auto id_of = [](const Device* device) -> const std::string& { return *device->id; };
+  std::ranges::sort(devices.begin() + known, devices.end(), {}, id_of);
+  std::ranges::inplace_merge(devices, devices.begin() + known, {}, id_of);
+  return devices;
 }
 
 Memtable::View Memtable::Look(std::shared_ptr<const Memtable> memtable, const TableName& name,
@@ -124,19 +186,17 @@ Memtable::View Memtable::Look(std::shared_ptr<const Memtable> memtable, const Ta
     if (found == memtable->tables_.end()) return view;
     const Table& table = found->second;
     view.fields = table.fields.fields();
-    const auto add = [&](const Device& device) {
-      view.devices.push_back({*device.id, device.tags, &device, device.rows.size(), device.times});
+    const auto add = [&](const Device* device) {
+      view.devices.push_back({*device->id, device->tags, device, device->size(), device->times});
     };
     view.devices.reserve(ids.empty() ? table.devices.size() : 0);
-    if (ids.empty()) std::ranges::for_each(table.devices, add);
+    if (ids.empty()) std::ranges::for_each(InOrder(table), add);
     for (const std::string& id : ids) {
-      if (const auto device = table.by_id.find(id); device != table.by_id.end()) {
-        add(*device->second);
-      }
+      if (const auto device = table.by_id.find(id); device != table.by_id.end())
+        add(device->second);
     }
   }
   if (!view.devices.empty()) view.memtable = std::move(memtable);
-  std::ranges::sort(view.devices, {}, &DeviceView::id);
   return view;
 }
 

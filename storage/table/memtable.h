@@ -5,6 +5,7 @@
 #include <map>
 #include <memory>
 #include <mutex>
+#include <set>
 #include <span>
 #include <string>
 #include <vector>
@@ -14,6 +15,7 @@
 #include "common/memory_budget.h"
 #include "storage/table/field_list.h"
 #include "storage/table/file_info.h"
+#include "storage/table/packed_rows.h"
 
 namespace varve {
 
@@ -25,11 +27,14 @@ class Memtable {
     std::shared_ptr<const std::string> id;
     // Null if no write here had tags. Shares `id` if it is the same text.
     std::shared_ptr<const std::string> tags;
-    // In the order written.
+    // In the order written. They are all in `packed` until it cannot take them, then in `rows`.
+    PackedRows packed;
     Block rows;
     // How many of the first rows have strictly ascending times.
     size_t ordered_rows = 0;
     TimeRange times = TimeRange::None();
+
+    size_t size() const { return packed.size() + rows.size(); }
   };
 
   // A device as it was when the view was taken.
@@ -68,7 +73,7 @@ class Memtable {
   // About how much that takes, if all of the write's devices are new.
   static uint64_t EstimateBytes(const DecodedWrite& write);
 
-  // Of the devices with these IDs, or of all if there are none.
+  // Of the devices with these ascending IDs, or of all if there are none.
   static View Look(std::shared_ptr<const Memtable> memtable, const TableName& table,
                    std::span<const std::string> ids);
 
@@ -87,12 +92,25 @@ class Memtable {
     FieldList fields;
     std::deque<Device> devices;
     absl::flat_hash_map<absl::string_view, Device*> by_id;
-    size_t longest_column = 0;
+    // The devices that it had at the last Look() at all of them, by ID.
+    mutable std::vector<const Device*> in_order;
+    std::set<PackedRows::Layout> layouts;
+    size_t longest_column = PackedRows::kMaxRows * sizeof(Word);
+  };
+  // Where the rows of one of a batch's devices go.
+  struct Target {
+    // Null if they have been packed.
+    Block* rows = nullptr;
+    // From a row of the batch to the same row in `rows`.
+    int64_t row_shift = 0;
   };
 
+  static const std::vector<const Device*>& InOrder(const Table& table);
   // These add the memory that they take to `grown`.
   Device& DeviceFor(Table& table, std::string_view id, std::string_view tags, uint64_t& grown);
   void ApplyBatch(const GroupedBatch& batch, Table& table, uint64_t& grown);
+  static void ApplyColumn(const GroupedBatch& batch, const Column& column, uint32_t field,
+                          std::span<const Target> targets, Table& table, uint64_t& grown);
 
   const Sequence first_;
   mutable std::mutex mutex_;

@@ -7,8 +7,8 @@
 namespace varve {
 namespace {
 
-// Rows that were written in time order are read from the memtable slice by slice. Otherwise those
-// in the range are copied out and sorted first.
+// Columns that were written in time order are read from the memtable slice by slice. Other rows
+// are copied out and sorted first.
 class MemtableCursor final : public BlockCursor {
  public:
   MemtableCursor(const Memtable::View& view, std::span<const Field> wanted)
@@ -22,10 +22,16 @@ class MemtableCursor final : public BlockCursor {
     auto lock = view_.memtable->Lock();
     rows_ = &found->device->rows;
     size_t count = found->rows;
-    if (found->device->ordered_rows < count) {
-      CopyRowsIn(range, count);
+    const bool ordered = found->device->ordered_rows >= count;
+    const PackedRows& packed = found->device->packed;
+    if (!ordered || !packed.empty()) {
+      if (packed.empty()) {
+        CopyRowsIn(range, count);
+      } else {
+        packed.Unpack(count, sorted_);
+      }
       lock.unlock();
-      sorted_.Order();
+      if (!ordered) sorted_.Order();
       rows_ = &sorted_;
       count = sorted_.size();
     }

@@ -66,6 +66,45 @@ TEST(StoreModelTest, RandomWritesDeletesFlushesSealsCompactionsAndRestartsAgreeW
   }
 }
 
+// One row of a device with a value of each type but TEXT, or of just the first `fields` of them.
+TableBatch RowOfNumbers(std::mt19937_64& random, int64_t time, size_t fields) {
+  TableBatch table{.table = "one"};
+  Batch& batch = table.batch;
+  batch.AddRow(batch.devices.Add(std::to_string(random() % 3), ""), time);
+  const Word bits = random() >> random() % 64;
+  const Word words[] = {bits % 2, ToWord(static_cast<int32_t>(bits)), 0 - bits,
+                        static_cast<uint32_t>(bits), random() % 2 == 0 ? bits : ByteSwap(bits)};
+  for (size_t i = 0; i < fields; ++i) {
+    // The order of a batch's columns does not matter.
+    const size_t which = time % 2 == 0 ? i : fields - 1 - i;
+    const Field& field = EveryTypeOfField()[which];
+    batch.columns[batch.AddField(field.name, field.type)].Add(0, words[which]);
+  }
+  return table;
+}
+
+TEST(StoreModelTest, RowsReadTheSameBeforeAndAfterTheyLeaveThePackedForm) {
+  std::mt19937_64 random(Seed(3));
+  TestStore store;
+  store.options.wal_segment_bytes = 32 << 20;
+  Model model;
+  ASSERT_OK(store.Open());
+  for (int64_t step = 0; step < 400; ++step) {
+    const int64_t odd_times[] = {kMinTime, kMaxTime, step / 2};
+    const int64_t time = random() % 30 == 0 ? odd_times[random() % 3] : step;
+    const TableBatch row = RowOfNumbers(random, time, step > 200 && random() % 40 == 0 ? 3 : 5);
+    ASSERT_OK(store.Write(row));
+    model.Write(row);
+    ASSERT_OK(step == 200 || step == 230 ? store->Flush() : absl::OkStatus());
+    if (step % 10 != 0) continue;
+    QuerySpec query = WholeTable("one");
+    for (const QueryKind kind : {QueryKind::kRaw, QueryKind::kLast}) {
+      query.kind = kind;
+      ASSERT_EQ(store.Query(query).value(), model.Answer(query)) << "step " << step;
+    }
+  }
+}
+
 TEST(StoreModelTest, SeriesOfManyBlocksMergeWithLateAndOverwrittenPoints) {
   std::mt19937_64 random(Seed(2));
   TestStore store;
