@@ -14,7 +14,6 @@ namespace {
 // A batch can be several times larger on the wire than in memory, where tags are packed.
 constexpr uint64_t kBatchesPerRequestLimit = 8;
 constexpr size_t kRowBytes = sizeof(int64_t) + sizeof(uint32_t);
-constexpr size_t kValueBytes = sizeof(Word) + sizeof(uint32_t);
 
 uint64_t NewBatchSerial() {
   static std::atomic<uint64_t> last = 0;
@@ -153,6 +152,8 @@ absl::StatusOr<size_t> Writer::CheckRow(int64_t time, absl::Span<const FieldValu
   VARVE_RETURN_IF_ERROR(CheckTime(time));
   ++checks_;
   size_t bytes = kRowBytes;
+  // Columns list their rows only if some rows lack them.
+  const size_t value_bytes = sizeof(Word) + (values.size() < fields_.size() ? sizeof(uint32_t) : 0);
   for (const auto& [handle, value] : values) {
     if (Raw(handle) >= batch_.fields.size()) {
       return absl::InvalidArgumentError("the field handle is not from this writer");
@@ -165,7 +166,7 @@ absl::StatusOr<size_t> Writer::CheckRow(int64_t time, absl::Span<const FieldValu
     if (value.type() != field.type || field.type == FieldType::kText) {
       VARVE_RETURN_IF_ERROR(CheckValue(field, value));
     }
-    bytes += kValueBytes + value.text().size();
+    bytes += value_bytes + value.text().size();
     if (batch_.columns[Raw(handle)].empty()) bytes += field.name.size();
   }
   if (bytes <= limits_.request_bytes / 2) return bytes;

@@ -1,5 +1,7 @@
 #include "common/limits.h"
 
+#include <algorithm>
+
 #include "common/block.h"
 #include "common/status.h"
 #include "common/text.h"
@@ -13,6 +15,8 @@ absl::Status CheckIdentifier(std::string_view kind, std::string_view text, uint6
     return OverLimit(fmt::format("the length of {} {}", kind, Quoted(text)), text.size(), limit,
                      flag);
   }
+  const auto is_plain = [](char c) { return static_cast<int8_t>(c) > 0; };
+  if (std::ranges::all_of(text, is_plain)) return absl::OkStatus();
   if (text.find('\0') != std::string_view::npos) {
     return absl::InvalidArgumentError(fmt::format("{} {} holds a NUL byte", kind, Quoted(text)));
   }

@@ -1,15 +1,26 @@
 #include "common/tags.h"
 
 #include <algorithm>
+#include <array>
+#include <cstdint>
 
 namespace varve {
 namespace {
 
-void AppendEscaped(std::string_view text, std::string& out) {
+constexpr std::array<bool, 256> kIsEscaped = [] {
+  std::array<bool, 256> escaped{};
+  escaped['\\'] = escaped[','] = escaped['='] = escaped[' '] = true;
+  return escaped;
+}();
+
+// `out` has room for twice the text. Returns the end.
+char* PutEscaped(std::string_view text, char* out) {
   for (const char c : text) {
-    if (c == '\\' || c == ',' || c == '=' || c == ' ') out += '\\';
-    out += c;
+    if (kIsEscaped[static_cast<uint8_t>(c)]) [[unlikely]]
+      *out++ = '\\';
+    *out++ = c;
   }
+  return out;
 }
 
 // Moves the text before the first unescaped `stop` from `encoded` to `out`, and drops the stop.
@@ -35,12 +46,19 @@ std::string EncodeTags(std::vector<Tag> tags) {
   std::string encoded;
   for (size_t i = 0; i < tags.size(); ++i) {
     if (i + 1 < tags.size() && tags[i + 1].key == tags[i].key) continue;
-    if (!encoded.empty()) encoded += ',';
-    AppendEscaped(tags[i].key, encoded);
-    encoded += '=';
-    AppendEscaped(tags[i].value, encoded);
+    AppendTag(tags[i].key, tags[i].value, encoded);
   }
   return encoded;
+}
+
+void AppendTag(std::string_view key, std::string_view value, std::string& encoded) {
+  const size_t before = encoded.size();
+  encoded.resize(before + 2 * (key.size() + value.size() + 1));
+  char* out = encoded.data() + before;
+  if (before > 0) *out++ = ',';
+  out = PutEscaped(key, out);
+  *out++ = '=';
+  encoded.resize(PutEscaped(value, out) - encoded.data());
 }
 
 std::vector<Tag> DecodeTags(std::string_view encoded) {

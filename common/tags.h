@@ -20,6 +20,9 @@ struct Tag {
 // sign and space. In line protocol this is also the device's ID. Of a repeated key, the last stays.
 std::string EncodeTags(std::vector<Tag> tags);
 
+// Adds a tag to the encoded form, whose keys must all be less than `key`.
+void AppendTag(std::string_view key, std::string_view value, std::string& encoded);
+
 std::vector<Tag> DecodeTags(std::string_view encoded);
 
 std::optional<std::string> FindTag(std::string_view encoded, std::string_view key);

@@ -26,6 +26,13 @@ uint64_t MemoryFor(const v1::Batch& batch, uint64_t wire_bytes) {
   return 3 * std::max(bytes, wire_bytes);
 }
 
+google::protobuf::ArenaOptions ArenaOptionsFor(uint64_t wire_bytes) {
+  google::protobuf::ArenaOptions options;
+  options.start_block_size = options.max_block_size =
+      std::clamp<uint64_t>(wire_bytes, 1024, 64 << 10);
+  return options;
+}
+
 struct AdmittedWrite {
   std::string database;
   TableBatch table;
@@ -56,7 +63,9 @@ absl::StatusOr<AdmittedWrite> AdmitWrite(const Coordinator& coordinator, Intake&
       std::max(3 * size, std::min(9 * size, coordinator.environment.budget.limit() / 2));
   while (true) {
     VARVE_RETURN_IF_ERROR(intake.Admit(arrival, wanted, memory));
-    v1::WriteRequest request;
+    // A batch has a message and two strings for every tag of every device.
+    google::protobuf::Arena arena(ArenaOptionsFor(size));
+    auto& request = *google::protobuf::Arena::CreateMessage<v1::WriteRequest>(&arena);
     VARVE_RETURN_IF_ERROR(ParseWrite(arrival.bytes, limits, request));
     wanted = MemoryFor(request.batch(), size);
     if (memory.Grow(wanted, Duration::zero(), "this write").ok()) {

@@ -94,6 +94,16 @@ absl::Status AddColumn(const v1::Column& in, Batch& batch) {
   return absl::OkStatus();
 }
 
+// Replaces `encoded`.
+void EncodeProtoTags(const ProtoTags& tags, std::string& encoded) {
+  if (std::ranges::adjacent_find(tags, std::greater_equal(), &v1::Tag::key) != tags.end()) {
+    encoded = EncodeTags(FromProto(tags));
+    return;
+  }
+  encoded.clear();
+  for (const v1::Tag& tag : tags) AppendTag(tag.key(), tag.value(), encoded);
+}
+
 absl::Status CheckDevice(const v1::Device& device, const Limits& limits) {
   VARVE_RETURN_IF_ERROR(CheckDeviceId(device.id(), limits));
   if (std::cmp_greater(device.tags_size(), limits.tags)) {
@@ -176,8 +186,10 @@ void ToProto(const Batch& batch, v1::Batch& out) {
 
 absl::StatusOr<Batch> FromProto(const v1::Batch& in) {
   Batch batch;
+  std::string tags;
   for (const v1::Device& device : in.devices()) {
-    batch.devices.Add(device.id(), EncodeTags(FromProto(device.tags())));
+    EncodeProtoTags(device.tags(), tags);
+    batch.devices.Add(device.id(), tags);
   }
   batch.times.assign(in.times().begin(), in.times().end());
   batch.device_of_row.assign(in.device_indexes().begin(), in.device_indexes().end());

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "common/status.h"
-#include "grpcpp/support/proto_buffer_reader.h"
 
 namespace varve {
 namespace {
@@ -48,9 +47,10 @@ absl::Status Intake::Admit(Arrival& arrival, uint64_t bytes, Reservation& memory
 }
 
 bool ParseMessage(const grpc::ByteBuffer& bytes, google::protobuf::MessageLite& message) {
-  grpc::ByteBuffer shared = bytes;
-  grpc::ProtoBufferReader reader(&shared);
-  return reader.status().ok() && message.ParseFromZeroCopyStream(&reader);
+  // Read slice by slice, a packed field would be copied to a larger place again and again.
+  grpc::Slice whole;
+  return (bytes.TrySingleSlice(&whole).ok() || bytes.DumpToSingleSlice(&whole).ok()) &&
+         message.ParseFromArray(whole.begin(), static_cast<int>(whole.size()));
 }
 
 }  // namespace varve

@@ -7,6 +7,7 @@
 #include <span>
 #include <string_view>
 
+#include "common/query/kernels.h"
 #include "storage/format/tsfile/format.h"
 #include "storage/format/tsfile/plain.h"
 
@@ -20,26 +21,16 @@ struct Summary {
 };
 
 Summary SummariseIntegers(std::span<const Word> words) {
-  int64_t min = AsInteger(words[0]);
-  int64_t max = min;
-  Word wrapped_sum = 0;
-  for (const Word word : words) {
-    min = std::min(min, AsInteger(word));
-    max = std::max(max, AsInteger(word));
-    wrapped_sum += word;
-  }
+  const auto [min, max, integer_sum] = TotalIntegers(words);
   // The sum is defined as adding doubles in order. Below 2^53 that gives the integer sum.
   const int64_t exact = (int64_t{1} << 53) / std::ssize(words);
-  auto sum = static_cast<double>(AsInteger(wrapped_sum));
+  auto sum = static_cast<double>(integer_sum);
   if (min < -exact || max > exact) {
     sum = 0;
     for (const Word word : words) sum += static_cast<double>(AsInteger(word));
   }
   return {ToWord(min), ToWord(max), sum};
 }
-
-// Maps a double's bits to an integer of the same order, and back.
-int64_t FlipNegative(int64_t bits) { return bits ^ (bits >> 63 & INT64_MAX); }
 
 template <typename F, F (*kFromWord)(Word)>
 Summary SummariseFloats(std::span<const Word> words) {
@@ -50,13 +41,13 @@ Summary SummariseFloats(std::span<const Word> words) {
     const double value = kFromWord(word);
     sum += value;
     if (std::isnan(value)) continue;
-    const int64_t rank = FlipNegative(AsInteger(ToWord(value)));
+    const int64_t rank = OrderKey(AsInteger(ToWord(value)));
     min = std::min(min, rank);
     max = std::max(max, rank);
   }
   if (min > max) return {words[0], words[0], sum};
   const auto word_of = [](int64_t rank) {
-    return ToWord(static_cast<F>(AsDouble(ToWord(FlipNegative(rank)))));
+    return ToWord(static_cast<F>(AsDouble(ToWord(OrderKey(rank)))));
   };
   return {word_of(min), word_of(max), sum};
 }
