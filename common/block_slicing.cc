@@ -17,6 +17,12 @@ size_t BytesOf(const Block& block, size_t begin, size_t end) {
   return bytes;
 }
 
+template <typename T>
+void Gather(const std::vector<T>& from, std::span<const uint32_t> positions, std::vector<T>& out) {
+  out.resize(positions.size());
+  std::ranges::transform(positions, out.begin(), [&from](uint32_t i) { return from[i]; });
+}
+
 }  // namespace
 
 size_t SliceEnd(const Block& block, size_t begin, size_t end, size_t max_bytes) {
@@ -46,25 +52,33 @@ void DropEmptyRows(Block& block) {
   }
 }
 
-void KeepRows(Block& block, std::span<const uint8_t> marks) {
-  std::vector<uint32_t> new_row(block.size());
+Block MarkedRows(const Block& block, std::span<const uint8_t> marks) {
+  std::vector<uint32_t> rows(block.size());
   uint32_t kept = 0;
-  for (size_t row = 0; row < block.size(); ++row) {
-    new_row[row] = kept;
-    block.times[kept] = block.times[row];
+  for (uint32_t row = 0; row < rows.size(); ++row) {
+    rows[kept] = row;
     kept += marks[row] != 0 ? 1 : 0;
   }
-  if (kept == block.size()) return;
-  block.times.resize(kept);
-  for (Column& column : block.columns) {
+  rows.resize(kept);
+  Block out;
+  if (rows.empty()) return out;
+  Gather(block.times, rows, out.times);
+  out.columns.reserve(block.columns.size());
+  for (const Column& column : block.columns) {
     Column left{.field = column.field, .type = column.type};
-    left.words.reserve(std::min<size_t>(kept, column.size()));
-    for (size_t i = 0; i < column.size(); ++i) {
-      if (marks[column.RowOf(i)] != 0) left.AddFrom(new_row[column.RowOf(i)], column, i);
+    if (column.size() == block.size() && column.type != FieldType::kText) {
+      Gather(column.words, rows, left.words);
+    } else {
+      auto row = rows.begin();
+      for (size_t i = 0; i < column.size(); ++i) {
+        if (marks[column.RowOf(i)] == 0) continue;
+        if (*row != column.RowOf(i)) row = std::lower_bound(row, rows.end(), column.RowOf(i));
+        left.AddFrom(static_cast<uint32_t>(row++ - rows.begin()), column, i);
+      }
     }
-    column = std::move(left);
+    if (!left.empty()) out.columns.push_back(std::move(left));
   }
-  std::erase_if(block.columns, [](const Column& column) { return column.empty(); });
+  return out;
 }
 
 void Mirror(Block& block) {

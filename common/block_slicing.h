@@ -16,8 +16,8 @@ size_t SliceEnd(const Block& block, size_t begin, size_t end, size_t max_bytes);
 // Removes the rows that have no value, as reading only some of a block's fields can leave.
 void DropEmptyRows(Block& block);
 
-// Removes the rows whose mark is 0. There is a mark for each row.
-void KeepRows(Block& block, std::span<const uint8_t> marks);
+// A copy of the rows whose mark is not 0. There is a mark for each row.
+Block MarkedRows(const Block& block, std::span<const uint8_t> marks);
 
 // Reverses the rows and negates their times, so an ordered block stays ordered.
 void Mirror(Block& block);

@@ -13,9 +13,11 @@ namespace {
 
 template <typename T>
 uint8_t Standing(const T& value, const T& operand) {
-  if (value < operand) return Condition::kLess;
-  if (value > operand) return Condition::kGreater;
-  return value == operand ? Condition::kEqual : Condition::kUnordered;
+  // Without branches, which the values of a column would make hard to predict.
+  const int known = (value < operand ? Condition::kLess : 0) |
+                    (value > operand ? Condition::kGreater : 0) |
+                    (value == operand ? Condition::kEqual : 0);
+  return static_cast<uint8_t>(known != 0 ? known : Condition::kUnordered);
 }
 
 // Calls `use` with a function that gives the standing of a word of any type but TEXT.
@@ -94,15 +96,19 @@ bool Condition::MayHold(const Summary& summary) const {
 
 void Condition::Count(const Column& column, std::span<uint8_t> passed) const {
   const auto count = [&](auto standing_at) {
-    for (size_t i = 0; i < column.size(); ++i) {
-      passed[column.RowOf(i)] += (standing_at(i) & accepted) != 0 ? 1 : 0;
+    // Copies, as a store to `passed` could otherwise change them.
+    const std::span<const uint32_t> rows = column.rows;
+    const uint8_t wanted = accepted;
+    for (size_t i = 0, size = column.size(); i < size; ++i) {
+      passed[rows.empty() ? i : rows[i]] += (standing_at(i) & wanted) != 0 ? 1 : 0;
     }
   };
   if (field.type == FieldType::kText) {
     return count([&](size_t i) { return Standing<std::string_view>(column.TextAt(i), text); });
   }
-  WithStanding(*this,
-               [&](auto standing) { count([&](size_t i) { return standing(column.words[i]); }); });
+  WithStanding(*this, [&, words = column.words.data()](auto standing) {
+    count([=](size_t i) { return standing(words[i]); });
+  });
 }
 
 }  // namespace varve

@@ -20,6 +20,7 @@ void Bucketer::Reset() {
 
 absl::StatusOr<bool> Bucketer::Fill(DeviceScan& scan, ResultPiece& piece) {
   piece = std::exchange(unfinished_, {});
+  piece.summaries.reserve(last_summaries_);
   size_t bytes = 0;
   size_t counted = 0;
   const auto has_room = [&] {
@@ -35,7 +36,10 @@ absl::StatusOr<bool> Bucketer::Fill(DeviceScan& scan, ResultPiece& piece) {
       continue;
     }
     VARVE_ASSIGN_OR_RETURN(const bool more, scan.Advance());
-    if (!more) return false;
+    if (!more) {
+      last_summaries_ = piece.summaries.size();
+      return false;
+    }
     VARVE_RETURN_IF_ERROR(TakeStretch(scan, piece));
   }
   const auto last = piece.summaries.end() - std::ssize(fields_);

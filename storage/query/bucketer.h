@@ -46,6 +46,8 @@ class Bucketer {
   size_t begin_ = 0;
   size_t end_ = 0;
   std::vector<Summary> stored_;
+  // How many the last device ended with. The next is likely to need as many.
+  size_t last_summaries_ = 0;
   // The bucket that the last piece ended on, which may get more points.
   ResultPiece unfinished_;
 };

@@ -77,24 +77,25 @@ absl::Status DeviceScan::Read(Block& out) {
 }
 
 absl::Status DeviceScan::ReadPassing(Block& out) {
-  VARVE_RETURN_IF_ERROR(scan_.Read(out));
-  if (tested_.empty()) return absl::OkStatus();
-  std::vector<uint8_t> passed(out.size());
+  if (tested_.empty()) return scan_.Read(out);
+  VARVE_RETURN_IF_ERROR(scan_.Read(unfiltered_));
+  std::vector<Column>& columns = unfiltered_.columns;
+  std::vector<uint8_t> passed(unfiltered_.size());
   for (size_t i = 0; i < tested_.size(); ++i) {
-    const auto column = std::ranges::find(out.columns, tested_[i], &Column::field);
-    if (column != out.columns.end()) spec_.filter[i].Count(*column, passed);
+    const auto column = std::ranges::find(columns, tested_[i], &Column::field);
+    if (column != columns.end()) spec_.filter[i].Count(*column, passed);
   }
-  for (uint8_t& count : passed) count = count == tested_.size() ? 1 : 0;
-  std::erase_if(out.columns,
-                [&](const Column& column) { return column.field >= spec_.fields.size(); });
-  KeepRows(out, passed);
+  const size_t conditions = tested_.size();
+  for (uint8_t& count : passed) count = count == conditions ? 1 : 0;
+  std::erase_if(columns, [&](const Column& column) { return column.field >= spec_.fields.size(); });
+  out = MarkedRows(unfiltered_, passed);
   DropEmptyRows(out);
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::vector<Summary>> DeviceScan::FindLast() {
-  if (tested_.empty()) return scan_.FindLast();
-  std::vector<Summary> points(spec_.fields.size());
+absl::Status DeviceScan::FindLast(std::vector<Summary>& points) {
+  if (tested_.empty()) return scan_.FindLast(points);
+  points.assign(spec_.fields.size(), {});
   while (std::ranges::any_of(points, [](const Summary& point) { return point.count == 0; })) {
     VARVE_ASSIGN_OR_RETURN(const bool more, GoBack());
     if (!more) break;
@@ -102,7 +103,7 @@ absl::StatusOr<std::vector<Summary>> DeviceScan::FindLast() {
                   [&](const Column& column) { return points[column.field].count > 0; });
     SummarizeLast(window_, points);
   }
-  return points;
+  return absl::OkStatus();
 }
 
 }  // namespace varve

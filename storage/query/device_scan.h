@@ -21,13 +21,17 @@ class DeviceScan {
   void Start(std::string_view device, const DeviceEntry& entry, bool backwards);
 
   // As in TableScan.
-  void Rest() { scan_.Rest(); }
+  void Narrow(const TimeRange& range) { scan_.Narrow(range); }
+  void Rest() {
+    scan_.Rest();
+    unfiltered_ = {};
+  }
   absl::StatusOr<bool> Advance();
   TimeRange times() const { return backwards_ ? window_.Range() : scan_.times(); }
   bool Summarize(std::span<Summary> out) const;
   absl::Status Read(Block& out);
   // In place of all of those, and needs no direction.
-  absl::StatusOr<std::vector<Summary>> FindLast();
+  absl::Status FindLast(std::vector<Summary>& points);
 
  private:
   absl::StatusOr<bool> AdvanceInWindow();
@@ -40,6 +44,8 @@ class DeviceScan {
   // dropped.
   std::vector<uint32_t> tested_;
   TableScan scan_;
+  // Kept for its memory.
+  Block unfiltered_;
 
   bool backwards_ = false;
   // Going backwards: the latest time that is still to come, and the current stretch.

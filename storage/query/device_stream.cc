@@ -31,7 +31,17 @@ absl::StatusOr<bool> DeviceStream::Next(const Cancellation& cancellation) {
   }
 }
 
+void DeviceStream::SkipUnselected() {
+  if (unflushed_.size() != 1) return;
+  for (auto& devices = unflushed_.front(); !devices.empty(); devices = devices.subspan(1)) {
+    const Memtable::DeviceView& device = devices.front();
+    if (device.tags == nullptr || selected_.Matches(device.id, *device.tags)) return;
+    if (stored_ != nullptr && stored_id_ <= device.id) return;
+  }
+}
+
 absl::StatusOr<bool> DeviceStream::NextCandidate() {
+  SkipUnselected();
   std::optional<std::string_view> least;
   if (stored_ != nullptr) least = stored_id_;
   for (const auto& devices : unflushed_) {

@@ -28,6 +28,8 @@ class DeviceStream {
   DeviceStream(const DeviceFilter& filter, const TableSnapshot& snapshot);
 
   // Moves to the next device from any source, whether or not it is selected or still exists.
+  // A short cut past devices whose latest tags are at hand and do not match.
+  void SkipUnselected();
   absl::StatusOr<bool> NextCandidate();
   // Brings `entry_` up to date with the memtables and deletions, in the order of the log.
   void ApplyUnflushed();

@@ -71,9 +71,10 @@ ShardNeed NeedOf(const QuerySpec& spec, const Shard::Extent& extent) {
   const uint64_t views = std::min(extent.memtables.devices, listed) * sizeof(Memtable::DeviceView);
   // The catalog's iterator, and a few words for each field in each of several lists.
   const uint64_t fixed = (16 << 10) + columns * 2 * sizeof(Summary);
-  // A raw block is decoded, then buffered, and then waits to be merged with other shards'.
-  return {views + fixed, cursors + merging + (spec.kind == QueryKind::kRaw ? 3 : 1) * block,
-          small_blocks ? cursors : 0};
+  // A raw block is decoded, then buffered, and then waits to be merged with other shards'. A filter
+  // keeps the block that it copies from.
+  const uint64_t blocks = (spec.kind == QueryKind::kRaw ? 3 : 1) + (spec.filter.empty() ? 0 : 1);
+  return {views + fixed, cursors + merging + blocks * block, small_blocks ? cursors : 0};
 }
 
 class ClaimedStream final : public ResultStream {

@@ -45,6 +45,7 @@ class DeviceResults final : public ResultStream {
     }
     if (context_->frugal && !in_device_ && !IsGrouped(spec_)) Rest();
     rows_ += piece.rows.size();
+    if (spec_.limit > 0 && rows_ >= spec_.limit) NarrowTo(piece);
     piece.key = devices_->id();
     if (spec_.include_tags || spec_.grouping == Grouping::kTag) piece.tags = devices_->entry().tags;
     return true;
@@ -57,6 +58,15 @@ class DeviceResults final : public ResultStream {
     in_device_ = true;
     piece.key = devices_->id();
     return true;
+  }
+
+  // Where all devices form one group, no bucket after those that a device has filled the limit
+  // with can be in the result.
+  void NarrowTo(const ResultPiece& piece) {
+    if (!IsGrouped(spec_) || spec_.grouping != Grouping::kNone || spec_.buckets.whole()) return;
+    const int64_t start = piece.rows.times.back();
+    scan_.Narrow(spec_.descending ? TimeRange{.min = -start}
+                                  : TimeRange{.max = context_->buckets.Of(start).max});
   }
 
   void Rest() {
@@ -91,14 +101,15 @@ class DeviceResults final : public ResultStream {
   }
 
   absl::Status ReadLast(Block& rows) {
-    VARVE_ASSIGN_OR_RETURN(const std::vector<Summary> points, scan_.FindLast());
-    for (uint32_t field = 0; field < points.size(); ++field) {
-      if (points[field].count == 0) continue;
-      if (rows.empty() || rows.times.back() != points[field].last_time) {
-        rows.times.push_back(points[field].last_time);
-      }
-      points[field].AddLastTo(rows.ColumnFor(field, spec_.fields[field].type),
-                              static_cast<uint32_t>(rows.size() - 1));
+    VARVE_RETURN_IF_ERROR(scan_.FindLast(last_));
+    rows.columns.reserve(std::ranges::count_if(last_, &Summary::count));
+    for (uint32_t field = 0; field < last_.size(); ++field) {
+      const Summary& point = last_[field];
+      if (point.count == 0) continue;
+      if (rows.empty() || rows.times.back() != point.last_time)
+        rows.times.push_back(point.last_time);
+      point.AddLastTo(rows.columns.emplace_back(Column{field, spec_.fields[field].type}),
+                      static_cast<uint32_t>(rows.size() - 1));
     }
     rows.Order();
     return absl::OkStatus();
@@ -113,6 +124,8 @@ class DeviceResults final : public ResultStream {
   });
   DeviceScan scan_;
   Bucketer bucketer_;
+  // Kept for its memory.
+  std::vector<Summary> last_;
   std::unique_ptr<DeviceStream> devices_;
   // Whether the current device may have more.
   bool in_device_ = false;

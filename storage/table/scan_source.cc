@@ -54,7 +54,7 @@ absl::Status ScanSource::Read(Block& out) {
   for (const TimeRange& range : deleted_) {
     std::fill(kept.data() + out.RowsBefore(range.min), kept.data() + out.RowsThrough(range.max), 0);
   }
-  KeepRows(out, kept);
+  out = MarkedRows(out, kept);
   return absl::OkStatus();
 }
 

@@ -216,15 +216,15 @@ absl::StatusOr<std::optional<TimeRange>> TableScan::WindowThrough(int64_t last) 
   return TimeRange{*start, wanted.max};
 }
 
-absl::StatusOr<std::vector<Summary>> TableScan::FindLast() {
-  std::vector<LastPoint> best(fields_.size());
-  for (size_t i = 0; i < best.size(); ++i) best[i].end = entry_->EndOf(field_hashes_[i]);
+absl::Status TableScan::FindLast(std::vector<Summary>& points) {
+  best_.assign(fields_.size(), {});
+  for (size_t i = 0; i < best_.size(); ++i) best_[i].end = entry_->EndOf(field_hashes_[i]);
   for (Source* source : active_) {
     const TimeRange& bounds = source->bounds();
     // The earliest end of the fields that it could have a later point of.
     std::optional<int64_t> from;
     bool settled = true;
-    for (const LastPoint& last : best) {
+    for (const LastPoint& last : best_) {
       if (!last.end || (last.point.count > 0 && last.point.last_time > bounds.max)) continue;
       settled = false;
       if (*last.end >= bounds.min) from = std::min(from.value_or(kMaxTime), *last.end);
@@ -236,34 +236,33 @@ absl::StatusOr<std::vector<Summary>> TableScan::FindLast() {
     }
     if (!from || !source->MayHold(entry_, range_)) continue;
     const int64_t near = std::min({*from, bounds.max, range_.max});
-    VARVE_RETURN_IF_ERROR(FindLastIn(*source, near, best));
+    VARVE_RETURN_IF_ERROR(FindLastIn(*source, near));
     // Deletes and the range can leave a field's last point before its end.
-    const bool missed = std::ranges::any_of(best, [&](const LastPoint& last) {
+    const bool missed = std::ranges::any_of(best_, [&](const LastPoint& last) {
       return last.end && *last.end >= bounds.min &&
              (last.point.count == 0 || last.point.last_time < near);
     });
     if (missed && near > std::max(bounds.min, range_.min)) {
-      VARVE_RETURN_IF_ERROR(FindLastIn(*source, kMinTime, best));
+      VARVE_RETURN_IF_ERROR(FindLastIn(*source, kMinTime));
     }
     Release(*source);
   }
-  std::vector<Summary> points;
-  points.reserve(best.size());
-  for (LastPoint& last : best) points.push_back(std::move(last.point));
-  return points;
+  points.clear();
+  for (LastPoint& last : best_) points.push_back(std::move(last.point));
+  return absl::OkStatus();
 }
 
-absl::Status TableScan::FindLastIn(Source& source, int64_t from, std::span<LastPoint> best) {
+absl::Status TableScan::FindLastIn(Source& source, int64_t from) {
   VARVE_RETURN_IF_ERROR(SeekSource(source, {std::max(from, range_.min), range_.max}));
-  for (std::vector<Summary> found; source.valid();) {
-    found.assign(best.size(), {});
-    VARVE_RETURN_IF_ERROR(source.FindLast(range_, found));
-    for (size_t i = 0; i < found.size(); ++i) {
-      if (found[i].count == 0) continue;
-      if (best[i].point.count == 0 || std::pair(found[i].last_time, source.age) >
-                                          std::pair(best[i].point.last_time, best[i].age)) {
-        best[i].point = std::move(found[i]);
-        best[i].age = source.age;
+  while (source.valid()) {
+    found_.assign(best_.size(), {});
+    VARVE_RETURN_IF_ERROR(source.FindLast(range_, found_));
+    for (size_t i = 0; i < found_.size(); ++i) {
+      if (found_[i].count == 0) continue;
+      if (best_[i].point.count == 0 || std::pair(found_[i].last_time, source.age) >
+                                           std::pair(best_[i].point.last_time, best_[i].age)) {
+        best_[i].point = std::move(found_[i]);
+        best_[i].age = source.age;
       }
     }
     VARVE_RETURN_IF_ERROR(source.Next());

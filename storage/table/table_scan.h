@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <deque>
 #include <optional>
 #include <span>
@@ -29,6 +30,11 @@ class TableScan {
   // must last until the next call. With no entry, no point counts as deleted.
   void Start(std::string_view device, const DeviceEntry* entry = nullptr);
 
+  // Between devices: leaves out the times outside `range` from now on.
+  void Narrow(const TimeRange& range) {
+    range_ = {std::max(range_.min, range.min), std::min(range_.max, range.max)};
+  }
+
   // Between devices: closes the files, to give back their memory.
   void Rest();
 
@@ -50,8 +56,8 @@ class TableScan {
   absl::StatusOr<std::optional<TimeRange>> WindowThrough(int64_t last);
 
   // One Summary for each field, with the device's last point if it has any. It needs the entry,
-  // from which it knows the files to look in.
-  absl::StatusOr<std::vector<Summary>> FindLast();
+  // from which it knows the files to look in. Replaces `points`.
+  absl::Status FindLast(std::vector<Summary>& points);
 
  private:
   struct Source : ScanSource {
@@ -85,10 +91,10 @@ class TableScan {
   // Reads the blocks of those that start by `time`; true if any was not read before.
   absl::StatusOr<bool> LoadThrough(int64_t time);
   absl::Status MergeThrough(int64_t time);
-  absl::Status FindLastIn(Source& source, int64_t from, std::span<LastPoint> best);
+  absl::Status FindLastIn(Source& source, int64_t from);
 
   const std::vector<Field> fields_;
-  const TimeRange range_;
+  TimeRange range_;
   std::vector<uint32_t> field_hashes_;
   std::deque<Source> sources_;
   size_t open_files_ = 0;
@@ -112,6 +118,10 @@ class TableScan {
   // The stretch is this source's current block, or else `merged_`.
   Source* lone_ = nullptr;
   Block merged_;
+
+  // For FindLast(), kept for their memory.
+  std::vector<LastPoint> best_;
+  std::vector<Summary> found_;
 };
 
 }  // namespace varve

@@ -194,8 +194,12 @@ bool DecodeTs2Diff(std::string_view bytes, std::span<Word> out) {
       for (Word& word : rest) word = ToWord(static_cast<T>(value += block.min_delta));
     } else {
       UnpackBits(block.packed, block.width, rest);
+      // Two sums, so that each waits for one addition a value.
+      Word excess = 0;
 #pragma GCC unroll 4
-      for (Word& word : rest) word = ToWord(static_cast<T>(value += block.min_delta + word));
+      for (Word& word : rest) {
+        word = ToWord(static_cast<T>((value += block.min_delta) + (excess += word)));
+      }
     }
     out = out.subspan(block.deltas + 1);
   }
