@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <charconv>
 #include <cstdio>
+#include <map>
 #include <thread>
 
 #include "cli/client_command.h"
@@ -106,21 +107,46 @@ class StatusCommand final : public ClientCommand {
   Duration timeout_ = Duration::max();
 };
 
-absl::StatusOr<std::string> WhyUndrained(const std::string& id,
-                                         const client::ClusterStatus& status) {
-  if (status.cluster_id.empty()) return WhyUnsettled(status);
-  const auto node = std::ranges::find(status.nodes, id, &client::NodeStatus::id);
-  // A node that is down is forgotten once it holds nothing.
-  if (node == status.nodes.end() || node->replicas == 0) return "";
-  if (!node->draining) return absl::AbortedError(fmt::format("node {} is no longer draining", id));
-  return fmt::format("node {} still holds {} replica{}{}", id, node->replicas,
-                     node->replicas == 1 ? "" : "s",
-                     status.problems.empty() ? "" : "; " + status.problems.front());
-}
+// Follows some draining nodes until one status shows them all empty. A node that is down is
+// forgotten once it holds nothing, and its mark with it, so one that then returns is marked again.
+class DrainWatch {
+ public:
+  // `client` must outlive this.
+  explicit DrainWatch(const client::Client& client) : client_(client) {}
+
+  void Add(const std::string& id) { was_empty_[id] = false; }
+
+  // As Awaited.
+  absl::StatusOr<std::string> WhyUndrained(const client::ClusterStatus& status) {
+    if (status.cluster_id.empty()) return WhyUnsettled(status);
+    std::string reason;
+    for (auto& [id, was_empty] : was_empty_) {
+      const auto node = std::ranges::find(status.nodes, id, &client::NodeStatus::id);
+      was_empty = was_empty || node == status.nodes.end() || node->replicas == 0;
+      if (node == status.nodes.end()) continue;
+      if (!node->draining) {
+        if (!was_empty) return absl::AbortedError(fmt::format("node {} is no longer draining", id));
+        const absl::Status marked = client_.Drain(id, /*undo=*/false).status();
+        if (!absl::IsNotFound(marked) && !IsRetryable(marked)) VARVE_RETURN_IF_ERROR(marked);
+        was_empty = !marked.ok();
+        reason = fmt::format("node {} has come back, and is drained again", id);
+      } else if (node->replicas > 0 && reason.empty()) {
+        reason = fmt::format("node {} still holds {}{}", id, Counted(node->replicas, "replica"),
+                             status.problems.empty() ? "" : "; " + status.problems.front());
+      }
+    }
+    return reason;
+  }
+
+ private:
+  const client::Client& client_;
+  // By ID: whether it has been seen to hold nothing since it was marked.
+  std::map<std::string, bool> was_empty_;
+};
 
 class DrainCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
-    flags.Positional("NODE", node_, "The node's ID, the start of its ID, or its address");
+    flags.Positionals("NODE", nodes_, "Each node's ID, the start of its ID, or its address");
     flags.Boolean("no-wait", no_wait_, "Return without waiting for the replicas to move");
     DeclareDuration(flags, "timeout", timeout_, "Stop waiting after this long, and fail");
     flags.Boolean("undo", undo_, "Let the node hold replicas again");
@@ -130,20 +156,29 @@ class DrainCommand final : public ClientCommand {
     if ((no_wait_ || undo_) && timeout_ != Duration::max()) {
       return UsageError("--timeout cannot be used with --no-wait or --undo");
     }
-    VARVE_ASSIGN_OR_RETURN(const std::string id, client.Drain(node_, undo_));
-    PrintNote(fmt::format("Node {} {}.", id, undo_ ? "may hold replicas again" : "is draining"));
+    // All are marked first, so that no replica moves to a node that is about to go.
+    std::vector<std::string> ids;
+    DrainWatch watch(client);
+    for (const std::string& node : nodes_) {
+      VARVE_ASSIGN_OR_RETURN(const std::string id, client.Drain(node, undo_));
+      PrintNote(fmt::format("Node {} {}.", id, undo_ ? "may hold replicas again" : "is draining"));
+      ids.push_back(id);
+      watch.Add(id);
+    }
     if (undo_ || no_wait_) return absl::OkStatus();
-    const Awaited awaited = std::bind_front(WhyUndrained, id);
+    const Awaited awaited = std::bind_front(&DrainWatch::WhyUndrained, &watch);
     VARVE_ASSIGN_OR_RETURN(const auto status, Await(client.options(), timeout_, awaited));
     VARVE_ASSIGN_OR_RETURN(const std::string reason, awaited(status));
     if (!reason.empty()) {
       return absl::DeadlineExceededError("the drain goes on, but --timeout has passed: " + reason);
     }
-    PrintNote(fmt::format("Node {} holds nothing, and can be stopped.", id));
+    for (const std::string& id : ids) {
+      PrintNote(fmt::format("Node {} holds nothing, and can be stopped.", id));
+    }
     return absl::OkStatus();
   }
 
-  std::string node_;
+  std::vector<std::string> nodes_;
   bool no_wait_ = false;
   bool undo_ = false;
   Duration timeout_ = Duration::max();

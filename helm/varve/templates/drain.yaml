@@ -5,8 +5,8 @@
 {{- $leaving = printf "%s-%d.%s:7460" (include "varve.partName" $nodes) . (include "varve.domain" $nodes) | append $leaving }}
 {{- end }}
 {{- if $leaving }}
-{{- /* All are marked first, so that no replica moves to a node that is about to go. */}}
-{{- $script := "for node; do varve drain --no-wait \"$node\"; done\nfor node; do varve drain \"$node\"; done\n" -}}
+{{- /* One command for all: it ends only when they are empty at once, though one may restart meanwhile. */}}
+{{- $script := "varve drain \"$@\"\n" -}}
 apiVersion: batch/v1
 kind: Job
 metadata:
