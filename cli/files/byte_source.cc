@@ -9,7 +9,6 @@
 #include <array>
 #include <cerrno>
 
-#include "cli/files/scratch_file.h"
 #include "common/status.h"
 
 namespace varve::cli {
@@ -78,6 +77,20 @@ absl::Status ByteSource::Rewind() {
 
 absl::StatusOr<std::unique_ptr<ReadableFile>> ByteSource::ToFile() {
   if (is_named_ && size_ && !is_gzip()) return PosixFileSystem().OpenForReading(name_);
+  return CopyToScratch();
+}
+
+absl::StatusOr<std::unique_ptr<ByteSource>> ByteSource::Spool() {
+  VARVE_ASSIGN_OR_RETURN(const auto copy, CopyToScratch());
+  const int descriptor = ::dup(copy->descriptor());
+  if (descriptor < 0) return absl::ErrnoToStatus(errno, name_);
+  std::unique_ptr<ByteSource> source(new ByteSource(name_, /*is_named=*/false, descriptor));
+  VARVE_RETURN_IF_ERROR(source->Rewind());
+  VARVE_RETURN_IF_ERROR(source->Start());
+  return source;
+}
+
+absl::StatusOr<std::unique_ptr<ScratchFile>> ByteSource::CopyToScratch() {
   VARVE_ASSIGN_OR_RETURN(std::unique_ptr<ScratchFile> copy, ScratchFile::Create(name_));
   for (std::string bytes;; bytes.clear()) {
     VARVE_ASSIGN_OR_RETURN(const bool more, Read(bytes));

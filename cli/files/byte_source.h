@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "absl/status/statusor.h"
+#include "cli/files/scratch_file.h"
 #include "common/file_system.h"
 
 struct z_stream_s;
@@ -33,6 +34,8 @@ class ByteSource {
   // The same bytes for reading at any offset, in place of any Read(). A pipe or a gzip file is
   // copied into a scratch file.
   absl::StatusOr<std::unique_ptr<ReadableFile>> ToFile();
+  // The same bytes from a scratch file, and so with a size(), in place of any Read().
+  absl::StatusOr<std::unique_ptr<ByteSource>> Spool();
 
   // For messages.
   const std::string& name() const { return name_; }
@@ -45,6 +48,7 @@ class ByteSource {
   ByteSource(std::string name, bool is_named, int descriptor);
 
   absl::Status Start();
+  absl::StatusOr<std::unique_ptr<ScratchFile>> CopyToScratch();
   absl::StatusOr<bool> ReadStored(std::string& out);
   absl::StatusOr<bool> Inflate(std::string& out);
 

@@ -3,6 +3,7 @@
 #include "cli/csv_writer.h"
 #include "cli/files/byte_source.h"
 #include "cli/files/commands.h"
+#include "cli/files/unpacking_file_system.h"
 #include "common/status.h"
 #include "storage/format/sst/sst_reader.h"
 #include "storage/inspection/file_kind.h"
@@ -58,7 +59,7 @@ absl::Status PrintSst(std::unique_ptr<ReadableFile> file) {
 }
 
 absl::Status CheckSidecars(const ReadableFile& file, const PointFile& points) {
-  FileSystem& fs = PosixFileSystem();
+  FileSystem& fs = UnpackingFileSystem();
   VARVE_ASSIGN_OR_RETURN(const bool checked, CheckAgainstIndex(fs, file, points));
   const absl::StatusOr<std::optional<tsfile::Resource>> resource = ResourceOf(fs, file.path());
   // An export has a resource in place of an index, or in version 4 checksums of its own.

@@ -2,6 +2,7 @@
 
 #include "cli/files/byte_source.h"
 #include "cli/files/commands.h"
+#include "cli/files/unpacking_file_system.h"
 #include "cli/output.h"
 #include "common/status.h"
 #include "common/text.h"
@@ -18,6 +19,11 @@ std::optional<std::string> AsDirectory(std::string path) {
   if (!entry.ok() || !entry->is_directory) return std::nullopt;
   while (path.size() > 1 && path.ends_with('/')) path.pop_back();
   return path;
+}
+
+// A node could not read a file of its own that was gzipped.
+FileSystem& FileSystemFor(const std::string& directory) {
+  return IsDataDirectory(PosixFileSystem(), directory) ? PosixFileSystem() : UnpackingFileSystem();
 }
 
 class InspectCommand final : public Command {
@@ -38,8 +44,9 @@ class InspectCommand final : public Command {
       output.buffer() += fmt::format("{:{}}{}\n", "", 2 * depth, Printable(text));
       printed.Update(output.FlushIfFull());
     };
-    const absl::Status read =
-        directory ? SketchDirectory(PosixFileSystem(), *directory, print) : SketchPath(print);
+    const absl::Status read = directory
+                                  ? SketchDirectory(FileSystemFor(*directory), *directory, print)
+                                  : SketchPath(print);
     printed.Update(output.Flush());
     return printed.ok() ? read : printed;
   }
@@ -55,12 +62,13 @@ class InspectCommand final : public Command {
 
 VerifyReport Verify(const std::string& path) {
   if (const std::optional<std::string> directory = AsDirectory(path)) {
-    VerifyReport report = VerifyDirectory(PosixFileSystem(), *directory);
+    VerifyReport report = VerifyDirectory(FileSystemFor(*directory), *directory);
     if (report.files == 0) report.damage.push_back(path + " holds no data files");
     return report;
   }
   const auto file = OpenAsFile(path);
-  const absl::Status checked = file.ok() ? VerifyFile(PosixFileSystem(), **file) : file.status();
+  const absl::Status checked =
+      file.ok() ? VerifyFile(UnpackingFileSystem(), **file) : file.status();
   VerifyReport report{.files = 1, .bytes = file.ok() ? (*file)->size() : 0};
   if (!checked.ok()) report.damage.emplace_back(checked.message());
   return report;

@@ -20,6 +20,8 @@ class ScratchFile final : public ReadableFile {
   ~ScratchFile() override;
 
   absl::Status Append(std::string_view bytes);
+  // Stays this file's.
+  int descriptor() const { return descriptor_; }
 
   const std::string& path() const override { return name_; }
   uint64_t size() const override { return size_; }

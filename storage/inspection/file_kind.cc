@@ -56,8 +56,14 @@ absl::StatusOr<FileKind> KindOfFile(const ReadableFile& file) {
   return KindOfFile(head, file.path());
 }
 
+std::string_view WithoutGzipSuffix(std::string_view path) {
+  if (path.ends_with(kGzipSuffix)) path.remove_suffix(kGzipSuffix.size());
+  return path;
+}
+
 FileKind KindByName(std::string_view path) {
   using enum FileKind;
+  path = WithoutGzipSuffix(path);
   constexpr std::pair<std::string_view, FileKind> kEndings[] = {
       {".tsfile", kTsFile},
       {".ntt", kNanoTs},

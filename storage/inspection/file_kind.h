@@ -29,7 +29,11 @@ inline constexpr size_t kKindBytes = 16;
 // By a file's first kKindBytes or, for IoTDB's sidecars, which have no magic, by its name.
 FileKind KindOfFile(std::string_view head, std::string_view path);
 absl::StatusOr<FileKind> KindOfFile(const ReadableFile& file);
-// What a file's name promises.
+
+inline constexpr std::string_view kGzipSuffix = ".gz";
+std::string_view WithoutGzipSuffix(std::string_view path);
+
+// What a file's name promises, once it is unpacked.
 FileKind KindByName(std::string_view path);
 
 // "TsFile", "WAL segment" and so on.

@@ -58,17 +58,54 @@ absl::StatusOr<std::optional<std::string>> ReadIfThere(FileSystem& fs, const std
   return ReadSidecar(**file);
 }
 
+constexpr std::string_view kIndexSuffix = ".idx";
+constexpr std::string_view kBinaryModsSuffix = ".mods2";
+
+// The usual name first.
+std::vector<std::string> SidecarNames(const std::string& tsfile_path, std::string_view suffix) {
+  const std::string usual = suffix == kIndexSuffix
+                                ? IndexPathOf(tsfile_path)
+                                : fmt::format("{}{}", WithoutGzipSuffix(tsfile_path), suffix);
+  std::vector<std::string> names = {usual, usual + std::string(kGzipSuffix)};
+  if (tsfile_path.ends_with(kGzipSuffix)) names.push_back(tsfile_path + std::string(suffix));
+  return names;
+}
+
+// With those that cannot be looked at, so that reading them says why.
+std::vector<std::string> FindSidecars(FileSystem& fs, const std::string& tsfile_path,
+                                      std::string_view suffix) {
+  std::vector<std::string> names = SidecarNames(tsfile_path, suffix);
+  std::erase_if(names,
+                [&](const std::string& name) { return absl::IsNotFound(fs.Stat(name).status()); });
+  return names;
+}
+
 }  // namespace
 
-std::string IndexPathOf(std::string tsfile_path) {
+std::string IndexPathOf(std::string_view tsfile_path) {
   constexpr std::string_view kExtension = ".tsfile";
-  if (tsfile_path.ends_with(kExtension)) tsfile_path.resize(tsfile_path.size() - kExtension.size());
-  return tsfile_path + ".idx";
+  std::string_view stem = WithoutGzipSuffix(tsfile_path);
+  if (stem.ends_with(kExtension)) stem.remove_suffix(kExtension.size());
+  return fmt::format("{}{}", stem, kIndexSuffix);
+}
+
+std::string SidecarPath(FileSystem& fs, const std::string& tsfile_path, std::string_view suffix) {
+  const std::vector<std::string> found = FindSidecars(fs, tsfile_path, suffix);
+  return found.empty() ? SidecarNames(tsfile_path, suffix).front() : found.front();
+}
+
+std::vector<std::string> SidecarsOf(FileSystem& fs, const std::string& tsfile_path) {
+  std::vector<std::string> all;
+  for (const std::string_view suffix :
+       {tsfile::kModsSuffix, kBinaryModsSuffix, tsfile::kResourceSuffix, kIndexSuffix}) {
+    std::ranges::move(FindSidecars(fs, tsfile_path, suffix), std::back_inserter(all));
+  }
+  return all;
 }
 
 absl::StatusOr<bool> CheckAgainstIndex(FileSystem& fs, const ReadableFile& file,
                                        const PointFile& points) {
-  const std::string index_path = IndexPathOf(file.path());
+  const std::string index_path = SidecarPath(fs, file.path(), kIndexSuffix);
   auto index = fs.OpenForReading(index_path);
   if (absl::IsNotFound(index.status())) return false;
   VARVE_RETURN_IF_ERROR(index.status());
@@ -96,7 +133,7 @@ absl::StatusOr<std::string> ReadSidecar(const ReadableFile& file) {
 
 absl::StatusOr<std::optional<tsfile::Resource>> ResourceOf(FileSystem& fs,
                                                            const std::string& tsfile_path) {
-  const std::string path = tsfile_path + std::string(tsfile::kResourceSuffix);
+  const std::string path = SidecarPath(fs, tsfile_path, tsfile::kResourceSuffix);
   VARVE_ASSIGN_OR_RETURN(const std::optional<std::string> bytes, ReadIfThere(fs, path));
   if (!bytes) return std::nullopt;
   absl::StatusOr<tsfile::Resource> resource = tsfile::DecodeResource(*bytes, path);
@@ -105,12 +142,21 @@ absl::StatusOr<std::optional<tsfile::Resource>> ResourceOf(FileSystem& fs,
 }
 
 absl::StatusOr<tsfile::Mods> ModsOf(FileSystem& fs, const std::string& tsfile_path) {
-  const std::string path = tsfile_path + std::string(tsfile::kModsSuffix);
-  if (const auto binary = fs.Stat(path + "2"); binary.ok() && binary->size > 0) {
+  for (const std::string& binary : FindSidecars(fs, tsfile_path, kBinaryModsSuffix)) {
+    VARVE_ASSIGN_OR_RETURN(const auto file, fs.OpenForReading(binary));
+    if (file->size() == 0) continue;
     return absl::UnimplementedError(
-        fmt::format("{}2 holds deletions in IoTDB 2's binary form, which is not read", path));
+        fmt::format("{} holds deletions in IoTDB 2's binary form, which is not read", binary));
   }
+  const std::string path = SidecarPath(fs, tsfile_path, tsfile::kModsSuffix);
   VARVE_ASSIGN_OR_RETURN(const std::optional<std::string> text, ReadIfThere(fs, path));
+  for (const std::string& other : FindSidecars(fs, tsfile_path, tsfile::kModsSuffix)) {
+    if (other == path) continue;
+    VARVE_ASSIGN_OR_RETURN(const std::optional<std::string> copy, ReadIfThere(fs, other));
+    if (copy == text) continue;
+    return absl::FailedPreconditionError(
+        fmt::format("{} has other deletions than {}", other, path));
+  }
   return tsfile::Mods::Parse(text.value_or(""), path);
 }
 

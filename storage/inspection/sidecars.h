@@ -1,9 +1,12 @@
 // The files that may lie beside a TsFile: Varve's index, and IoTDB's resource and deletions.
+// The name of either may have .gz after it; it is for the FileSystem to unpack such a file.
 
 #pragma once
 
 #include <optional>
 #include <string>
+#include <string_view>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "common/file_system.h"
@@ -13,7 +16,13 @@
 
 namespace varve {
 
-std::string IndexPathOf(std::string tsfile_path);
+std::string IndexPathOf(std::string_view tsfile_path);
+
+// Where the sidecar with `suffix` is, or else where it would be.
+std::string SidecarPath(FileSystem& fs, const std::string& tsfile_path, std::string_view suffix);
+
+// All that are there, of every kind.
+std::vector<std::string> SidecarsOf(FileSystem& fs, const std::string& tsfile_path);
 
 // If a TsFile of Varve's has its index beside it: checks the CRC of every chunk, and that reading
 // through the index and through the file's own metadata give the same points. Returns whether it

@@ -23,7 +23,7 @@ absl::Status CheckAgainstResource(FileSystem& fs, const std::string& path,
   for (const auto& [device, times] : measured) {
     const auto listed = resource->find(device);
     if (listed != resource->end() && listed->second.Contains(times)) continue;
-    return Damaged(path + std::string(tsfile::kResourceSuffix), 0,
+    return Damaged(SidecarPath(fs, path, tsfile::kResourceSuffix), 0,
                    fmt::format("it does not cover device {}, which has times {} to {}",
                                Quoted(device), times.min, times.max));
   }
@@ -107,16 +107,20 @@ class DirectoryVerifier {
 
  private:
   // A damaged sidecar is met twice.
-  void Take(const absl::Status& checked) {
+  void Take(const absl::Status& checked, bool is_excused = false) {
     if (checked.ok()) return;
-    auto& list = absl::IsUnimplemented(checked) ? report_.notes : report_.damage;
+    auto& list = is_excused ? report_.notes : report_.damage;
     if (std::ranges::count(list, MessageOf(checked)) == 0) list.emplace_back(checked.message());
   }
 
   void Count(const std::string& path, const absl::Status& checked) {
     ++report_.files;
     if (const auto found = sizes_.find(path); found != sizes_.end()) report_.bytes += found->second;
-    Take(checked);
+    // IoTDB's sidecars have forms that are not read. Any other file that cannot be checked may
+    // be damaged, which can look just like a version that is not read.
+    const FileKind kind = KindByName(path);
+    Take(checked, absl::IsUnimplemented(checked) &&
+                      (kind == FileKind::kResource || kind == FileKind::kMods));
   }
 
   // False if the catalog cannot be read. A server may replace files meanwhile, so whatever fails is

@@ -100,3 +100,23 @@ def test_an_absurd_size_is_refused_without_being_read(varve: Path, tmp_path: Pat
     for command in ("cat", "inspect", "verify"):
         said = run(varve, command, tmp_path / "huge.tsfile", status=1).stderr
         assert re.search(r"offset \d+: .* over the limit", said)
+
+
+@pytest.mark.parametrize("head", [b"TsFile000003", b"TsFile\x03"])
+def test_a_file_that_cannot_be_read_does_not_pass(
+    varve: Path, directory: Path, head: bytes
+) -> None:
+    path = min(directory.glob("root/*.tsfile"))
+    path.write_bytes(head + path.read_bytes()[len(head) :])
+    for target in (directory, path.parent):
+        result = run(varve, "verify", target, status=1)
+        assert re.search(re.escape(str(path)) + r".* offset \d+", result.stderr)
+        assert "OK" not in result.stdout
+
+
+def test_a_live_file_that_is_cut_short_does_not_pass(varve: Path, directory: Path) -> None:
+    path = min(directory.glob("root/*.tsfile"))
+    sound = path.read_bytes()
+    for size in (0, 7, 12, len(sound) // 2, len(sound) - 1):
+        path.write_bytes(sound[:size])
+        assert str(path) in run(varve, "verify", directory, status=1).stderr
