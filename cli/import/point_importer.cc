@@ -7,10 +7,13 @@
 #include <set>
 #include <tuple>
 
+#include "absl/strings/str_split.h"
+#include "cli/files/unpacking_file_system.h"
 #include "cli/import/importer.h"
 #include "cli/import/point_sender.h"
 #include "cli/import/sst_points.h"
 #include "common/status.h"
+#include "storage/format/tsfile/format.h"
 #include "storage/inspection/directory.h"
 #include "storage/inspection/file_kind.h"
 #include "storage/inspection/sidecars.h"
@@ -24,12 +27,23 @@ struct PointSource {
   std::unique_ptr<ReadableFile> file;
   // No group of it is older.
   uint64_t version = 0;
+  bool is_unsequence = false;
   tsfile::Mods mods;
 };
 
+// Of two points with one time, that of the higher rank wins.
+using Rank = std::tuple<int, uint64_t, bool>;
+
+// The IoTDB that writes version 4 prefers whatever arrived out of order. Those before it did so
+// only between equal versions.
+Rank RankOf(const PointSource& source, bool is_version_4, uint64_t group_version) {
+  const int tier = !is_version_4 ? 0 : source.is_unsequence ? 2 : 1;
+  return {tier, std::max(group_version, source.version), source.is_unsequence};
+}
+
 // Some groups of one source.
 struct Pass {
-  uint64_t version = 0;
+  Rank rank;
   size_t source = 0;
   VisitOptions groups;
 };
@@ -55,9 +69,10 @@ class PointImporter {
  private:
   absl::Status With(const PointSource& source,
                     const std::function<absl::Status(const ReadableFile&, const PointFile&)>& use) {
-    VARVE_ASSIGN_OR_RETURN(const auto file, source.file != nullptr
-                                                ? Borrow(*source.file)
-                                                : PosixFileSystem().OpenForReading(source.path));
+    VARVE_ASSIGN_OR_RETURN(const auto file,
+                           source.file != nullptr
+                               ? Borrow(*source.file)
+                               : UnpackingFileSystem().OpenForReading(source.path));
     VARVE_ASSIGN_OR_RETURN(kind_, KindOfFile(*file));
     const ImportOptions& options = job_.options;
     const std::string device_key = !options.device_column.empty() ? options.device_column
@@ -74,7 +89,7 @@ class PointImporter {
     PointSource& source = sources_[position];
     const FileFacts& facts = points.facts();
     if (kind_ == FileKind::kTsFile) {
-      VARVE_RETURN_IF_ERROR(CheckAgainstIndex(PosixFileSystem(), file, points).status());
+      VARVE_RETURN_IF_ERROR(CheckAgainstIndex(UnpackingFileSystem(), file, points).status());
       VARVE_RETURN_IF_ERROR(ReadMods(source, facts));
     }
     std::set<uint64_t> versions;
@@ -86,20 +101,24 @@ class PointImporter {
     if (versions.empty() && !facts.shortfall.empty() && source.file != nullptr) {
       return absl::DataLossError(facts.shortfall);
     }
+    std::string head;
+    VARVE_RETURN_IF_ERROR(file.Read(0, std::min<uint64_t>(file.size(), kKindBytes), head));
+    const bool is_version_4 = head.starts_with(tsfile::HeadOf(tsfile::Version::k4));
     for (const uint64_t version : versions) {
-      passes_.push_back({std::max(version, source.version), position, {false, version, version}});
+      passes_.push_back(
+          {RankOf(source, is_version_4, version), position, {false, version, version}});
     }
     Report(source, facts);
     return absl::OkStatus();
   }
 
   static absl::Status ReadMods(PointSource& source, const FileFacts& facts) {
-    absl::StatusOr<tsfile::Mods> mods = ModsOf(PosixFileSystem(), source.path);
+    absl::StatusOr<tsfile::Mods> mods = ModsOf(UnpackingFileSystem(), source.path);
     if (mods.ok() && !mods->empty() && !facts.shortfall.empty()) {
       mods = absl::UnimplementedError(fmt::format(
-          "{}{} has deletions, but its TsFile is not closed, so it is not known which points they "
+          "{} has deletions, but its TsFile is not closed, so it is not known which points they "
           "came after",
-          source.path, tsfile::kModsSuffix));
+          SidecarPath(UnpackingFileSystem(), source.path, tsfile::kModsSuffix)));
     }
     if (!mods.ok()) {
       return {mods.status().code(),
@@ -129,9 +148,9 @@ class PointImporter {
     }
   }
 
-  // Later versions are sent later, and so win.
+  // What is sent later wins.
   absl::Status SendAll() {
-    std::ranges::stable_sort(passes_, {}, &Pass::version);
+    std::ranges::stable_sort(passes_, {}, &Pass::rank);
     for (size_t i = 0; i < passes_.size();) {
       Pass pass = passes_[i];
       while (++i < passes_.size() && passes_[i].source == pass.source) {
@@ -167,6 +186,24 @@ std::pair<uint64_t, uint64_t> VersionAndTimeOf(std::string_view path) {
   return numbers;
 }
 
+// `path` starts below the directory that is imported. A database may have either name too.
+bool IsUnsequence(std::string_view path) {
+  for (const absl::string_view name : absl::StrSplit(ToAbsl(path), '/')) {
+    if (name == "sequence" || name == "unsequence") return name == "unsequence";
+  }
+  return false;
+}
+
+// Why a TsFile of a directory is passed over, if it is.
+std::string WhyPassedOver(FileSystem& fs, const std::string& path) {
+  const std::string unpacked(WithoutGzipSuffix(path));
+  if (unpacked != path && fs.Stat(unpacked).ok()) {
+    return fmt::format("{} is left out, as {} lies beside it", path, unpacked);
+  }
+  const auto source = ByteSource::Open(path);
+  return source.ok() && (*source)->head().empty() ? path + " is empty" : "";
+}
+
 }  // namespace
 
 absl::Status ImportPointFile(ImportJob& job, std::unique_ptr<ReadableFile> file,
@@ -178,15 +215,19 @@ absl::Status ImportPointFile(ImportJob& job, std::unique_ptr<ReadableFile> file,
 }
 
 absl::Status ImportDirectory(ImportJob& job, const std::string& path) {
-  FileSystem& fs = PosixFileSystem();
+  FileSystem& fs = UnpackingFileSystem();
   std::vector<PointSource> sources;
   std::string ours = IsDataDirectory(fs, path) ? path : "";
   VARVE_RETURN_IF_ERROR(
       WalkDirectory(fs, path, [&](const std::string& inner, const DirectoryEntry& entry, int) {
         if (entry.is_directory && IsDataDirectory(fs, inner)) ours = inner;
         if (entry.is_directory || KindByName(inner) != FileKind::kTsFile) return;
-        if (entry.size == 0) return job.progress.Warn(inner + " is empty");
-        sources.push_back({.path = inner, .version = VersionAndTimeOf(inner).first});
+        if (const std::string why = WhyPassedOver(fs, inner); !why.empty()) {
+          return job.progress.Warn(why);
+        }
+        sources.push_back({.path = inner,
+                           .version = VersionAndTimeOf(inner).first,
+                           .is_unsequence = IsUnsequence(inner.substr(path.size()))});
       }));
   if (!ours.empty()) {
     return absl::InvalidArgumentError(fmt::format(
@@ -198,11 +239,9 @@ absl::Status ImportDirectory(ImportJob& job, const std::string& path) {
     return absl::InvalidArgumentError(fmt::format(
         "{0} is a directory without TsFiles; name other files one by one, like {0}/*.csv", path));
   }
-  // At the same version, IoTDB prefers what arrived out of order.
-  std::ranges::stable_sort(sources, {}, [](const PointSource& source) {
-    return std::tuple(source.version, source.path.find("unsequence/") != std::string::npos,
-                      VersionAndTimeOf(source.path).second);
-  });
+  // This decides between equal ranks.
+  std::ranges::stable_sort(sources, {},
+                           [](const PointSource& source) { return VersionAndTimeOf(source.path); });
   return PointImporter(job, std::move(sources), "").Run(path);
 }
 

@@ -1,5 +1,6 @@
 """A whole IoTDB data directory, with its sidecars."""
 
+import gzip
 import shutil
 import struct
 from pathlib import Path
@@ -69,6 +70,64 @@ def test_deletions_that_cannot_be_applied_stop_it_before_it_stores_anything(
     server.run("query", "t", status=1)
 
 
+def pack(path: Path) -> Path:
+    """Does what gzip does."""
+    packed = Path(f"{path}.gz")
+    packed.write_bytes(gzip.compress(path.read_bytes()))
+    path.unlink()
+    return packed
+
+
+@pytest.mark.parametrize("pattern", ["*.tsfile", "*.mods", "*.tsfile*"])
+def test_gzip_hides_neither_a_file_nor_its_deletions(
+    server: Server, directory: Path, pattern: str
+) -> None:
+    for path in directory.glob("*/*/*.tsfile"):
+        Path(f"{path}.mods").write_text(f"DELETION,{DEVICE}.v,106,3\n")
+    for path in list(directory.rglob(pattern)):
+        pack(path)
+    assert "5 deleted by .mods" in server.run("import", directory, "--table=t").stderr
+    assert values(server) == {3: "105", 4: "107"}
+    assert "12 files" in server.run("verify", directory).stdout
+    assert server.run("inspect", directory).stdout.count(f'device "{DEVICE}"') == 4
+
+    named = sorted(directory.glob("sequence/*/900-*"))
+    server.run("import", *named, "--table=alone")
+    assert stored(server, "alone", "ms") == {(DEVICE, "v", 4): "9"}
+    assert "has deletions beside it" in server.run("cat", named[0]).stderr
+
+
+def test_a_packed_copy_beside_the_original_is_named(server: Server, directory: Path) -> None:
+    path = directory / "sequence/root.sg/900-9-0.tsfile"
+    Path(f"{path}.gz").write_bytes(gzip.compress(path.read_bytes()))
+    said = server.run("import", directory, "--table=t").stderr
+    assert f"{path}.gz is left out" in said
+    assert "from 4 files" in said
+    for suffix, text in ((".mods", "DELETION,a.b,1,1\n"), (".mods2", "\1")):
+        Path(f"{path}{suffix}").write_text(text)
+        packed = pack(Path(f"{path}{suffix}"))
+        Path(f"{path}{suffix}").write_text("")
+        assert str(packed) in server.run("import", directory, "--table=u", status=1).stderr
+        packed.unlink()
+
+
+def test_in_version_4_unsequence_wins_whatever_its_version(server: Server, tmp_path: Path) -> None:
+    top = tmp_path / "unsequence/data"
+    files = {
+        "sequence/db/1/0/100-9-0-0.tsfile": (1, 2, 3, 4),
+        "sequence/db/1/0/50-10-0-0.tsfile": (2, 3, 4),
+        "unsequence/db/1/0/300-2-0-0.tsfile": (3, 4),
+        "unsequence/db/1/0/200-3-0-0.tsfile": (4,),
+    }
+    for value, (name, times) in enumerate(files.items(), 1):
+        lines = "".join(f"f{value},d=a v={value}i {time}\n" for time in times)
+        server.run("import", "-", "--time-unit=ms", stdin=lines)
+        (top / name).parent.mkdir(parents=True, exist_ok=True)
+        server.run("export", f"f{value}", "-o", top / name, "--format=tsfile-4")
+    server.run("import", top, "--table=t")
+    assert values(server) == {1: "1", 2: "2", 3: "3", 4: "4"}
+
+
 def test_an_unclosed_file_gives_its_whole_groups(
     server: Server, reference_dir: Path, tmp_path: Path
 ) -> None:
@@ -105,6 +164,14 @@ def test_verify_holds_a_resource_to_its_file(varve: Path, directory: Path) -> No
     wrong = directory / "sequence/root.sg/900-9-0.tsfile.resource"
     shutil.copy(directory / "sequence/root.sg/100-105-0.tsfile.resource", wrong)
     assert f"{wrong}: damaged" in run(varve, "verify", directory, status=1).stderr
+
+
+def test_verify_excuses_a_later_sidecar_but_no_tsfile(varve: Path, directory: Path) -> None:
+    path = directory / "sequence/root.sg/900-9-0.tsfile"
+    Path(f"{path}.resource").write_bytes(b"\1 and so on")
+    assert "a later IoTDB" in run(varve, "verify", directory).stderr
+    path.write_bytes(b"TsFile\3" + path.read_bytes()[7:])
+    assert f"{path}: this TsFile has version 3" in run(varve, "verify", directory, status=1).stderr
 
 
 def test_a_node_s_own_directory_is_not_taken_for_one(server: Server) -> None:
