@@ -111,20 +111,6 @@ absl::StatusOr<int64_t> Fraction(std::string_view digits, int64_t unit) {
   return absl::InvalidArgumentError("is finer than a nanosecond");
 }
 
-// Turns the seconds that the clocks of `zone` showed into seconds of UTC.
-absl::StatusOr<int64_t> FromLocal(int64_t seconds, absl::TimeZone zone, Repeated repeated) {
-  if (zone == absl::UTCTimeZone()) return seconds;
-  const absl::TimeZone::TimeInfo found = zone.At(absl::CivilSecond(1970) + seconds);
-  if (found.kind == absl::TimeZone::TimeInfo::UNIQUE) return absl::ToUnixSeconds(found.pre);
-  if (found.kind == absl::TimeZone::TimeInfo::REPEATED && repeated != Repeated::kRefused) {
-    return absl::ToUnixSeconds(repeated == Repeated::kEarlier ? found.pre : found.post);
-  }
-  return absl::FailedPreconditionError(fmt::format(
-      "{} in {}, where the clocks changed; add its offset, or give a fixed one like --tz +01:00",
-      found.kind == absl::TimeZone::TimeInfo::SKIPPED ? "did not occur" : "occurred twice",
-      zone.name()));
-}
-
 std::optional<TimeUnit> FindUnit(const std::array<TimeUnit, 4>& units, std::string_view name) {
   const auto* const found = std::ranges::find(units, name, &TimeUnit::name);
   return found == units.end() ? std::nullopt : std::optional(*found);
@@ -196,23 +182,23 @@ absl::StatusOr<int64_t> ParseDateTime(std::string_view text, absl::TimeZone zone
     return NotATime();
   }
   VARVE_ASSIGN_OR_RETURN(const int64_t nanoseconds, Fraction(fraction, kSecond));
-  return Narrow(absl::int128(seconds) * kSecond + nanoseconds);
+  return TimeOf(seconds, nanoseconds);
 }
 
-absl::StatusOr<int64_t> ParseFormatted(std::string_view text, std::string_view format,
-                                       absl::TimeZone zone, Repeated repeated) {
-  absl::Time time;
-  if (!absl::ParseTime(ToAbsl(format), ToAbsl(text), &time, nullptr)) {
-    return absl::InvalidArgumentError(
-        fmt::format("does not match --time-format {}", Quoted(format)));
+absl::StatusOr<int64_t> FromLocal(int64_t seconds, absl::TimeZone zone, Repeated repeated) {
+  if (zone == absl::UTCTimeZone()) return seconds;
+  const absl::TimeZone::TimeInfo found = zone.At(absl::CivilSecond(1970) + seconds);
+  if (found.kind == absl::TimeZone::TimeInfo::UNIQUE) return absl::ToUnixSeconds(found.pre);
+  if (found.kind == absl::TimeZone::TimeInfo::REPEATED && repeated != Repeated::kRefused) {
+    return absl::ToUnixSeconds(repeated == Repeated::kEarlier ? found.pre : found.post);
   }
-  int64_t seconds = absl::ToUnixSeconds(time);
-  const int64_t nanoseconds = absl::ToInt64Nanoseconds(time - absl::FromUnixSeconds(seconds));
-  VARVE_RETURN_IF_ERROR(Narrow(absl::int128(seconds) * kSecond + nanoseconds).status());
-  const auto has = [&](std::string_view part) { return format.find(part) != std::string::npos; };
-  if (!has("%z") && !has("%Ez") && !has("%E*z") && !has("%s")) {
-    VARVE_ASSIGN_OR_RETURN(seconds, FromLocal(seconds, zone, repeated));
-  }
+  return absl::FailedPreconditionError(fmt::format(
+      "{} in {}, where the clocks changed; add its offset, or give a fixed one like --tz +01:00",
+      found.kind == absl::TimeZone::TimeInfo::SKIPPED ? "did not occur" : "occurred twice",
+      zone.name()));
+}
+
+absl::StatusOr<int64_t> TimeOf(int64_t seconds, int64_t nanoseconds) {
   return Narrow(absl::int128(seconds) * kSecond + nanoseconds);
 }
 

@@ -47,9 +47,10 @@ enum class Repeated : uint8_t { kRefused, kEarlier, kLater };
 absl::StatusOr<int64_t> ParseDateTime(std::string_view text, absl::TimeZone zone,
                                       Repeated repeated = Repeated::kRefused);
 
-// The same for a layout in strptime's notation.
-absl::StatusOr<int64_t> ParseFormatted(std::string_view text, std::string_view format,
-                                       absl::TimeZone zone, Repeated repeated = Repeated::kRefused);
+// Turns the seconds that the clocks of `zone` showed into seconds of UTC, and fails as above.
+absl::StatusOr<int64_t> FromLocal(int64_t seconds, absl::TimeZone zone, Repeated repeated);
+// Their sum, if it is a time that can be stored.
+absl::StatusOr<int64_t> TimeOf(int64_t seconds, int64_t nanoseconds);
 
 // "90s", "1h30m", "1.5d". The units are ns, us, ms, s, m, h, d and w.
 absl::StatusOr<int64_t> ParseDuration(std::string_view text);

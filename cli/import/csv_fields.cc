@@ -103,8 +103,8 @@ void CsvFields::Survey(const CsvRecord& record) {
   }
 }
 
-absl::Status CsvFields::Settle(bool commas_split) {
-  VARVE_RETURN_IF_ERROR(ChooseMarks(commas_split));
+absl::Status CsvFields::Settle(char delimiter) {
+  VARVE_RETURN_IF_ERROR(ChooseMarks(delimiter));
   for (FieldState& field : fields_) {
     if (!field.type && field.survey.HidesNumbers()) {
       job_.progress.Warn(fmt::format("{}: column {} has more text than numbers, so it is TEXT",
@@ -129,7 +129,7 @@ absl::Status CsvFields::Settle(bool commas_split) {
   return absl::OkStatus();
 }
 
-absl::Status CsvFields::ChooseMarks(bool commas_split) {
+absl::Status CsvFields::ChooseMarks(char delimiter) {
   const std::optional<char> given = job_.options.decimal_point;
   const auto is_numeric = [](const FieldState& field) {
     return IsNumber(field.Type().value_or(FieldType::kDouble));
@@ -148,11 +148,17 @@ absl::Status CsvFields::ChooseMarks(bool commas_split) {
     field.style.grouped = given || (mark && file.grouped);
     if (given) continue;
     // Beside decimal points and between commas, "1,2" is as likely a list.
-    const std::optional<CellExample>& doubtful = mixed && commas_split && own == ','
+    const std::optional<CellExample>& doubtful = mixed && delimiter == ',' && own == ','
                                                      ? survey.first_comma()
                                                      : survey.Doubtful(mark == ',' ? '.' : ',');
     if (doubtful && !field.style.grouped && (!own || (mixed && own == ','))) {
       return At(doubtful->line, ExplainDoubt(doubtful->text, field.name));
+    }
+    // Semicolons are what a spreadsheet splits cells with where the comma is decimal.
+    field.doubts_point = !mark && (mixed || delimiter == ';');
+    if (const std::optional<CellExample>& point = survey.Doubtful('.');
+        point && field.doubts_point) {
+      return At(point->line, ExplainDoubt(point->text, field.name));
     }
   }
   return absl::OkStatus();
@@ -186,6 +192,13 @@ absl::StatusOr<std::optional<client::FieldValue>> CsvFields::Parse(const CsvReco
   const std::string_view text = Trimmed(cell.text);
   if (text.empty()) return std::nullopt;
   if (!field.type) return Missing(text);
+  // Only past the part of a pipe that was surveyed.
+  if (field.doubts_point && text.find('.') != std::string_view::npos) {
+    ColumnSurvey alone;
+    alone.Add(cell, record.line, quotes_mean_text);
+    if (alone.Doubtful('.')) return ExplainDoubt(text, field.name);
+    field.doubts_point = alone.evidence().points == 0;
+  }
   if (const std::optional<Word> word = ParseCell(text, *field.type, field.style)) {
     return client::FieldValue{field.handle, {*field.type, *word}};
   }

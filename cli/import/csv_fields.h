@@ -25,8 +25,8 @@ class CsvFields {
   absl::Status Start();
   // The record has the layout's shape.
   void Survey(const CsvRecord& record);
-  // Ends the survey. `commas_split` tells that a comma is the delimiter.
-  absl::Status Settle(bool commas_split);
+  // Ends the survey.
+  absl::Status Settle(char delimiter);
 
   // The value, if any, in layout.values[column].
   absl::StatusOr<std::optional<client::FieldValue>> Parse(const CsvRecord& record, size_t column);
@@ -41,6 +41,8 @@ class CsvFields {
     std::optional<FieldType> type;
     bool on_server = false;
     NumberStyle style;
+    // Whether a number like 1.234 would be in doubt, as none has shown the mark yet.
+    bool doubts_point = false;
     ColumnSurvey survey;
     client::FieldHandle handle{};
 
@@ -49,7 +51,7 @@ class CsvFields {
 
   std::string NameIn(const TableSchema& schema, const std::string& heading) const;
   absl::Status CheckTypeFlags() const;
-  absl::Status ChooseMarks(bool commas_split);
+  absl::Status ChooseMarks(char delimiter);
   absl::Status Declare(FieldState& field);
   bool IsBlankOrNull(const CsvCell& cell) const;
   std::optional<client::FieldValue> Missing(std::string_view text);

@@ -39,6 +39,7 @@ class CsvImporter {
     VARVE_RETURN_IF_ERROR(FindHeader());
     VARVE_RETURN_IF_ERROR(fields_.Start());
     VARVE_RETURN_IF_ERROR(Survey());
+    if (options_.repeated_time == "in-order") VARVE_RETURN_IF_ERROR(SurveyOrder());
     const absl::Status read = SendRows();
     const absl::Status closed = writer_.Close();
     fields_.Report();
@@ -82,6 +83,11 @@ class CsvImporter {
           fmt::format("{}: skipped {} above the header on line {}; see --header-line",
                       input_.name(), Counted(above, "line"), layout_.header_line));
     }
+    if (layout_.units_line > 0) {
+      job_.progress.Warn(fmt::format(
+          "{}: skipped line {} as the units of the header on line {}; see --header-line",
+          input_.name(), layout_.units_line, layout_.header_line));
+    }
     if (options_.table.empty()) {
       return UsageError(input_.name() + " is CSV, so --table must name its table");
     }
@@ -98,7 +104,7 @@ class CsvImporter {
     absl::Status first_fault;
     bool any_good = false;
     uint64_t rows = 0;
-    VARVE_RETURN_IF_ERROR(Scan("Checking", layout_.header_line + 1, [&](const CsvRecord& record) {
+    VARVE_RETURN_IF_ERROR(Scan("Checking", layout_.FirstRowLine(), [&](const CsvRecord& record) {
       if (const absl::Status surveyed = SurveyRow(record); surveyed.ok()) {
         any_good = true;
       } else if (first_fault.ok()) {
@@ -113,7 +119,7 @@ class CsvImporter {
       return At(culprit.line, AboutTime(culprit.text, settled));
     }
     ReportLayout();
-    return fields_.Settle(delimiter_ == ',');
+    return fields_.Settle(delimiter_);
   }
 
   absl::Status SurveyRow(const CsvRecord& record) {
@@ -124,6 +130,18 @@ class CsvImporter {
     }
     fields_.Survey(record);
     return absl::OkStatus();
+  }
+
+  // This takes a reading of its own, since it needs to know the order of day and month.
+  absl::Status SurveyOrder() {
+    VARVE_RETURN_IF_ERROR(input_.Rewind());
+    return Scan("Checking", layout_.FirstRowLine(), [&](const CsvRecord& record) {
+      if (!layout_.CheckShape(record).ok()) return true;
+      if (const absl::StatusOr<std::string_view> device = DeviceOf(record); device.ok()) {
+        times_.NoteOrder(Trimmed(layout_.TimeText(record, joined_time_)), *device, record.line);
+      }
+      return true;
+    });
   }
 
   absl::Status AboutTime(std::string_view text, const absl::Status& failure) const {
@@ -158,7 +176,7 @@ class CsvImporter {
     VARVE_RETURN_IF_ERROR(input_.Rewind());
     input_.WillNotRewind();
     values_.resize(std::max<size_t>(layout_.path_devices.size(), 1));
-    return Scan("Importing", layout_.header_line + 1, [&](const CsvRecord& record) {
+    return Scan("Importing", layout_.FirstRowLine(), [&](const CsvRecord& record) {
       const absl::Status sent = SendRow(record);
       if (!sent.ok() && writer_.status().ok())
         job_.progress.BadRow(input_, record.line, MessageOf(sent));
@@ -170,7 +188,7 @@ class CsvImporter {
     VARVE_RETURN_IF_ERROR(layout_.CheckShape(record));
     VARVE_ASSIGN_OR_RETURN(const std::string_view device, DeviceOf(record));
     const std::string_view text = Trimmed(layout_.TimeText(record, joined_time_));
-    const absl::StatusOr<int64_t> time = times_.Parse(text, device);
+    const absl::StatusOr<int64_t> time = times_.Parse(text, device, record.line);
     if (!time.ok()) return AboutTime(text, time.status());
     for (std::vector<client::FieldValue>& values : values_) values.clear();
     for (size_t i = 0; i < layout_.values.size(); ++i) {

@@ -11,6 +11,7 @@
 #include "absl/strings/str_replace.h"
 #include "cli/cell_text.h"
 #include "cli/import/time_column.h"
+#include "cli/import/units_row.h"
 #include "common/limits.h"
 #include "common/status.h"
 #include "common/text.h"
@@ -165,6 +166,55 @@ bool FitsLayout(const CsvRecord& record, const CsvLayout& layout, const ImportOp
   return layout.CheckShape(record).ok() && LooksLikeTime(layout.TimeText(record, joined), options);
 }
 
+bool HasValue(const CsvRecord& record, const ImportOptions& options) {
+  return std::ranges::any_of(record.cells, [&](const CsvCell& cell) {
+    return Classify(cell.text) <= CellKind::kCommaNumber || LooksLikeTime(cell.text, options);
+  });
+}
+
+// Whether the time's name is the label of a date, as in `Date,2024-01-31`.
+bool LabelsDate(const CsvLayout& layout) {
+  if (!layout.time_is_named || layout.time + 1 == layout.names.size()) return false;
+  const std::string& next = layout.names[layout.time + 1];
+  // An address like 10.0.12.5 starts as a date does.
+  return Classify(next) == CellKind::kText && std::ranges::count(next, '.') <= 2 &&
+         LooksLikeTime(next, {});
+}
+
+// Whether it may be that, as in `Time,12:30` or `Date,31 Jan 2024`.
+bool MayLabelDate(const CsvLayout& layout) {
+  if (layout.time + 1 == layout.names.size()) return false;
+  const std::string& next = layout.names[layout.time + 1];
+  return std::ranges::count_if(next, absl::ascii_isdigit) >= 3 &&
+         (layout.names.size() == 2 || Classify(next) == CellKind::kText);
+}
+
+bool IsUnitsRow(const CsvRecord& record, const CsvLayout& layout, const ImportOptions& options) {
+  if (!layout.CheckShape(record).ok() || HasValue(record, options) || LabelsDate(layout) ||
+      !LooksLikeUnits(record, layout.time)) {
+    return false;
+  }
+  if (layout.time_is_named || options.header_line > 0) return true;
+  const absl::StatusOr<CsvLayout> own = CsvLayout::FromHeader(record, options);
+  return !own.ok() || !own->time_is_named;
+}
+
+// Whether any row fits a header, whether it names its time, and how many rows fit.
+using HeaderScore = std::tuple<bool, bool, size_t>;
+
+// Completes `layout` from the records under its header.
+HeaderScore FitRows(std::span<const CsvRecord> rows, const ImportOptions& options,
+                    CsvLayout& layout) {
+  if (!rows.empty() && IsUnitsRow(rows.front(), layout, options)) {
+    layout.units_line = rows.front().line;
+    rows = rows.subspan(1);
+  }
+  FindDate(rows, layout);
+  const size_t fitting = std::ranges::count_if(
+      rows, [&](const CsvRecord& row) { return FitsLayout(row, layout, options); });
+  return {fitting > 0, layout.time_is_named && !MayLabelDate(layout), fitting};
+}
+
 }  // namespace
 
 absl::StatusOr<CsvLayout> CsvLayout::FromHeader(const CsvRecord& header,
@@ -212,33 +262,31 @@ std::string_view CsvLayout::TimeText(const CsvRecord& record, std::string& joine
 
 absl::StatusOr<CsvLayout> FindLayout(std::span<const CsvRecord> records,
                                      const ImportOptions& options, size_t& position) {
-  const auto is_value = [&](const CsvCell& cell) {
-    return Classify(cell.text) <= CellKind::kCommaNumber || LooksLikeTime(cell.text, options);
-  };
   position = 0;
   absl::StatusOr<CsvLayout> best;
-  // Whether any row fits it, whether it names its time, and how many rows fit.
-  std::tuple<bool, bool, size_t> best_score;
-  for (size_t i = 0; i < records.size(); ++i) {
-    if (best.ok() && best->time_is_named && FitsLayout(records[i], *best, options)) break;
+  HeaderScore best_score;
+  for (size_t i = 0; i < records.size() && (i == 0 || options.header_line == 0); ++i) {
+    if (best.ok() && best->units_line == records[i].line) continue;
+    if (best.ok() && best->time_is_named && !LabelsDate(*best) &&
+        FitsLayout(records[i], *best, options)) {
+      break;
+    }
     absl::StatusOr<CsvLayout> layout = CsvLayout::FromHeader(records[i], options);
     if (i == 0 && !layout.ok()) best = layout.status();
-    if (layout.ok()) {
-      if (i > 0 && !layout->time_is_named && std::ranges::any_of(records[i].cells, is_value))
-        continue;
-      const std::span<const CsvRecord> rows = records.subspan(i + 1);
-      FindDate(rows, *layout);
-      const size_t fitting = std::ranges::count_if(
-          rows, [&](const CsvRecord& row) { return FitsLayout(row, *layout, options); });
-      const std::tuple score(fitting > 0, layout->time_is_named, fitting);
-      // Of two that fit the same rows, the nearer is the header and the other a title.
-      if (!best.ok() || score > best_score || (score == best_score && fitting > 0)) {
-        std::tie(best, best_score, position) = std::tuple(std::move(layout), score, i);
-      }
+    if (!layout.ok() || (i > 0 && !layout->time_is_named && HasValue(records[i], options)))
+      continue;
+    const HeaderScore score = FitRows(records.subspan(i + 1), options, *layout);
+    // Of two that fit the same rows, the nearer is the header and the other a title.
+    if (!best.ok() || score > best_score || (score == best_score && std::get<0>(score)) ||
+        LabelsDate(*best)) {
+      std::tie(best, best_score, position) = std::tuple(std::move(layout), score, i);
     }
-    if (options.header_line > 0) break;
   }
-  return best;
+  if (!best.ok() || options.header_line > 0 || !LabelsDate(*best)) return best;
+  return absl::InvalidArgumentError(fmt::format(
+      "{} is a date, so this looks like a title; add a line that names the columns, or give "
+      "--header-line {}",
+      Quoted(best->names[best->time + 1]), best->header_line));
 }
 
 absl::Status AboutCell(std::string_view text, std::string_view column,

@@ -41,7 +41,12 @@ struct CsvLayout {
   // quotes everything.
   bool QuotesMeanText(const CsvRecord& record) const { return !record.cells[time].quoted; }
 
+  // No row starts before it.
+  uint64_t FirstRowLine() const { return (units_line > 0 ? units_line : header_line) + 1; }
+
   uint64_t header_line = 0;
+  // Of a row of units under the header, or 0.
+  uint64_t units_line = 0;
   // Of every column, without unnamed ones at the end.
   std::vector<std::string> names;
   // Positions in `names`.

@@ -13,6 +13,8 @@ constexpr size_t kWindowBytes = size_t{256} << 10;
 constexpr size_t kMaxRecordBytes = size_t{16} << 20;
 constexpr size_t kDetectionLines = 64;
 constexpr std::string_view kSeparatorLine = "sep=";
+// How exports and queries start, whatever marks their names and their text have.
+constexpr std::string_view kOwnHeader = "time,device,";
 
 bool IsBlank(char c) { return c == ' ' || c == '\t'; }
 
@@ -61,6 +63,7 @@ char DetectDelimiter(std::string_view head) {
   if (head.starts_with(kSeparatorLine) && head.find_first_of("\r\n") == kSeparatorLine.size() + 1) {
     return head[kSeparatorLine.size()];
   }
+  if (head.starts_with(kOwnHeader)) return ',';
   // A tie goes to the later one, which is less likely to be part of a name or a number.
   char best = ',';
   for (const char delimiter : {';', '\t'}) {

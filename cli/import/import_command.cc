@@ -5,6 +5,7 @@
 
 #include "cli/client_command.h"
 #include "cli/import/importer.h"
+#include "cli/import/text_format.h"
 #include "cli/output.h"
 #include "common/status.h"
 #include "storage/inspection/file_kind.h"
@@ -76,7 +77,13 @@ class ImportCommand final : public ClientCommand {
   void DeclareTimeFlags(Flags& flags) {
     flags.String("time-column", options_.time_column, "The column of times").ValueName("NAME");
     flags.Choice("time-unit", time_unit_, TimeUnitNames(), "The unit of times that are numbers");
-    flags.String("time-format", options_.time_format, "Of other times, like '%d/%m/%Y %H:%M'")
+    const auto set_format = [this](std::string_view text) {
+      absl::StatusOr<TimeFormat> format = TimeFormat::Create(text);
+      if (!format.ok()) return About(text, format.status());
+      options_.time_format = *std::move(format);
+      return absl::OkStatus();
+    };
+    flags.Custom("time-format", set_format, "Of other times, like '%d/%m/%Y %H:%M'")
         .ValueName("FORMAT");
     flags.Choice("date-order", options_.date_order, {"dmy", "mdy"}, "Of dates like 03/04/2024");
     flags.Choice("repeated-time", options_.repeated_time, {"earlier", "later", "in-order"},
@@ -106,7 +113,7 @@ class ImportCommand final : public ClientCommand {
     if (!options_.device.empty() && !options_.device_column.empty()) {
       return UsageError("--device and --device-column cannot be used together");
     }
-    if (!time_unit_.empty() && !options_.time_format.empty()) {
+    if (!time_unit_.empty() && options_.time_format) {
       return UsageError("--time-unit and --time-format cannot be used together");
     }
     if (!encoding_.empty() && !Input::IsKnownEncoding(encoding_)) {
@@ -162,6 +169,10 @@ class ImportCommand final : public ClientCommand {
       VARVE_ASSIGN_OR_RETURN(auto file, source->ToFile());
       return ImportPointFile(job, std::move(file), device);
     }
+    // A row's time may then depend on rows far below it.
+    if (options_.repeated_time == "in-order" && !source->size()) {
+      VARVE_ASSIGN_OR_RETURN(source, source->Spool());
+    }
     VARVE_ASSIGN_OR_RETURN(const auto input, Input::Open(std::move(source), encoding_));
     absl::Status imported = ImportText(job, *input, device);
     if (input->guessed_encoding()) {
@@ -180,7 +191,8 @@ class ImportCommand final : public ClientCommand {
                       "it is not text",
                       input.name(), at));
     }
-    if (format_.empty() ? DetectFormat(head) == TextFormat::kLineProtocol : format_ == "lp") {
+    if (format_.empty() ? DetectFormat(head, options_) == TextFormat::kLineProtocol
+                        : format_ == "lp") {
       return ImportLineProtocol(job, input);
     }
     return ImportCsv(job, input, device);

@@ -1,8 +1,8 @@
 #include "cli/import/importer.h"
 
-#include "absl/strings/ascii.h"
-#include "common/line_protocol/parser.h"
+#include "cli/output.h"
 #include "common/status.h"
+#include "common/text.h"
 
 namespace varve::cli {
 namespace {
@@ -17,17 +17,6 @@ std::string_view Consequence(WriteOutcome outcome) {
       break;
   }
   return "the next batch may have been written";
-}
-
-// The first line that is neither blank nor a comment.
-std::string_view FirstLine(std::string_view text) {
-  while (!text.empty()) {
-    text = FromAbsl(absl::StripLeadingAsciiWhitespace(ToAbsl(text)));
-    const std::string_view line = text.substr(0, text.find_first_of("\r\n"));
-    if (!line.starts_with('#')) return line;
-    text.remove_prefix(line.size());
-  }
-  return text;
 }
 
 }  // namespace
@@ -78,23 +67,6 @@ absl::Status ImportJob::EndWrites(std::string_view name, const client::WriteTota
   return Annotate(status,
                   fmt::format("{}: stopped with {} stored ({})", name, Counted(written.rows, "row"),
                               Consequence(OutcomeOf(status))));
-}
-
-TextFormat DetectFormat(std::string_view head) {
-  const std::string_view first = FirstLine(head);
-  const ParsedLines parsed = ParseLineProtocol(head, {});
-  if (first.empty() || parsed.good_lines > parsed.bad_lines) return TextFormat::kLineProtocol;
-  // Mostly bad lines are still line protocol if the first is no header but starts like "m f=".
-  size_t space = first.find(' ');
-  while (space != std::string_view::npos && first[space - 1] == '\\') {
-    space = first.find(' ', space + 1);
-  }
-  const size_t after_key = first.find_first_of("=,;\t ([", space + 1);
-  const bool has_field = space != std::string_view::npos && after_key != std::string_view::npos &&
-                         first[after_key] == '=';
-  const bool could_be_header = first.find_first_of(",;\t") != std::string_view::npos;
-  return has_field || (parsed.good_lines > 0 && !could_be_header) ? TextFormat::kLineProtocol
-                                                                  : TextFormat::kCsv;
 }
 
 }  // namespace varve::cli

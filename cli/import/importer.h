@@ -45,11 +45,6 @@ struct ImportJob {
   bool has_server = true;
 };
 
-enum class TextFormat : uint8_t { kCsv, kLineProtocol };
-
-// Tells the format from the first lines of `head`.
-TextFormat DetectFormat(std::string_view head);
-
 // `default_device` is for a file that has no device column, and is empty if there is none.
 absl::Status ImportCsv(ImportJob& job, Input& input, std::string_view default_device);
 

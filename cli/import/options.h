@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "absl/time/time.h"
+#include "cli/time_format.h"
 #include "cli/time_text.h"
 #include "common/field.h"
 #include "common/tags.h"
@@ -21,7 +22,7 @@ struct ImportOptions {
   std::vector<std::string> tag_columns;
 
   std::string time_column;
-  std::string time_format;
+  std::optional<TimeFormat> time_format;
   std::optional<TimeUnit> time_unit;
   absl::TimeZone zone = absl::UTCTimeZone();
   // "dmy" or "mdy".

@@ -56,7 +56,7 @@ bool IsNumberOfUnits(std::string_view text) {
 
 bool LooksLikeTime(std::string_view text, const ImportOptions& options) {
   const absl::TimeZone utc = absl::UTCTimeZone();
-  if (!options.time_format.empty()) return ParseFormatted(text, options.time_format, utc).ok();
+  if (options.time_format) return options.time_format->Matches(text);
   return IsNumberOfUnits(text) || SplitYearLast(text) || ParseDateTime(text, utc).ok();
 }
 
@@ -65,8 +65,8 @@ TimeColumn::TimeColumn(const ImportOptions& options) : options_(options) {
 }
 
 absl::Status TimeColumn::Survey(std::string_view text, uint64_t line) {
-  if (options_.time_format.empty() && IsNumberOfUnits(text)) return ParseNumber(text).status();
-  const bool open = options_.time_format.empty() && !day_first_;
+  if (!options_.time_format && IsNumberOfUnits(text)) return ParseNumber(text).status();
+  const bool open = !options_.time_format && !day_first_;
   const std::optional<YearLastDate> date = open ? SplitYearLast(text) : std::nullopt;
   const bool day_first = date ? date->second <= 12 : day_first_.value_or(true);
   VARVE_RETURN_IF_ERROR(ParseText(text, day_first, Repeated::kEarlier).status());
@@ -97,8 +97,15 @@ absl::Status TimeColumn::Settle(CellExample& culprit) {
   return absl::OkStatus();
 }
 
-absl::StatusOr<int64_t> TimeColumn::Parse(std::string_view text, std::string_view device) {
-  if (options_.time_format.empty() && IsNumberOfUnits(text)) return ParseNumber(text);
+void TimeColumn::NoteOrder(std::string_view text, std::string_view device, uint64_t line) {
+  const absl::StatusOr<int64_t> earlier = ParseText(text, day_first_, Repeated::kEarlier);
+  const absl::StatusOr<int64_t> later = ParseText(text, day_first_, Repeated::kLater);
+  if (earlier.ok() && later.ok()) order_.Add(device, line, *earlier, *later);
+}
+
+absl::StatusOr<int64_t> TimeColumn::Parse(std::string_view text, std::string_view device,
+                                          uint64_t line) {
+  if (!options_.time_format && IsNumberOfUnits(text)) return ParseNumber(text);
   absl::StatusOr<int64_t> time = ParseText(text, day_first_, Repeated::kRefused);
   if (!absl::IsFailedPrecondition(time.status())) return time;
   VARVE_ASSIGN_OR_RETURN(const int64_t earlier, ParseText(text, day_first_, Repeated::kEarlier));
@@ -111,15 +118,17 @@ absl::StatusOr<int64_t> TimeColumn::Parse(std::string_view text, std::string_vie
   }
   if (options_.repeated_time != "in-order")
     return options_.repeated_time == "later" ? later : earlier;
-  int64_t& latest = latest_repeated_.try_emplace(std::string(device), INT64_MIN).first->second;
-  return latest = earlier > latest ? earlier : later;
+  const Repeated choice = order_.Choose(device, line);
+  if (choice != Repeated::kRefused) return choice == Repeated::kLater ? later : earlier;
+  return absl::FailedPreconditionError(
+      fmt::format("occurred twice in {} (--tz), and the order of the rows does not show which is "
+                  "meant; choose with --repeated-time earlier or later",
+                  options_.zone.name()));
 }
 
 absl::StatusOr<int64_t> TimeColumn::ParseText(std::string_view text, std::optional<bool> day_first,
                                               Repeated repeated) const {
-  if (!options_.time_format.empty()) {
-    return ParseFormatted(text, options_.time_format, options_.zone, repeated);
-  }
+  if (options_.time_format) return options_.time_format->Parse(text, options_.zone, repeated);
   std::string reordered;
   if (const std::optional<YearLastDate> date = SplitYearLast(text)) {
     if (date->short_year && options_.date_order.empty()) {
@@ -172,10 +181,10 @@ std::string TimeColumn::Description() const {
   const std::optional<TimeUnit> unit = options_.time_unit ? options_.time_unit : inferred_unit_;
   if (has_numbers_ && unit) return fmt::format("{} since 1970", unit->name);
   return fmt::format("{}, in {} unless they say otherwise",
-                     !options_.time_format.empty() ? options_.time_format
-                     : !day_first_                 ? "dates with the year first"
-                     : *day_first_                 ? "dates with the day first"
-                                                   : "dates with the month first",
+                     options_.time_format ? options_.time_format->text()
+                     : !day_first_        ? "dates with the year first"
+                     : *day_first_        ? "dates with the day first"
+                                          : "dates with the month first",
                      options_.zone.name());
 }
 

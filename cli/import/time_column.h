@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -9,6 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "cli/import/options.h"
+#include "cli/import/row_order.h"
 
 namespace varve::cli {
 
@@ -35,8 +35,11 @@ class TimeColumn {
   // Decides whether the day or the month comes first. A failure is about the cell in `culprit`.
   absl::Status Settle(CellExample& culprit);
 
-  // `device` matters only to a local time that occurred twice.
-  absl::StatusOr<int64_t> Parse(std::string_view text, std::string_view device);
+  // For --repeated-time in-order, every row goes through this after Settle() and before Parse().
+  void NoteOrder(std::string_view text, std::string_view device, uint64_t line);
+
+  // `device` and `line` matter only to a local time that occurred twice.
+  absl::StatusOr<int64_t> Parse(std::string_view text, std::string_view device, uint64_t line);
 
   // What was taken for granted, as sentences.
   std::vector<std::string> Assumptions() const;
@@ -60,8 +63,7 @@ class TimeColumn {
   std::optional<CellExample> month_example_;
   std::optional<CellExample> unclear_example_;
 
-  // For each device, its latest time that occurred twice.
-  std::map<std::string, int64_t, std::less<>> latest_repeated_;
+  RowOrder order_;
 };
 
 }  // namespace varve::cli

@@ -4,9 +4,10 @@
 
 #include "cli/cell_text.h"
 #include "cli/import/csv_reader.h"
-#include "cli/import/importer.h"
 #include "cli/import/repeat_counter.h"
+#include "cli/import/text_format.h"
 #include "cli/output.h"
+#include "cli/time_format.h"
 #include "cli/time_text.h"
 #include "common/block.h"
 #include "tests/support/environment.h"
@@ -58,7 +59,8 @@ TEST(TimeTextTest, PrintsAsAbseilDoesAndReadsBack) {
 TEST(TimeTextTest, LocalTimesAroundAClockChangeAreNotGuessed) {
   ASSERT_OK_AND_ASSIGN(const absl::TimeZone berlin, ParseZone("Europe/Berlin"));
   EXPECT_EQ(ParseDateTime("2024-01-01 01:00", berlin).value(), kNewYear);
-  EXPECT_EQ(ParseFormatted("01.01.2024 01:00", "%d.%m.%Y %H:%M", berlin).value(), kNewYear);
+  ASSERT_OK_AND_ASSIGN(const TimeFormat dotted, TimeFormat::Create("%d.%m.%Y %H:%M"));
+  EXPECT_EQ(dotted.Parse("01.01.2024 01:00", berlin).value(), kNewYear);
   EXPECT_FAILS(ParseDateTime("2024-03-31 02:30", berlin), kFailedPrecondition, "did not occur");
   EXPECT_FAILS(ParseDateTime("2024-10-27 02:30", berlin), kFailedPrecondition, "twice");
 }
@@ -158,7 +160,9 @@ TEST(DetectionTest, FindsTheDelimiterThatSplitsEvenly) {
 }
 
 TEST(DetectionTest, TellsLineProtocolFromCsv) {
-  for (const char* text : {"m,host=a v=1 1\n", "# note\n\nm v=1", "m,a=b\\ c v=oops 1\n"}) {
+  for (const char* text :
+       {"m,host=a v=1 1\n", "# note\n\nm v=1", "m,a=b\\ c v=oops 1\n", "m s=\"time,v\n1,2\" 1\n",
+        "7,h=a v=oops\n7,h=a v=1\n", "junk\nm v=1\nm v=2\n"}) {
     EXPECT_EQ(DetectFormat(text), TextFormat::kLineProtocol) << text;
   }
   for (const char* text : {"time,v\n1,2\n", "time,flow (q=1)\n", "time,note\n1,x=1 y=2\n"}) {

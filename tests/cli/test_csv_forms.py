@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -44,6 +45,14 @@ FORMS: dict[str, str | bytes] = {
     "padded title": "Pump 7,,,\nExported,2024-05-01,,\n,,,\n" + text(),
     "title with marks": 'Log of the 5" pump, by hand; see notes\n' + text("\t"),
     "title as wide as the header": "a,b,c,d\n" + text(header=["when", *HEADER[1:]]),
+    "date as a title": "Date,2024-01-31,,\n" + text(header=["when", *HEADER[1:]]),
+    "clock as a title": "Time,12:30,by,Ann\n" + text(header=["when", *HEADER[1:]]),
+    "units": text().replace("\n", "\ns,l/min,,\n", 1),
+    "units, time unnamed": text(header=["when", *HEADER[1:]]).replace("\n", "\nUTC,a,b,c\n", 1),
+    "units in brackets": text(header=["when", *HEADER[1:]]).replace("\n", "\n,[l],[1],x\n", 1),
+    "units that name a time": text(header=["TIMESTAMP", *HEADER[1:]]).replace(
+        "\n", "\nTS,l,RN,x\n", 1
+    ),
     "empty rows": text().replace("\n", "\n,,,\n\n"),
     "padded header": text(header=[" Time ", " flow", "n\t", '" note "']),
     "NA": text(cell=lambda cell: cell or "NA"),
@@ -123,12 +132,143 @@ def test_a_file_that_contradicts_itself_is_refused(shared: Server) -> None:
     assert '"1.234" in column b' in said
 
 
-def test_a_log_through_the_change_of_clocks_keeps_both_hours(shared: Server) -> None:
-    clocks = ["01:30", "02:00", "02:30", "02:00", "02:30", "03:00"]
-    rows = "time,v\n" + "".join(f"2024-10-27 {clock},1\n" for clock in clocks)
-    table, _ = load(shared, rows, "--tz=Europe/Berlin", "--repeated-time=in-order")
-    times = sorted(time for _, _, time in stored(shared, table, "s"))
-    assert times == list(range(times[0], times[0] + 6 * 1800, 1800))
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "time;a;b;c\n2024-01-01;1,5;1.001;2.5\n",
+        "time\ta\tb\tc\n2024-01-01\t1,5\t1.001\t2.5\n",
+        "time;b\n2024-01-01 00:00:00,5;1.001\n2024-01-02;999\n",
+        "time;b(INT64)\n2024-01-01;1.000\n",
+    ],
+)
+def test_a_point_that_may_be_between_thousands_is_refused(shared: Server, rows: str) -> None:
+    table, said = load(shared, rows, status=1)
+    assert '<stdin>:2: "1.00' in said
+    assert "--decimal-comma" in said
+    shared.run("query", table, status=1)
+
+
+def test_a_point_is_decimal_where_the_file_shows_it(shared: Server) -> None:
+    for rows in ("time,b\n2024-01-01,1.001\n", "time;a;b\n2024-01-01;0.5;1.001\n"):
+        assert shared.query(load(shared, rows)[0])[1][-1] == "1.001"
+    table, _ = load(shared, "time;b\n2024-01-01;1.001\n", "--decimal-comma")
+    assert shared.query(table)[1][-1] == "1001"
+
+
+def test_a_doubtful_point_late_in_a_pipe_is_a_bad_row(shared: Server) -> None:
+    rows = "time;b\n" + f"1;1{' ' * 1000}\n" * 9000 + "2;1.001\n3;0.5\n4;1.002\n"
+    table, said = load(shared, rows, "--time-unit=s", status=1)
+    assert '<stdin>:9002: "1.001"' in said
+    assert [row[2] for row in shared.query(table)[1:]] == ["1", "0.5", "1.002"]
+
+
+@pytest.mark.parametrize(
+    "header", ["time,msg", "when;msg", "Run gain=2\ntime,msg", "time,msg q=1", "#time,msg"]
+)
+def test_cells_that_read_as_line_protocol_are_still_csv(shared: Server, header: str) -> None:
+    delimiter = ";" if ";" in header else ","
+    rows = "".join(f"{1704067200 + i}{delimiter}level=info code=200\n" for i in range(5))
+    table, _ = load(shared, f"{header}\n{rows}")
+    assert [row[2] for row in shared.query(table)[1:]] == ["level=info code=200"] * 5
+
+
+def test_a_title_is_no_header(shared: Server) -> None:
+    table, _ = load(shared, "Date,2024-01-31\nwhen,v\n2024-01-31 12:00,1\n")
+    assert types(shared, table) == {"v": "DOUBLE"}
+    rows = "Date,2024-01-31\n2024-01-31 12:00,1\n"
+    said = load(shared, rows, status=1)[1]
+    assert '<stdin>:1: "2024-01-31" is a date' in said
+    assert types(shared, load(shared, rows, "--header-line=1")[0]) == {"2024-01-31": "DOUBLE"}
+
+
+def test_a_row_of_units_is_announced_and_can_be_made_the_header(shared: Server) -> None:
+    rows = "when,p\ns,bar\n1704067200,1\n"
+    table, said = load(shared, rows)
+    assert "skipped line 2 as the units" in said
+    assert types(shared, table) == {"p": "DOUBLE"}
+    assert types(shared, load(shared, rows, "--header-line=2")[0]) == {"bar": "DOUBLE"}
+
+
+@pytest.mark.parametrize(
+    ("layout", "cell", "utc"),
+    [
+        ("%Y-%j %H:%M", "2024-060 12:00", "2024-02-29T11:00:00Z"),
+        ("%j/%Y %H:%M %z", "366/2024 00:30 +0100", "2024-12-30T23:30:00Z"),
+        ("%Y%m%d%H%M%S.%f", "20240131120000.25", "2024-01-31T11:00:00.25Z"),
+        ("%F %T%:z", "2024-01-31 12:00:00+05:30", "2024-01-31T06:30:00Z"),
+        ("%F %R %Z", "2024-01-31 12:00 UTC", "2024-01-31T12:00:00Z"),
+        ("%F %R %Z", "2024-10-27 02:30 CEST", "2024-10-27T00:30:00Z"),
+        ("%F %R %Z", "2024-10-27 02:30 CET", "2024-10-27T01:30:00Z"),
+        ("%-d %b %y %I:%M %p", "3 Jan 24 01:00 PM", "2024-01-03T12:00:00Z"),
+        ("%Y %%z", "2024 %z", "2023-12-31T23:00:00Z"),
+    ],
+)
+def test_every_part_of_a_time_format_counts(
+    shared: Server, layout: str, cell: str, utc: str
+) -> None:
+    table, _ = load(shared, f"time,v\n{cell},1\n", "--tz=Europe/Berlin", "--time-format", layout)
+    assert shared.query(table)[1][0] == utc
+
+
+@pytest.mark.parametrize(
+    ("layout", "cell", "status", "cause"),
+    [
+        ("%d %b %H:%M", "31 Jan 12:00", 2, "has no year"),
+        ("%Y-%M-%d", "2024-01-31", 2, "has no month"),
+        ("%F %H:%m", "2024-01-31 12:01", 2, "has the month twice"),
+        ("%F %H:%M %p", "2024-01-31 01:00 PM", 2, "%I and %p"),
+        ("%F %I:%M", "2024-01-31 01:00", 2, "%I and %p"),
+        ("%Y-W%V", "2024-W05", 2, '"%V", which is not supported'),
+        ("%F %", "2024-01-31", 2, "not supported"),
+        ("%Y-%j", "2023-366", 1, "a day that 2023 did not"),
+        ("%F %R %Z", "2024-01-31 12:00 EST", 1, "--tz"),
+    ],
+)
+def test_a_time_format_that_would_misread_is_refused(
+    shared: Server, layout: str, cell: str, status: int, cause: str
+) -> None:
+    assert cause in load(shared, f"time,v\n{cell},1\n", "--time-format", layout, status=status)[1]
+
+
+IN_ORDER = ("--tz=Europe/Berlin", "--repeated-time=in-order")
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize("copies", [1, 2])
+@pytest.mark.parametrize(
+    "minutes",
+    [
+        range(-30, 150, 30),
+        range(-60, 180, 60),
+        range(0, 120, 20),
+        range(-20, 50, 10),
+        range(70, 150, 10),
+    ],
+    ids=["half-hourly", "hourly", "only within", "ends within", "starts within"],
+)
+def test_a_log_through_the_change_of_clocks_keeps_both_hours(
+    shared: Server, minutes: range, copies: int, newest_first: bool
+) -> None:
+    change = int(datetime(2024, 10, 27, tzinfo=UTC).timestamp())
+    times = [change + 60 * minute for minute in minutes]
+    rows = [
+        f"{datetime.fromtimestamp(time, ZoneInfo('Europe/Berlin')):%F %R},{device},{time}\n"
+        for time in (reversed(times) if newest_first else times)
+        for device in "ab" * copies
+    ]
+    table = next(NAMES)
+    shared.run("import", "-", "--table", table, *IN_ORDER, stdin="time,device,v\n" + "".join(rows))
+    found = [(int(row[0]), float(row[2])) for row in shared.query(table, "--epoch=s")[1:]]
+    assert found == [(time, time) for time in times] * 2
+
+
+@pytest.mark.parametrize(
+    "clocks", ["01:00 02:30 04:00", "02:30 02:00", "01:00 02:40 02:20 02:00 03:00"]
+)
+def test_an_order_that_does_not_show_the_hour_is_refused(shared: Server, clocks: str) -> None:
+    rows = "time,v\n" + "".join(f"2024-10-27 {clock},1\n" for clock in clocks.split())
+    said = load(shared, rows, *IN_ORDER, status=1)[1]
+    assert said.count("the order of the rows does not show") == clocks.count("02:")
 
 
 def test_every_guess_is_announced(shared: Server) -> None:

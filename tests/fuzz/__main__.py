@@ -70,6 +70,8 @@ def seeds(scratch: Path) -> Iterator[tuple[str, bytes]]:
     yield "sidecars", b"DELETION,root.d.f,5,1,9\naborted\n"
     for text in (b'data-dir = "a b" # c\n', b"t1 read,write db\nt2 admin\n", b"Basic dTpw"):
         yield "settings", text
+    yield "settings", b"%Y %j %I:%M:%S.%f %p %Z\n2024 060 01:02:03.5 PM UTC"
+    yield "csv", b"time,v\ns,bar\n2024-10-27 01:30,1\n2024-10-27 02:30,2\n2024-10-27 02:00,3\n"
     untidy = "Title\nDate;Time;root.a.`b`(INT32);s\n13.01.24;1:02 PM;1.234,5;é\n"
     yield from (("csv", data) for data in (untidy.encode("utf-16"), gzip.compress(untidy.encode())))
     # Other programs' files, where there are any.

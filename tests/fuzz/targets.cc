@@ -12,6 +12,7 @@
 #include "cli/import/column_survey.h"
 #include "cli/import/csv_layout.h"
 #include "cli/import/export_header.h"
+#include "cli/import/text_format.h"
 #include "cli/output.h"
 #include "common/batch_codec.h"
 #include "common/cluster/peer_message.h"
@@ -110,6 +111,7 @@ void FuzzRecords(const std::string& bytes) {
 
 void FuzzLines(const std::string& bytes) {
   cli::ExportHeader::Parse(bytes).IgnoreError();
+  cli::DetectFormat(bytes);
   VARVE_CHECK(CompleteLinesLength(bytes) <= bytes.size());
   const ParsedLines parsed = ParseLineProtocol(bytes, {});
   for (const EncodedWrite& write : EncodeByShard("d", parsed.tables, 2)) {
@@ -118,7 +120,8 @@ void FuzzLines(const std::string& bytes) {
 }
 
 void ReadCsvCells(std::span<const cli::CsvRecord> records) {
-  const cli::ImportOptions options{.repeated_time = "in-order"};
+  static const absl::TimeZone kZone = ParseZone("Europe/Berlin").value();
+  const cli::ImportOptions options{.zone = kZone, .repeated_time = "in-order"};
   size_t header = 0;
   const absl::StatusOr<cli::CsvLayout> layout = FindLayout(records, options, header);
   if (!layout.ok()) return;
@@ -130,7 +133,8 @@ void ReadCsvCells(std::span<const cli::CsvRecord> records) {
     if (!layout->CheckShape(record).ok()) continue;
     times.Survey(layout->TimeText(record, joined), record.line).IgnoreError();
     times.Settle(culprit).IgnoreError();
-    times.Parse(layout->TimeText(record, joined), "").IgnoreError();
+    times.NoteOrder(layout->TimeText(record, joined), "", record.line);
+    times.Parse(layout->TimeText(record, joined), "", record.line).IgnoreError();
     for (const cli::CsvCell& cell : record.cells) {
       survey.Add(cell, record.line, /*quotes_mean_text=*/true);
       const cli::NumberStyle style{.decimal_point = survey.evidence().Mark().value_or('.'),
@@ -153,6 +157,10 @@ std::string PathHolding(std::string_view bytes) {
 void FuzzSettings(const std::string& bytes) {
   const std::string path = PathHolding(bytes);
   cli::ReadConfigFile(path).IgnoreError();
+  const size_t line_end = std::min(bytes.find('\n'), bytes.size());
+  if (const auto format = cli::TimeFormat::Create(bytes.substr(0, line_end)); format.ok()) {
+    format->Parse(bytes.substr(line_end), absl::UTCTimeZone()).IgnoreError();
+  }
   Metrics metrics;
   const auto tokens = TokenFile::Watch(path, metrics);
   if (tokens.ok()) (*tokens)->Authenticate(TokenOfAuthorization(bytes)).IgnoreError();

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+#include "cli/import/options.h"
+
+namespace varve::cli {
+
+enum class TextFormat : uint8_t { kCsv, kLineProtocol };
+
+// Tells the format from the first lines of `head`.
+TextFormat DetectFormat(std::string_view head, const ImportOptions& options = {});
+
+}  // namespace varve::cli
