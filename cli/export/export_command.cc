@@ -7,6 +7,7 @@
 #include "cli/client_command.h"
 #include "cli/csv_writer.h"
 #include "cli/export/block_gatherer.h"
+#include "cli/export/stale_sidecars.h"
 #include "cli/filter_text.h"
 #include "cli/progress_bar.h"
 #include "common/status.h"
@@ -69,6 +70,7 @@ class ExportCommand final : public ClientCommand {
     if (file_->is_stream() && !is_text()) {
       return UsageError(fmt::format("--format {} needs a regular file for --output", format_));
     }
+    if (is_tsfile()) VARVE_RETURN_IF_ERROR(CheckSidecarsAreOwn(path_));
     if (is_tsfile() && format_ != "tsfile-4") {
       VARVE_ASSIGN_OR_RETURN(resource_,
                              OutputFile::Create(path_ + std::string(tsfile::kResourceSuffix)));
@@ -84,6 +86,8 @@ class ExportCommand final : public ClientCommand {
     VARVE_RETURN_IF_ERROR(file_->Reworded(written));
     if (resource_ != nullptr) VARVE_RETURN_IF_ERROR(resource_->Commit());
     VARVE_RETURN_IF_ERROR(file_->Commit());
+    bar_.Erase();
+    if (is_tsfile()) VARVE_RETURN_IF_ERROR(RemoveStaleSidecars(path_, resource_ != nullptr));
     Report();
     return absl::OkStatus();
   }
@@ -184,7 +188,6 @@ class ExportCommand final : public ClientCommand {
   }
 
   void Report() {
-    bar_.Erase();
     for (const std::string& warning : exporter_->Warnings()) PrintError(warning);
     if (is_tsfile() && time_unit_.empty() && unit_ && unit_->name != "ms") {
       PrintError(fmt::format("times are in {}, as ms would round them; other programs must be told",

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "absl/strings/ascii.h"
 #include "cli/csv_writer.h"
 #include "cli/export/exporter.h"
 #include "cli/import/export_header.h"
@@ -32,10 +33,11 @@ class RowCursor {
   std::vector<size_t> next_;
 };
 
-// The type is left out where the cells alone tell it.
+// The type is left out where the cells alone tell it, and the name reads back without it.
 std::string HeadingOf(const Field& field) {
   const bool evident = field.type == FieldType::kDouble || field.type == FieldType::kBoolean;
-  const bool plain = !field.name.ends_with(')') && field.name != "time" && field.name != "device";
+  const bool plain = !field.name.ends_with(')') && field.name != "time" && field.name != "device" &&
+                     absl::StripAsciiWhitespace(field.name) == field.name;
   return evident && plain ? field.name : fmt::format("{}({})", field.name, TypeName(field.type));
 }
 
@@ -72,9 +74,21 @@ class CsvExporter final : public Exporter {
 
   absl::Status Finish() override { return header_status_.ok() ? csv_.Flush() : header_status_; }
 
+  std::vector<std::string> Warnings() const override {
+    if (!style_.epoch || unit_is_evident_) return {};
+    return {fmt::format(
+        "some times are outside the years 2000 to 2099, so their size does not show their unit; "
+        "to import this file, give --time-unit {}",
+        style_.epoch->name)};
+  }
+
  private:
   void WriteTime(int64_t time) {
-    if (style_.epoch) return csv_.Integer(time / style_.epoch->nanoseconds);
+    if (style_.epoch) {
+      const int64_t count = time / style_.epoch->nanoseconds;
+      unit_is_evident_ = unit_is_evident_ && EvidentUnit(count) == style_.epoch;
+      return csv_.Integer(count);
+    }
     time_.clear();
     AppendTime(time, style_.zone, time_);
     csv_.Text(time_);
@@ -85,6 +99,7 @@ class CsvExporter final : public Exporter {
   CsvWriter csv_;
   absl::Status header_status_;
   std::string time_;
+  bool unit_is_evident_ = true;
 };
 
 void AppendWithEscapes(std::string_view text, std::string_view escaped, std::string& out) {

@@ -123,6 +123,65 @@ def test_an_export_that_is_cut_off_leaves_nothing(
     assert list(path.parent.iterdir()) == []
 
 
+@pytest.mark.parametrize("choice", ["tsfile", "tsfile-4"])
+def test_the_sidecars_of_a_replaced_tsfile_go_with_it(
+    server: Server, tmp_path: Path, choice: str
+) -> None:
+    server.run("import", "-", "--time-unit=ms", stdin="old,d=a v=1 1\nnew,d=a v=2 5")
+    (tmp_path / "out").mkdir()
+    path = tmp_path / "out/f.tsfile"
+    server.run("export", "old", "-o", path)
+    Path(f"{path}.mods").write_text("DELETION,d=a.v,999999,9\n")
+    Path(f"{path}.mods2.gz").write_bytes(gzip.compress(b"\1"))
+    server.run("export", "missing", "-o", path, "--format", choice, status=1)
+    assert len(list(path.parent.iterdir())) == 4
+
+    said = server.run("export", "new", "-o", path, "--format", choice).stderr
+    assert f"removed {path}.mods," in said
+    kept = {"f.tsfile", "f.tsfile.resource"} if choice == "tsfile" else {"f.tsfile"}
+    assert {each.name for each in path.parent.iterdir()} == kept
+    server.run("verify", path)
+    server.run("import", path, "--table=back")
+    assert stored(server, "back") == stored(server, "new")
+
+
+def test_another_file_s_sidecars_are_left_alone(server: Server, tmp_path: Path) -> None:
+    server.run("import", "-", stdin="t v=1 1")
+    for name in ("a.tsfile.gz", "a.tsfile.mods", "b.idx"):
+        (tmp_path / name).write_text("other")
+    said = server.run("export", "t", "-o", tmp_path / "a.tsfile", status=1).stderr
+    assert "a.tsfile.mods belongs to" in said
+    server.run("export", "t", "-o", tmp_path / "b.tsfile")
+    assert (tmp_path / "a.tsfile.mods").exists() and (tmp_path / "b.idx").exists()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        r"a \ v=1,v=2,v\ =3,\ on=true 1",
+        r'a x;y="1;2" 1',
+        r"a f\ x\=1=2 1",
+        'a s="log\nm v=1\nm v=2\nm v=3\nm v=4\n" 1',
+    ],
+)
+def test_csv_with_awkward_names_and_text_comes_back_the_same(server: Server, line: str) -> None:
+    server.post("/write", line)
+    exported = server.run("export", "a", "-o-", "--format=csv").stdout
+    server.run("import", "-", "--table=b", stdin=exported)
+    assert stored(server, "b") == stored(server, "a")
+    assert types(server, "b") == types(server, "a")
+
+
+@pytest.mark.parametrize("time", [5, 1_700_000_000, 1_700_000_000_000])
+def test_an_epoch_whose_unit_is_not_evident_gets_a_warning(server: Server, time: int) -> None:
+    server.run("import", "-", "--time-unit=ms", stdin=f"a v=1 {time}")
+    result = server.run("export", "a", "-o-", "--format=csv", "--epoch=ms")
+    warned = "give --time-unit ms" in result.stderr
+    assert warned == (time < 10**12)
+    server.run("import", "-", "--table=b", *["--time-unit=ms"] * warned, stdin=result.stdout)
+    assert stored(server, "b") == stored(server, "a")
+
+
 def test_text_can_be_kept_from_becoming_a_formula(server: Server, tmp_path: Path) -> None:
     rows = 'time,device,@s,n\n1,=d,=1+1,-1\n2,=d," -2",2\n3,=d,a;=b,3\n'
     server.run("import", "-", "--table=t", "--time-unit=s", stdin=rows)
