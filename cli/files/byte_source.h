@@ -10,7 +10,7 @@
 #include "cli/files/scratch_file.h"
 #include "common/file_system.h"
 
-struct z_stream_s;
+struct z_stream_s;  // NOLINT(readability-identifier-naming): zlib's name.
 
 namespace varve::cli {
 
