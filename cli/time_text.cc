@@ -263,8 +263,8 @@ void AppendTime(int64_t time, absl::TimeZone zone, std::string& out) {
   }
   AppendTime(local, out);
   out.back() = offset < 0 ? '-' : '+';
-  fmt::format_to(std::back_inserter(out), "{:02}:{:02}", std::abs(offset) / 3600,
-                 std::abs(offset) / 60 % 60);
+  // Not format_to(): Clang 19 cannot link that with a libfmt that GCC built.
+  out += fmt::format("{:02}:{:02}", std::abs(offset) / 3600, std::abs(offset) / 60 % 60);
 }
 
 std::string DurationText(int64_t duration) {

@@ -51,8 +51,8 @@ def seeds(scratch: Path) -> Iterator[tuple[str, bytes]]:
         tables.fill(server, "t", rows=2, finite=True)
         for target, choices in EXPORTS.items():
             for choice in choices:
-                server.run("export", "t", "-o", scratch / "f", "--format", *choice.split())
-                yield target, (scratch / "f").read_bytes()
+                server.run("export", "t", "-o", scratch / target, "--format", *choice.split())
+                yield target, (scratch / target).read_bytes()
         server.run("delete", "t", "--device=p3")
         log = min(server.data_dir.glob("wal/wal.*")).read_bytes()[: TARGETS["wal"]]
         yield "wal", log
@@ -65,7 +65,7 @@ def seeds(scratch: Path) -> Iterator[tuple[str, bytes]]:
                 yield from ((target, path.read_bytes()) for path in server.data_dir.rglob(pattern))
     finally:
         server.kill()
-    yield "sidecars", (scratch / "f.resource").read_bytes()
+    yield "sidecars", (scratch / "tsfile.resource").read_bytes()
     yield "sidecars", (server.data_dir / "turdb.meta").read_bytes()
     yield "sidecars", b"DELETION,root.d.f,5,1,9\naborted\n"
     for text in (b'data-dir = "a b" # c\n', b"t1 read,write db\nt2 admin\n", b"Basic dTpw"):
