@@ -131,8 +131,9 @@ absl::Status ServerProcess::Serve(GrpcServer& server, const std::function<absl::
   return status;
 }
 
-absl::Status ServerProcess::WithStore(const StoreOptions& options,
+absl::Status ServerProcess::WithStore(StoreOptions options,
                                       const std::function<absl::Status(Store&)>& serve) {
+  options.await_version_source = true;
   Log(LogLevel::kInfo, "opening {}", options.directory);
   VARVE_ASSIGN_OR_RETURN(
       const auto store,

@@ -31,8 +31,7 @@ class ServerProcess {
   const GrpcOptions& grpc_options() const { return grpc_options_; }
 
   // Opens the store, runs `serve`, and then flushes and closes the store.
-  absl::Status WithStore(const StoreOptions& options,
-                         const std::function<absl::Status(Store&)>& serve);
+  absl::Status WithStore(StoreOptions options, const std::function<absl::Status(Store&)>& serve);
 
   // Logs the addresses and serves until a signal comes, or until `supervise`, which is called ten
   // times a second, fails. /readyz and gRPC's health follow `ready`. A second signal then ends the

@@ -63,9 +63,13 @@ absl::StatusOr<AdmittedWrite> AdmitWrite(const Coordinator& coordinator, Intake&
       std::max(3 * size, std::min(9 * size, coordinator.environment.budget.limit() / 2));
   while (true) {
     VARVE_RETURN_IF_ERROR(intake.Admit(arrival, wanted, memory));
-    // A batch has a message and two strings for every tag of every device.
+    // A batch has a message and two strings for every tag of every device, which an arena makes
+    // cheap. But it keeps the arrays that a column outgrows, so a large batch goes without.
     google::protobuf::Arena arena(ArenaOptionsFor(size));
-    auto& request = *google::protobuf::Arena::CreateMessage<v1::WriteRequest>(&arena);
+    v1::WriteRequest large;
+    auto& request = size > coordinator.environment.budget.limit() / 256
+                        ? large
+                        : *google::protobuf::Arena::CreateMessage<v1::WriteRequest>(&arena);
     VARVE_RETURN_IF_ERROR(ParseWrite(arrival.bytes, limits, request));
     wanted = MemoryFor(request.batch(), size);
     if (memory.Grow(wanted, Duration::zero(), "this write").ok()) {

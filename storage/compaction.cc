@@ -102,7 +102,10 @@ class Rewrite {
     TimeRange times = TimeRange::None();
     for (const auto& file : plan_.inputs) {
       VARVE_ASSIGN_OR_RETURN(const auto cursor, file->Open());
-      for (const Field& field : cursor->descriptor().fields) fields_.Intern(field);
+      // A dropped table's fields may have come back with other types.
+      if (!upkeep_.Covers(file->info())) {
+        for (const Field& field : cursor->descriptor().fields) fields_.Intern(field);
+      }
       times.Extend(file->info().times);
       if (file->info().form == FileForm::kSealed) version_ = cursor->descriptor().version;
     }

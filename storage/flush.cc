@@ -13,8 +13,7 @@ namespace {
 // The memtable is frozen, so its rows can be read without its lock.
 int64_t LastTimeOf(const Memtable::Device& device, const Column& column) {
   const Block& rows = device.rows;
-  if (column.size() == rows.size()) return device.times.max;
-  if (device.ordered_rows == rows.size()) return rows.times[column.RowOf(column.size() - 1)];
+  if (device.ordered_rows == device.size()) return rows.times[column.RowOf(column.size() - 1)];
   int64_t last = kMinTime;
   for (size_t i = 0; i < column.size(); ++i) last = std::max(last, rows.times[column.RowOf(i)]);
   return last;
@@ -29,8 +28,9 @@ absl::Status StoreDevices(const Memtable::View& view, DeviceUpdate update) {
     VARVE_RETURN_IF_ERROR(update.index().Find(device.id, entry));
     VARVE_RETURN_IF_ERROR(update.Change(device.id, entry, [&] {
       entry.Write(view.first, device.times, device.tags ? std::string_view(*device.tags) : "");
-      if (const PackedRows::Layout* layout = device.device->packed.layout()) {
-        for (const auto& slot : *layout) entry.ExtendField(hashes[slot.field], device.times.max);
+      if (const PackedRows& packed = device.device->packed; !packed.empty()) {
+        for (const auto& slot : *packed.layout())
+          entry.ExtendField(hashes[slot.field], packed.max_time());
       }
       for (const Column& column : device.device->rows.columns) {
         entry.ExtendField(hashes[column.field], LastTimeOf(*device.device, column));

@@ -82,8 +82,11 @@ void Maintenance::Stop() {
 }
 
 void Maintenance::SetVersionSource(VersionSource source) {
-  const std::lock_guard lock(version_mutex_);
-  version_source_ = std::move(source);
+  {
+    const std::lock_guard lock(version_mutex_);
+    version_source_ = std::move(source);
+  }
+  Wake();
 }
 
 void Maintenance::Wake() {
@@ -181,8 +184,7 @@ bool Maintenance::CompactionStep() {
     for (const auto& [table, files] : shard->Files()) {
       const std::optional<CompactionPlan> plan = PlanDueCompaction(*shard, table);
       if (!plan || stopping_) continue;
-      RunCompaction(*shard, *plan).IgnoreError();
-      worked = true;
+      worked |= !absl::IsCancelled(RunCompaction(*shard, *plan));
     }
   }
   return worked;
@@ -225,6 +227,9 @@ absl::Status Maintenance::RunCompaction(Shard& shard, CompactionPlan plan) {
     const std::lock_guard lock(version_mutex_);
     const TableId table = plan.inputs.front()->info().table;
     if (version_source_) plan.version = version_source_(parts_.directory.NameOf(table));
+    if (!version_source_ && options_.await_version_source) {
+      return absl::CancelledError("the node is starting or stopping");
+    }
   }
   const bool seals = plan.inputs.front()->info().form != plan.output;
   const bool purges = plan.kind >= CompactionPlan::Kind::kPurge;

@@ -70,6 +70,8 @@ class Shard {
   struct Extent {
     FileList files;
     Memtable::Extent memtables;
+    // Of all tables.
+    uint64_t stored_devices = 0;
   };
 
   // All three must outlive the shard.

@@ -45,7 +45,7 @@ TableSnapshot Shard::Snapshot(const TableName& table, std::span<const std::strin
 }
 
 Shard::Extent Shard::ExtentOf(const TableName& table) const {
-  Extent extent;
+  Extent extent{.stored_devices = stored_devices()};
   if (const std::optional<TableId> id = directory_.FindTable(table)) extent.files = FilesOf(*id);
   const std::lock_guard lock(data_mutex_);
   for (const Frozen& frozen : frozen_) {

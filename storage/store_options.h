@@ -43,6 +43,8 @@ struct StoreOptions {
   // Whether a start that finds the log damaged keeps what is sound, and marks the affected shards
   // suspect, instead of failing. For a node whose peers can supply the rest.
   bool salvage_log = false;
+  // Whether nothing is sealed until Store::SetVersionSource() has been given a source.
+  bool await_version_source = false;
   // Without background threads, nothing is flushed, sealed or compacted except on request.
   bool background = true;
 };

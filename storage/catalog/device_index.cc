@@ -121,12 +121,12 @@ absl::Status DeviceIndex::Find(std::string_view id, DeviceEntry& entry) const {
 absl::StatusOr<std::unique_ptr<DeviceIndex::Cursor>> DeviceIndex::Select(
     const DeviceFilter& filter) const {
   if (!filter.ids.empty()) return std::make_unique<IdCursor>(*this, filter.ids);
-  if (filter.tags.empty()) {
-    VARVE_ASSIGN_OR_RETURN(auto devices, space_->catalog().Scan(device_prefix_, moment_));
-    return std::make_unique<AllCursor>(std::move(devices));
+  if (!filter.tags.empty()) {
+    VARVE_ASSIGN_OR_RETURN(auto matches, Tags().Select(filter.tags));
+    if (matches) return std::make_unique<TagCursor>(*this, *std::move(matches));
   }
-  VARVE_ASSIGN_OR_RETURN(TagIndex::Matches matches, Tags().Select(filter.tags));
-  return std::make_unique<TagCursor>(*this, std::move(matches));
+  VARVE_ASSIGN_OR_RETURN(auto devices, space_->catalog().Scan(device_prefix_, moment_));
+  return std::make_unique<AllCursor>(std::move(devices));
 }
 
 std::vector<std::string> DeviceIndex::Prefixes() const {

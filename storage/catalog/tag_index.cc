@@ -84,7 +84,8 @@ absl::StatusOr<TagIndex::Page> TagIndex::ReadPage(const std::string& key) const 
   return page;
 }
 
-absl::StatusOr<TagIndex::Matches> TagIndex::Select(const std::vector<Tag>& tags) const {
+absl::StatusOr<std::optional<TagIndex::Matches>> TagIndex::Select(
+    const std::vector<Tag>& tags) const {
   std::vector<std::unique_ptr<KeyValueCursor>> lists;
   for (const Tag& tag : tags) {
     VARVE_ASSIGN_OR_RETURN(lists.emplace_back(),
@@ -93,7 +94,7 @@ absl::StatusOr<TagIndex::Matches> TagIndex::Select(const std::vector<Tag>& tags)
   Matches matches(*this);
   for (Slots others;;) {
     VARVE_ASSIGN_OR_RETURN(const bool more, SkipToCommonGroup(lists));
-    if (!more) return matches;
+    if (!more) return std::optional(std::move(matches));
     Matches::Run run{.group = ByteReader(lists.front()->suffix()).Big<uint64_t>()};
     VARVE_RETURN_IF_ERROR(DecodeSlots(lists.front()->value(), run.slots));
     for (size_t i = 1; i < lists.size(); ++i) {
@@ -103,6 +104,7 @@ absl::StatusOr<TagIndex::Matches> TagIndex::Select(const std::vector<Tag>& tags)
     }
     std::ranges::reverse(run.slots);
     VARVE_RETURN_IF_ERROR(matches.Add(std::move(run)));
+    if (matches.bytes_ > kMaxMatchesBytes) return std::nullopt;
     VARVE_RETURN_IF_ERROR(lists.front()->Next());
   }
 }
@@ -116,8 +118,10 @@ absl::Status TagIndex::Matches::Add(Run run) {
          run.slots.pop_back()) {
       std::optional<std::string>& id = page[run.slots.back() % kPageSlots];
       if (!id) return Unlisted(*index_.catalog_);
+      bytes_ += sizeof(std::string) + id->size();
       run.ids.push_back(*std::move(id));
     }
+    bytes_ += 2 * sizeof(Run) + run.slots.capacity() * sizeof(first);
     std::ranges::reverse(run.ids);
   }
   runs_.push_back(std::move(run));

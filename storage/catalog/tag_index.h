@@ -28,8 +28,11 @@ class TagIndex {
 
   TagIndex(const DeviceSpace& space, TableId table, KeyValueStore::Moment moment);
 
-  // At least the devices that have all of `tags`, of which there are some.
-  absl::StatusOr<Matches> Select(const std::vector<Tag>& tags) const;
+  static constexpr size_t kMaxMatchesBytes = size_t{512} << 10;
+
+  // At least the devices that have all of `tags`, of which there are some. Nothing if they would
+  // take more than kMaxMatchesBytes, in which case a scan of all devices costs little more.
+  absl::StatusOr<std::optional<Matches>> Select(const std::vector<Tag>& tags) const;
 
   // All of its keys start with one of these.
   const std::string& page_prefix() const { return page_prefix_; }
@@ -73,6 +76,8 @@ class TagIndex::Matches {
   TagIndex index_;
   // A heap, by next ID.
   std::vector<Run> runs_;
+  // Of the runs, as each was added.
+  size_t bytes_ = 0;
 };
 
 // Gathers changes, none to a device twice. Not thread-safe.

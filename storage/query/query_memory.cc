@@ -70,7 +70,11 @@ ShardNeed NeedOf(const QuerySpec& spec, const Shard::Extent& extent) {
   const uint64_t listed = spec.devices.ids.empty() ? UINT64_MAX : spec.devices.ids.size();
   const uint64_t views = std::min(extent.memtables.devices, listed) * sizeof(Memtable::DeviceView);
   // The catalog's iterator, and a few words for each field in each of several lists.
-  const uint64_t fixed = (16 << 10) + columns * 2 * sizeof(Summary);
+  uint64_t fixed = (16 << 10) + columns * 2 * sizeof(Summary);
+  if (!spec.devices.tags.empty()) {
+    constexpr uint64_t kMatchBytes = 64;
+    fixed += std::min<uint64_t>(TagIndex::kMaxMatchesBytes, extent.stored_devices * kMatchBytes);
+  }
   // A raw block is decoded, then buffered, and then waits to be merged with other shards'. A filter
   // keeps the block that it copies from.
   const uint64_t blocks = (spec.kind == QueryKind::kRaw ? 3 : 1) + (spec.filter.empty() ? 0 : 1);

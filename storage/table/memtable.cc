@@ -48,15 +48,6 @@ PackableBatch ForPacking(const Block& rows, std::span<const uint32_t> fields,
   return batch;
 }
 
-void MoveToColumns(Memtable::Device& device, uint64_t& grown) {
-  device.packed.Unpack(device.packed.size(), device.rows);
-  grown += device.rows.times.capacity() * sizeof(int64_t) - device.packed.HeapBytes();
-  for (const Column& column : device.rows.columns) {
-    grown += sizeof(Column) + kOverhead / 2 + column.HeapBytes();
-  }
-  device.packed = {};
-}
-
 }  // namespace
 
 void Memtable::Apply(const DecodedWrite& write) {
@@ -128,7 +119,6 @@ void Memtable::ApplyBatch(const GroupedBatch& batch, Table& table, uint64_t& gro
       grown += device.packed.HeapBytes();
       continue;
     }
-    if (!device.packed.empty()) MoveToColumns(device, grown);
     std::vector<int64_t>& times = device.rows.times;
     targets[i] = {&device.rows, std::ssize(times) - begin};
     const size_t capacity = times.capacity();

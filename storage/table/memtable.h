@@ -27,7 +27,8 @@ class Memtable {
     std::shared_ptr<const std::string> id;
     // Null if no write here had tags. Shares `id` if it is the same text.
     std::shared_ptr<const std::string> tags;
-    // In the order written. They are all in `packed` until it cannot take them, then in `rows`.
+    // In the order written. `packed` has those before the first write that it could not take. They
+    // stay there, as a fleet that reports in step would unpack all of them at once.
     PackedRows packed;
     Block rows;
     // How many of the first rows have strictly ascending times.

@@ -1,43 +1,44 @@
 #include "storage/table/memtable_cursor.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "common/block_slicing.h"
 
 namespace varve {
 namespace {
 
-// Columns that were written in time order are read from the memtable slice by slice. Other rows
-// are copied out and sorted first.
+// Rows that were written in time order are read slice by slice: the packed ones from a copy, and
+// then the columns in place. Otherwise those in the range are copied out and sorted first.
 class MemtableCursor final : public BlockCursor {
  public:
   MemtableCursor(const Memtable::View& view, std::span<const Field> wanted)
       : view_(view), wanted_(MatchFields(view.fields, wanted)) {}
 
   absl::Status Seek(std::string_view id, const TimeRange& range) override {
-    begin_ = end_ = stop_ = 0;
+    begin_ = end_ = stop_ = later_count_ = 0;
     const auto found = std::ranges::lower_bound(view_.devices, id, {}, &Memtable::DeviceView::id);
     if (found == view_.devices.end() || found->id != id) return absl::OkStatus();
 
+    range_ = range;
     auto lock = view_.memtable->Lock();
-    rows_ = &found->device->rows;
-    size_t count = found->rows;
-    const bool ordered = found->device->ordered_rows >= count;
-    const PackedRows& packed = found->device->packed;
-    if (!ordered || !packed.empty()) {
-      if (packed.empty()) {
-        CopyRowsIn(range, count);
-      } else {
-        packed.Unpack(count, sorted_);
-      }
-      lock.unlock();
-      if (!ordered) sorted_.Order();
-      rows_ = &sorted_;
-      count = sorted_.size();
+    const Memtable::Device& device = *found->device;
+    const size_t packed = std::min(found->rows, device.packed.size());
+    const bool unpacks = packed > 0 && range.min <= device.packed.max_time();
+    if (unpacks) {
+      device.packed.Unpack(packed, [this](uint32_t field) { return IsWanted(field); }, copied_);
     }
-    const auto times = std::span(rows_->times).first(count);
-    begin_ = std::ranges::lower_bound(times, range.min) - times.begin();
-    stop_ = std::ranges::upper_bound(times, range.max) - times.begin();
+    later_ = &device.rows;
+    later_count_ = found->rows - packed;
+    if (device.ordered_rows < found->rows) {
+      if (!unpacks) copied_ = {};
+      CopyLaterRows();
+      lock.unlock();
+      copied_.Order();
+      Walk(copied_, copied_.size());
+    } else if (unpacks) {
+      Walk(copied_, packed);
+    }
     FindSlice();
     return absl::OkStatus();
   }
@@ -76,33 +77,46 @@ class MemtableCursor final : public BlockCursor {
   }
 
  private:
-  bool IsWanted(const Column& column) const {
-    return column.field < wanted_.size() && wanted_[column.field] != kUnwanted;
+  bool IsWanted(uint32_t field) const {
+    return field < wanted_.size() && wanted_[field] != kUnwanted;
   }
 
-  // Copies into `sorted_` those of the first `count` rows that lie in `range`.
-  void CopyRowsIn(const TimeRange& range, size_t count) {
-    sorted_ = {};
+  // Takes the later rows by adding those that lie in the range to `copied_`.
+  void CopyLaterRows() {
+    const size_t count = std::exchange(later_count_, 0);
+    const size_t before = copied_.size();
     std::vector<uint32_t> new_row(count, kUnwanted);
     for (size_t row = 0; row < count; ++row) {
-      const int64_t time = rows_->times[row];
-      if (time < range.min || time > range.max) continue;
-      new_row[row] = static_cast<uint32_t>(sorted_.size());
-      sorted_.times.push_back(time);
+      const int64_t time = later_->times[row];
+      if (time < range_.min || time > range_.max) continue;
+      new_row[row] = static_cast<uint32_t>(copied_.size());
+      copied_.times.push_back(time);
     }
-    for (const Column& from : rows_->columns) {
-      if (!IsWanted(from)) continue;
-      Column column{.field = from.field, .type = from.type};
+    for (const Column& from : later_->columns) {
+      if (!IsWanted(from.field)) continue;
+      Column& column = copied_.ColumnFor(from.field, from.type);
       const size_t end = from.CountBefore(count);
-      if (sorted_.size() == count) column.AddRange(from, 0, end, 0);
-      for (size_t i = column.size(); i < end; ++i) {
+      if (copied_.size() == before + count) {
+        column.AddRange(from, 0, end, static_cast<int64_t>(before));
+        continue;
+      }
+      for (size_t i = 0; i < end; ++i) {
         if (new_row[from.RowOf(i)] != kUnwanted) column.AddFrom(new_row[from.RowOf(i)], from, i);
       }
-      if (!column.empty()) sorted_.columns.push_back(std::move(column));
     }
+    std::erase_if(copied_.columns, [](const Column& column) { return column.empty(); });
+  }
+
+  // Turns to those of the first `count` of these ordered rows that lie in the range.
+  void Walk(const Block& rows, size_t count) {
+    rows_ = &rows;
+    const auto times = std::span(rows.times).first(count);
+    begin_ = std::ranges::lower_bound(times, range_.min) - times.begin();
+    stop_ = std::ranges::upper_bound(times, range_.max) - times.begin();
   }
 
   void FindSlice() {
+    if (!valid() && later_count_ > 0) Walk(*later_, std::exchange(later_count_, 0));
     if (!valid()) return;
     end_ = SliceEnd(*rows_, begin_, std::min(stop_, begin_ + kMaxBlockRows), kMaxBlockBytes);
     times_ = {rows_->times[begin_], rows_->times[end_ - 1]};
@@ -111,7 +125,7 @@ class MemtableCursor final : public BlockCursor {
   template <typename Visit>
   void VisitSlice(Visit visit) const {
     for (const Column& column : rows_->columns) {
-      if (!IsWanted(column)) continue;
+      if (!IsWanted(column.field)) continue;
       const size_t first = column.CountBefore(begin_);
       const size_t last = column.CountBefore(end_);
       if (first < last) visit(wanted_[column.field], column, first, last);
@@ -120,9 +134,13 @@ class MemtableCursor final : public BlockCursor {
 
   const Memtable::View& view_;
   const std::vector<uint32_t> wanted_;
-  // The device's rows in the memtable, or `sorted_`.
+  TimeRange range_;
+  // What is being walked: `copied_`, or the device's columns in the memtable.
   const Block* rows_ = nullptr;
-  Block sorted_;
+  Block copied_;
+  // Those columns, and how many of their rows are yet to be turned to.
+  const Block* later_ = nullptr;
+  size_t later_count_ = 0;
   // The current slice is [begin_, end_), and the last one ends at stop_.
   size_t begin_ = 0;
   size_t end_ = 0;

@@ -1,8 +1,11 @@
 #include "storage/table/packed_rows.h"
 
+#include <algorithm>
 #include <array>
 
+#include "absl/container/fixed_array.h"
 #include "common/bytes.h"
+#include "storage/table/block_cursor.h"
 
 namespace varve {
 namespace {
@@ -56,6 +59,7 @@ void PackedRows::Append(const Layout& layout, const int64_t* times,
     const auto time = static_cast<uint64_t>(times[row]);
     put(Zigzag(time - last_time_));
     last_time_ = time;
+    max_time_ = std::max(max_time_, times[row]);
     for (size_t i = 0; i < layout.size(); ++i) put(CodeOf(layout[i].type, values[i][row]));
   }
   spill();
@@ -63,21 +67,28 @@ void PackedRows::Append(const Layout& layout, const int64_t* times,
   size_ += end - begin;
 }
 
-void PackedRows::Unpack(size_t count, Block& out) const {
-  out.times.resize(count);
-  out.columns.resize(layout_->size());
-  for (size_t i = 0; i < out.columns.size(); ++i) {
-    Column& column = out.columns[i];
-    column.Clear();
-    column.field = (*layout_)[i].field;
-    column.type = (*layout_)[i].type;
+void PackedRows::Unpack(size_t count, absl::FunctionRef<bool(uint32_t field)> wanted,
+                        Block& out) const {
+  // For each slot, where its values go, or null.
+  absl::FixedArray<Word*> values(layout_->size(), nullptr);
+  size_t columns = 0;
+  for (size_t i = 0; i < values.size(); ++i) {
+    const Slot& slot = (*layout_)[i];
+    if (!wanted(slot.field)) continue;
+    Column& column = ReuseColumn(out, columns++, slot.field, slot.type);
     column.words.resize(count);
+    values[i] = column.words.data();
   }
+  out.columns.resize(columns);
+  out.times.resize(count);
   const char* in = bytes_.data();
   uint64_t time = 0;
   for (size_t row = 0; row < count; ++row) {
     out.times[row] = static_cast<int64_t>(time += Unzigzag(TakeVarint(in)));
-    for (Column& column : out.columns) column.words[row] = WordOf(column.type, TakeVarint(in));
+    for (size_t i = 0; i < values.size(); ++i) {
+      const uint64_t code = TakeVarint(in);
+      if (values[i] != nullptr) values[i][row] = WordOf((*layout_)[i].type, code);
+    }
   }
 }
 

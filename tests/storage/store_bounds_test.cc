@@ -133,6 +133,38 @@ TEST(StoreBoundsTest, AWriteReservesWhatItWillTakeOrIsRefusedIfThatCannotFit) {
   EXPECT_FAILS(reserve(20'000), kInvalidArgument, "--memory-limit");
 }
 
+TEST(StoreBoundsTest, NoWriteOfAFleetInStepGrowsTheMemtableByMoreThanItsEstimateOrDoublesIt) {
+  TableBatch table{.table = "one"};
+  Batch& batch = table.batch;
+  for (int i = 0; i < 50; ++i) batch.AddField(std::to_string(i), FieldType::kInt64);
+  for (int i = 0; i < 20; ++i) {
+    const uint32_t row = batch.AddRow(batch.devices.Add(std::to_string(i), ""), 0);
+    for (Column& column : batch.columns) column.Add(row, 1);
+  }
+  const DecodedWrite write = DecodeWrite(EncodeByShard("root", {&table, 1}, 1)[0].bytes).value();
+  MemoryBudget budget(uint64_t{64} << 20);
+  Memtable memtable(budget, Sequence{1});
+  for (size_t row = 0; row < 2 * PackedRows::kMaxRows; ++row) {
+    const uint64_t before = memtable.bytes();
+    memtable.Apply(write);
+    ASSERT_LE(memtable.bytes(), 2 * before + Memtable::EstimateBytes(write)) << row;
+  }
+}
+
+TEST(StoreBoundsTest, NothingIsSealedUntilItsVersionCanBeAskedFor) {
+  TestStore store;
+  store.options.await_version_source = true;
+  ASSERT_OK(store.Open());
+  ASSERT_OK(store.Write(Point("pump", 1, 1)));
+  ASSERT_OK(store->Flush());
+  store.clock.Advance(2 * store.options.compaction.cold_after);
+  store->RunDueJobs();
+  EXPECT_EQ(store.Files(".tsfile").size(), 0);
+  store.SealInto(tsfile::Version::k4);
+  store->RunDueJobs();
+  EXPECT_EQ(store.Files(".tsfile").size(), 1);
+}
+
 TEST(StoreBoundsTest, AStoredSumThatOverflowedIsToldFromOneOfValuesThatAreNotFinite) {
   for (const double last : {1e308, std::nan(""), HUGE_VAL}) {
     TestStore store;

@@ -83,7 +83,7 @@ TableBatch RowOfNumbers(std::mt19937_64& random, int64_t time, size_t fields) {
   return table;
 }
 
-TEST(StoreModelTest, RowsReadTheSameBeforeAndAfterTheyLeaveThePackedForm) {
+TEST(StoreModelTest, PackedRowsAndThoseInColumnsAfterThemReadAsOneSeries) {
   std::mt19937_64 random(Seed(3));
   TestStore store;
   store.options.wal_segment_bytes = 32 << 20;
@@ -91,13 +91,14 @@ TEST(StoreModelTest, RowsReadTheSameBeforeAndAfterTheyLeaveThePackedForm) {
   ASSERT_OK(store.Open());
   for (int64_t step = 0; step < 400; ++step) {
     const int64_t odd_times[] = {kMinTime, kMaxTime, step / 2};
-    const int64_t time = random() % 30 == 0 ? odd_times[random() % 3] : step;
+    const int64_t time = step > 180 && random() % 30 == 0 ? odd_times[random() % 3] : step;
     const TableBatch row = RowOfNumbers(random, time, step > 200 && random() % 40 == 0 ? 3 : 5);
     ASSERT_OK(store.Write(row));
     model.Write(row);
     ASSERT_OK(step == 200 || step == 230 ? store->Flush() : absl::OkStatus());
     if (step % 10 != 0) continue;
     QuerySpec query = WholeTable("one");
+    if (step % 20 == 0) query.range = {static_cast<int64_t>(random() % (step + 1)), step};
     for (const QueryKind kind : {QueryKind::kRaw, QueryKind::kLast}) {
       query.kind = kind;
       ASSERT_EQ(store.Query(query).value(), model.Answer(query)) << "step " << step;

@@ -97,6 +97,18 @@ TEST_F(DeviceIndexTest, ASharedTagTakesAKeyForEachGroupOfSlots) {
   ExpectSelected({{"os", "linux"}});
 }
 
+TEST_F(DeviceIndexTest, MatchesThatWouldTakeTooMuchMemoryGiveWayToAScan) {
+  ASSERT_OK(Apply({{"other", "os=bsd"}}));
+  for (int i = 0; i < 150; ++i)
+    ASSERT_OK(Apply({{std::string(4000, 'x') + std::to_string(i), "os=linux"}}));
+  const auto cursor = index->Select({.tags = {{"os", "linux"}}}).value();
+  size_t count = 0;
+  DeviceEntry entry;
+  for (std::string id; cursor->Next(id, entry).value();) ++count;
+  EXPECT_EQ(count, model.size());
+  ExpectSelected({{"os", "bsd"}});
+}
+
 // Rewrites the catalog as version 1 had it. The hash in a posting's key plays no part in upgrading.
 void MakeVersionOne(KeyValueStore& catalog) {
   constexpr size_t kSpaceAndTable = 16;
