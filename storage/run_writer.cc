@@ -4,6 +4,7 @@
 
 #include "common/block_slicing.h"
 #include "common/status.h"
+#include "storage/format/tsfile/decimal_scale.h"
 
 namespace varve {
 
@@ -19,16 +20,43 @@ RunWriter::~RunWriter() { Discard(directory_.fs(), paths_); }
 absl::Status RunWriter::AddDevice(std::string_view device, const DeviceEntry* entry,
                                   TableScan& scan) {
   scan.Start(device, entry);
-  scan.Seek();
+  std::vector<bool> inexact;
   tsfile::GroupOptions group{
-      .alone = true, .may_have = [this, entry](size_t field) {
-        return entry == nullptr ||
-               entry->EndOf(DeviceEntry::HashOf(fields_[field].name)).has_value();
-      }};
+      .alone = true,
+      .may_have =
+          [this, entry](size_t field) {
+            return entry == nullptr ||
+                   entry->EndOf(DeviceEntry::HashOf(fields_[field].name)).has_value();
+          },
+      .is_decimal = [&inexact](size_t field) { return !inexact.empty() && !inexact[field]; }};
+  const auto write = [&](const Block& block, bool is_last) {
+    group.alone = group.alone && is_last;
+    return block.empty() ? absl::OkStatus() : WriteBlock(device, block, group);
+  };
+  if (version_ != tsfile::Version::k4 || std::ranges::none_of(fields_, IsFloating, &Field::type)) {
+    return ForEachBlock(scan, write);
+  }
+
+  // A device of several blocks is read twice, first to find which of its fields are all decimals.
+  VARVE_RETURN_IF_ERROR(ForEachBlock(scan, [&](const Block& block, bool is_last) {
+    if (is_last && inexact.empty()) return write(block, true);
+    inexact.resize(fields_.size());
+    for (const Column& column : block.columns) {
+      if (!IsFloating(column.type) || inexact[column.field]) continue;
+      inexact[column.field] = !tsfile::IsDecimal(column);
+    }
+    return absl::OkStatus();
+  }));
+  return inexact.empty() ? absl::OkStatus() : ForEachBlock(scan, write);
+}
+
+absl::Status RunWriter::ForEachBlock(
+    TableScan& scan, absl::FunctionRef<absl::Status(const Block&, bool is_last)> visit) {
+  scan.Seek();
   Block block;
   while (true) {
     VARVE_ASSIGN_OR_RETURN(const bool more, scan.Advance());
-    if (!more) break;
+    if (!more) return visit(block, true);
     VARVE_RETURN_IF_ERROR(scan.Read(stretch_));
     for (size_t begin = 0; begin < stretch_.size();) {
       const size_t room = kMaxBlockRows - block.size();
@@ -37,12 +65,10 @@ absl::Status RunWriter::AddDevice(std::string_view device, const DeviceEntry* en
       block.Append(stretch_, begin, end);
       begin = end;
       if (block.size() < kMaxBlockRows && block.Bytes() < kMaxBlockBytes / 2) continue;
-      group.alone = false;
-      VARVE_RETURN_IF_ERROR(WriteBlock(device, block, group));
+      VARVE_RETURN_IF_ERROR(visit(block, false));
       block = {};
     }
   }
-  return block.empty() ? absl::OkStatus() : WriteBlock(device, block, group);
 }
 
 absl::Status RunWriter::WriteBlock(std::string_view device, const Block& block,

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "storage/data_directory.h"
 #include "storage/table/file_writer.h"
 #include "storage/table/table_scan.h"
@@ -35,6 +36,9 @@ class RunWriter {
   FileList Keep();
 
  private:
+  // Reads the device that the scan has been started on, in blocks. The last may be empty.
+  absl::Status ForEachBlock(TableScan& scan,
+                            absl::FunctionRef<absl::Status(const Block&, bool is_last)> visit);
   absl::Status WriteBlock(std::string_view device, const Block& block,
                           const tsfile::GroupOptions& options);
   absl::Status StartFile();

@@ -15,7 +15,9 @@ def versions(deployment, table):
 
 def test_each_table_is_sealed_into_its_own_version_also_after_a_crash(deployment):
     deployment.run("table", "create", "small", "--tsfile-version", "4")
-    deployment.write("".join(f"{t},d={d} v={d}.5 {d}\n" for t in ("small", "old") for d in range(9)))
+    deployment.write(
+        "".join(f"{t},d={d} v={d}.5 {d}\n" for t in ("small", "old") for d in range(9))
+    )
     deployment.crash()
     deployment.run("flush", "--seal")
     assert versions(deployment, "small") == {"4"}

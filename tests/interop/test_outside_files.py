@@ -120,6 +120,10 @@ def test_both_of_apaches_readers_read_what_is_sealed_into_version_4(
     for i in range(20_000):
         walk += rng.randint(-3, 3)
         values = f"walk={walk}i,cents={walk / 100},wide={rng.getrandbits(21)}i,noise={rng.random()}"
+        # Series whose chunks would each be smallest in a different encoding.
+        first = i < 16_384
+        values += f",was_exact={i / 4 if first else i / 7},turns_exact={i / 7 if first else i / 4}"
+        values += f",finer={i / 2 if first else i / 8},calms={rng.getrandbits(62) * first}i"
         lines.append(f"t,d=long {values}{',early=t' * (i < 9)} {i * 1000 + i // 5000}000000")
     server.run("import", "-", stdin="\n".join(lines))
     server.run("flush", "--seal")
@@ -136,11 +140,12 @@ def test_both_of_apaches_readers_read_what_is_sealed_into_version_4(
 def test_a_field_that_starts_late_is_read_by_python_and_warned_of(
     server: Server, tmp_path: Path
 ) -> None:
-    lines = [f"t,d=1 a=1{',late=2' * (i == 16_999)} {i}000000" for i in range(17_000)]
+    lines = [f"t,d=1 a=1{',late=2,n=3i' * (i == 16_999)} {i}000000" for i in range(17_000)]
     server.run("import", "-", stdin="\n".join(lines))
     said = server.run("export", "t", "-o", tmp_path / "f", "--format=tsfile-4").stderr
     assert 'field "late"' in said
-    assert from_python("read_tsfile", tmp_path / "f")["d=1", "late", 16_999] == (2.0).hex()
+    read = from_python("read_tsfile", tmp_path / "f")
+    assert [read["d=1", field, 16_999] for field in ("late", "n")] == [(2.0).hex(), 3]
 
 
 @pytest.mark.parametrize("writer", ["write_table", "write_tree", "write_nanots"])

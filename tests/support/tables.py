@@ -59,7 +59,7 @@ def _cell(kind: str, rng: random.Random, finite: bool) -> str:
 
 
 def fill(server: Server, table: str, *, rows: int = 60, finite: bool = False) -> None:
-    """Sparse rows at whole milliseconds. A device has tags and an ID, one or the other, or neither."""
+    """Sparse rows at whole milliseconds. A device has tags, an ID, both or neither."""
     rng = seeded()
     headings = [_quoted(f"{name}({kind})") for name, kind in FIELDS.items()]
     lines = [",".join(["time", "device", "Site(TAG)", "device(TAG)", *headings])]

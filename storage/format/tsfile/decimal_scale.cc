@@ -77,4 +77,11 @@ template std::optional<uint32_t> ScaleExactly<double>(std::span<const Word>, std
 template void Unscale<float>(uint64_t, std::span<Word>);
 template void Unscale<double>(uint64_t, std::span<Word>);
 
+bool IsDecimal(const Column& column) {
+  std::vector<Word> integers;
+  return column.type == FieldType::kFloat
+             ? ScaleExactly<float>(column.words, integers).has_value()
+             : ScaleExactly<double>(column.words, integers).has_value();
+}
+
 }  // namespace varve::tsfile

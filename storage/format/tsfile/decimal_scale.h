@@ -9,7 +9,7 @@
 #include <span>
 #include <vector>
 
-#include "common/field.h"
+#include "common/column.h"
 
 namespace varve::tsfile {
 
@@ -18,6 +18,9 @@ namespace varve::tsfile {
 // columns that is known after a few values.
 template <typename F>
 std::optional<uint32_t> ScaleExactly(std::span<const Word> values, std::vector<Word>& integers);
+
+// Whether ScaleExactly() succeeds on a FLOAT or DOUBLE column.
+bool IsDecimal(const Column& column);
 
 // Turns sign-extended integers into the floats that they stand for.
 template <typename F>

@@ -45,6 +45,9 @@ struct GroupOptions {
   bool alone = false;
   // If set, the same is saved for the fields, by position, that are in none of its groups.
   std::function<bool(size_t field)> may_have;
+  // If set, the FLOAT and DOUBLE fields for which IsDecimal() holds in all of its groups. Version 4
+  // stores those in less room.
+  std::function<bool(size_t field)> is_decimal;
 };
 
 // Writes a TsFile of any version from start to end. After a failed call the file is useless and

@@ -31,17 +31,19 @@ EncodedPage PageEncoder::OfTimes(std::span<const int64_t> times) {
   return {best_encoding_, best_};
 }
 
-EncodedPage PageEncoder::OfValues(const Column& column, size_t rows) {
+EncodedPage PageEncoder::OfValues(const Column& column, size_t rows,
+                                  std::optional<Encoding> wanted) {
   using enum FieldType;
   body_.clear();
   WritePresence(column, rows, ByteWriter(body_));
   BeginTrials();
-  const bool settled = (column.type == kInt32 && TryDeltas<int32_t>(column.words)) ||
-                       (column.type == kInt64 && TryDeltas<int64_t>(column.words)) ||
-                       (column.type == kFloat && TryScaled<float, int32_t>(column.words)) ||
-                       (column.type == kDouble && TryScaled<double, int64_t>(column.words));
+  const bool settled = wanted != Encoding::kPlain &&
+                       ((column.type == kInt32 && TryDeltas<int32_t>(column.words)) ||
+                        (column.type == kInt64 && TryDeltas<int64_t>(column.words)) ||
+                        (column.type == kFloat && TryScaled<float, int32_t>(column.words)) ||
+                        (column.type == kDouble && TryScaled<double, int64_t>(column.words)));
   // This version's PLAIN has INT32 as varints, which gain nothing over differences.
-  if (!settled && column.type != kInt32) TryPlain(column);
+  if (best_.empty() || (!wanted && !settled && column.type != kInt32)) TryPlain(column);
   return {best_encoding_, best_};
 }
 

@@ -22,10 +22,11 @@ struct EncodedPage {
 class PageEncoder {
  public:
   EncodedPage OfTimes(std::span<const int64_t> times);
-  // `column` is not empty, and belongs to a time column of `rows` rows.
-  EncodedPage OfValues(const Column& column, size_t rows);
+  // `column` is not empty, and belongs to a time column of `rows` rows. It gets the `wanted`
+  // encoding if that is exact for it.
+  EncodedPage OfValues(const Column& column, size_t rows, std::optional<Encoding> wanted);
   // For a field without values in the group.
-  static EncodedPage Empty() { return {.bytes = {"\0", 1}}; }
+  static EncodedPage Empty(Encoding encoding) { return {encoding, {"\0", 1}}; }
 
  private:
   // Starts a page whose values follow what `body_` holds.

@@ -19,6 +19,14 @@ void WriteOpenBloomFilter(ByteWriter& out) {
   out.Varint(1);  // Hashes.
 }
 
+// Apache's C++ and Python readers decode all of a series' chunks as they do its first. So one that
+// may have several gets an encoding that suits any values that can follow.
+Encoding EncodingOfSeries(size_t field, FieldType type, const GroupOptions& options) {
+  const bool deltas =
+      IsFloating(type) ? options.is_decimal && options.is_decimal(field) : IsNumber(type);
+  return deltas ? Encoding::kTs2Diff : Encoding::kPlain;
+}
+
 class TableWriter final : public Writer {
  public:
   TableWriter(std::unique_ptr<WritableFile> file, TimeUnit unit, std::string_view table)
@@ -43,14 +51,16 @@ class TableWriter final : public Writer {
       // Readers pair a field's chunks with the time chunks by position.
       if (!present && (options.alone || (options.may_have && !options.may_have(field)))) continue;
       VARVE_ASSIGN_OR_RETURN(const std::string name, schema_.StoredName(fields[field]));
+      const Encoding encoding = EncodingOfSeries(field, fields[field].type, options);
       if (present) {
+        const auto wanted = options.alone ? std::nullopt : std::optional(encoding);
         VARVE_ASSIGN_OR_RETURN(locations.emplace_back(),
-                               WriteChunk(name, pages_.OfValues(*column, times_.size()),
+                               WriteChunk(name, pages_.OfValues(*column, times_.size(), wanted),
                                           SeriesStatistics(times_, *column)));
         ++column;
       } else {
         const SeriesStatistics none(static_cast<DataType>(fields[field].type));
-        VARVE_RETURN_IF_ERROR(WriteChunk(name, PageEncoder::Empty(), none).status());
+        VARVE_RETURN_IF_ERROR(WriteChunk(name, PageEncoder::Empty(encoding), none).status());
       }
     }
     return locations;
