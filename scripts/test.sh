@@ -21,13 +21,14 @@ dev_test() {
       require_etcd
       dev_build release
       run_ctest release || status=1
-      run_pytest tests --ignore=tests/interop --ignore=tests/chaos || status=1
+      run_pytest tests --ignore=tests/interop --ignore=tests/chaos --ignore=tests/python || status=1
       return "$status"
       ;;
     asan | tsan)
       dev_build "$suite"
       run_ctest "$suite"
       ;;
+    python) run_with_python_sdk -m pytest tests/python ;;
     interop)
       require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}" "${INTEROP_PACKAGES[@]}" \
         "${CHAOS_PACKAGES[@]}"
@@ -47,6 +48,6 @@ dev_test() {
       require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
       VARVE_JOBS=$(job_count) "$PYTHON" -m tests.simulation.mutations
       ;;
-    *) usage_error "test takes interop, image, mutations, asan or tsan, not '$suite'" ;;
+    *) usage_error "test takes python, interop, image, mutations, asan or tsan, not '$suite'" ;;
   esac
 }

@@ -1,0 +1,55 @@
+"""The Python SDK of Varve: pandas DataFrames in and out of a time-series store."""
+
+from varve._client import Client
+from varve._errors import (
+    AlreadyExistsError,
+    DataLossError,
+    DeadlineExceededError,
+    FailedPreconditionError,
+    InvalidArgumentError,
+    NotFoundError,
+    Outcome,
+    OutOfRangeError,
+    PermissionDeniedError,
+    ResourceExhaustedError,
+    UnauthenticatedError,
+    UnavailableError,
+    UnreachableError,
+    VarveError,
+)
+from varve._feed import Changes, Deletion, Write
+from varve._options import Limits, Retries
+from varve._query import Condition, Function, QueryOptions
+from varve._tables import Device, FieldType, Table
+from varve._times import Duration, Time
+
+__all__ = [
+    "AlreadyExistsError",
+    "Changes",
+    "Client",
+    "Condition",
+    "DataLossError",
+    "DeadlineExceededError",
+    "Deletion",
+    "Device",
+    "Duration",
+    "FailedPreconditionError",
+    "FieldType",
+    "Function",
+    "InvalidArgumentError",
+    "Limits",
+    "NotFoundError",
+    "OutOfRangeError",
+    "Outcome",
+    "PermissionDeniedError",
+    "QueryOptions",
+    "ResourceExhaustedError",
+    "Retries",
+    "Table",
+    "Time",
+    "UnauthenticatedError",
+    "UnavailableError",
+    "UnreachableError",
+    "VarveError",
+    "Write",
+]

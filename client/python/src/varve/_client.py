@@ -1,0 +1,199 @@
+"""The client."""
+
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from typing import Self, Unpack
+
+import pandas as pd
+
+from varve import _calls, _streams
+from varve._catalog import Catalog
+from varve._checks import check_integer, check_name, check_seconds, check_texts, shown
+from varve._credentials import FilePath, load_credentials
+from varve._errors import InvalidArgumentError, Outcome, VarveError
+from varve._feed import Changes, changes_from
+from varve._frame import to_rows
+from varve._options import Limits, Retries
+from varve._proto import Message, pb
+from varve._query import QueryOptions, to_query
+from varve._reading import Shape, to_frame
+from varve._tables import selector
+from varve._times import Time, TimeUnit, check_zone, to_time
+from varve._transport import DEFAULT_ADDRESS, Transport
+from varve._writing import send_rows
+
+
+class Client(Catalog):
+    """Calls one database of a cluster, with retries. Threads may share it; processes may not."""
+
+    def __init__(
+        self,
+        addresses: str | Iterable[str] = DEFAULT_ADDRESS,
+        *,
+        database: str = "root",
+        token: str | None = None,
+        token_file: FilePath | None = None,
+        tls: bool = False,
+        tls_ca: FilePath | None = None,
+        retries: Retries | None = None,
+        limits: Limits | None = None,
+        batch_bytes: int = 2 << 20,
+    ) -> None:
+        """Checks the options and reads their files. The first call connects.
+
+        `addresses` are coordinators of one cluster, each as HOST:PORT. `tls` trusts the system's
+        authorities, and `tls_ca` only those in a PEM file. A frame is sent in requests of about
+        `batch_bytes`, or an eighth of `limits.request_bytes` if that is less.
+        """
+        self._limits = limits or Limits()
+        self._batch_bytes = min(
+            check_integer("batch_bytes", batch_bytes, 1, 2**63 - 1), self._limits.request_bytes // 8
+        )
+        credentials = load_credentials(token, token_file, tls, tls_ca)
+        listed = check_texts("addresses", addresses)
+        super().__init__(Transport(listed, credentials, retries or Retries()), database)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Closes the connections, which ends the calls of every thread."""
+        self._transport.close()
+
+    def write(
+        self,
+        table: str,
+        frame: pd.DataFrame,
+        *,
+        device: str | None = None,
+        device_column: str = "device",
+        time_column: str = "time",
+        tags: Mapping[str, str] | None = None,
+        tag_columns: str | Iterable[str] = (),
+        time_unit: TimeUnit = "ns",
+        tz: str | None = None,
+        nan_as_missing: bool = False,
+    ) -> int:
+        """Stores a frame durably, and returns the number of its points.
+
+        Times come from `time_column` or the index. Integers count `time_unit` since 1970, and
+        datetimes without a zone are in `tz` or else UTC. Rows belong to `device`, or to the one
+        in `device_column`. Each other column is a field, unless it is in `tag_columns`.
+
+        The whole frame is checked before any of it is sent. An error has an `outcome`, and
+        `frame.iloc[error.rows_written:]` is what remains to be written.
+        """
+        with _nothing_sent():
+            check_name("the table name", table)
+            rows = to_rows(
+                frame,
+                device=device,
+                device_column=device_column,
+                time_column=time_column,
+                tags=tags,
+                tag_columns=check_texts("tag_columns", tag_columns),
+                time_unit=time_unit,
+                tz=tz,
+                nan_as_missing=nan_as_missing,
+                limits=self._limits,
+            )
+        if rows is None:
+            return 0
+        return send_rows(self._transport, self._database, table, rows, self._batch_bytes)
+
+    def query(self, table: str, **options: Unpack[QueryOptions]) -> pd.DataFrame:
+        """The whole result, ordered by device and then time. See QueryOptions."""
+        replies, shape = self._query(table, options)
+        with closing(replies):
+            return to_frame((reply.batch for reply in replies), shape)
+
+    def stream(
+        self, table: str, **options: Unpack[QueryOptions]
+    ) -> Generator[pd.DataFrame, None, None]:
+        """The result of query() as one or more small frames. Closing it cancels the query."""
+        replies, shape = self._query(table, options)
+
+        def frames() -> Generator[pd.DataFrame, None, None]:
+            with closing(replies):
+                for reply in replies:
+                    yield to_frame([reply.batch], shape)
+
+        return frames()
+
+    def delete(
+        self,
+        table: str,
+        *,
+        devices: str | Iterable[str] | None = None,
+        tags: Mapping[str, str] | None = None,
+        start: Time | None = None,
+        end: Time | None = None,
+        tz: str | None = None,
+        everything: bool = False,
+    ) -> None:
+        """Deletes the points that query() would choose. To choose all, say `everything`."""
+        with _nothing_sent():
+            zone = check_zone(tz)
+            request = pb.DeleteRequest(
+                **self._naming(table),
+                devices=selector(devices, tags),
+                start_time=to_time("start", start, zone),
+                end_time=to_time("end", end, zone),
+                everything=everything,
+            )
+        _calls.write(self._transport, "Delete", request)
+
+    def subscribe(
+        self,
+        table: str,
+        *,
+        cursor: bytes | None = None,
+        from_now: bool = False,
+        stop_at_end: bool = False,
+        tz: str | None = None,
+        time_column: str = "time",
+        device_column: str = "device",
+        tag_prefix: str = "",
+    ) -> Generator[Changes, None, None]:
+        """Follows a table's writes and deletes, and yields about once a second even without any.
+
+        It starts after `cursor`, or else with the oldest change that is retained, or with
+        `from_now` when the first message is asked for. A stream that breaks is resumed.
+        """
+        if not isinstance(cursor, bytes | None):
+            raise InvalidArgumentError(f"cursor is {shown(cursor)}, not bytes from Changes.cursor")
+        shape = Shape(time_column, device_column, tag_prefix, check_zone(tz))
+        request = pb.SubscribeRequest(
+            **self._naming(table), cursor=cursor, from_now=from_now, stop_at_end=stop_at_end
+        )
+
+        def messages() -> Generator[Changes, None, None]:
+            with closing(_streams.follow(self._transport, request)) as replies:
+                for reply in replies:
+                    yield changes_from(reply, shape)
+
+        return messages()
+
+    def flush(self, *, seal: bool = False) -> None:
+        """Moves memtables into files, and with `seal` into TsFiles. Writes do not need it."""
+        _calls.call(self._transport, "Flush", pb.FlushRequest(seal=seal), patient=True)
+
+    def _query(
+        self, table: str, options: QueryOptions
+    ) -> tuple[Generator[Message, None, None], Shape]:
+        request, shape = to_query(self._database, table, options)
+        if (timeout := options.get("timeout")) is not None:
+            timeout = check_seconds("timeout", timeout)
+        return _streams.stream(self._transport, "Query", request, timeout=timeout), shape
+
+
+@contextmanager
+def _nothing_sent() -> Iterator[None]:
+    try:
+        yield
+    except VarveError as error:
+        error.outcome = Outcome.NOT_WRITTEN
+        raise
