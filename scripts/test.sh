@@ -28,7 +28,7 @@ dev_test() {
       dev_build "$suite"
       run_ctest "$suite"
       ;;
-    python) run_with_python_sdk -m pytest tests/python ;;
+    python) run_with_python_sdk -m pytest -W error::DeprecationWarning tests/python ;;
     interop)
       require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}" "${INTEROP_PACKAGES[@]}" \
         "${CHAOS_PACKAGES[@]}"

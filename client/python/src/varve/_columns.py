@@ -63,7 +63,8 @@ def to_times(name: str, series: Series, unit: str, zone: str) -> Array:
                     f"{place(name, row)}: the clocks of {zone} skip or repeat {series.iloc[row]}; "
                     "give the column a zone with tz_localize"
                 )
-        counts, unit = times.values.view(np.int64), times.unit
+        unit = times.unit
+        counts = times.to_numpy(f"M8[{unit}]").view(np.int64)
     else:
         counts = series.to_numpy(np.uint64 if series.dtype.kind == "u" else np.int64)
     most = INT64_MAX // NANOSECONDS[unit]

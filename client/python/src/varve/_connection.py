@@ -38,6 +38,8 @@ class Connection:
             self.timed_out = error.code() is grpc.StatusCode.DEADLINE_EXCEEDED
             if self.timed_out or error.code() is grpc.StatusCode.UNAVAILABLE:
                 return False
+        except ValueError:  # Another thread has closed the channel.
+            return False
         self._trusted_until = time.monotonic() + _TRUSTED_FOR
         return True
 

@@ -86,10 +86,14 @@ class Transport:
                     try:
                         return call(found, min(left, retries.attempt_timeout))
                     except VarveError as error:
+                        self.check_open()
                         if not error.retryable:
                             raise
                         found.distrust()
                         failure = error._at(found.address)
+                    except ValueError:
+                        self.check_open()  # gRPC raises it if close() has overtaken the call.
+                        raise
                 elif found:
                     # Another coordinator may have the right certificate.
                     failure, mismatches = FailedPreconditionError(found), mismatches + 1
