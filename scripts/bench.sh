@@ -11,6 +11,6 @@ dev_bench() {
   require_packages "${BUILD_PACKAGES[@]}" python3
   require_etcd
   configure release
-  compile release varve varve_bench_generate
+  compile release varve varve_bench
   PYTHONPATH=$ROOT:$ROOT/tests exec "$PYTHON" -P -m bench.compare "$@"
 }
