@@ -1,22 +1,23 @@
 """A store's processes, and what the kernel says that they have used."""
 
+import ctypes
 import os
 import re
 import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from bench.compare.errors import BenchError
 from support.daemon import Daemon, wait_until
 
-PATIENCE_SECONDS = 600
+PATIENCE_SECONDS = 900
 # A process that uses less than this share of one core is idle.
 IDLE_SHARE = 0.03
 
 
 def cpu_seconds(processes: Sequence[Daemon]) -> float:
-    """User and system time, of all their threads past and present."""
-    stats = (_read_proc(process, "stat").rpartition(")")[2].split() for process in processes)
-    return sum(int(stat[11]) + int(stat[12]) for stat in stats) / os.sysconf("SC_CLK_TCK")
+    """User and system time, of all their threads past and present, to the nanosecond."""
+    return sum(time.clock_gettime(_cpu_clock(process)) for process in processes)
 
 
 def peak_resident_bytes(processes: Sequence[Daemon]) -> int:
@@ -35,6 +36,14 @@ def wait_until_idle(processes: Sequence[Daemon], seconds: float) -> None:
 
     if seconds > 0:
         wait_until(idle, "it is idle", PATIENCE_SECONDS)
+
+
+def _cpu_clock(process: Daemon) -> int:
+    process.check_alive()
+    clock = ctypes.c_int()
+    if error := ctypes.CDLL(None).clock_getcpuclockid(process.pid, ctypes.byref(clock)):
+        raise BenchError(f"{process.name} has no CPU clock: {os.strerror(error)}")
+    return clock.value
 
 
 def _read_proc(process: Daemon, name: str) -> str:

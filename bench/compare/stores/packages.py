@@ -1,4 +1,4 @@
-"""Unpacks a Debian package without installing it, so that no service is set up or started."""
+"""Fetches the peers without installing them, so that no service is set up or started."""
 
 import subprocess
 import sys
@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bench.compare.errors import BenchError
+
+MAVEN_COPY_GOAL = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy"
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Package:
 
 
 def unpack(name: str, directory: Path) -> Package:
-    """Downloads the package, unless it is already in a folder of its name under `directory`."""
+    """Downloads Debian's package, unless it is already in a folder of its name under `directory`."""
     root = directory / name
     if not root.exists():
         print(f"bench: unpacking Debian's {name} into {root}", file=sys.stderr)
@@ -25,6 +27,22 @@ def unpack(name: str, directory: Path) -> Package:
         with tempfile.TemporaryDirectory(dir=directory) as scratch:
             _download(name, Path(scratch)).rename(root)
     return Package(root, (root / "version").read_text().strip())
+
+
+def fetch_jar(group: str, name: str, version: str, directory: Path) -> Path:
+    """Downloads a Maven artifact, unless it is already in `directory`."""
+    jar = directory / f"{name}-{version}.jar"
+    if not jar.exists():
+        print(f"bench: fetching {jar}", file=sys.stderr)
+        directory.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=directory) as scratch:
+            flags = [f"-Dartifact={group}:{name}:{version}", f"-DoutputDirectory={scratch}"]
+            result = subprocess.run(["mvn", "-B", "-q", MAVEN_COPY_GOAL, *flags], capture_output=True)
+            if result.returncode != 0:
+                reason = (result.stdout + result.stderr).decode(errors="replace").strip()
+                raise BenchError(f"could not download {jar.name}\n{reason}")
+            (Path(scratch) / jar.name).rename(jar)
+    return jar
 
 
 def _download(name: str, scratch: Path) -> Path:

@@ -1,0 +1,1 @@
+"""Presents the results: targets and their verdicts, tables and a chart."""

@@ -1,0 +1,1 @@
+"""The stores on the bench: how each is started, loaded and asked."""

@@ -1,0 +1,129 @@
+"""Debian's InfluxDB 1."""
+
+import json
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
+
+from bench.compare.connection import call, responds
+from bench.compare.errors import BenchError
+from bench.compare.fleet import FIELDS, Fleet, host_name
+from bench.compare.process import PATIENCE_SECONDS
+from bench.compare.queries import (
+    HIGH_CPU,
+    LATEST_MINUTES,
+    Answer,
+    Query,
+    answer_of,
+    chosen_hosts,
+    span,
+)
+from bench.compare.stores import packages
+from bench.compare.stores.store import DATABASE, SingleServer
+from bench.compare.tool import Figures, Repetition, Tool
+from support.daemon import Ports
+
+# Debian spells the switch for usage reports one way and upstream the other.
+CONFIG = """\
+reporting-enabled = false
+reporting-disabled = true
+bind-address = "127.0.0.1:0"
+
+[meta]
+dir = {meta}
+
+[data]
+dir = {data}
+wal-dir = {wal}
+query-log-enabled = false
+cache-snapshot-write-cold-duration = "3s"
+cache-max-memory-size = 0
+max-series-per-database = 0
+max-values-per-tag = 0
+
+[coordinator]
+write-timeout = "10m"
+
+[monitor]
+store-enabled = false
+
+[http]
+bind-address = "{http_address}"
+log-enabled = false
+"""
+
+
+class InfluxDb(SingleServer):
+    promise = "synced to disk"
+    # It looks for files to compact every second.
+    idle_seconds = 2.0
+
+    def __init__(self, tool: Tool, directory: Path, packages_dir: Path) -> None:
+        super().__init__(tool, directory)
+        self._package = packages.unpack("influxdb", packages_dir)
+        self.version = self._package.version
+
+    def command(self, ports: Ports) -> list[str | Path]:
+        self.http_address = ports.reserve()
+        folders = {name: json.dumps(str(self.data_dir / name)) for name in ("meta", "data", "wal")}
+        config = self.directory / "influxdb.conf"
+        config.write_text(CONFIG.format(http_address=self.http_address, **folders))
+        return [self._package.root / "usr/bin/influxd", "run", "-config", config]
+
+    def prepare(self) -> None:
+        self.server.wait_until(lambda: responds(self.http_address, "/ping"), "is ready")
+        self._query(f"CREATE DATABASE {DATABASE}")
+
+    def finish_load(self) -> None:
+        """It has no command for this, but writes out its cache once that has gone cold."""
+        self.server.wait_until(self._log_is_empty, "has written out its cache", PATIENCE_SECONDS)
+
+    def count_points(self) -> int:
+        return sum(sum(series["values"][0][1:]) for series in self._query("SELECT count(*) FROM cpu"))
+
+    def ask(self, query: Query, fleet: Fleet, how: Repetition) -> tuple[Figures, Answer]:
+        parameters = {"db": DATABASE, "q": _statement(query, fleet), "epoch": "s"}
+        figures, reply = self.tool.get(self.http_address, f"/query?{urlencode(parameters)}", how)
+        return figures, answer_of(
+            (series.get("tags", {}).get("hostname", ""), time, values)
+            for series in _series(reply)
+            for time, *values in series["values"]
+        )
+
+    def _log_is_empty(self) -> bool:
+        try:
+            return not any(file.stat().st_size for file in self.data_dir.rglob("*.wal"))
+        except FileNotFoundError:
+            return False
+
+    def _query(self, statement: str) -> list[dict[str, Any]]:
+        return _series(call(self.http_address, "POST", "/query", db=DATABASE, q=statement))
+
+
+def _statement(query: Query, fleet: Fleet) -> str:
+    def each(form: str) -> str:
+        return ", ".join(map(form.format, FIELDS))
+
+    start, end = span(query, fleet)
+    during = f"time >= {start}s AND time < {end}s"
+    hosts = " OR ".join(f"hostname = '{host_name(host)}'" for host in chosen_hosts(query, fleet))
+    return {
+        Query.HOURLY_MEAN: f"SELECT {each('mean({})')} FROM cpu WHERE {during} "
+        "GROUP BY time(1h), hostname",
+        Query.LAST_ROW: f"SELECT {each('{}')} FROM cpu GROUP BY hostname ORDER BY time DESC LIMIT 1",
+        Query.ONE_HOST: f"SELECT max(usage_user) FROM cpu WHERE {hosts} AND {during} "
+        "GROUP BY time(1m)",
+        Query.HIGH_CPU_ALL: f"SELECT {each('{}')} FROM cpu WHERE usage_user > {HIGH_CPU} "
+        f"AND {during} GROUP BY hostname",
+        Query.CPU_MAX_ALL_8: f"SELECT {each('max({})')} FROM cpu WHERE ({hosts}) AND {during} "
+        "GROUP BY time(1h)",
+        Query.GROUPBY_ORDERBY_LIMIT: f"SELECT max(usage_user) FROM cpu WHERE time < {end}s "
+        f"GROUP BY time(1m) ORDER BY time DESC LIMIT {LATEST_MINUTES}",
+    }[query]
+
+
+def _series(reply: bytes) -> list[dict[str, Any]]:
+    (result,) = json.loads(reply)["results"]
+    if "error" in result:
+        raise BenchError(f"a query failed: {result['error']}")
+    return list(result.get("series", []))

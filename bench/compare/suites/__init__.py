@@ -1,0 +1,1 @@
+"""Each module is a suite: its run() measures the cases."""

@@ -1,0 +1,114 @@
+"""Each query on the usual load, with every answer checked against the generator's values."""
+
+import functools
+from dataclasses import replace
+
+from bench.compare.errors import BenchError
+from bench.compare.fleet import INTERVAL, START, Fleet, host_name
+from bench.compare.measure import running_with_usual_load, settle
+from bench.compare.process import PATIENCE_SECONDS
+from bench.compare.queries import Answer, Query, Truth, check
+from bench.compare.run import INFLUXDB, QUESTDB, VARVE, VICTORIA_METRICS, Run
+from bench.compare.stores.questdb import QuestDb
+from bench.compare.stores.store import Store
+from bench.compare.stores.varve import Varve
+from bench.compare.stores.victoria_metrics import VictoriaMetrics
+from bench.compare.tool import Figures, Repetition, Tool
+from support.daemon import wait_until
+
+# The states in which a store is asked. A figure is named like "last-row sealed".
+HOT, SEALED, DURING_INGEST = "hot", "sealed", "during ingest"
+LOADED, MERGED, INDEXED = "loaded", "merged", "indexed"
+PEER_STATES = (LOADED, MERGED, INDEXED)
+# In place of a state, for a figure that only says so.
+NOT_EXPRESSIBLE = "not expressible"
+
+WARM_UP_SECONDS = 0.3
+JVM_WARM_UP_SECONDS = 2
+# Of each host during ingest. For 1,000 hosts it makes a million points a second.
+ROWS_PER_SECOND = 100
+
+
+def run(bench: Run) -> None:
+    suite = _Suite(bench)
+    bench.case(VARVE, bench.varve(), suite.varve)
+    bench.case(VICTORIA_METRICS, bench.victoria_metrics(), suite.victoria_metrics, reuse=True)
+    bench.case(INFLUXDB, bench.influxdb(), suite.influxdb, reuse=True)
+    bench.case(QUESTDB, bench.questdb(), suite.questdb, reuse=True)
+
+
+class _Suite:
+    def __init__(self, bench: Run) -> None:
+        self._tool = bench.tool
+        self._sizes = bench.sizes
+        self._fleet = bench.sizes.fleet()
+
+    def varve(self, store: Varve, figures: Figures) -> None:
+        with store.running():
+            store.load(self._fleet)
+            settle(store, self._sizes)
+            self._time_all(store, HOT, figures)
+            store.finish_load()
+            settle(store, self._sizes)
+            self._time_all(store, SEALED, figures)
+
+            more = self._fleet.continued(ROWS_PER_SECOND * PATIENCE_SECONDS)
+            rate = ROWS_PER_SECOND * more.hosts
+            pace = {"lines_per_second": rate, "lines": rate // 10}
+            during: Figures = {}
+            with self._tool.posting(store.http_address, more, store.log_dir, **pace):
+                wait_until(lambda: store.count_points() > self._fleet.points, "ingest begins")
+                self._time_all(store, DURING_INGEST, during)
+            figures |= during
+
+    def victoria_metrics(self, store: VictoriaMetrics, figures: Figures) -> None:
+        with running_with_usual_load(store, self._sizes):
+            self._time_all(store, LOADED, figures)
+            store.compact()
+            self._time_all(store, MERGED, figures)
+
+    def influxdb(self, store: Store, figures: Figures) -> None:
+        with running_with_usual_load(store, self._sizes):
+            self._time_all(store, LOADED, figures)
+
+    def questdb(self, store: QuestDb, figures: Figures) -> None:
+        with running_with_usual_load(store, self._sizes):
+            self._time_all(store, LOADED, figures, JVM_WARM_UP_SECONDS)
+            store.add_index()
+            self._time_all(store, INDEXED, figures, JVM_WARM_UP_SECONDS)
+
+    @functools.cached_property
+    def _expected(self) -> dict[Query, Answer]:
+        truth = Truth(self._fleet, self._tool.values(self._fleet))
+        return {query: truth.answer(query) for query in Query}
+
+    def _time_all(
+        self, store: Store, state: str, figures: Figures, warm_up: float = WARM_UP_SECONDS
+    ) -> None:
+        sizes = self._sizes
+        repetition = Repetition(warm_up * sizes.patience, sizes.query_seconds, sizes.query_runs)
+        wrong = []
+        for query, expected in self._expected.items():
+            try:
+                if (asked := store.ask(query, self._fleet, repetition)) is None:
+                    figures[f"{query} {NOT_EXPRESSIBLE}"] = 1
+                    continue
+                timings, answer = asked
+                if query is Query.LAST_ROW and state == DURING_INGEST:
+                    check_moving_last_rows(answer, self._fleet, self._tool)
+                else:
+                    check(answer, expected)
+                figures[f"{query} {state}"] = timings["p50_seconds"]
+            except BenchError as error:
+                wrong.append(f"{query}, {state}: {error}")
+        if wrong:
+            raise BenchError("; ".join(wrong))
+
+
+def check_moving_last_rows(answer: Answer, loaded: Fleet, tool: Tool) -> None:
+    """Each host must have one row that it really sent, no older than the last that was loaded."""
+    oldest = loaded.end - INTERVAL
+    times = {host: max(time, oldest) for host, time in answer}
+    wanted = [(host, times.get(host_name(host), oldest)) for host in range(loaded.hosts)]
+    sent = replace(loaded, rows=(max(time for _, time in wanted) - START) // INTERVAL + 1)
+    check(answer, Truth(sent, tool.values(sent)).rows(wanted))
