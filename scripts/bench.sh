@@ -8,9 +8,14 @@ dev_bench() {
     compile release varve_bench_kernels
     exec "$ROOT/build/release/bin/varve_bench_kernels" "${@:2}"
   fi
-  require_packages "${BUILD_PACKAGES[@]}" python3
+  export PYTHONPATH=$ROOT:$ROOT/tests
+  if [[ ${1:-} == report ]]; then
+    require_packages python3
+    exec "$PYTHON" -P -m bench.compare.report "${@:2}"
+  fi
+  require_packages "${BUILD_PACKAGES[@]}" "${BENCH_PACKAGES[@]}"
   require_etcd
   configure release
   compile release varve varve_bench
-  PYTHONPATH=$ROOT:$ROOT/tests exec "$PYTHON" -P -m bench.compare "$@"
+  exec "$PYTHON" -P -m bench.compare "$@"
 }

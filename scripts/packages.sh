@@ -24,6 +24,8 @@
   readonly INTEROP_PACKAGES=(
     ca-certificates openjdk-17-jdk-headless maven python3-venv git dpkg-dev file
   )
+  # Java and Maven are for QuestDB.
+  readonly BENCH_PACKAGES=(python3 util-linux ca-certificates openjdk-17-jre-headless maven)
   readonly IMAGE_PACKAGES=(debootstrap debian-archive-keyring dpkg-dev file util-linux)
   readonly FORMAT_PACKAGES=(git ca-certificates python3 python3-venv clang-format-19)
   readonly LINT_PACKAGES=(clang-tidy-19 clang-tools-19 shellcheck)

@@ -1,93 +1,90 @@
-"""Loads the same data into each store in turn, and prints how they compare."""
+"""Measures Varve beside other stores, saves each suite's figures and prints how they compare."""
 
 import argparse
-import dataclasses
+import functools
 import signal
-import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 
-from bench.compare import report, workload
-from bench.compare.cluster import VarveCluster
-from bench.compare.errors import BenchError
-from bench.compare.influxdb import InfluxDb
-from bench.compare.measure import Measurement, Method, measure
-from bench.compare.store import Store
-from bench.compare.varve import Varve
-from bench.compare.victoria_metrics import VictoriaMetrics
+from bench.compare import locations
+from bench.compare.errors import EXPECTED
+from bench.compare.report.pages import write_report
+from bench.compare.results import Results
+from bench.compare.run import STORES, Paths, Run
+from bench.compare.sizes import QUICK, Sizes
+from bench.compare.suites import (
+    devices,
+    drills,
+    ingest,
+    nodes,
+    query_times,
+    scale,
+    shapes,
+    size,
+    small_writes,
+)
 
-BUILD_DIR = Path(__file__).resolve().parents[2] / "build"
-BIN_DIR = BUILD_DIR / "release/bin"
-BENCH_DIR = BUILD_DIR / "bench"
-
-STORES: dict[str, Callable[[], Store]] = {
-    "varve": lambda: Varve(BIN_DIR / "varve"),
-    "varve-cluster": lambda: VarveCluster(BIN_DIR / "varve"),
-    "victoria-metrics": lambda: VictoriaMetrics(BENCH_DIR / "packages"),
-    "influxdb": lambda: InfluxDb(BENCH_DIR / "packages"),
+# In the order of a run. The two after ingest take over the directories that it has loaded.
+SUITES: dict[str, Callable[[Run], None]] = {
+    "ingest": ingest.run,
+    "queries": query_times.run,
+    "drills": drills.run,
+    "devices": devices.run,
+    "small-writes": small_writes.run,
+    "size": size.run,
+    "shapes": shapes.run,
+    "scale": scale.run,
+    "nodes": nodes.run,
 }
 
 
-def positive(text: str) -> int:
-    if not text.isdecimal() or int(text) == 0:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
-    return int(text)
+def one_of(choices: Collection[str], name: str) -> str:
+    if name not in choices:
+        raise argparse.ArgumentTypeError(f"{name!r} is not one of {', '.join(choices)}")
+    return name
 
 
 def store_names(text: str) -> list[str]:
-    names = list(dict.fromkeys(text.split(",")))
-    for name in names:
-        if name not in STORES:
-            raise argparse.ArgumentTypeError(f"{name!r} is not one of {', '.join(STORES)}")
-    return names
+    return [STORES[one_of(STORES, name)] for name in text.split(",")]
 
 
 def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="./dev bench",
         description=__doc__,
-        formatter_class=argparse.ArgumentDefaultsHelpFormatter,
+        epilog="./dev bench report presents the saved figures again. See docs/benchmarks.md.",
     )
     add = parser.add_argument
-    add("--stores", type=store_names, default=",".join(STORES), help="which to run, in order")
-    add("--hosts", type=positive, default=1000, help="hosts in the generated data")
-    add("--hours", type=positive, default=6, help="hours of generated data")
-    add("--seed", type=positive, default=1, help="seed of the generated data")
-    add("--connections", type=positive, default=Method.connections, help="writers at once")
-    add("--queries", type=positive, default=Method.queries, help="timed runs of the query")
-    add("--kills", type=positive, default=Method.kills, help="timed failovers of the cluster")
-    add("--work-dir", type=Path, default=BENCH_DIR, help="a folder on the disk to measure")
-    add("--json", type=Path, default=BENCH_DIR / "results.json", help="where to save the figures")
-    return parser.parse_args()
+    suite_name = functools.partial(one_of, SUITES)
+    add("suites", nargs="*", type=suite_name, metavar="SUITE", help=f"of {', '.join(SUITES)}")
+    add("--stores", type=store_names, default=",".join(STORES), help="some of %(default)s")
+    add("--quick", action="store_true", help="tiny sizes, which only show that it works")
+    add("--results", type=Path, help="the folder of saved figures")
+    add("--work-dir", type=Path, default=locations.WORK_DIR, help="a folder on the disk to measure")
+    add("--bin-dir", type=Path, default=locations.BIN_DIR, help="has varve and varve_bench")
+    return parser.parse_intermixed_args()
 
 
-def say(message: str) -> None:
-    print(f"bench: {message}", file=sys.stderr)
-
-
-def measure_all(options: argparse.Namespace, method: Method) -> list[Measurement]:
-    stores = [STORES[name]() for name in options.stores]
-    results = []
+def measure(options: argparse.Namespace, results: Results) -> bool:
+    """Whether every case passed its checks."""
     options.work_dir.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=options.work_dir.resolve(), prefix="run-") as scratch:
-        say("generating the data")
-        generator = BIN_DIR / "varve_bench_generate"
-        data = workload.generate(
-            generator, Path(scratch), options.hosts, options.hours, options.seed
+        paths = Paths(
+            varve=options.bin_dir.resolve() / "varve",
+            tool=options.bin_dir.resolve() / "varve_bench",
+            packages=locations.PACKAGES_DIR,
+            reference=locations.REFERENCE_DIR,
+            scratch=Path(scratch),
         )
-        for store in stores:
-            say(f"measuring {store.name}")
-            # Or the first store to sync would pay for what was written before it.
-            subprocess.run(["sync", "--file-system", scratch], check=True)
-            directory = Path(scratch) / store.name
-            directory.mkdir()
-            results.append(measure(store, data, method, directory))
-            if isinstance(store, VarveCluster):
-                say("timing its rebuild, small writes and failover")
-                results[-1].drills = store.drill(data, method, directory)
-    return results
+        bench = Run(results, QUICK if options.quick else Sizes(), paths, options.stores)
+        for name, suite in SUITES.items():
+            if name in (options.suites or SUITES):
+                bench.begin(name)
+                suite(bench)
+    bench.say(f"the figures are in {results.directory}")
+    return not bench.failed
 
 
 def main() -> int:
@@ -95,21 +92,18 @@ def main() -> int:
     # These unwind like Ctrl-C, and so stop the server and remove its data.
     for number in signal.SIGTERM, signal.SIGHUP:
         signal.signal(number, signal.default_int_handler)
-    method = Method(connections=options.connections, queries=options.queries, kills=options.kills)
-    settings = {"hosts": options.hosts, "hours": options.hours, "seed": options.seed}
-    settings |= dataclasses.asdict(method)
+    usual = locations.QUICK_RESULTS_DIR if options.quick else locations.RESULTS_DIR
     try:
-        results = measure_all(options, method)
-        print(report.as_markdown(results, settings), flush=True)
-        options.json.write_text(report.as_json(results, settings))
-    except (BenchError, OSError, subprocess.SubprocessError) as error:
-        say(str(error))
+        results = Results(options.results or usual)
+        passed = measure(options, results)
+        print(write_report(results), end="")
+    except EXPECTED as error:
+        print(f"bench: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        say("interrupted")
+        print("bench: interrupted", file=sys.stderr)
         return 130
-    say(f"saved {options.json}")
-    return 0
+    return 0 if passed else 1
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What the suites found, as it is kept in results.json."""
+"""What the suites found. Each suite has a JSON file of its own, so that it can be run alone."""
 
 import json
 import os
@@ -24,49 +24,60 @@ class Case:
     # Only those whose checks passed.
     figures: Figures = field(default_factory=dict)
     failure: str = ""
+    # With its start, its checks and its stop.
+    seconds: float = 0
 
 
 @dataclass
-class Results:
+class SuiteResults:
     machine: str
     sizes: Sizes
-    # By suite, and then by label.
-    suites: dict[str, dict[str, Case]] = field(default_factory=dict)
+    # By label.
+    cases: dict[str, Case] = field(default_factory=dict)
 
-    def figure(self, suite: str, label: str, name: str) -> float | None:
-        case = self.suites.get(suite, {}).get(label)
-        return case.figures.get(name) if case else None
+
+class Results:
+    """The files in one folder."""
+
+    def __init__(self, directory: Path) -> None:
+        self.directory = directory
+        self.suites = {path.stem: _load(path) for path in sorted(directory.glob("*.json"))}
+
+    def figures(self, suite: str, label: str) -> Figures:
+        """Empty if the case was not run."""
+        case = self.suites[suite].cases.get(label) if suite in self.suites else None
+        return case.figures if case else {}
+
+    def sizes(self, suite: str) -> Sizes:
+        return self.suites[suite].sizes if suite in self.suites else Sizes()
 
     def cases(self) -> list[Case]:
-        return [case for cases in self.suites.values() for case in cases.values()]
+        return [case for suite in self.suites.values() for case in suite.cases.values()]
 
     def failures(self) -> list[str]:
         return [
-            f"{suite}, {label}: {case.failure}"
-            for suite, cases in self.suites.items()
-            for label, case in cases.items()
+            f"{name}, {label}: {case.failure}"
+            for name, suite in self.suites.items()
+            for label, case in suite.cases.items()
             if case.failure
         ]
 
-    def save(self, path: Path) -> None:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_name(f"{path.name}.partial")
-        partial.write_text(json.dumps(asdict(self), indent=2) + "\n")
-        partial.replace(path)
-
-    @staticmethod
-    def load(path: Path) -> "Results":
-        try:
-            saved = json.loads(path.read_text())
-            suites = {
-                suite: {label: Case(**case) for label, case in cases.items()}
-                for suite, cases in saved["suites"].items()
-            }
-            return Results(saved["machine"], Sizes(**saved["sizes"]), suites)
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise BenchError(f"{path} does not hold results ({error!r}); remove it") from error
+    def save(self, suite: str) -> None:
+        self.directory.mkdir(parents=True, exist_ok=True)
+        partial = self.directory / f"{suite}.partial"
+        partial.write_text(json.dumps(asdict(self.suites[suite]), indent=2) + "\n")
+        partial.replace(partial.with_suffix(".json"))
 
 
 def this_machine() -> str:
     model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
     return f"{len(os.sched_getaffinity(0))} cores of {model[1] if model else platform.machine()}"
+
+
+def _load(path: Path) -> SuiteResults:
+    try:
+        saved = json.loads(path.read_text())
+        cases = {label: Case(**case) for label, case in saved["cases"].items()}
+        return SuiteResults(saved["machine"], Sizes(**saved["sizes"]), cases)
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise BenchError(f"{path} does not hold results ({error!r}); remove it") from error

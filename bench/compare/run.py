@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from bench.compare.errors import EXPECTED
-from bench.compare.results import Case, Results
+from bench.compare.results import Case, Results, SuiteResults, this_machine
+from bench.compare.sizes import Sizes
 from bench.compare.stores.cluster import VarveCluster
 from bench.compare.stores.influxdb import InfluxDb
 from bench.compare.stores.questdb import QuestDb
@@ -24,6 +25,7 @@ from bench.compare.tool import Figures, Tool
 
 VARVE, CLUSTER = "Varve", "Varve cluster"
 VICTORIA_METRICS, INFLUXDB, QUESTDB = "VictoriaMetrics", "InfluxDB", "QuestDB"
+PEERS = (VICTORIA_METRICS, INFLUXDB, QUESTDB)
 # As --stores spells them.
 STORES = {
     "varve": VARVE,
@@ -56,10 +58,12 @@ class Paths:
 
 
 class Run:
-    def __init__(self, results: Results, paths: Paths, stores: Collection[str]) -> None:
+    def __init__(
+        self, results: Results, sizes: Sizes, paths: Paths, stores: Collection[str]
+    ) -> None:
         """Only the cases of `stores`, which are values of STORES, are measured."""
         self.results = results
-        self.sizes = results.sizes
+        self.sizes = sizes
         self.paths = paths
         self.tool = Tool(paths.tool)
         self.failed = False
@@ -91,10 +95,12 @@ class Run:
         return [self.victoria_metrics(), self.influxdb(), self.questdb()]
 
     def begin(self, suite: str) -> None:
-        """Forgets what an earlier run found in this suite for the chosen stores."""
+        """Of an earlier run of the suite, keeps only the other stores' comparable cases."""
         self._suite = suite
-        earlier = self.results.suites.get(suite, {}).items()
-        self.results.suites[suite] = {k: c for k, c in earlier if c.store not in self._stores}
+        fresh, earlier = SuiteResults(this_machine(), self.sizes), self.results.suites.get(suite)
+        if earlier and (earlier.machine, earlier.sizes) == (fresh.machine, fresh.sizes):
+            fresh.cases = {k: c for k, c in earlier.cases.items() if c.store not in self._stores}
+        self.results.suites[suite] = fresh
 
     def case(
         self,
@@ -114,7 +120,9 @@ class Run:
         self.say(f"{self._suite}: {label}")
         # It stays so if the run is interrupted.
         case = Case(contender.name, self._began, failure="it did not finish")
-        self.results.suites[self._suite][label] = case
+        self.results.suites[self._suite].cases[label] = case
+        self.results.save(self._suite)
+        started = time.monotonic()
         kept = self._kept.pop(contender.name, None) if reuse else None
         directory = kept or Path(tempfile.mkdtemp(dir=self.paths.scratch))
         try:
@@ -134,6 +142,8 @@ class Run:
             self._kept[contender.name] = directory
         else:
             shutil.rmtree(directory)
+        case.seconds = time.monotonic() - started
+        self.results.save(self._suite)
 
     def say(self, message: str) -> None:
         minutes, seconds = divmod(int(time.monotonic() - self._started), 60)

@@ -79,7 +79,9 @@ class InfluxDb(SingleServer):
         self.server.wait_until(self._log_is_empty, "has written out its cache", PATIENCE_SECONDS)
 
     def count_points(self) -> int:
-        return sum(sum(series["values"][0][1:]) for series in self._query("SELECT count(*) FROM cpu"))
+        return sum(
+            sum(series["values"][0][1:]) for series in self._query("SELECT count(*) FROM cpu")
+        )
 
     def ask(self, query: Query, fleet: Fleet, how: Repetition) -> tuple[Figures, Answer]:
         parameters = {"db": DATABASE, "q": _statement(query, fleet), "epoch": "s"}

@@ -37,7 +37,9 @@ def fetch_jar(group: str, name: str, version: str, directory: Path) -> Path:
         directory.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=directory) as scratch:
             flags = [f"-Dartifact={group}:{name}:{version}", f"-DoutputDirectory={scratch}"]
-            result = subprocess.run(["mvn", "-B", "-q", MAVEN_COPY_GOAL, *flags], capture_output=True)
+            result = subprocess.run(
+                ["mvn", "-B", "-q", MAVEN_COPY_GOAL, *flags], capture_output=True
+            )
             if result.returncode != 0:
                 reason = (result.stdout + result.stderr).decode(errors="replace").strip()
                 raise BenchError(f"could not download {jar.name}\n{reason}")

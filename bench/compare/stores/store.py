@@ -22,6 +22,8 @@ class Store(ABC):
     promise: str
     # How long it must rest after finish_load() for its background work to count as done.
     idle_seconds: float
+    # How long a query is repeated before it is timed.
+    query_warm_up_seconds = 0.3
     # These are known once it has run.
     version = ""
     http_address: str

@@ -98,7 +98,9 @@ class Varve(VarveClient, SingleServer):
 
     def prepare(self) -> None:
         self.server.wait_until(
-            lambda: "ready: gRPC on" in self.server.log() and responds(self.http_address, "/readyz"),
+            lambda: (
+                "ready: gRPC on" in self.server.log() and responds(self.http_address, "/readyz")
+            ),
             "is ready",
             PATIENCE_SECONDS,
         )

@@ -71,7 +71,9 @@ class VictoriaMetrics(SingleServer, SizedStore):
             field = FIELDS.index(series["metric"]["__name__"].removeprefix("cpu_"))
             for time, value in series["values"]:
                 rows[series["metric"].get("hostname", ""), int(time) + 1 - step][field] = value
-        return figures, answer_of((*key, map(row.__getitem__, sorted(row))) for key, row in rows.items())
+        return figures, answer_of(
+            (*key, map(row.__getitem__, sorted(row))) for key, row in rows.items()
+        )
 
     def compact(self) -> None:
         call(self.http_address, "GET", "/internal/force_merge")

@@ -12,7 +12,9 @@ def run(bench: Run) -> None:
 
     def measure(store: Store, figures: Figures) -> None:
         with store.running():
-            figures |= charged_load(store, Fleet(sizes.devices, sizes.device_rows, sizes.seed), sizes)
+            figures |= charged_load(
+                store, Fleet(sizes.devices, sizes.device_rows, sizes.seed), sizes
+            )
 
     for contender in bench.varve(), *bench.peers():
         bench.case(contender.name, contender, measure)

@@ -43,6 +43,7 @@ def _shares(store: VarveCluster, cost: Figures, sizes: Sizes) -> Figures:
         ],
     }
     figures = {
+        "busiest_node_cpu_seconds": max(by_node["cpu_seconds"]),
         "coordinator_cpu_seconds": cost[f"cpu_seconds of {cluster.coordinator.name}"],
         "etcd_cpu_seconds": cost[f"cpu_seconds of {cluster.etcd.members[0].name}"],
     }
@@ -55,7 +56,11 @@ def _shares(store: VarveCluster, cost: Figures, sizes: Sizes) -> Figures:
 def _idle(store: VarveCluster, sizes: Sizes) -> Figures:
     """The share of a core that each kind of process uses with nothing to do."""
     cluster, seconds = store.cluster, IDLE_SECONDS * sizes.patience
-    groups = {"node": cluster.nodes, "coordinator": cluster.coordinators, "etcd": cluster.etcd.members}
+    groups = {
+        "node": cluster.nodes,
+        "coordinator": cluster.coordinators,
+        "etcd": cluster.etcd.members,
+    }
     before = {name: cpu_seconds(group) for name, group in groups.items()}
     time.sleep(seconds)
     return {

@@ -23,10 +23,8 @@ PEER_STATES = (LOADED, MERGED, INDEXED)
 # In place of a state, for a figure that only says so.
 NOT_EXPRESSIBLE = "not expressible"
 
-WARM_UP_SECONDS = 0.3
-JVM_WARM_UP_SECONDS = 2
-# Of each host during ingest. For 1,000 hosts it makes a million points a second.
-ROWS_PER_SECOND = 100
+# Of each host during ingest. For 1,000 hosts it is 200,000 points a second, which every store takes.
+ROWS_PER_SECOND = 20
 
 
 def run(bench: Run) -> None:
@@ -51,42 +49,45 @@ class _Suite:
             store.finish_load()
             settle(store, self._sizes)
             self._time_all(store, SEALED, figures)
-
-            more = self._fleet.continued(ROWS_PER_SECOND * PATIENCE_SECONDS)
-            rate = ROWS_PER_SECOND * more.hosts
-            pace = {"lines_per_second": rate, "lines": rate // 10}
-            during: Figures = {}
-            with self._tool.posting(store.http_address, more, store.log_dir, **pace):
-                wait_until(lambda: store.count_points() > self._fleet.points, "ingest begins")
-                self._time_all(store, DURING_INGEST, during)
-            figures |= during
+            self._time_during_ingest(store, figures)
 
     def victoria_metrics(self, store: VictoriaMetrics, figures: Figures) -> None:
         with running_with_usual_load(store, self._sizes):
             self._time_all(store, LOADED, figures)
             store.compact()
             self._time_all(store, MERGED, figures)
+            self._time_during_ingest(store, figures)
 
     def influxdb(self, store: Store, figures: Figures) -> None:
         with running_with_usual_load(store, self._sizes):
             self._time_all(store, LOADED, figures)
+            self._time_during_ingest(store, figures)
 
     def questdb(self, store: QuestDb, figures: Figures) -> None:
         with running_with_usual_load(store, self._sizes):
-            self._time_all(store, LOADED, figures, JVM_WARM_UP_SECONDS)
+            self._time_all(store, LOADED, figures)
             store.add_index()
-            self._time_all(store, INDEXED, figures, JVM_WARM_UP_SECONDS)
+            self._time_all(store, INDEXED, figures)
+            self._time_during_ingest(store, figures)
 
     @functools.cached_property
     def _expected(self) -> dict[Query, Answer]:
         truth = Truth(self._fleet, self._tool.values(self._fleet))
         return {query: truth.answer(query) for query in Query}
 
-    def _time_all(
-        self, store: Store, state: str, figures: Figures, warm_up: float = WARM_UP_SECONDS
-    ) -> None:
+    def _time_during_ingest(self, store: Store, figures: Figures) -> None:
+        more = self._fleet.continued(ROWS_PER_SECOND * PATIENCE_SECONDS)
+        pace = {"lines_per_second": ROWS_PER_SECOND * more.hosts, "lines": more.hosts}
+        during: Figures = {}
+        with self._tool.posting(store.http_address, more, store.log_dir, **pace):
+            wait_until(lambda: store.count_points() > self._fleet.points, "ingest begins")
+            self._time_all(store, DURING_INGEST, during)
+        figures |= during
+
+    def _time_all(self, store: Store, state: str, figures: Figures) -> None:
         sizes = self._sizes
-        repetition = Repetition(warm_up * sizes.patience, sizes.query_seconds, sizes.query_runs)
+        warm_up = store.query_warm_up_seconds * sizes.patience
+        repetition = Repetition(warm_up, sizes.query_seconds, sizes.query_runs)
         wrong = []
         for query, expected in self._expected.items():
             try:

@@ -8,28 +8,28 @@ from bench.compare import points
 from bench.compare.connection import Connection
 from bench.compare.errors import BenchError
 from bench.compare.measure import settle
-from bench.compare.run import VARVE, VICTORIA_METRICS, Contender, Run
+from bench.compare.run import VARVE, VICTORIA_METRICS, Run
 from bench.compare.stores.store import DATABASE, SizedStore
 from bench.compare.stores.varve import Varve
 from bench.compare.tool import Figures
 
 CPU_ONLY, RECORDED = "cpu-only", ("NAB", "SKAB")
-VERSIONS = {f"{VARVE}, TsFile 000001": (), f"{VARVE}, TsFile 4": ("--tsfile-version", "4")}
+VERSIONS = {"TsFile 000001": (), "TsFile 4": ("--tsfile-version", "4")}
 LINES_PER_REQUEST = 10_000
 
 
+def label(data: str, version: str, one_shard: bool = False) -> str:
+    return f"{data}: {VARVE}, {version}{', 1 shard' if one_shard else ''}"
+
+
 def run(bench: Run) -> None:
-    contenders: dict[str, Contender[SizedStore]] = {
-        **{label: bench.varve(*flags) for label, flags in VERSIONS.items()},
-        VICTORIA_METRICS: bench.victoria_metrics(),
-    }
-    for label, contender in contenders.items():
-        bench.case(f"{CPU_ONLY}: {label}", contender, functools.partial(_generated, bench))
-    for label, flags in VERSIONS.items():
-        contenders[f"{label}, 1 shard"] = bench.varve(*flags, "--shards", "1")
-    for name in RECORDED:
-        for label, contender in contenders.items():
-            bench.case(f"{name}: {label}", contender, functools.partial(_recorded, bench, name))
+    measures = {name: functools.partial(_recorded, bench, name) for name in RECORDED}
+    for data, measure in {CPU_ONLY: functools.partial(_generated, bench), **measures}.items():
+        for version, flags in VERSIONS.items():
+            bench.case(label(data, version), bench.varve(*flags, sdk=True), measure)
+            one_shard = bench.varve(*flags, "--shards", "1", sdk=True)
+            bench.case(label(data, version, one_shard=True), one_shard, measure)
+        bench.case(f"{data}: {VICTORIA_METRICS}", bench.victoria_metrics(), measure)
 
 
 def size_figures(store: SizedStore, count: int, read_back: Figures) -> Figures:
