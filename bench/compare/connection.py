@@ -33,7 +33,7 @@ class Connection:
 def call(address: str, method: str, path: str, **parameters: str | float) -> bytes:
     """Makes one request on a connection of its own."""
     with closing(Connection(address)) as connection:
-        return connection.request(method, f"{path}?{urlencode(parameters)}")
+        return connection.request(method, f"{path}?{urlencode(parameters)}" if parameters else path)
 
 
 def responds(address: str, path: str) -> bool:

@@ -88,8 +88,9 @@ class Run:
     def influxdb(self) -> Contender[InfluxDb]:
         return Contender(INFLUXDB, lambda at: InfluxDb(self.tool, at, self.paths.packages))
 
-    def questdb(self, tcp: bool = False) -> Contender[QuestDb]:
-        return Contender(QUESTDB, lambda at: QuestDb(self.tool, at, self.paths.packages, tcp))
+    def questdb(self, tcp: bool = False, spin: bool = True) -> Contender[QuestDb]:
+        packages = self.paths.packages
+        return Contender(QUESTDB, lambda at: QuestDb(self.tool, at, packages, tcp, spin))
 
     def peers(self) -> Sequence[Contender[Store]]:
         return [self.victoria_metrics(), self.influxdb(), self.questdb()]

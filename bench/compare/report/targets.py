@@ -74,9 +74,9 @@ def _speed_goal(seconds: Values, times: float, peers: Sequence[str]) -> Goal:
 
 def _ingest(results: Results) -> Iterator[Row]:
     rates = _by_store(results, "ingest", RATE)
-    # QuestDB is judged by the better of its two protocols.
-    both = [results.figures("ingest", label) for label in (QUESTDB, ingest.QUESTDB_TCP)]
-    rates[QUESTDB] = max(figures[RATE] for figures in both) if all(both) else None
+    labels = QUESTDB, ingest.QUESTDB_NO_SPINNING, ingest.QUESTDB_TCP
+    ways = [results.figures("ingest", label) for label in labels]
+    rates[QUESTDB] = max(figures[RATE] for figures in ways) if all(ways) else None
     goals = [_rate_goal(rates, 8, VICTORIA_METRICS), _rate_goal(rates, 1, QUESTDB)]
     yield Row("Line protocol, points per CPU-second", Unit.MILLIONS, rates, goals)
     for work, label, times in (

@@ -1,6 +1,7 @@
 """Debian's InfluxDB 1."""
 
 import json
+from math import nan
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
@@ -87,7 +88,11 @@ class InfluxDb(SingleServer):
         parameters = {"db": DATABASE, "q": _statement(query, fleet), "epoch": "s"}
         figures, reply = self.tool.get(self.http_address, f"/query?{urlencode(parameters)}", how)
         return figures, answer_of(
-            (series.get("tags", {}).get("hostname", ""), time, values)
+            (
+                series.get("tags", {}).get("hostname", ""),
+                time,
+                [nan if v is None else v for v in values],
+            )
             for series in _series(reply)
             for time, *values in series["values"]
         )

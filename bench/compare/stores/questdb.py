@@ -38,6 +38,11 @@ http.min.enabled=false
 pg.enabled=false
 cairo.mat.view.enabled=false
 """
+# By default a worker with nothing to do spins, which shortens its response and costs CPU time.
+SPINNING_POOLS = ("shared", "wal.apply", "line.tcp.io", "line.tcp.writer")
+NO_SPINNING = "".join(
+    f"{pool}.worker.yield.threshold=1\n{pool}.worker.nap.threshold=10\n" for pool in SPINNING_POOLS
+)
 LOG_CONFIG = """\
 writers=stdout
 w.stdout.class=io.questdb.log.LogConsoleWriter
@@ -54,11 +59,14 @@ class QuestDb(SingleServer):
     idle_seconds = 0.0
     query_warm_up_seconds = 1.5
 
-    def __init__(self, tool: Tool, directory: Path, packages_dir: Path, tcp: bool) -> None:
+    def __init__(
+        self, tool: Tool, directory: Path, packages_dir: Path, tcp: bool, spin: bool
+    ) -> None:
         """With `tcp`, load() streams lines over TCP, which has no acknowledgement."""
         super().__init__(tool, directory)
         self._jar = packages.fetch_jar("org.questdb", "questdb", VERSION, packages_dir)
         self._tcp = tcp
+        self._config = CONFIG if spin else CONFIG + NO_SPINNING
         if tcp:
             self.promise = "(over TCP) never acknowledged"
 
@@ -68,7 +76,7 @@ class QuestDb(SingleServer):
         settings.mkdir(parents=True, exist_ok=True)
         (settings / "log.conf").write_text(LOG_CONFIG)
         (settings / "server.conf").write_text(
-            CONFIG.format(
+            self._config.format(
                 http_address=self.http_address,
                 tcp_address=self._tcp_address,
                 tcp=str(self._tcp).lower(),

@@ -16,5 +16,10 @@ def run(bench: Run) -> None:
                 store, Fleet(sizes.devices, sizes.device_rows, sizes.seed), sizes
             )
 
-    for contender in bench.varve(), *bench.peers():
+    for contender in (
+        bench.varve(),
+        bench.victoria_metrics(),
+        bench.influxdb(),
+        bench.questdb(spin=False),
+    ):
         bench.case(contender.name, contender, measure)

@@ -7,7 +7,8 @@ from bench.compare.tool import Figures
 
 VARVE_SDK = f"{VARVE}, SDK"
 REPLICATED = f"{CLUSTER}, SDK, 3 replicas"
-QUESTDB_TCP = f"{QUESTDB}, TCP"
+QUESTDB_NO_SPINNING = f"{QUESTDB}, no spinning"
+QUESTDB_TCP = f"{QUESTDB}, TCP, no spinning"
 
 
 def run(bench: Run) -> None:
@@ -20,4 +21,5 @@ def run(bench: Run) -> None:
     bench.case(REPLICATED, bench.cluster(), measure, keep=True)
     for peer in bench.peers():
         bench.case(peer.name, peer, measure, keep=True)
-    bench.case(QUESTDB_TCP, bench.questdb(tcp=True), measure)
+    bench.case(QUESTDB_NO_SPINNING, bench.questdb(spin=False), measure)
+    bench.case(QUESTDB_TCP, bench.questdb(tcp=True, spin=False), measure)
