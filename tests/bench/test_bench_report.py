@@ -1,0 +1,85 @@
+"""Each target is judged on its own figures, and only when they are all there."""
+
+from xml.etree import ElementTree
+
+import pytest
+
+from bench.compare.errors import BenchError
+from bench.compare.report.pages import BEGIN, END, update_page
+from bench.compare.report.targets import rows_of
+from bench.compare.results import Case, Results, SuiteResults
+from bench.compare.sizes import Sizes
+
+
+@pytest.fixture
+def results_of(tmp_path):
+    """Saves one suite's figures, which are by label, and reads them again."""
+
+    def make(suite, figures):
+        results = Results(tmp_path / "results")
+        cases = {label: Case(label, "2020-01-01T00", figures=f) for label, f in figures.items()}
+        results.suites[suite] = SuiteResults("a machine", Sizes(), cases)
+        results.save(suite)
+        return Results(results.directory)
+
+    return make
+
+
+def verdicts(results, work):
+    (row,) = (row for row in rows_of(results) if row.work == work)
+    return [goal.verdict for goal in row.goals]
+
+
+def test_ingest_is_judged_against_the_best_way_to_load_questdb(results_of):
+    rates = {
+        "Varve": 8,
+        "VictoriaMetrics": 1,
+        "QuestDB": 2,
+        "QuestDB, no spinning": 3,
+        "QuestDB, TCP, no spinning": 9,
+    }
+    results = results_of("ingest", {k: {"points_per_cpu_second": r} for k, r in rates.items()})
+    assert verdicts(results, "Line protocol, points per CPU-second") == ["met", "missed"]
+    assert verdicts(results, "SDK, points per CPU-second") == ["not measured"]
+
+
+@pytest.mark.parametrize(("peak", "verdict"), [(50, "met"), (51, "missed")])
+def test_memory_must_be_half_of_the_peers(results_of, peak, verdict):
+    peaks = {"Varve": peak, "VictoriaMetrics": 100}
+    results = results_of("devices", {k: {"peak_resident_bytes": p} for k, p in peaks.items()})
+    assert verdicts(results, "100,000 hosts, peak memory") == [verdict]
+
+
+def test_a_query_is_judged_against_the_best_state_of_every_peer_that_can_express_it(results_of):
+    figures = {
+        "Varve": {"high-cpu-all hot": 1, "high-cpu-all sealed": 3, "high-cpu-all during ingest": 1},
+        "VictoriaMetrics": {"high-cpu-all not expressible": 1},
+        "InfluxDB": {"high-cpu-all loaded": 9, "high-cpu-all during ingest": 9},
+        "QuestDB": {"high-cpu-all loaded": 4, "high-cpu-all indexed": 2},
+    }
+    results = results_of("queries", figures)
+    assert verdicts(results, "high-cpu-all, hot") == ["met"]
+    assert verdicts(results, "high-cpu-all, sealed") == ["missed"]
+    assert verdicts(results, "high-cpu-all, during ingest") == ["not measured"]
+
+
+def test_only_the_marked_part_of_a_page_is_replaced(results_of, tmp_path):
+    rates = {"Varve": {"requests_per_second": 1000}, "InfluxDB": {"requests_per_second": 2000}}
+    results, page = results_of("small-writes", rates), tmp_path / "page.md"
+    page.write_text(f"above\n{BEGIN}stale\n{END}below\n")
+    update_page(results, page)
+    text = page.read_text()
+    assert text.startswith(f"above\n{BEGIN}") and text.endswith(f"{END}below\n")
+    assert "stale" not in text
+    assert "| 1,000 |  | 2,000 |  | ahead of InfluxDB | 0.500x | **missed** |" in text
+    assert "0.500x" in ElementTree.parse(tmp_path / "page.svg").getroot().itertext()
+
+    page.write_text("no marks\n")
+    with pytest.raises(BenchError, match="needs the line"):
+        update_page(results, page)
+
+
+def test_a_damaged_file_of_results_is_named(tmp_path):
+    (tmp_path / "ingest.json").write_text("[]")
+    with pytest.raises(BenchError, match=r"ingest\.json does not hold results"):
+        Results(tmp_path)

@@ -1,0 +1,47 @@
+"""Every suite runs on Varve at tiny sizes, passes its checks and fills its rows of the table."""
+
+import pytest
+
+from bench.compare.__main__ import SUITES
+from bench.compare.errors import BenchError
+from bench.compare.report.pages import write_report
+from bench.compare.report.targets import rows_of
+from bench.compare.results import Results
+from bench.compare.run import CLUSTER, INFLUXDB, VARVE, Contender, Paths, Run
+from bench.compare.sizes import QUICK
+
+
+@pytest.fixture
+def start_run(varve, tool, tmp_path):
+    def start(suite, stores=(VARVE, CLUSTER), reference=tmp_path):
+        paths = Paths(varve, varve.with_name("varve_bench"), tmp_path, reference, tmp_path)
+        bench = Run(Results(tmp_path / "results"), QUICK, paths, stores)
+        bench.begin(suite)
+        return bench
+
+    return start
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_a_suite_measures_all_of_its_rows(start_run, request, suite):
+    needs = {"reference": request.getfixturevalue("reference_dir")} if suite == "size" else {}
+    bench = start_run(suite, **needs)
+    SUITES[suite](bench)
+    saved = Results(bench.results.directory)
+    assert saved.failures() == []
+    rows = rows_of(saved)
+    assert rows
+    assert [row.work for row in rows if row.values[VARVE] is None] == []
+    assert "only a trial" in write_report(saved)
+
+
+def test_a_failed_case_is_reported_until_its_store_is_run_again(start_run):
+    def refuse(_):
+        raise BenchError("it did not start")
+
+    first = start_run("devices", [INFLUXDB])
+    first.case(INFLUXDB, Contender(INFLUXDB, refuse), lambda store, figures: None)
+    assert first.failed
+    assert "**Failed:** devices, InfluxDB: it did not start" in write_report(first.results)
+    assert start_run("devices", [VARVE]).results.failures() != []
+    assert start_run("devices", [INFLUXDB]).results.failures() == []
