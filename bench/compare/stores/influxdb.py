@@ -117,7 +117,8 @@ def _statement(query: Query, fleet: Fleet) -> str:
     return {
         Query.HOURLY_MEAN: f"SELECT {each('mean({})')} FROM cpu WHERE {during} "
         "GROUP BY time(1h), hostname",
-        Query.LAST_ROW: f"SELECT {each('{}')} FROM cpu GROUP BY hostname ORDER BY time DESC LIMIT 1",
+        Query.LAST_ROW: f"SELECT {each('{}')} FROM cpu GROUP BY hostname "
+        "ORDER BY time DESC LIMIT 1",
         Query.ONE_HOST: f"SELECT max(usage_user) FROM cpu WHERE {hosts} AND {during} "
         "GROUP BY time(1m)",
         Query.HIGH_CPU_ALL: f"SELECT {each('{}')} FROM cpu WHERE usage_user > {HIGH_CPU} "

@@ -19,7 +19,7 @@ class Package:
 
 
 def unpack(name: str, directory: Path) -> Package:
-    """Downloads Debian's package, unless it is already in a folder of its name under `directory`."""
+    """Downloads Debian's package, unless it already has a folder under `directory`."""
     root = directory / name
     if not root.exists():
         print(f"bench: unpacking Debian's {name} into {root}", file=sys.stderr)

@@ -2,6 +2,7 @@
 
 import statistics
 import time
+from collections.abc import Sequence
 
 from bench.compare.errors import BenchError
 from bench.compare.measure import charged_load
@@ -10,6 +11,7 @@ from bench.compare.run import Run
 from bench.compare.sizes import Sizes
 from bench.compare.stores.cluster import VarveCluster
 from bench.compare.tool import Figures
+from support.daemon import Daemon
 
 IDLE_SECONDS = 3
 
@@ -34,7 +36,7 @@ def _shares(store: VarveCluster, cost: Figures, sizes: Sizes) -> Figures:
     devices = [node.metric("varve_devices") for node in cluster.nodes]
     if sum(devices) != sizes.hosts:
         raise BenchError(f"its nodes hold {sum(devices):,.0f} devices, not {sizes.hosts:,}")
-    by_node = {
+    by_node: dict[str, Sequence[float]] = {
         "cpu_seconds": [cost[f"cpu_seconds of {node.name}"] for node in cluster.nodes],
         "points": [count * cost["points"] / sizes.hosts for count in devices],
         "bytes": [
@@ -56,7 +58,7 @@ def _shares(store: VarveCluster, cost: Figures, sizes: Sizes) -> Figures:
 def _idle(store: VarveCluster, sizes: Sizes) -> Figures:
     """The share of a core that each kind of process uses with nothing to do."""
     cluster, seconds = store.cluster, IDLE_SECONDS * sizes.patience
-    groups = {
+    groups: dict[str, Sequence[Daemon]] = {
         "node": cluster.nodes,
         "coordinator": cluster.coordinators,
         "etcd": cluster.etcd.members,

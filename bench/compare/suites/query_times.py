@@ -24,7 +24,7 @@ PEER_STATES = (LOADED, MERGED, INDEXED)
 # In place of a state, for a figure that only says so.
 NOT_EXPRESSIBLE = "not expressible"
 
-# Of each host during ingest. For 1,000 hosts it is 200,000 points a second, which every store takes.
+# Of each host during ingest. For 1,000 hosts it is 200,000 points a second, which all can take.
 ROWS_PER_SECOND = 20
 
 
