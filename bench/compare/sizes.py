@@ -38,16 +38,17 @@ class Sizes:
 
 
 QUICK = Sizes(
-    hosts=50,
+    hosts=20,
     hours=2,
-    size_hours=2,
+    size_hours=1,
     shape_hours=1,
-    devices=500,
-    recorded_hosts=3,
+    devices=200,
+    recorded_hosts=2,
     small_write_seconds=0.3,
     query_seconds=0.05,
     query_runs=1,
     patience=0.05,
+    most_nodes=2,
     latency_requests=20,
     kills=1,
 )
