@@ -24,9 +24,8 @@ class Sizes:
     # Of each recorded data set, or 0 for all.
     recorded_hosts: int = 0
     small_write_seconds: float = 5
-    # How long a query is timed, and the fewest runs.
+    # How long a query is timed. One that takes longer is timed once.
     query_seconds: float = 1
-    query_runs: int = 3
     # Multiplies the waits for idleness and the warm-ups. Below 1 the figures are not sound.
     patience: float = 1
     most_nodes: int = 8
@@ -46,7 +45,6 @@ QUICK = Sizes(
     recorded_hosts=2,
     small_write_seconds=0.3,
     query_seconds=0.05,
-    query_runs=1,
     patience=0.05,
     most_nodes=2,
     latency_requests=20,

@@ -88,7 +88,7 @@ class _Suite:
     def _time_all(self, store: Store, state: str, figures: Figures) -> None:
         sizes = self._sizes
         warm_up = store.query_warm_up_seconds * sizes.patience
-        repetition = Repetition(warm_up, sizes.query_seconds, sizes.query_runs)
+        repetition = Repetition(warm_up, sizes.query_seconds, runs=1)
         wrong = []
         for query, expected in self._expected.items():
             try:
