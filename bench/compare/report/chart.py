@@ -10,6 +10,7 @@ from bench.compare.report.rows import Row, Unit
 WIDTH, TOP, LINE_HEIGHT, BAR_HEIGHT = 960, 78, 20, 12
 # The labels end at the first, and the bars lie between the others.
 LABELS_END, PLOT_LEFT, PLOT_RIGHT = 420, 435, 820
+MOST_TICKS = 9
 MET, MISSED, INK, FAINT, GRID = "#2b6cb0", "#dd6b20", "#1a202c", "#6b7280", "#e2e8f0"
 
 
@@ -43,7 +44,8 @@ def as_svg(rows: Sequence[Row]) -> str:
         _box(196, 35, 2, BAR_HEIGHT + 6, INK),
         _text(204, 48, "target"),
     ]
-    for power in range(low, high + 1):
+    step = math.ceil((high - low) / MOST_TICKS)
+    for power in (power for power in range(low, high + 1) if power % step == 0):
         x, label = x_of(2**power), f"{2**power}x" if power >= 0 else f"1/{2**-power}"
         shapes.append(_box(x - 0.5, TOP - 4, 1, bottom - TOP + 4, GRID if power else FAINT))
         shapes.append(_text(x, TOP - 10, label, f'text-anchor="middle" fill="{FAINT}"'))
