@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from bench.compare.measure import settle
 from bench.compare.run import Run
 from bench.compare.stores.store import Store
 from bench.compare.tool import Figures
@@ -26,6 +27,7 @@ def run(bench: Run) -> None:
             first = post(0, WARM_UP_SECONDS * sizes.patience)
             timed = post(int(first["runs"]) // sizes.hosts + 1, sizes.small_write_seconds)
             store.finish_load()
+            settle(store, sizes)
             store.check_count(first["points"] + timed["points"])
         figures |= timed | {"requests_per_second": timed["runs"] / timed["seconds"]}
 
