@@ -8,6 +8,10 @@ dev_bench() {
     compile release varve_bench_kernels
     exec "$ROOT/build/release/bin/varve_bench_kernels" "${@:2}"
   fi
+  if [[ ${1:-} == python ]]; then
+    run_with_python_sdk "$ROOT/client/python/benchmark.py" "${@:2}"
+    return
+  fi
   export PYTHONPATH=$ROOT:$ROOT/tests
   if [[ ${1:-} == report ]]; then
     require_packages python3

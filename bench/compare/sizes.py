@@ -20,7 +20,7 @@ class Sizes:
     # The large fleet, with its rows beside the peers and in the scale suite.
     devices: int = 100_000
     device_rows: int = 20
-    scale_device_rows: int = 5
+    scale_device_rows: int = 10
     # Of each recorded data set, or 0 for all.
     recorded_hosts: int = 0
     small_write_seconds: float = 5

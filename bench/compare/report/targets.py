@@ -162,7 +162,8 @@ def _shapes(results: Results) -> Iterator[Row]:
 
 
 def _scale(results: Results) -> Iterator[Row]:
-    for smaller, larger in (scale.USUAL, scale.LONGER), (scale.MANY, scale.MORE):
+    pairs = (scale.USUAL, scale.LONGER), (scale.MANY, scale.MORE), (scale.MANY, scale.ROOMY)
+    for smaller, larger in pairs:
         base, figures = results.figures("scale", smaller), results.figures("scale", larger)
         growth = ratio(base.get(RATE), figures.get(RATE))
         target = f"cost per point within {MOST_COST_GROWTH}x"

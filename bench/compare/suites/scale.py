@@ -17,6 +17,9 @@ from bench.compare.tool import Figures
 
 USUAL, LONGER = "Usual load", f"{SCALE}x the rows"
 MANY, MORE = "Large fleet", f"{SCALE}x the devices"
+# Enough for the memtables to hold all of a million devices.
+ROOMY_LIMIT = "8GiB"
+ROOMY = f"{MORE} with `--memory-limit {ROOMY_LIMIT}`"
 # Of the usual load, written just before the kill so that there is a log to replay.
 UNFLUSHED_SHARE = 0.5
 
@@ -32,6 +35,8 @@ def run(bench: Run) -> None:
     }
     for label, fleet in fleets.items():
         bench.case(label, bench.varve(), functools.partial(_measure, bench, fleet))
+    roomy = bench.varve("--memory-limit", ROOMY_LIMIT)
+    bench.case(ROOMY, roomy, functools.partial(_measure, bench, fleets[MORE]))
 
 
 def _measure(bench: Run, fleet: Fleet, store: Varve, figures: Figures) -> None:
