@@ -26,8 +26,10 @@ class ReplicaSet::Turn {
       if (!address.empty()) set_.peers_.Send(address, std::move(messages));
     }
     const bool has_unsynced = !set_.unsynced_.empty();
+    std::vector<std::promise<void>> answered = set_.waiters_.TakeAnswered();
     lock_.unlock();
     if (has_unsynced) set_.appended_.notify_one();
+    for (std::promise<void>& call : answered) call.set_value();
   }
 
  private:
@@ -72,7 +74,7 @@ void ReplicaSet::SyncLoop() {
     }
     if (const absl::Status synced = store_.Sync(ticket); !synced.ok()) {
       Log(LogLevel::kError, "{}", MessageOf(synced));
-      const std::lock_guard lock(mutex_);
+      const Turn turn(*this);
       waiters_.AnswerAll(synced);
       return;
     }
@@ -201,8 +203,11 @@ void ReplicaSet::StartWrite(const NodeWrite& write, std::map<ShardId, DecodedWri
 }
 
 std::vector<absl::Status> ReplicaSet::Await(Waiters::Call& call, Duration timeout) {
-  std::unique_lock lock(mutex_);
-  return waiters_.Await(call, lock, timeout);
+  if (call.answered.wait_for(timeout) != std::future_status::ready) {
+    const Turn turn(*this);
+    waiters_.GiveUp(call);
+  }
+  return std::move(call.answers);
 }
 
 absl::Status ReplicaSet::ConfirmRead(const NodeQuery& query) {

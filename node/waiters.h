@@ -1,8 +1,8 @@
 #pragma once
 
-#include <condition_variable>
+#include <future>
 #include <map>
-#include <mutex>
+#include <utility>
 #include <vector>
 
 #include "node/replication/host.h"
@@ -17,24 +17,31 @@ class Waiters {
     replication::Waiter first{};
     std::vector<absl::Status> answers;
     size_t unanswered = 0;
-    std::condition_variable answered;
+    // Ready some time after the last answer. Then `answers` can be read without the mutex.
+    std::future<void> answered;
+    std::promise<void> wake;
 
     replication::Waiter WaiterFor(size_t part) const {
       return replication::Waiter{Raw(first) + part};
     }
   };
 
-  // `call` must stay where it is until Await() has returned.
+  // `call` must stay where it is until it is answered or has given up.
   void Begin(Call& call, size_t parts);
   // Does nothing if the call has given up.
   void Answer(replication::Waiter waiter, absl::Status status);
   void AnswerAll(const absl::Status& status);
-  // A part that has no answer in time gets UNAVAILABLE.
-  std::vector<absl::Status> Await(Call& call, std::unique_lock<std::mutex>& lock, Duration timeout);
+  // The parts that have no answer get UNAVAILABLE.
+  void GiveUp(Call& call);
+
+  // The calls that have had their last answer since this was last called. They are best woken
+  // without the mutex, which would otherwise be held while they take over the core.
+  std::vector<std::promise<void>> TakeAnswered() { return std::exchange(answered_, {}); }
 
  private:
   replication::Waiter next_{};
   std::map<replication::Waiter, Call*> waiting_;
+  std::vector<std::promise<void>> answered_;
 };
 
 }  // namespace varve
