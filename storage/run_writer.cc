@@ -56,8 +56,13 @@ absl::Status RunWriter::ForEachBlock(
   Block block;
   while (true) {
     VARVE_ASSIGN_OR_RETURN(const bool more, scan.Advance());
-    if (!more) return visit(block, true);
+    if (!more) break;
     VARVE_RETURN_IF_ERROR(scan.Read(stretch_));
+    if (block.empty() && stretch_.size() < kMaxBlockRows && stretch_.Bytes() < kMaxBlockBytes / 2) {
+      // The usual device is one stretch, which then needs no copy.
+      std::swap(block, stretch_);
+      continue;
+    }
     for (size_t begin = 0; begin < stretch_.size();) {
       const size_t room = kMaxBlockRows - block.size();
       const size_t end =
@@ -69,6 +74,10 @@ absl::Status RunWriter::ForEachBlock(
       block = {};
     }
   }
+  VARVE_RETURN_IF_ERROR(visit(block, true));
+  // The next device reuses its memory.
+  if (stretch_.empty()) stretch_ = std::move(block);
+  return absl::OkStatus();
 }
 
 absl::Status RunWriter::WriteBlock(std::string_view device, const Block& block,

@@ -85,23 +85,25 @@ class MemtableCursor final : public BlockCursor {
   void CopyLaterRows() {
     const size_t count = std::exchange(later_count_, 0);
     const size_t before = copied_.size();
-    std::vector<uint32_t> new_row(count, kUnwanted);
-    for (size_t row = 0; row < count; ++row) {
+    std::vector<uint32_t> rows;
+    for (uint32_t row = 0; row < count; ++row) {
       const int64_t time = later_->times[row];
       if (time < range_.min || time > range_.max) continue;
-      new_row[row] = static_cast<uint32_t>(copied_.size());
+      rows.push_back(row);
       copied_.times.push_back(time);
     }
     for (const Column& from : later_->columns) {
       if (!IsWanted(from.field)) continue;
       Column& column = copied_.ColumnFor(from.field, from.type);
-      const size_t end = from.CountBefore(count);
-      if (copied_.size() == before + count) {
-        column.AddRange(from, 0, end, static_cast<int64_t>(before));
+      if (rows.size() == count) {
+        column.AddRange(from, 0, from.CountBefore(count), static_cast<int64_t>(before));
         continue;
       }
-      for (size_t i = 0; i < end; ++i) {
-        if (new_row[from.RowOf(i)] != kUnwanted) column.AddFrom(new_row[from.RowOf(i)], from, i);
+      for (size_t i = 0; i < rows.size(); ++i) {
+        const size_t value = from.CountBefore(rows[i]);
+        if (value < from.size() && from.RowOf(value) == rows[i]) {
+          column.AddFrom(static_cast<uint32_t>(before + i), from, value);
+        }
       }
     }
     std::erase_if(copied_.columns, [](const Column& column) { return column.empty(); });

@@ -230,10 +230,10 @@ absl::Status TableScan::FindLast(std::vector<Summary>& points) {
       if (*last.end >= bounds.min) from = std::min(from.value_or(kMaxTime), *last.end);
     }
     if (source->file() == nullptr) {
-      from = kMinTime;
-    } else if (settled || bounds.max < entry_->times.min) {
-      break;
+      VARVE_RETURN_IF_ERROR(FindLastInMemtable(*source));
+      continue;
     }
+    if (settled || bounds.max < entry_->times.min) break;
     if (!from || !source->MayHold(entry_, range_)) continue;
     const int64_t near = std::min({*from, bounds.max, range_.max});
     VARVE_RETURN_IF_ERROR(FindLastIn(*source, near));
@@ -250,6 +250,17 @@ absl::Status TableScan::FindLast(std::vector<Summary>& points) {
   points.clear();
   for (LastPoint& last : best_) points.push_back(std::move(last.point));
   return absl::OkStatus();
+}
+
+absl::Status TableScan::FindLastInMemtable(Source& source) {
+  if (!source.MayHold(entry_, range_)) return absl::OkStatus();
+  // Most often the newest row has every field, and the others need not be unpacked or sorted.
+  const int64_t newest = std::min(entry_->times.max, range_.max);
+  VARVE_RETURN_IF_ERROR(FindLastIn(source, newest));
+  const bool missed = std::ranges::any_of(best_, [&](const LastPoint& last) {
+    return last.point.count == 0 || last.point.last_time < newest;
+  });
+  return missed ? FindLastIn(source, kMinTime) : absl::OkStatus();
 }
 
 absl::Status TableScan::FindLastIn(Source& source, int64_t from) {

@@ -91,6 +91,7 @@ class TableScan {
   // Reads the blocks of those that start by `time`; true if any was not read before.
   absl::StatusOr<bool> LoadThrough(int64_t time);
   absl::Status MergeThrough(int64_t time);
+  absl::Status FindLastInMemtable(Source& source);
   absl::Status FindLastIn(Source& source, int64_t from);
 
   const std::vector<Field> fields_;

@@ -31,6 +31,9 @@ uint64_t Avalanche(uint64_t hash) {
 }
 
 std::string_view HashedPart(std::string_view key) {
+  uint8_t all_bits = 0;
+  for (const char c : key) all_bits |= static_cast<uint8_t>(c);
+  if (all_bits < 0x80) return key;
   size_t utf16_units = 0;
   for (const char c : key) {
     const auto byte = static_cast<uint8_t>(c);
@@ -39,33 +42,47 @@ std::string_view HashedPart(std::string_view key) {
   return key.substr(0, utf16_units);
 }
 
-int32_t Murmur(std::string_view bytes, uint32_t seed) {
+// The hash for each seed. They share the mixing of the bytes, which is most of the work.
+template <size_t kCount>
+std::array<int32_t, kCount> Murmur(std::string_view bytes,
+                                   const std::array<uint32_t, kCount>& seeds) {
   const size_t length = bytes.size();
-  uint64_t low = seed;
-  uint64_t high = seed;
+  std::array<uint64_t, kCount> lows{};
+  std::ranges::copy(seeds, lows.begin());
+  std::array<uint64_t, kCount> highs = lows;
   for (; bytes.size() >= 16; bytes.remove_prefix(16)) {
-    low = (std::rotl(low ^ MixLow(LoadLittle<uint64_t>(bytes.data())), 27) + high) * 5 + 0x52dce729;
-    high = (std::rotl(high ^ MixHigh(LoadLittle<uint64_t>(bytes.data() + 8)), 31) + low) * 5 +
-           0x38495ab5;
+    const uint64_t low = MixLow(LoadLittle<uint64_t>(bytes.data()));
+    const uint64_t high = MixHigh(LoadLittle<uint64_t>(bytes.data() + 8));
+#pragma GCC unroll 8
+    for (size_t i = 0; i < kCount; ++i) {
+      lows[i] = (std::rotl(lows[i] ^ low, 27) + highs[i]) * 5 + 0x52dce729;
+      highs[i] = (std::rotl(highs[i] ^ high, 31) + lows[i]) * 5 + 0x38495ab5;
+    }
   }
   std::array<uint64_t, 2> tail{};
   for (size_t i = 0; i < bytes.size(); ++i) {
     tail[i / 8] ^= static_cast<uint64_t>(static_cast<int8_t>(bytes[i])) << (i % 8 * 8);
   }
-  low ^= MixLow(tail[0]) ^ length;
-  high ^= MixHigh(tail[1]) ^ length;
-  low += high;
-  high += low;
-  low = Avalanche(low);
-  high = Avalanche(high);
-  low += high;
-  high += low;
-  return static_cast<int32_t>(low + high);
+  std::array<int32_t, kCount> hashes{};
+  for (size_t i = 0; i < kCount; ++i) {
+    uint64_t low = lows[i] ^ MixLow(tail[0]) ^ length;
+    uint64_t high = highs[i] ^ MixHigh(tail[1]) ^ length;
+    low += high;
+    high += low;
+    low = Avalanche(low);
+    high = Avalanche(high);
+    low += high;
+    high += low;
+    hashes[i] = static_cast<int32_t>(low + high);
+  }
+  return hashes;
 }
 
 }  // namespace
 
-int32_t BloomHash(std::string_view key, uint32_t seed) { return Murmur(HashedPart(key), seed); }
+int32_t BloomHash(std::string_view key, uint32_t seed) {
+  return Murmur(HashedPart(key), std::array{seed})[0];
+}
 
 BloomFilter BloomFilter::Read(ByteReader& in) {
   BloomFilter filter{std::string(ReadBlob(in)), in.Big<uint32_t>(), in.Big<uint32_t>()};
@@ -84,8 +101,7 @@ bool BloomFilter::MayHold(std::string_view device, std::string_view field) const
 
 void BloomFilterBuilder::Add(std::string_view device, std::string_view field) {
   key_.assign(device).append(".").append(field);
-  const std::string_view hashed = HashedPart(key_);
-  for (const uint32_t seed : kSeeds) hashes_.push_back(Murmur(hashed, seed));
+  for (const int32_t hash : Murmur(HashedPart(key_), kSeeds)) hashes_.push_back(hash);
 }
 
 void BloomFilterBuilder::Write(ByteWriter& out) const {
