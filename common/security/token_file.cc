@@ -79,6 +79,11 @@ absl::Status TokenFile::Load(const std::string& path, std::string_view text) {
   int number = 0;
   for (const absl::string_view line : absl::StrSplit(ToAbsl(text), '\n')) {
     const std::string place = fmt::format("{}:{}", path, ++number);
+    const auto is_control = [](char c) { return c != '\t' && absl::ascii_iscntrl(c); };
+    if (std::ranges::any_of(absl::StripTrailingAsciiWhitespace(line), is_control)) {
+      return absl::InvalidArgumentError(
+          fmt::format("{}: the line has a control character; lines end with LF or CRLF", place));
+    }
     const std::vector<std::string> words = WordsBeforeComment(line);
     if (words.empty()) continue;
     absl::StatusOr<Grant> grant = ParseGrant(words, not_permitted_);

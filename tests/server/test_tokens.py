@@ -200,6 +200,8 @@ def test_a_changed_file_revokes_tokens_also_in_open_streams(
         ("s3cret read, write", "read, write or admin"),
         ("s3cret any", "read, write or admin"),
         ("s3creté read", "printable ASCII"),
+        ("s3cret read\rs3cret-2 admin", "control character"),
+        ("s3cret read plant\0", "control character"),
         ("s3cret-1 admin", "line 1"),
     ],
 )
