@@ -109,9 +109,9 @@ TEST_F(StoreTest, ADirectoryIsOpenInOneStoreAtATime) {
 
 TEST_F(StoreTest, ACatalogFromALaterReleaseIsRefusedByName) {
   KeyValueBatch batch;
-  batch.Put("i", "\x02whatever");
+  batch.Put("i", "\x03whatever");
   ASSERT_OK(store->catalog().Write(batch));
-  EXPECT_FAILS(store.Open(), kFailedPrecondition, "has version 2");
+  EXPECT_FAILS(store.Open(), kFailedPrecondition, "has version 3");
 }
 
 TEST_F(StoreTest, TheStartSweepsOurStrayFilesAndNobodyElses) {
