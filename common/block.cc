@@ -5,6 +5,28 @@
 #include <utility>
 
 namespace varve {
+namespace {
+
+using TimeAndRow = std::pair<int64_t, uint32_t>;
+
+// Rows are mostly out of order because a batch overtook the one before it. Merging each ascending
+// run into the few rows that it overlaps then takes one pass.
+void SortNearlySorted(std::vector<TimeAndRow>& rows) {
+  ptrdiff_t work_left = 4 * std::ssize(rows);
+  for (auto run = std::ranges::is_sorted_until(rows); run != rows.end();) {
+    const auto end = std::is_sorted_until(run, rows.end());
+    const auto overlap = std::upper_bound(rows.begin(), run, *run);
+    work_left -= end - overlap;
+    if (work_left < 0) {
+      std::ranges::stable_sort(rows);
+      return;
+    }
+    std::inplace_merge(overlap, run, std::lower_bound(run, end, run[-1]));
+    run = end;
+  }
+}
+
+}  // namespace
 
 size_t Block::Points() const {
   size_t points = 0;
@@ -38,15 +60,17 @@ void Block::Append(const Block& from, size_t begin, size_t end) {
 void Block::Order() {
   if (std::ranges::adjacent_find(times, std::greater_equal()) == times.end()) return;
 
-  std::vector<std::pair<int64_t, uint32_t>> by_time(size());
+  std::vector<TimeAndRow> by_time(size());
   for (uint32_t row = 0; row < size(); ++row) by_time[row] = {times[row], row};
-  std::ranges::stable_sort(by_time, {}, &std::pair<int64_t, uint32_t>::first);
+  SortNearlySorted(by_time);
   std::vector<uint32_t> new_row(size());
-  times.clear();
+  uint32_t last = 0;
+  times.front() = by_time.front().first;
   for (const auto& [time, row] : by_time) {
-    if (times.empty() || times.back() != time) times.push_back(time);
-    new_row[row] = static_cast<uint32_t>(times.size() - 1);
+    if (times[last] != time) times[++last] = time;
+    new_row[row] = last;
   }
+  times.resize(last + 1);
 
   // For each new row, the value that wins it. Only a column's own rows are visited, so the cost
   // follows the number of points however wide and sparse the block is.

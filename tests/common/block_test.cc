@@ -1,6 +1,7 @@
 #include "common/block.h"
 
 #include <map>
+#include <numeric>
 #include <random>
 
 #include "gtest/gtest.h"
@@ -35,6 +36,34 @@ Block RandomBlock(std::mt19937_64& random) {
     }
   }
   return block;
+}
+
+TEST(BlockTest, OrderingMendsBatchesThatOvertookEachOtherNearOrFar) {
+  constexpr int64_t kBatchRows = 5;
+  std::mt19937_64 random(test::Seed(2));
+  for (size_t reach = 1; reach <= 40; ++reach) {
+    std::vector<int64_t> batches(40);
+    std::iota(batches.begin(), batches.end(), 0);
+    for (size_t i = 0; i < batches.size(); ++i) {
+      std::swap(batches[i], batches[std::min(i + random() % (reach + 1), batches.size() - 1)]);
+    }
+    Block block;
+    Column& column = block.ColumnFor(0, FieldType::kInt64);
+    std::map<int64_t, Word> expected;
+    for (const int64_t batch : batches) {
+      // Its last time is the next batch's first.
+      for (int64_t time = batch * kBatchRows; time <= (batch + 1) * kBatchRows; ++time) {
+        column.Add(static_cast<uint32_t>(block.size()), expected[time] = random());
+        block.times.push_back(time);
+      }
+    }
+    block.Order();
+    ASSERT_EQ(block.size(), expected.size());
+    for (size_t row = 0; row < block.size(); ++row) {
+      ASSERT_EQ(block.times[row], row) << reach;
+      ASSERT_EQ(block.columns[0].words[row], expected[block.times[row]]) << reach;
+    }
+  }
 }
 
 TEST(BlockTest, OrderingKeepsTheLastValueOfEachPointAndClippingKeepsTheRange) {
