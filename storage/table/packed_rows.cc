@@ -5,15 +5,13 @@
 
 #include "absl/container/fixed_array.h"
 #include "common/bytes.h"
+#include "common/zigzag.h"
 #include "storage/table/block_cursor.h"
 
 namespace varve {
 namespace {
 
 constexpr size_t kMaxVarintBytes = 10;
-
-uint64_t Zigzag(uint64_t word) { return (word << 1) ^ (0 - (word >> 63)); }
-uint64_t Unzigzag(uint64_t code) { return (code >> 1) ^ (0 - (code & 1)); }
 
 // A round DOUBLE ends in zero bytes.
 uint64_t CodeOf(FieldType type, Word word) {

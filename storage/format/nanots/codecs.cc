@@ -4,6 +4,7 @@
 #include <bit>
 
 #include "common/bytes.h"
+#include "common/zigzag.h"
 
 namespace varve::nanots {
 namespace {
@@ -15,9 +16,6 @@ constexpr int kMaxPackedWidth = 60;
 constexpr int kWindowFieldBits = 6;
 
 enum class Mode : uint8_t { kRaw, kConstant, kPacked, kPatched };
-
-Word Zigzag(Word value) { return value << 1 ^ (0 - (value >> 63)); }
-Word Unzigzag(Word value) { return value >> 1 ^ (0 - (value & 1)); }
 
 // These two fill each byte from its lowest bit, and take each field's lowest bit first.
 class LowBitWriter {
