@@ -113,12 +113,14 @@ absl::StatusOr<std::unique_ptr<KeyValueStore>> KeyValueStore::Open(FileSystem& f
                                                                    const Options& options) {
   std::unique_ptr<KeyValueStore> store(new KeyValueStore(path, NewRocksDbEnv(fs)));
   rocksdb::DB* db = nullptr;
-  const rocksdb::Options all = OptionsFor(options, *store->env_);
+  rocksdb::Options all = OptionsFor(options, *store->env_);
+  const auto guard = std::make_shared<FlushGuard>();
+  all.listeners.push_back(guard);
   VARVE_RETURN_IF_ERROR(FromRocksDb(options.read_only ? rocksdb::DB::OpenForReadOnly(all, path, &db)
                                                       : rocksdb::DB::Open(all, path, &db),
                                     path));
   store->db_.reset(db);
-  if (!options.read_only) store->writer_ = std::make_unique<RocksDbWriter>(*db);
+  if (!options.read_only) store->writer_ = std::make_unique<RocksDbWriter>(*db, guard);
   return store;
 }
 

@@ -21,9 +21,10 @@ bool MemtableIsEmpty(rocksdb::DB& db) {
 rocksdb::Status RocksDbWriter::Write(rocksdb::WriteBatch& batch, bool sync) {
   const std::lock_guard lock(mutex_);
   if (!lasting_error_.ok()) return lasting_error_;
-  rocksdb::Status status = needs_resume_ ? db_.Resume() : rocksdb::Status::OK();
+  rocksdb::Status status = guard_->BeginWrite(db_, needs_resume_);
   if (status.ok()) status = OccupyMemtable(db_);
   if (status.ok()) {
+    FlushGuard::AwaitFlushStart(db_);
     rocksdb::WriteOptions options;
     options.sync = sync;
     status = db_.Write(options, &batch);
@@ -32,6 +33,7 @@ rocksdb::Status RocksDbWriter::Write(rocksdb::WriteBatch& batch, bool sync) {
       lasting_error_ = rocksdb::Status::IOError("restart the server after", status.ToString());
     }
   }
+  guard_->EndWrite();
   needs_resume_ = !status.ok();
   return status;
 }

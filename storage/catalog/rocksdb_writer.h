@@ -2,7 +2,10 @@
 
 #include <rocksdb/db.h>
 
+#include <memory>
 #include <mutex>
+
+#include "storage/catalog/flush_guard.h"
 
 namespace varve {
 
@@ -13,13 +16,15 @@ namespace varve {
 // something; otherwise the next write meets the failed log, and Debian's build of RocksDB aborts.
 class RocksDbWriter {
  public:
-  // `db` must outlive the writer.
-  explicit RocksDbWriter(rocksdb::DB& db) : db_(db) {}
+  // `db` must outlive the writer, and have `guard` among its listeners.
+  RocksDbWriter(rocksdb::DB& db, std::shared_ptr<FlushGuard> guard)
+      : db_(db), guard_(std::move(guard)) {}
 
   rocksdb::Status Write(rocksdb::WriteBatch& batch, bool sync);
 
  private:
   rocksdb::DB& db_;
+  const std::shared_ptr<FlushGuard> guard_;
   std::mutex mutex_;
   bool needs_resume_ = false;
   // Not OK once only reopening the database can help.

@@ -1,15 +1,18 @@
 #include "storage/catalog/rocksdb_env.h"
 
 #include <rocksdb/db.h>
+#include <rocksdb/listener.h>
 
 #include <map>
 #include <optional>
 #include <random>
+#include <thread>
 
 #include "common/log.h"
 #include "storage/catalog/rocksdb_writer.h"
 #include "tests/support/environment.h"
 #include "tests/support/fault_file_system.h"
+#include "tests/support/poll_until.h"
 #include "tests/support/status_matchers.h"
 
 namespace varve {
@@ -18,23 +21,47 @@ namespace {
 using Loss = test::FaultFileSystem::Loss;
 using Contents = std::map<std::string, std::string>;
 
+void Lag(int milliseconds) { std::this_thread::sleep_for(std::chrono::milliseconds(milliseconds)); }
+
 // Skips the second that RocksDB sleeps after a flush or compaction has failed.
 class ImpatientEnv final : public rocksdb::EnvWrapper {
  public:
-  explicit ImpatientEnv(FileSystem& fs) : EnvWrapper(NewRocksDbEnv(fs)) {
+  ImpatientEnv(FileSystem& fs, bool late_flushes)
+      : EnvWrapper(NewRocksDbEnv(fs)), late_flushes_(late_flushes) {
     file_system_ = target()->GetFileSystem();
   }
   void SleepForMicroseconds(int) override {}
+  void Schedule(void (*job)(void*), void* argument, Priority priority, void* tag,
+                void (*cancel)(void*)) override {
+    // The pool of flushes has one thread.
+    if (late_flushes_ && priority == HIGH)
+      target()->Schedule([](void*) { Lag(40); }, nullptr, HIGH);
+    target()->Schedule(job, argument, priority, tag, cancel);
+  }
+
+ private:
+  const bool late_flushes_;
 };
 
-// A database that remembers which writes it acknowledged.
+struct SlowCompactions final : rocksdb::EventListener {
+  void OnCompactionBegin(rocksdb::DB*, const rocksdb::CompactionJobInfo&) override {
+    begun = true;
+    Lag(20);
+  }
+
+  std::atomic<bool> begun = false;
+};
+
+// A database that remembers which writes it acknowledged. If it is `sluggish`, its flushes start
+// late, its compactions last, and its memtable is small.
 class Database {
  public:
-  explicit Database(FileSystem& fs, std::string path = "/data/catalog")
-      : env_(fs), path_(std::move(path)) {}
+  explicit Database(FileSystem& fs, std::string path = "/data/catalog", bool sluggish = false)
+      : env_(fs, sluggish), path_(std::move(path)), sluggish_(sluggish) {}
 
   rocksdb::DB* operator->() { return db_.get(); }
   void Close() { db_.reset(); }
+  bool has_compacted() const { return compactions_->begun; }
 
   rocksdb::Status Open() {
     Close();
@@ -43,11 +70,17 @@ class Database {
     options.create_if_missing = true;
     options.level0_file_num_compaction_trigger = 2;
     options.max_file_opening_threads = 1;
+    if (sluggish_) {
+      options.listeners.push_back(compactions_);
+      options.write_buffer_size = 128 << 10;
+    }
     SetDurabilityOptions(options);
+    const auto guard = std::make_shared<FlushGuard>();
+    options.listeners.push_back(guard);
     rocksdb::DB* db = nullptr;
     rocksdb::Status status = rocksdb::DB::Open(options, path_, &db);
     db_.reset(db);
-    if (status.ok()) writer_.emplace(*db);
+    if (status.ok()) writer_.emplace(*db, guard);
     return status;
   }
 
@@ -86,6 +119,8 @@ class Database {
  private:
   ImpatientEnv env_;
   std::string path_;
+  bool sluggish_;
+  std::shared_ptr<SlowCompactions> compactions_ = std::make_shared<SlowCompactions>();
   std::unique_ptr<rocksdb::DB> db_;
   std::optional<RocksDbWriter> writer_;
   int writes_ = 0;
@@ -194,6 +229,56 @@ TEST_F(RocksDbEnvTest, WritingResumesAfterAFullDisk) {
     fs.Restart(Loss::kEverything);
     ASSERT_TRUE(db.ReopensWithEveryAcknowledgedWrite());
   }
+}
+
+void ExpectToResume(test::FaultFileSystem& fs, Database& db) {
+  // Lets the flush's thread have its turn.
+  ASSERT_TRUE(db->PauseBackgroundWork().ok() && db->ContinueBackgroundWork().ok());
+  fs.SetCapacity(UINT64_MAX);
+  ASSERT_TRUE(db.Put().ok() || db.Put().ok());
+  EXPECT_TRUE(db.ReopensWithEveryAcknowledgedWrite());
+}
+
+TEST_F(RocksDbEnvTest, WritingResumesAfterTheDiskFillsJustAsAFlushIsDue) {
+  test::FaultFileSystem fs;
+  Database db(fs, "/data/catalog", /*sluggish=*/true);
+  ASSERT_TRUE(db.Open().ok());
+  ASSERT_TRUE(db.Put(200'000).ok());
+  fs.SetCapacity(fs.used_bytes() + 20'000);
+  ASSERT_TRUE(db.Put(400'000).IsNoSpace());
+  ExpectToResume(fs, db);
+}
+
+// Leaves a compaction under way. With `overlapping` files it has to write; otherwise it only moves
+// them, and first meets a full disk in the manifest.
+void StartCompaction(Database& db, bool overlapping) {
+  for (int file = 0; file < 2; ++file) {
+    ASSERT_TRUE(db->Put({}, std::to_string(file), "").ok());
+    ASSERT_TRUE(!overlapping || db->Put({}, "z", "").ok());
+    ASSERT_TRUE(db->Flush({}).ok());
+  }
+  ASSERT_TRUE(test::PollUntil([&] { return db.has_compacted(); }));
+}
+
+TEST_F(RocksDbEnvTest, WritingResumesAfterACompactionFailsDuringAnAttemptToResume) {
+  test::FaultFileSystem fs;
+  Database db(fs, "/data/catalog", /*sluggish=*/true);
+  ASSERT_TRUE(db.Open().ok());
+  StartCompaction(db, /*overlapping=*/true);
+  fs.SetCapacity(0);
+  for (int attempt = 0; attempt < 2; ++attempt) ASSERT_TRUE(db.Put(40'000).IsNoSpace());
+  ExpectToResume(fs, db);
+}
+
+TEST_F(RocksDbEnvTest, WritingResumesAfterACompactionFailsJustAsAFlushIsDue) {
+  test::FaultFileSystem fs;
+  Database db(fs, "/data/catalog", /*sluggish=*/true);
+  ASSERT_TRUE(db.Open().ok());
+  StartCompaction(db, /*overlapping=*/false);
+  ASSERT_TRUE(db.Put(200'000).ok());
+  fs.SetCapacity(fs.used_bytes());
+  ASSERT_TRUE(db.Put(400'000).IsNoSpace());
+  ExpectToResume(fs, db);
 }
 
 TEST_F(RocksDbEnvTest, AnIoErrorAtAnyStepLosesNothing) {
