@@ -1,5 +1,6 @@
 // varve delete, table create, table alter, table drop and database drop
 
+#include "absl/strings/numbers.h"
 #include "cli/client_command.h"
 #include "common/status.h"
 
@@ -60,6 +61,23 @@ void DeclareTableChange(Flags& flags, client::TableChange& change) {
       .ValueName("DURATION");
   DeclareTsFileVersion(flags, "The version of TsFile to seal it into; 4 is smaller",
                        [&change](TsFileVersion version) { change.tsfile_version = version; });
+  const auto set_window = [&change](std::string_view text) {
+    const size_t equals = text.rfind('=');
+    const std::string points(text.substr(equals + 1));
+    uint32_t window = 0;
+    if (equals == 0 || equals == std::string_view::npos ||
+        (points != "none" && !absl::SimpleAtoi(points, &window))) {
+      return absl::InvalidArgumentError(
+          fmt::format("{} is not FIELD=POINTS, such as rpm=64, or FIELD=none", Quoted(text)));
+    }
+    change.shape_fields[std::string(text.substr(0, equals))] = window;
+    return absl::OkStatus();
+  };
+  flags
+      .Custom("similar", set_window,
+              "Let `varve similar` search a field, in windows of this many points; or none",
+              Flag::Kind::kRepeated)
+      .ValueName("FIELD=POINTS");
 }
 
 class TableCreateCommand final : public ClientCommand {
@@ -72,7 +90,8 @@ class TableCreateCommand final : public ClientCommand {
     return client.CreateTable({.name = table_,
                                .fields = change_.add_fields,
                                .retention = change_.retention.value_or(Duration()),
-                               .tsfile_version = change_.tsfile_version});
+                               .tsfile_version = change_.tsfile_version,
+                               .shape_fields = change_.shape_fields});
   }
 
   std::string table_;
@@ -86,8 +105,9 @@ class TableAlterCommand final : public ClientCommand {
   }
 
   absl::Status RunWith(const client::Client& client) override {
-    if (change_.add_fields.empty() && !change_.retention && !change_.tsfile_version) {
-      return UsageError("give --field, --retention or --tsfile-version");
+    if (change_.add_fields.empty() && !change_.retention && !change_.tsfile_version &&
+        change_.shape_fields.empty()) {
+      return UsageError("give --field, --retention, --similar or --tsfile-version");
     }
     return client.AlterTable(table_, change_).status();
   }

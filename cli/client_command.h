@@ -65,6 +65,7 @@ void DeclareAllowStale(Flags& flags, bool& allow_stale);
 std::unique_ptr<Command> NewImportCommand();
 std::unique_ptr<Command> NewExportCommand();
 std::unique_ptr<Command> NewQueryCommand();
+std::unique_ptr<Command> NewSimilarCommand();
 std::unique_ptr<Command> NewDatabasesCommand();
 std::unique_ptr<Command> NewTableListCommand();
 std::unique_ptr<Command> NewTableShowCommand();

@@ -16,6 +16,7 @@ std::vector<CommandEntry> AllCommands() {
       {"import", "Store CSV, line protocol, TsFiles or NanoTS files", NewImportCommand},
       {"export", "Write a table, or part of one, to a file", NewExportCommand},
       {"query", "Print rows, last values or aggregates", NewQueryCommand},
+      {"similar", "Find where else a field had the same shape", NewSimilarCommand},
       {"delete", "Delete points by device, tag and time", NewDeleteCommand},
       {"tail", "Print a table's writes and deletes as they happen", NewTailCommand},
       {"databases", "List the databases", NewDatabasesCommand},

@@ -67,6 +67,10 @@ class TableShowCommand final : public ClientCommand {
       settings += fmt::format("Retention: {}\n", DurationText(table.retention.count()));
     }
     if (table.tsfile_version == TsFileVersion::k4) settings += "TsFile version: 4\n";
+    for (const auto& [field, window] : table.shape_fields) {
+      settings +=
+          fmt::format("Search by shape: {}, in windows of {} points\n", Quoted(field), window);
+    }
     return format_.name != "table" || settings.empty() ? absl::OkStatus() : Print("\n" + settings);
   }
 

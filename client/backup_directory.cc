@@ -27,6 +27,7 @@ Json ToJson(const Manifest& manifest) {
                       {"retention_ns", table.retention.count()},
                       {"fields", std::move(fields)}});
     if (table.tsfile_version) tables.back()["tsfile_version"] = *table.tsfile_version;
+    if (!table.shape_fields.empty()) tables.back()["shape_fields"] = table.shape_fields;
   }
   Json shards = Json::array();
   for (const auto& objects : manifest.shards) {
@@ -61,6 +62,7 @@ absl::StatusOr<Manifest> ParseManifest(const std::string& text, const std::strin
          {table.at("name"), {}, Duration(table.at("retention_ns").get<int64_t>())}});
     manifest.tables.back().table.tsfile_version =
         TsFileVersionOf(table.value("tsfile_version", uint64_t{0}));
+    table.value("shape_fields", Json::object()).get_to(manifest.tables.back().table.shape_fields);
     for (const Json& field : table.at("fields")) {
       const std::optional<FieldType> type = ParseTypeName(field.at("type").get<std::string>());
       if (!type) return absl::DataLossError(fmt::format("{} names a type that is not known", path));

@@ -138,6 +138,20 @@ Reader Client::Query(const QueryRequest& request) const {
   return Reader(std::make_unique<QuerySource>(transport_, request));
 }
 
+absl::StatusOr<std::vector<Match>> Client::Similar(const SimilarRequest& request) const {
+  v1::SimilarRequest message;
+  message.set_database(options().database);
+  VARVE_RETURN_IF_ERROR(ToMessage(request, message));
+  VARVE_ASSIGN_OR_RETURN(const auto response,
+                         Call(*transport_, &Stub::Similar, message, Patience::kUnlimited));
+  std::vector<Match> matches;
+  for (const v1::Match& match : response.matches()) {
+    matches.push_back({match.device(), match.first_time(), match.last_time(), match.distance(),
+                       match.correlation()});
+  }
+  return matches;
+}
+
 absl::StatusOr<std::vector<std::string>> Client::ListDatabases() const {
   VARVE_ASSIGN_OR_RETURN(const auto response,
                          Call(*transport_, &Stub::ListDatabases, v1::ListDatabasesRequest()));
@@ -175,11 +189,15 @@ absl::Status Client::CreateTable(const Table& table) const {
 
 absl::StatusOr<Table> Client::AlterTable(std::string_view table, const TableChange& change) const {
   v1::Table checked;
-  VARVE_RETURN_IF_ERROR(ToMessage(Table{std::string(table), change.add_fields}, checked));
+  VARVE_RETURN_IF_ERROR(ToMessage(Table{.name = std::string(table),
+                                        .fields = change.add_fields,
+                                        .shape_fields = change.shape_fields},
+                                  checked));
   v1::AlterTableRequest request;
   request.set_database(options().database);
   request.set_table(checked.name());
   *request.mutable_add_fields() = checked.fields();
+  *request.mutable_shape_fields() = checked.shape_fields();
   if (change.retention) request.set_retention(change.retention->count());
   if (change.tsfile_version) request.set_tsfile_version(Raw(*change.tsfile_version));
   VARVE_ASSIGN_OR_RETURN(const auto response, Call(*transport_, &Stub::AlterTable, request));

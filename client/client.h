@@ -46,6 +46,9 @@ class Client {
   // The first Reader::Next() starts the query.
   [[nodiscard]] Reader Query(const QueryRequest& request) const;
 
+  // The windows of a field that are most like the given one, the nearest first.
+  [[nodiscard]] absl::StatusOr<std::vector<Match>> Similar(const SimilarRequest& request) const;
+
   [[nodiscard]] absl::StatusOr<std::vector<std::string>> ListDatabases() const;
   [[nodiscard]] absl::StatusOr<std::vector<Table>> ListTables() const;
   // NOT_FOUND if there is no such table.

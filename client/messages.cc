@@ -100,6 +100,23 @@ absl::Status ToMessage(const QueryRequest& request, v1::QueryRequest& out) {
   return ToMessage(*request.aggregation, *out.mutable_aggregation());
 }
 
+absl::Status ToMessage(const SimilarRequest& request, v1::SimilarRequest& out) {
+  VARVE_RETURN_IF_ERROR(CheckSendable("table name", request.table));
+  VARVE_RETURN_IF_ERROR(CheckSendable("field name", request.field));
+  if (!request.device.empty()) VARVE_RETURN_IF_ERROR(CheckDeviceId(request.device, kNoLimits));
+  out.set_table(request.table);
+  out.set_field(request.field);
+  out.set_device(request.device);
+  out.set_time(request.time);
+  out.mutable_values()->Add(request.values.begin(), request.values.end());
+  out.set_k(request.k);
+  if (request.among.from) out.set_start_time(*request.among.from);
+  if (request.among.to) out.set_end_time(*request.among.to);
+  out.set_exact(request.exact);
+  out.set_allow_stale(request.allow_stale);
+  return ToMessage(request.among.devices, *out.mutable_devices());
+}
+
 absl::Status ToMessage(const Table& table, v1::Table& out) {
   VARVE_RETURN_IF_ERROR(CheckSendable("table name", table.name));
   out.set_name(table.name);
@@ -109,6 +126,12 @@ absl::Status ToMessage(const Table& table, v1::Table& out) {
   }
   out.set_retention(table.retention.count());
   if (table.tsfile_version) out.set_tsfile_version(Raw(*table.tsfile_version));
+  for (const auto& [name, window] : table.shape_fields) {
+    VARVE_RETURN_IF_ERROR(CheckSendable("field name", name));
+    v1::ShapeField& added = *out.add_shape_fields();
+    added.set_name(name);
+    added.set_window(window);
+  }
   return absl::OkStatus();
 }
 
@@ -144,6 +167,9 @@ absl::StatusOr<Table> FromMessage(const v1::Table& table) {
                   .retention = Duration(table.retention()),
                   .id = table.id(),
                   .tsfile_version = TsFileVersionOf(table.tsfile_version())};
+  for (const v1::ShapeField& shape : table.shape_fields()) {
+    converted.shape_fields[shape.name()] = shape.window();
+  }
   for (const v1::Field& field : table.fields()) {
     VARVE_ASSIGN_OR_RETURN(converted.fields.emplace_back(), FromProto(field));
   }

@@ -11,6 +11,7 @@ namespace varve::client {
 // Protobuf cannot send a string that is not UTF-8, so these refuse it by name.
 absl::Status ToMessage(const DeviceSelector& devices, v1::DeviceSelector& out);
 absl::Status ToMessage(const QueryRequest& request, v1::QueryRequest& out);
+absl::Status ToMessage(const SimilarRequest& request, v1::SimilarRequest& out);
 absl::Status ToMessage(const Table& table, v1::Table& out);
 
 absl::StatusOr<Table> FromMessage(const v1::Table& table);

@@ -20,6 +20,7 @@ absl::Status PrepareTable(Transport& transport, const Manifest::DatabaseTable& e
   alter.set_database(entry.database);
   alter.set_table(entry.table.name);
   *alter.mutable_add_fields() = create.table().fields();
+  *alter.mutable_shape_fields() = create.table().shape_fields();
   alter.set_tsfile_version(create.table().tsfile_version());
   return Call(transport, &Stub::AlterTable, alter).status();
 }

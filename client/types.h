@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -90,6 +91,30 @@ struct Selection {
   std::optional<int64_t> to;
 };
 
+struct SimilarRequest {
+  std::string table;
+  std::string field;
+  // What to look for: the device's window that begins at or after `time`, or else these values.
+  std::string device;
+  int64_t time = 0;
+  std::vector<double> values;
+  uint32_t k = 10;
+  // Where to look. With nothing set, everywhere.
+  Selection among;
+  // Compare every window, and use no index.
+  bool exact = false;
+  bool allow_stale = false;
+};
+
+struct Match {
+  std::string device;
+  // The times of the window's first and last points.
+  int64_t first_time = 0;
+  int64_t last_time = 0;
+  float distance = 0;
+  float correlation = 0;
+};
+
 struct DeleteRequest {
   std::string table;
   Selection points;
@@ -138,12 +163,16 @@ struct Table {
   uint64_t id = 0;
   // What it is sealed into. If a new table has none, it gets the server's default.
   std::optional<TsFileVersion> tsfile_version;
+  // The fields that can be searched by shape, each with the number of points in its window.
+  std::map<std::string, uint32_t> shape_fields;
 };
 
 struct TableChange {
   std::vector<Field> add_fields;
   std::optional<Duration> retention;
   std::optional<TsFileVersion> tsfile_version;
+  // As in Table. A window of 0 opts a field out, and those that are not named stay as they are.
+  std::map<std::string, uint32_t> shape_fields;
 };
 
 struct Device {

@@ -9,6 +9,8 @@
 #include <string>
 #include <string_view>
 
+#include "common/zigzag.h"
+
 namespace varve {
 
 static_assert(std::endian::native == std::endian::little, "Varve needs a little-endian CPU");
@@ -63,9 +65,7 @@ class ByteWriter {
     Byte(static_cast<uint8_t>(value));
   }
   // Zigzag, then LEB128.
-  void SignedVarint(int64_t value) {
-    Varint((static_cast<uint64_t>(value) << 1) ^ static_cast<uint64_t>(value >> 63));
-  }
+  void SignedVarint(int64_t value) { Varint(Zigzag(value)); }
   void Bytes(std::string_view bytes) { out_.append(bytes); }
   // A varint length, then the bytes.
   void Sized(std::string_view bytes) {
@@ -108,10 +108,7 @@ class ByteReader {
     Fail();
     return 0;
   }
-  int64_t SignedVarint() {
-    const uint64_t value = Varint();
-    return static_cast<int64_t>((value >> 1) ^ (0 - (value & 1)));
-  }
+  int64_t SignedVarint() { return static_cast<int64_t>(Unzigzag(Varint())); }
   // A varint that counts items of at least one byte each, so it is safe to allocate for.
   size_t Count() {
     const uint64_t count = Varint();

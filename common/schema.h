@@ -8,6 +8,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "common/field.h"
 #include "common/ids.h"
+#include "common/query/shape.h"
 #include "common/text.h"
 #include "common/tsfile_version.h"
 
@@ -27,6 +28,8 @@ struct TableSettings {
   std::vector<Token> revoking;
   // Of the TsFiles that are written from now on.
   TsFileVersion tsfile_version = TsFileVersion::k000001;
+  // Those that can be searched by shape, ordered by name.
+  std::vector<ShapeField> shapes;
 
   // Whether the shards have been told all.
   bool settled() const { return state != TableState::kDropping && revoking.empty(); }

@@ -12,6 +12,7 @@
 #include "coordinator/public_method.h"
 #include "coordinator/read_requests.h"
 #include "coordinator/requests.h"
+#include "coordinator/similar.h"
 #include "coordinator/slow_query_log.h"
 #include "coordinator/subscription.h"
 #include "coordinator/table_requests.h"
@@ -69,6 +70,15 @@ class PublicService final : public v1::Varve::Service {
           memory.ok() ? ServeQuery(coordinator_, *request, reply) : memory.status();
       slow_queries_.Record(*request, context->peer(), status, SystemClock().Elapsed() - start);
       return status;
+    });
+  }
+
+  grpc::Status Similar(ServerContext* context, const v1::SimilarRequest* request,
+                       v1::SimilarResponse* response) override {
+    return similar_.RunOnDatabase(*context, *request, [&]() -> absl::Status {
+      const Cancellation cancellation = CancellationOf(*context);
+      VARVE_ASSIGN_OR_RETURN(const auto memory, ReserveForReply(cancellation));
+      return ServeSimilar(coordinator_, *request, cancellation, *response);
     });
   }
 
@@ -291,6 +301,7 @@ class PublicService final : public v1::Varve::Service {
   const PublicMethod write_ = MethodNamed("Write", Scope::kWrite);
   const PublicMethod write_stream_ = MethodNamed("WriteStream", Scope::kWrite);
   const PublicMethod query_ = MethodNamed("Query", Scope::kRead);
+  const PublicMethod similar_ = MethodNamed("Similar", Scope::kRead);
   const PublicMethod list_databases_ = MethodNamed("ListDatabases", Scope::kRead);
   const PublicMethod list_tables_ = MethodNamed("ListTables", Scope::kRead);
   // A writer needs the types of the fields, too.

@@ -14,6 +14,11 @@ absl::Status DescribeTable(std::string_view name, const absl::StatusOr<Tables::S
   table.set_id(Raw((*schema)->settings().token));
   table.set_retention((*schema)->settings().retention);
   table.set_tsfile_version(Raw((*schema)->settings().tsfile_version));
+  for (const ShapeField& shape : (*schema)->settings().shapes) {
+    v1::ShapeField& added = *table.add_shape_fields();
+    added.set_name(shape.field.name);
+    added.set_window(shape.window);
+  }
   return absl::OkStatus();
 }
 
@@ -21,6 +26,13 @@ absl::StatusOr<std::optional<TsFileVersion>> WantedVersion(uint32_t number) {
   if (number == 0 || TsFileVersionOf(number)) return TsFileVersionOf(number);
   return absl::InvalidArgumentError(
       fmt::format("tsfile_version is {}; it must be 1 (for 000001) or 4", number));
+}
+
+template <typename Message>
+std::map<std::string, uint32_t> WindowsOf(const Message& message) {
+  std::map<std::string, uint32_t> windows;
+  for (const v1::ShapeField& shape : message.shape_fields()) windows[shape.name()] = shape.window();
+  return windows;
 }
 
 template <typename Request>
@@ -59,7 +71,7 @@ absl::Status Serve(Coordinator& coordinator, const v1::CreateTableRequest& reque
   const v1::Table& table = request.table();
   VARVE_ASSIGN_OR_RETURN(const auto database, DatabaseOf(request.database(), coordinator.limits));
   VARVE_RETURN_IF_ERROR(CheckName("table name", table.name(), coordinator.limits));
-  Tables::Change wanted{.retention = table.retention()};
+  Tables::Change wanted{.retention = table.retention(), .windows = WindowsOf(table)};
   VARVE_ASSIGN_OR_RETURN(wanted.added, FieldsOf(table.fields(), coordinator.limits));
   VARVE_ASSIGN_OR_RETURN(wanted.tsfile_version, WantedVersion(table.tsfile_version()));
   return DescribeTable(table.name(), coordinator.tables.Create(database, table.name(), wanted),
@@ -69,7 +81,7 @@ absl::Status Serve(Coordinator& coordinator, const v1::CreateTableRequest& reque
 absl::Status Serve(Coordinator& coordinator, const v1::AlterTableRequest& request,
                    v1::Table& response) {
   VARVE_ASSIGN_OR_RETURN(const auto database, CheckTableOf(request, coordinator.limits));
-  Tables::Change wanted;
+  Tables::Change wanted{.windows = WindowsOf(request)};
   VARVE_ASSIGN_OR_RETURN(wanted.added, FieldsOf(request.add_fields(), coordinator.limits));
   if (request.has_retention()) wanted.retention = request.retention();
   VARVE_ASSIGN_OR_RETURN(wanted.tsfile_version, WantedVersion(request.tsfile_version()));

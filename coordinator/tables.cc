@@ -22,6 +22,33 @@ absl::Status CheckRetention(int64_t retention) {
       retention));
 }
 
+absl::Status SetWindows(std::string_view table, const std::map<std::string, uint32_t>& windows,
+                        TableSchema& schema) {
+  std::vector<ShapeField>& shapes = schema.settings().shapes;
+  for (const auto& [name, window] : windows) {
+    const std::optional<FieldType> type = schema.TypeOf(name);
+    if (!type) {
+      return absl::InvalidArgumentError(
+          fmt::format("table {} has no field {} to search by shape; write to it or add it first",
+                      Quoted(table), Quoted(name)));
+    }
+    if (!IsNumber(*type)) {
+      return absl::InvalidArgumentError(fmt::format("field {} is {}, and only numbers have a shape",
+                                                    Quoted(name), TypeName(*type)));
+    }
+    if (window != 0 && (window < kMinWindow || window > kMaxWindow)) {
+      return absl::InvalidArgumentError(
+          fmt::format("the window of field {} is {} points; it must be from {} to {}", Quoted(name),
+                      window, kMinWindow, kMaxWindow));
+    }
+    const Field field{name, *type};
+    std::erase_if(shapes, [&](const ShapeField& shape) { return shape.field == field; });
+    if (window != 0) shapes.push_back({field, window});
+  }
+  std::ranges::sort(shapes, {}, [](const ShapeField& shape) { return shape.field.name; });
+  return absl::OkStatus();
+}
+
 RequestId FreshRequestId() { return {RandomId(), RandomId()}; }
 
 Deletion SettlingOf(const SchemaStore::Record& record, int64_t now) {
@@ -98,6 +125,7 @@ absl::StatusOr<Tables::Schema> Tables::Create(std::string_view database, std::st
   created.settings().retention = wanted.retention.value_or(0);
   if (wanted.tsfile_version) created.settings().tsfile_version = *wanted.tsfile_version;
   VARVE_RETURN_IF_ERROR(AddFields(table, wanted.added, created));
+  VARVE_RETURN_IF_ERROR(SetWindows(table, wanted.windows, created));
   return schemas_.Update(database, table, [&](TableSchema& schema) {
     const TableSettings& settings = schema.settings();
     if (settings.token == created.settings().token) return absl::OkStatus();
@@ -128,7 +156,8 @@ absl::StatusOr<Tables::Schema> Tables::Alter(std::string_view database, std::str
       settings.revoking.push_back(std::exchange(settings.retention_token, Token{RandomId()}));
     }
     if (wanted.tsfile_version) settings.tsfile_version = *wanted.tsfile_version;
-    return AddFields(table, wanted.added, schema);
+    VARVE_RETURN_IF_ERROR(AddFields(table, wanted.added, schema));
+    return SetWindows(table, wanted.windows, schema);
   };
   SchemaStore::Record record{std::string(database), std::string(table)};
   VARVE_ASSIGN_OR_RETURN(record.schema, schemas_.Load(database, table));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <span>
 #include <string>
@@ -24,6 +25,8 @@ class Tables {
     std::vector<Field> added;
     std::optional<int64_t> retention;
     std::optional<TsFileVersion> tsfile_version;
+    // Fields to search by shape, with their windows. 0 opts one out.
+    std::map<std::string, uint32_t> windows;
   };
 
   Tables(SchemaStore& schemas, Router& router, const Ingest& ingest, const Clock& clock,

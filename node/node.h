@@ -7,7 +7,7 @@
 
 #include "node/registration.h"
 #include "node/replica_set.h"
-#include "node/seal_versions.h"
+#include "node/seal_settings.h"
 #include "protos/peer_api.h"
 
 namespace varve {
@@ -62,7 +62,7 @@ class Node final : public NodeApi, public PeerApi {
   const NodeOptions options_;
   Store& store_;
 
-  SealVersions seal_versions_{store_, environment_.cluster, environment_.clock};
+  SealSettings seal_settings_{store_, environment_.cluster, environment_.clock};
   ReplicaSet replicas_;
   std::unique_ptr<Registration> registration_;
   std::atomic<bool> was_ready_ = false;

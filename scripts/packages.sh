@@ -9,7 +9,7 @@
     libabsl-dev libprotobuf-dev protobuf-compiler libgrpc++-dev libgrpc-dev protobuf-compiler-grpc
     libssl-dev zlib1g-dev libc-ares-dev libre2-dev
     librocksdb-dev libsnappy-dev liblz4-dev libzstd-dev
-    libisal-dev libxxhash-dev libhwy-dev libfast-float-dev
+    libisal-dev libxxhash-dev libhwy-dev libfast-float-dev libhnswlib-dev
     libfmt-dev libspdlog-dev libsimdjson-dev nlohmann-json3-dev libcli11-dev
     prometheus-cpp-dev libboost-dev
   )

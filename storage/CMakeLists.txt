@@ -6,5 +6,6 @@ varve_library(varve_formats
 set_source_files_properties(format/tsfile/bit_stream.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 varve_library(varve_storage
-  DIRS . catalog inspection log query snapshot table
+  DIRS . catalog inspection log query similarity snapshot table
   DEPS varve_formats nlohmann_json::nlohmann_json PkgConfig::rocksdb)
+set_source_files_properties(similarity/correlation.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -31,10 +31,12 @@ bool IsSstName(std::string_view directory, std::string_view name) {
 }
 
 bool IsTableName(std::string_view /*directory*/, std::string_view name) {
+  if (name.ends_with(".hnsw.tmp")) name = name.substr(0, name.rfind('.'));
   const size_t dot = std::min(name.rfind('.'), name.size());
   const std::string_view extension = name.substr(dot);
   name = name.substr(0, dot);
-  return (extension == ".tbd" || extension == ".tsfile" || extension == ".idx") &&
+  return (extension == ".tbd" || extension == ".tsfile" || extension == ".idx" ||
+          extension == kSimilaritySuffix) &&
          TakeNumber(name, ".") && TakeNumber(name, ".s");
 }
 
@@ -150,6 +152,9 @@ absl::Status DataDirectory::Sweep(const CatalogContents& contents) {
     // The catalog may be an old copy, and the files that it does not name the only good ones.
     Log(LogLevel::kError, "{} is in the catalog but is missing, so no file is swept", path);
     return absl::OkStatus();
+  }
+  for (const auto& [id, shard] : contents.shards) {
+    for (const FileInfo& file : shard.files) live.insert(StemOf(file).append(kSimilaritySuffix));
   }
   VARVE_RETURN_IF_ERROR(SweepBelow(fs_, path_, IsTableName, live));
   VARVE_RETURN_IF_ERROR(SweepBelow(fs_, JoinPath(path_, kLogName), IsSstName, live));

@@ -206,7 +206,7 @@ std::optional<CompactionPlan> Maintenance::PlanDueCompaction(const Shard& shard,
 
 void Maintenance::RunDueJobs() {
   // Trimming can call for flushes, and those let the log be trimmed.
-  while (LogStep() || FlushStep() || CompactionStep()) continue;
+  while (LogStep() || FlushStep() || CompactionStep() || parts_.indexer.Step()) continue;
 }
 
 absl::Status Maintenance::RunFlush(Shard& shard, std::optional<Sequence> goal) {
@@ -223,9 +223,11 @@ absl::Status Maintenance::RunFlush(Shard& shard, std::optional<Sequence> goal) {
 }
 
 absl::Status Maintenance::RunCompaction(Shard& shard, CompactionPlan plan) {
-  if (plan.output == FileForm::kSealed && plan.kind != CompactionPlan::Kind::kDiscard) {
+  const TableId table = plan.inputs.front()->info().table;
+  const bool writes_tsfiles =
+      plan.output == FileForm::kSealed && plan.kind != CompactionPlan::Kind::kDiscard;
+  if (writes_tsfiles) {
     const std::lock_guard lock(version_mutex_);
-    const TableId table = plan.inputs.front()->info().table;
     if (version_source_) plan.version = version_source_(parts_.directory.NameOf(table));
     if (!version_source_ && options_.await_version_source) {
       return absl::CancelledError("the node is starting or stopping");
@@ -233,11 +235,14 @@ absl::Status Maintenance::RunCompaction(Shard& shard, CompactionPlan plan) {
   }
   const bool seals = plan.inputs.front()->info().form != plan.output;
   const bool purges = plan.kind >= CompactionPlan::Kind::kPurge;
-  return Attempt(CompactionJob(parts_.directory, plan), shard.id(),
-                 purges  ? purges_
-                 : seals ? seals_
-                         : joins_,
-                 [&] { return Compact(plan, shard, parts_.directory, parts_.budget, stopping_); });
+  VARVE_RETURN_IF_ERROR(
+      Attempt(CompactionJob(parts_.directory, plan), shard.id(),
+              purges  ? purges_
+              : seals ? seals_
+                      : joins_,
+              [&] { return Compact(plan, shard, parts_.directory, parts_.budget, stopping_); }));
+  if (writes_tsfiles) parts_.indexer.NoteSealed(table);
+  return absl::OkStatus();
 }
 
 absl::Status Maintenance::SealLog() {
@@ -291,7 +296,9 @@ absl::Status Maintenance::Seal() {
   VARVE_RETURN_IF_ERROR(Flush());
   VARVE_RETURN_IF_ERROR(log_->wal().Rotate());
   VARVE_RETURN_IF_ERROR(SealLog());
-  return ForEachShard([this](Shard& shard) { return SealShard(shard); });
+  absl::Status status = ForEachShard([this](Shard& shard) { return SealShard(shard); });
+  status.Update(parts_.indexer.IndexAll());
+  return status;
 }
 
 absl::Status Maintenance::SealShard(Shard& shard) {

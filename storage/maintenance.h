@@ -16,6 +16,7 @@
 #include "storage/compaction_plan.h"
 #include "storage/log/node_log.h"
 #include "storage/shard_set.h"
+#include "storage/similarity/indexer.h"
 
 namespace varve {
 
@@ -32,6 +33,7 @@ class Maintenance {
     const Clock& clock;
     ThreadPool& pool;
     Metrics& metrics;
+    Indexer& indexer;
   };
 
   Maintenance(const Parts& parts, StoreOptions options);
@@ -63,7 +65,7 @@ class Maintenance {
   // Does on the caller's thread all that is due.
   void RunDueJobs();
   absl::Status Flush();
-  // Flushes, seals the log, and compacts all that was flushed into TsFiles.
+  // Flushes, seals the log, and compacts all that was flushed into TsFiles with their indexes.
   absl::Status Seal();
 
   // Seals the complete WAL segments, and trims the log. A segment that turns out to be damaged is

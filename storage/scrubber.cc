@@ -97,6 +97,7 @@ class Scrubber::Pass {
                           : file->Noted(AsDamage(CheckFile(*file, parts_.directory.fs(),
                                                            std::bind_front(&Pass::Pace, this))));
       VARVE_RETURN_IF_ERROR(Take(checked, file->info().bytes));
+      if (file->info().form == FileForm::kSealed) VARVE_RETURN_IF_ERROR(CheckShapes(*file));
     }
     for (const SstInfo& sst : parts_.log.ExtentOf(id).ssts) {
       const absl::Status checked = AsDamage(CheckSst(sst));
@@ -110,6 +111,15 @@ class Scrubber::Pass {
       parts_.maintenance.Wake();
     }
     return absl::OkStatus();
+  }
+
+  absl::Status CheckShapes(const LiveFile& file) {
+    uint64_t bytes = 0;
+    const absl::Status checked = parts_.indexer.Check(file, [&](size_t read) {
+      bytes += read;
+      return Pace(read);
+    });
+    return checked.ok() && bytes == 0 ? checked : Take(AsDamage(checked), bytes);
   }
 
   absl::Status CheckSst(const SstInfo& sst) const {

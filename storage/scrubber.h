@@ -13,7 +13,8 @@ namespace varve {
 
 // Reads all of a node's files now and then, so that damage is found while peers can still make up
 // for it. A damaged table file is marked, and stays until its shard is replaced. A damaged part of
-// the log is set aside once it has been flushed. Thread-safe.
+// the log is set aside once it has been flushed, and a similarity index is built again.
+// Thread-safe.
 class Scrubber {
  public:
   // All of these must outlive it.
@@ -22,6 +23,7 @@ class Scrubber {
     ShardSet& shards;
     NodeLog& log;
     Maintenance& maintenance;
+    Indexer& indexer;
     const Clock& clock;
     Metrics& metrics;
   };

@@ -11,6 +11,7 @@
 #include "storage/schemas.h"
 #include "storage/scrubber.h"
 #include "storage/shard_replacer.h"
+#include "storage/similarity/shape_search.h"
 #include "storage/snapshot/snapshot_export.h"
 #include "storage/snapshot/staged_snapshot.h"
 #include "storage/suspects.h"
@@ -32,7 +33,7 @@ absl::StatusOr<std::unique_ptr<Store>> Store::Open(const Environment& environmen
   store->maintenance_->Start(*store->log_);
   store->scrubber_ = std::make_unique<Scrubber>(
       Scrubber::Parts{*store->directory_, *store->shards_, *store->log_, *store->maintenance_,
-                      environment.clock, environment.metrics},
+                      *store->indexer_, environment.clock, environment.metrics},
       options);
   store->AddGauges();
   return store;
@@ -49,12 +50,14 @@ absl::Status Store::Recover() {
   if (absl::IsDataLoss(replayed) && options_.salvage_log) {
     log_.reset();
     maintenance_.reset();
+    indexer_.reset();
     shards_.reset();
     VARVE_RETURN_IF_ERROR(SalvageLog(*directory_, budget, clock));
     VARVE_ASSIGN_OR_RETURN(contents, LoadCatalog(directory_->catalog()));
     replayed = Replay(contents);
   }
   VARVE_RETURN_IF_ERROR(replayed);
+  shapes_ = std::make_unique<ShapeSearch>(*indexer_, pool_, queries_, options_.patience, metrics);
   suspects_ = std::make_unique<Suspects>(directory_->catalog(), contents.suspicion);
   log_reader_ = std::make_unique<LogReader>(*directory_, *log_);
   replacer_ = std::make_unique<ShardReplacer>(
@@ -66,8 +69,11 @@ absl::Status Store::Replay(const CatalogContents& contents) {
   const auto& [fs, clock, budget, metrics] = environment_;
   shards_ = std::make_unique<ShardSet>(*directory_, budget, clock);
   shards_->Load(contents);
+  indexer_ = std::make_unique<Indexer>(
+      Indexer::Parts{*directory_, *shards_, budget, clock, pool_, metrics}, options_);
   maintenance_ = std::make_unique<Maintenance>(
-      Maintenance::Parts{*directory_, *shards_, budget, clock, pool_, metrics}, options_);
+      Maintenance::Parts{*directory_, *shards_, budget, clock, pool_, metrics, *indexer_},
+      options_);
 
   WalOptions wal;
   wal.on_segment_full = [this] { maintenance_->Wake(); };
@@ -95,6 +101,7 @@ absl::Status Store::Replay(const CatalogContents& contents) {
 absl::Status Store::Stop() {
   scrubber_->Stop();
   maintenance_->Stop();
+  indexer_->Stop();
   return maintenance_->Flush();
 }
 
@@ -219,6 +226,7 @@ absl::StatusOr<std::unique_ptr<ResultStream>> Store::Query(const QuerySpec& spec
     Apply(id);
     if (!held.emplace_back(shards_->Find(id))) return NoSuchShard(id);
   }
+  if (spec.kind == QueryKind::kSimilar) return shapes_->Run(spec, held, cancellation);
   VARVE_ASSIGN_OR_RETURN(QueryMemory memory,
                          ReserveForQuery(spec, held, queries_, options_.patience, cancellation));
   VARVE_ASSIGN_OR_RETURN(const auto context,

@@ -21,6 +21,7 @@ namespace varve {
 
 class LogReader;
 class Scrubber;
+class ShapeSearch;
 class ShardReplacer;
 class Suspects;
 
@@ -126,13 +127,14 @@ class Store {
                                                       std::span<const ShardId> shards,
                                                       Cancellation cancellation = {});
 
-  // As in Maintenance.
+  // As in Maintenance and Indexer.
   void SetVersionSource(Maintenance::VersionSource source) {
     maintenance_->SetVersionSource(std::move(source));
   }
+  void SetShapeSource(Indexer::Source source) { indexer_->SetSource(std::move(source)); }
   // Returns once all that is committed is in files.
   absl::Status Flush() { return maintenance_->Flush(); }
-  // Returns once all that is committed is compacted into TsFiles.
+  // Returns once all that is committed is compacted into TsFiles, with their indexes.
   absl::Status Seal() { return maintenance_->Seal(); }
   // For a store without background threads: does what they would.
   void RunDueJobs() { maintenance_->RunDueJobs(); }
@@ -161,7 +163,9 @@ class Store {
   std::unique_ptr<DataDirectory> directory_;
   std::unique_ptr<ShardSet> shards_;
   std::unique_ptr<NodeLog> log_;
+  std::unique_ptr<Indexer> indexer_;
   std::unique_ptr<Maintenance> maintenance_;
+  std::unique_ptr<ShapeSearch> shapes_;
   std::unique_ptr<Suspects> suspects_;
   std::unique_ptr<LogReader> log_reader_;
   std::unique_ptr<ShardReplacer> replacer_;

@@ -22,6 +22,7 @@ from bench.compare.suites import (
     query_times,
     scale,
     shapes,
+    similar,
     size,
     small_writes,
 )
@@ -35,6 +36,7 @@ SUITES: dict[str, Callable[[Run], None]] = {
     "small-writes": small_writes.run,
     "size": size.run,
     "shapes": shapes.run,
+    "similar": similar.run,
     "scale": scale.run,
     "nodes": nodes.run,
 }

@@ -31,6 +31,9 @@ class Sizes:
     most_nodes: int = 8
     latency_requests: int = 1000
     kills: int = 6
+    # For search by shape: the windows of the generated data, and the searches in each field.
+    windows: int = 1_000_000
+    probes: int = 200
 
     def fleet(self, hours: int | None = None, variant: str = "cpu") -> Fleet:
         return Fleet(self.hosts, (hours or self.hours) * ROWS_PER_HOUR, self.seed, variant)
@@ -49,4 +52,6 @@ QUICK = Sizes(
     most_nodes=2,
     latency_requests=20,
     kills=1,
+    windows=10_000,
+    probes=5,
 )

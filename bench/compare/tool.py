@@ -66,6 +66,9 @@ class Tool:
     def verify(self, server: str, fleet: Fleet) -> Figures:
         return _split(self._run("verify", {**asdict(fleet), "server": server}))[0]
 
+    def similar(self, server: str, probes: int) -> Figures:
+        return _split(self._run("similar", {"server": server, "probes": probes}))[0]
+
     def query(
         self, server: str, name: str, fleet: Fleet, repetition: Repetition
     ) -> tuple[Figures, bytes]:

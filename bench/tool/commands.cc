@@ -8,6 +8,7 @@
 #include "bench/tool/queries.h"
 #include "bench/tool/read_back.h"
 #include "bench/tool/sdk_load.h"
+#include "bench/tool/similar.h"
 #include "common/status.h"
 
 namespace varve::bench {
@@ -85,6 +86,11 @@ absl::Status RunGet(const Arguments& arguments) {
     return absl::OkStatus();
   };
   return Print(TimeRepeatedly(arguments.repetition, run, keep), reply);
+}
+
+absl::Status RunSimilar(const Arguments& arguments) {
+  VARVE_ASSIGN_OR_RETURN(const client::Client client, Connect(arguments));
+  return Print(CompareSearches(client, arguments.fleet.table, arguments.probes));
 }
 
 absl::Status RunVerify(const Arguments& arguments) {

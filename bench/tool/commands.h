@@ -20,6 +20,7 @@ struct Arguments {
   Repetition repetition;
   std::string server{client::kDefaultAddress};
   uint32_t writers = 4;
+  uint32_t probes = 200;
   // Empty for standard output.
   std::string output;
   // A name from QueriesFor(), or the target of an HTTP request.
@@ -32,6 +33,7 @@ absl::Status RunPost(const Arguments& arguments);
 absl::Status RunWrite(const Arguments& arguments);
 absl::Status RunQuery(const Arguments& arguments);
 absl::Status RunGet(const Arguments& arguments);
+absl::Status RunSimilar(const Arguments& arguments);
 absl::Status RunVerify(const Arguments& arguments);
 
 }  // namespace varve::bench

@@ -161,8 +161,8 @@ class ImportCommand final : public ClientCommand {
     const std::string device = options_.device.empty() ? DeviceFromPath(path) : options_.device;
     VARVE_ASSIGN_OR_RETURN(std::unique_ptr<ByteSource> source, ByteSource::Open(path));
     const FileKind kind = format_.empty() ? KindOfFile(source->head(), path) : FileKind::kUnknown;
-    const bool is_sidecar =
-        kind == FileKind::kResource || kind == FileKind::kMods || kind == FileKind::kIndex;
+    const bool is_sidecar = kind == FileKind::kResource || kind == FileKind::kMods ||
+                            kind == FileKind::kIndex || kind == FileKind::kSimilarityIndex;
     // A shell's * names them too. They are read with their TsFiles.
     if (is_sidecar && paths_.size() > 1) return absl::OkStatus();
     if (kind != FileKind::kUnknown || (format_.empty() && HoldsPoints(KindByName(path)))) {

@@ -11,12 +11,13 @@
 #include "common/limits.h"
 #include "common/query/buckets.h"
 #include "common/query/condition.h"
+#include "common/query/shape.h"
 
 namespace varve {
 
 inline constexpr size_t kMaxConditions = 64;
 
-enum class QueryKind : uint8_t { kRaw, kLast, kAggregate, kDevices };
+enum class QueryKind : uint8_t { kRaw, kLast, kAggregate, kDevices, kSimilar };
 
 enum class Grouping : uint8_t { kNone, kDevice, kTag };
 
@@ -40,11 +41,14 @@ struct QuerySpec {
   // Only so many of the result's first rows are wanted; more may come. 0 is no limit.
   uint64_t limit = 0;
 
-  // The rest is for kAggregate.
+  // These four are for kAggregate.
   BucketSpec buckets;
   Grouping grouping = Grouping::kNone;
   std::string group_tag;
   uint64_t max_groups = Limits().groups;
+
+  // For kSimilar, whose `fields` are MatchColumns().
+  ShapeQuery shape;
 };
 
 }  // namespace varve

@@ -32,6 +32,29 @@ void ToProto(const FileTotals& totals, v1::FileTotals& out) {
 
 FileTotals FromProto(const v1::FileTotals& totals) { return {totals.files(), totals.bytes()}; }
 
+void ShapeToProto(const ShapeQuery& shape, node_v1::ShapeQuery& out) {
+  ToProto(shape.field, *out.mutable_field());
+  out.mutable_probe()->Add(shape.probe.begin(), shape.probe.end());
+  out.set_count(shape.count);
+  out.set_own_device(shape.own_device);
+  out.set_own_min_time(shape.own_times.min);
+  out.set_own_max_time(shape.own_times.max);
+  out.set_exact(shape.exact);
+}
+
+absl::StatusOr<ShapeQuery> ShapeFromProto(const node_v1::ShapeQuery& message) {
+  VARVE_ASSIGN_OR_RETURN(Field field, varve::FromProto(message.field()));
+  ShapeQuery shape{
+      std::move(field),     {message.probe().begin(), message.probe().end()}, message.count(),
+      message.own_device(), {message.own_min_time(), message.own_max_time()}, message.exact()};
+  if (!IsNumber(shape.field.type) || shape.probe.size() < kMinWindow ||
+      shape.probe.size() > kMaxWindow || shape.count == 0 || shape.count > kMaxMatches) {
+    return absl::InvalidArgumentError(
+        "the search has a field, window or count that is not allowed");
+  }
+  return shape;
+}
+
 }  // namespace
 
 void ToProto(const Addressee& addressee, node_v1::Addressee& out) {
@@ -109,6 +132,7 @@ void ToProto(const NodeQuery& query, node_v1::QueryRequest& out) {
   out.set_group_tag(spec.group_tag);
   out.set_max_groups(spec.max_groups);
   out.set_allow_stale(query.allow_stale);
+  if (spec.kind == QueryKind::kSimilar) ShapeToProto(spec.shape, *out.mutable_shape());
 }
 
 absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request) {
@@ -143,6 +167,9 @@ absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request) {
     VARVE_ASSIGN_OR_RETURN(Field field, FromProto(condition.field()));
     query.spec.filter.push_back({std::move(field), static_cast<uint8_t>(condition.accepted()),
                                  condition.word(), condition.text()});
+  }
+  if (query.spec.kind == QueryKind::kSimilar) {
+    VARVE_ASSIGN_OR_RETURN(query.spec.shape, ShapeFromProto(request.shape()));
   }
   return query;
 }

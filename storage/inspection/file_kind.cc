@@ -10,6 +10,7 @@
 #include "storage/format/tsfile/reader.h"
 #include "storage/format/tsfile/resource.h"
 #include "storage/format/turdb/file_header.h"
+#include "storage/format/turdb/hnsw_header.h"
 #include "storage/format/turdb/meta_file.h"
 #include "storage/inspection/tree_file.h"
 #include "storage/log/wal_format.h"
@@ -43,6 +44,7 @@ FileKind KindOfFile(std::string_view head, std::string_view path) {
   if (sst::HasMagic(head)) return kSst;
   if (wal::HasMagic(head)) return kWal;
   if (turdb::HasMetaMagic(head)) return kMeta;
+  if (turdb::HasHnswMagic(head)) return kSimilarityIndex;
   if (const auto kind = turdb::KindOf(head)) {
     return kind == turdb::FileKind::kTable ? kPagedTable : kIndex;
   }
@@ -70,6 +72,7 @@ FileKind KindByName(std::string_view path) {
       {".tbd", kPagedTable},
       {".sst", kSst},
       {".idx", kIndex},
+      {".hnsw", kSimilarityIndex},
       {"turdb.meta", kMeta},
       {tsfile::kResourceSuffix, kResource},
       {tsfile::kModsSuffix, kMods}};
@@ -82,9 +85,10 @@ FileKind KindByName(std::string_view path) {
 }
 
 std::string_view KindName(FileKind kind) {
-  constexpr std::array<std::string_view, 10> kNames = {
-      "unknown file", "TsFile",      "NanoTS file", "paged table",    "SST file",
-      "TsFile index", "WAL segment", "TurDB meta",  "IoTDB resource", "IoTDB deletions"};
+  constexpr std::array<std::string_view, 11> kNames = {
+      "unknown file",   "TsFile",          "NanoTS file",     "paged table",
+      "SST file",       "TsFile index",    "WAL segment",     "TurDB meta",
+      "IoTDB resource", "IoTDB deletions", "similarity index"};
   return kNames[static_cast<size_t>(kind)];
 }
 

@@ -22,6 +22,7 @@ enum class FileKind : uint8_t {
   kMeta,
   kResource,
   kMods,
+  kSimilarityIndex,
 };
 
 inline constexpr size_t kKindBytes = 16;

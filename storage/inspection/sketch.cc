@@ -12,6 +12,7 @@
 #include "storage/inspection/tree_file.h"
 #include "storage/log/wal_format.h"
 #include "storage/log/wal_reader.h"
+#include "storage/similarity/index_file.h"
 
 namespace varve {
 namespace {
@@ -76,6 +77,29 @@ absl::Status SketchSst(const ReadableFile& file, const Sketcher& sketch) {
   });
 }
 
+absl::Status SketchSimilarityIndex(const ReadableFile& file, const Sketcher& sketch) {
+  VARVE_ASSIGN_OR_RETURN(const auto index, IndexFile::Open(Borrow(file)));
+  const turdb::HnswHeader& header = index->header();
+  sketch(0, 0,
+         fmt::format("header: file {} of table {}, {} windows, M {}, ef_construction {}",
+                     header.index_id, header.table_id, header.node_count, header.m,
+                     header.ef_construction));
+  for (const IndexedField& field : index->fields()) {
+    sketch({}, 0,
+           fmt::format("field {}, in windows of {} points", Quoted(field.shape.field.name),
+                       field.shape.window));
+    for (const GraphEntry& entry : field.graphs) {
+      VARVE_ASSIGN_OR_RETURN(const WindowGraph graph, index->Read(field, entry));
+      sketch(entry.offset, 1,
+             fmt::format("graph: {} points of {} devices, {} to {}, {} layers", graph.values.size(),
+                         graph.parts.size(), Quoted(entry.first_device), Quoted(entry.last_device),
+                         graph.layers.size()));
+    }
+  }
+  sketch(index->directory_offset(), 0, "directory");
+  return absl::OkStatus();
+}
+
 absl::Status SketchSmallFile(const ReadableFile& file, FileKind kind, const Sketcher& sketch) {
   VARVE_ASSIGN_OR_RETURN(const std::string bytes, ReadSidecar(file));
   if (kind == FileKind::kResource) {
@@ -114,6 +138,7 @@ absl::Status SketchFile(const ReadableFile& file, const Sketcher& sketch) {
   if (kind == FileKind::kWal) return SketchWal(file, sketch);
   if (kind == FileKind::kSst) return SketchSst(file, sketch);
   if (kind == FileKind::kIndex) return SketchTree(file, turdb::FileKind::kIndex, sketch);
+  if (kind == FileKind::kSimilarityIndex) return SketchSimilarityIndex(file, sketch);
   return SketchSmallFile(file, kind, sketch);
 }
 

@@ -81,6 +81,8 @@ Checks ChecksOf(FileSystem& fs, const std::string& path, const CatalogContents& 
       const std::string stem = StemIn(path, catalog.tables.at(info.table), info);
       const std::vector<std::string> parts = LiveFile::PathsOf(stem, info.form);
       add(parts.front());
+      if (const auto shapes = stem + std::string(kSimilaritySuffix); fs.Stat(shapes).ok())
+        add(shapes);
       checks[parts.back()] = [&fs, stem, info, file = parts.back()] {
         VARVE_RETURN_IF_ERROR(VerifyPath(fs, file));
         DescriptorPool pool(fs, 2);

@@ -124,6 +124,11 @@ absl::StatusOr<QueryMemory> ReserveForQuery(const QuerySpec& spec,
   return QueryMemory{std::move(claim), /*frugal=*/true};
 }
 
+uint64_t BytesToScan(const QuerySpec& spec, const Shard::Extent& extent) {
+  const ShardNeed need = NeedOf(spec, extent);
+  return need.idle + need.reading;
+}
+
 std::unique_ptr<ResultStream> WithClaim(std::unique_ptr<ResultStream> stream,
                                         MemoryShare::Claim claim) {
   return std::make_unique<ClaimedStream>(std::move(stream), std::move(claim));

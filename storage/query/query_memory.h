@@ -23,6 +23,9 @@ absl::StatusOr<QueryMemory> ReserveForQuery(const QuerySpec& spec,
                                             MemoryShare& share, Duration patience,
                                             const Cancellation& cancellation);
 
+// What a query holds while it reads one shard.
+uint64_t BytesToScan(const QuerySpec& spec, const Shard::Extent& extent);
+
 // Keeps `claim` for as long as the stream lives.
 std::unique_ptr<ResultStream> WithClaim(std::unique_ptr<ResultStream> stream,
                                         MemoryShare::Claim claim);

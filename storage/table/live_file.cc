@@ -16,7 +16,11 @@ absl::StatusOr<std::unique_ptr<ReadableFile>> MustExist(
 }  // namespace
 
 LiveFile::~LiveFile() {
-  if (retired_) (damaged_ ? SetAside : Discard)(pool_.fs(), Paths());
+  if (!retired_) return;
+  if (info_.form == FileForm::kSealed && pool_.fs().Stat(SimilarityPath()).ok()) {
+    Discard(pool_.fs(), {SimilarityPath()});
+  }
+  (damaged_ ? SetAside : Discard)(pool_.fs(), Paths());
 }
 
 absl::Status LiveFile::Noted(absl::Status status) const {

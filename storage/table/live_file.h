@@ -13,6 +13,8 @@ namespace varve {
 
 class FileCursor;
 
+inline constexpr std::string_view kSimilaritySuffix = ".hnsw";
+
 // A paged table or TsFile that the catalog names, or that a query still reads. Thread-safe.
 class LiveFile {
  public:
@@ -26,6 +28,11 @@ class LiveFile {
   const FileInfo& info() const { return info_; }
   std::vector<std::string> Paths() const { return PathsOf(stem_, info_.form); }
   absl::StatusOr<std::unique_ptr<FileCursor>> Open() const;
+  // A TsFile may have a similarity index, which goes when it does but is not among its Paths().
+  std::string SimilarityPath() const { return stem_ + std::string(kSimilaritySuffix); }
+  absl::StatusOr<std::unique_ptr<ReadableFile>> OpenSimilarityIndex() const {
+    return pool_.Open(SimilarityPath());
+  }
 
   // Returns `status`, which came from reading the file, having kept it if it is the first damage.
   absl::Status Noted(absl::Status status) const;
@@ -34,6 +41,7 @@ class LiveFile {
 
   // Has the file removed from the disk once nobody holds it, or set aside if it is damaged.
   void Retire() const { retired_ = true; }
+  bool retired() const { return retired_; }
 
   // The .tbd; or the .idx, then the .tsfile.
   static std::vector<std::string> PathsOf(const std::string& stem, FileForm form);

@@ -24,7 +24,8 @@ def start_run(varve, tool, tmp_path):
 
 @pytest.mark.parametrize("suite", SUITES)
 def test_a_suite_measures_all_of_its_rows(start_run, request, suite):
-    needs = {"reference": request.getfixturevalue("reference_dir")} if suite == "size" else {}
+    recorded = suite in ("size", "similar")
+    needs = {"reference": request.getfixturevalue("reference_dir")} if recorded else {}
     bench = start_run(suite, **needs)
     SUITES[suite](bench)
     saved = Results(bench.results.directory)

@@ -6,13 +6,14 @@ from bench.compare.queries import Query
 from bench.compare.report.rows import Goal, Row, Unit, Value, ratio
 from bench.compare.results import Results
 from bench.compare.run import CLUSTER, INFLUXDB, PEERS, QUESTDB, VARVE, VICTORIA_METRICS
-from bench.compare.suites import ingest, nodes, query_times, scale, shapes, size
+from bench.compare.suites import ingest, nodes, query_times, scale, shapes, similar, size
 
 Values = Mapping[str, Value]
 
 RATE, PEAK = "points_per_cpu_second", "peak_resident_bytes"
 MOST_COST_GROWTH = 1.3
 MOST_FAILOVER_SECONDS = 4
+LEAST_RECALL, LEAST_INDEX_SPEEDUP = 0.95, 20
 MOST_SIZE_RATIOS = {size.CPU_ONLY: 1.0, "NAB": 1.25, "SKAB": 1.0}
 CANNOT_EXPRESS = "n/a"
 # For each query: its title, and goals of how many times faster than the fastest of some peers.
@@ -35,6 +36,7 @@ def rows_of(results: Results) -> list[Row]:
         "queries": _queries,
         "size": _size,
         "shapes": _shapes,
+        "similar": _similar,
         "scale": _scale,
         "nodes": _nodes,
         "drills": _drills,
@@ -159,6 +161,22 @@ def _shapes(results: Results) -> Iterator[Row]:
             ("values altered", Unit.PERCENT, "altered_share"),
         ):
             yield Row(f"{title}, {what}", unit, _by_store(results, "shapes", name, f"{title}: "))
+
+
+def _similar(results: Results) -> Iterator[Row]:
+    for data in (*size.RECORDED, similar.GENERATED):
+        figures = results.figures("similar", data)
+        recall, indexed, exact = map(figures.get, ("recall", "index_seconds", "exact_seconds"))
+        goal = Goal(f"at least {LEAST_RECALL:.0%}", recall, LEAST_RECALL, unit=Unit.PERCENT)
+        yield Row(f"Search by shape, {data}, recall@10", Unit.PERCENT, {VARVE: recall}, [goal])
+        yield Row("- windows in a field", Unit.COUNT, {VARVE: figures.get("windows")})
+        target = f"{LEAST_INDEX_SPEEDUP}x the exact scan"
+        speed = Goal(target, ratio(exact, indexed), LEAST_INDEX_SPEEDUP)
+        goals = [speed] if data == similar.GENERATED else []
+        yield Row("- a search", Unit.MILLISECONDS, {VARVE: indexed}, goals)
+        yield Row("- an exact scan", Unit.MILLISECONDS, {VARVE: exact})
+        yield Row("- building the indexes", Unit.SECONDS, {VARVE: figures.get("build_seconds")})
+        yield Row("- their size", Unit.MIB, {VARVE: figures.get("index_bytes")})
 
 
 def _scale(results: Results) -> Iterator[Row]:

@@ -39,6 +39,10 @@ class VarveClient(SizedStore):
     def finish_load(self) -> None:
         self._run("flush", "--seal")
 
+    def index_shapes(self, fields: Iterable[str], window: int) -> None:
+        self._run("table", "alter", "cpu", *(f"--similar={field}={window}" for field in fields))
+        self.finish_load()
+
     def count_points(self, table: str = "cpu", *flags: str) -> int:
         _, *rows = self._query(table, "--agg", "count", *flags)
         return sum(int(count) for row in rows for count in row)

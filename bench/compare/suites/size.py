@@ -66,13 +66,13 @@ def _recorded(bench: Run, name: str, store: SizedStore, figures: Figures) -> Non
     directory = bench.paths.reference / "data" / name.lower()
     sent = points.read_recordings(directory, bench.sizes.recorded_hosts)
     with store.running():
-        _post(store, points.to_lines(sent, "cpu"))
+        post_lines(store, points.to_lines(sent, "cpu"))
         _shrink(bench, store, len(sent))
         read_back = points.compare(store.read_points(), sent)
     figures |= size_figures(store, len(sent), read_back)
 
 
-def _post(store: SizedStore, lines: Sequence[str]) -> None:
+def post_lines(store: SizedStore, lines: Sequence[str]) -> None:
     with closing(Connection(store.http_address)) as connection:
         for start in range(0, len(lines), LINES_PER_REQUEST):
             body = "".join(lines[start : start + LINES_PER_REQUEST]).encode()

@@ -8,7 +8,16 @@ from varve._checks import check_integer, check_name
 from varve._errors import AlreadyExistsError, NotFoundError
 from varve._proto import Message, pb
 from varve._streams import stream
-from varve._tables import Device, FieldType, Table, field_messages, selector, table_from, tags_from
+from varve._tables import (
+    Device,
+    FieldType,
+    Table,
+    field_messages,
+    selector,
+    shape_messages,
+    table_from,
+    tags_from,
+)
 from varve._times import Duration, to_duration
 from varve._transport import Transport
 
@@ -42,11 +51,13 @@ class Catalog:
         *,
         retention: Duration | None = None,
         tsfile_version: int | None = None,
+        shape_fields: Mapping[str, int] | None = None,
     ) -> None:
         """Makes a table ahead of its first write, or raises AlreadyExistsError."""
         described = pb.Table(
             name=check_name("the table name", table),
             fields=field_messages(fields),
+            shape_fields=shape_messages(shape_fields),
             **_settings(retention, tsfile_version),
         )
         request = pb.CreateTableRequest(database=self._database, table=described)
@@ -59,11 +70,13 @@ class Catalog:
         *,
         retention: Duration | None = None,
         tsfile_version: int | None = None,
+        shape_fields: Mapping[str, int] | None = None,
     ) -> Table:
         """Points past a new retention are deleted at once. A retention of 0 keeps all for ever."""
         request = pb.AlterTableRequest(
             **self._naming(table),
             add_fields=field_messages(add_fields),
+            shape_fields=shape_messages(shape_fields),
             **_settings(retention, tsfile_version),
         )
         return table_from(call(self._transport, "AlterTable", request))

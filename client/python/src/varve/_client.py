@@ -4,6 +4,7 @@ from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import Self, Unpack
 
+import numpy.typing as npt
 import pandas as pd
 
 from varve import _calls, _streams
@@ -17,6 +18,7 @@ from varve._options import Limits, Retries
 from varve._proto import Message, pb
 from varve._query import QueryOptions, to_query
 from varve._reading import Shape, to_frame
+from varve._similar import matches_frame, probe_values
 from varve._tables import selector
 from varve._times import Time, TimeUnit, check_zone, to_time
 from varve._transport import DEFAULT_ADDRESS, Transport
@@ -122,6 +124,46 @@ class Client(Catalog):
                     yield to_frame([reply.batch], shape)
 
         return frames()
+
+    def similar(
+        self,
+        table: str,
+        field: str,
+        *,
+        device: str | None = None,
+        at: Time | None = None,
+        values: npt.ArrayLike | None = None,
+        k: int = 10,
+        devices: str | Iterable[str] | None = None,
+        tags: Mapping[str, str] | None = None,
+        start: Time | None = None,
+        end: Time | None = None,
+        tz: str | None = None,
+        exact: bool = False,
+        allow_stale: bool = False,
+    ) -> pd.DataFrame:
+        """The `k` windows of a field that are most like a given one, the nearest first.
+
+        That is the window of `device` that begins `at` a time, or else `values`. `devices`, `tags`,
+        `start` and `end` say where to look. With `exact` every window is compared.
+        """
+        if (device is None) != (at is None) or (device is None) == (values is None):
+            raise InvalidArgumentError("give either device and at, or values")
+        zone = check_zone(tz)
+        request = pb.SimilarRequest(
+            **self._naming(table),
+            field=check_name("the field name", field),
+            device=None if device is None else check_name("device", device),
+            time=to_time("at", at, zone),
+            values=probe_values(values),
+            k=check_integer("k", k, 1, 2**32 - 1),
+            devices=selector(devices, tags),
+            start_time=to_time("start", start, zone),
+            end_time=to_time("end", end, zone),
+            exact=exact,
+            allow_stale=allow_stale,
+        )
+        return matches_frame(_calls.call(self._transport, "Similar", request, patient=True), zone)
 
     def delete(
         self,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from varve._checks import check_name, check_tags, check_texts, shown
+from varve._checks import check_integer, check_name, check_tags, check_texts, shown
 from varve._errors import InvalidArgumentError
 from varve._proto import Message, pb
 
@@ -33,6 +33,8 @@ class Table:
     id: int
     """A table that is dropped and made again gets another."""
     tsfile_version: int
+    shape_fields: dict[str, int]
+    """The fields that similar() can search, each with the number of points in its window."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ class Device:
 def table_from(message: Message) -> Table:
     fields = {field.name: FieldType(field.type) for field in message.fields}
     retention = pd.Timedelta(message.retention, "ns") if message.retention else None
-    return Table(message.name, fields, retention, message.id, message.tsfile_version)
+    shapes = {shape.name: shape.window for shape in message.shape_fields}
+    return Table(message.name, fields, retention, message.id, message.tsfile_version, shapes)
 
 
 def tags_from(message: Message) -> dict[str, str]:
@@ -68,6 +71,18 @@ def field_messages(fields: Mapping[str, FieldType | str] | None) -> list[Message
             raise InvalidArgumentError(f"the type of {name!r} is {given!r}, not one of {known}")
         messages.append(pb.Field(name=check_name("a field name", name), type=kind.value))
     return messages
+
+
+def shape_messages(windows: Mapping[str, int] | None) -> list[Message]:
+    if not isinstance(windows, Mapping | None):
+        raise InvalidArgumentError(f"shape_fields is {shown(windows)}, not a mapping to windows")
+    return [
+        pb.ShapeField(
+            name=check_name("a field name", name),
+            window=check_integer(f"the window of {name!r}", window, 0, 2**32 - 1),
+        )
+        for name, window in (windows or {}).items()
+    ]
 
 
 def selector(devices: str | Iterable[str] | None, tags: Mapping[str, str] | None) -> Message:
