@@ -1,6 +1,6 @@
 #include "cli/change_printer.h"
 
-#include "cli/json_text.h"
+#include "common/spelling/json_text.h"
 #include "common/status.h"
 
 namespace varve::cli {

@@ -3,8 +3,8 @@
 #include <optional>
 
 #include "cli/output.h"
-#include "cli/time_text.h"
 #include "client/types.h"
+#include "common/spelling/time_text.h"
 
 namespace varve::cli {
 

@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "cli/command.h"
-#include "cli/time_text.h"
 #include "client/client.h"
+#include "common/spelling/time_text.h"
 
 namespace varve::cli {
 

@@ -1,51 +1,16 @@
 #include "cli/csv_writer.h"
 
-#include <algorithm>
-
 #include "cli/cell_text.h"
+#include "common/spelling/csv_text.h"
 
 namespace varve::cli {
-namespace {
 
-bool IsBlank(char c) { return c == ' ' || c == '\t'; }
-
-bool NeedsQuotes(std::string_view text) {
-  return text.empty() || IsBlank(text.front()) || IsBlank(text.back()) ||
-         std::ranges::any_of(text,
-                             [](char c) { return c == ',' || c == '"' || c == '\n' || c == '\r'; });
-}
-
-// Spreadsheets pass over leading white space.
-bool IsFormula(std::string_view text) {
-  const size_t first = text.find_first_not_of(" \t\r\n");
-  return first != std::string_view::npos && std::string_view("=+-@").find(text[first]) != text.npos;
-}
-
-}  // namespace
-
-void CsvWriter::Text(std::string_view text) {
-  // Where cells are split at semicolons or tabs, one in the text would start a cell of its own.
-  if (NeedsQuotes(text) ||
-      (escape_formulas_ && (IsFormula(text) || text.find_first_of(";\t") != text.npos))) {
-    QuotedText(text);
-  } else {
-    StartCell() += text;
-  }
-}
+void CsvWriter::Text(std::string_view text) { AppendCsvText(text, escape_formulas_, StartCell()); }
 
 void CsvWriter::TextValue(std::string_view text) {
-  Classify(Trimmed(text)) == CellKind::kText ? Text(text) : QuotedText(text);
-}
-
-void CsvWriter::QuotedText(std::string_view text) {
-  std::string& out = StartCell();
-  out += '"';
-  if (escape_formulas_ && IsFormula(text)) out += '\'';
-  for (const char c : text) {
-    if (c == '"') out += '"';
-    out += c;
-  }
-  out += '"';
+  Classify(Trimmed(text)) == CellKind::kText
+      ? Text(text)
+      : AppendQuotedCsvText(text, escape_formulas_, StartCell());
 }
 
 void CsvWriter::Value(const Column& column, size_t i) {

@@ -19,7 +19,7 @@ class CsvWriter {
   explicit CsvWriter(bool escape_formulas, int descriptor = 1)
       : escape_formulas_(escape_formulas), output_(descriptor) {}
 
-  // Quotes `text` if it is empty, holds a comma, a quote or a line end, or has blanks at an end.
+  // Quoted only if it must be.
   void Text(std::string_view text);
   // Also quotes what could pass for something else, which tells `varve import` that it is text.
   void TextValue(std::string_view text);
@@ -37,7 +37,6 @@ class CsvWriter {
 
  private:
   std::string& StartCell();
-  void QuotedText(std::string_view text);
 
   const bool escape_formulas_;
   Output output_;

@@ -1,40 +1,18 @@
 #include "cli/filter_text.h"
 
-#include "absl/strings/ascii.h"
+#include "common/spelling/condition_text.h"
 #include "common/status.h"
-#include "common/text.h"
 
 namespace varve::cli {
-namespace {
-
-bool StartsQuoted(std::string_view text) { return text.starts_with('"') || text.starts_with('\''); }
-
-std::string Unquoted(std::string_view text) {
-  text = FromAbsl(absl::StripAsciiWhitespace(ToAbsl(text)));
-  const bool quoted = text.size() >= 2 && StartsQuoted(text) && text.back() == text.front();
-  return std::string(quoted ? text.substr(1, text.size() - 2) : text);
-}
-
-}  // namespace
 
 absl::StatusOr<client::Condition> ParseCondition(std::string_view text) {
-  using enum client::Comparison;
-  // The longer ones first.
-  constexpr std::pair<std::string_view, client::Comparison> kOperators[] = {
-      {">=", kGreaterOrEqual}, {"<=", kLessOrEqual}, {"!=", kNotEqual}, {"<>", kNotEqual},
-      {"==", kEqual},          {">", kGreater},      {"<", kLess},      {"=", kEqual}};
-  const std::string_view all = FromAbsl(absl::StripAsciiWhitespace(ToAbsl(text)));
-  const size_t at = all.find_first_of("<>=!", StartsQuoted(all) ? all.find(all.front(), 1) : 0);
-  for (const auto& [sign, comparison] : kOperators) {
-    if (at == std::string_view::npos || at == 0 || !all.substr(at).starts_with(sign)) continue;
-    const std::string_view value = all.substr(at + sign.size());
-    if (value.empty() || value.find_first_of("<>=") == 0) break;
-    return client::Condition{Unquoted(all.substr(0, at)), comparison, Unquoted(value)};
+  const absl::StatusOr<ConditionText> parts = SplitCondition(text);
+  if (!parts.ok()) {
+    return absl::InvalidArgumentError(
+        fmt::format("{}; quote it for the shell", MessageOf(parts.status())));
   }
-  return absl::InvalidArgumentError(
-      fmt::format("{} is not a field, one of = != < <= > >=, and a value; quote it for the shell, "
-                  "like 'temp>90'",
-                  Quoted(text)));
+  return client::Condition{parts->field, static_cast<client::Comparison>(parts->sign),
+                           parts->value};
 }
 
 void DeclareFilter(Flags& flags, std::vector<client::Condition>& filter) {

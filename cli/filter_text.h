@@ -8,8 +8,7 @@
 
 namespace varve::cli {
 
-// Reads "temp>90" or "state != 'on hold'". Either side may be in single or double quotes, and a
-// field whose name has one of <>=! must be.
+// Reads what SplitCondition() does.
 absl::StatusOr<client::Condition> ParseCondition(std::string_view text);
 
 // A repeated --filter.

@@ -2,12 +2,11 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
 
 #include "cli/client_command.h"
 #include "cli/filter_text.h"
 #include "cli/row_printer.h"
-#include "cli/time_text.h"
+#include "common/spelling/time_text.h"
 #include "common/status.h"
 
 namespace varve::cli {
@@ -119,17 +118,13 @@ class QueryCommand final : public ClientCommand {
   }
 
   absl::Status SetEvery(std::string_view text) {
-    uint16_t count = 0;
-    const std::string_view unit(std::from_chars(text.begin(), text.end(), count).ptr, text.end());
-    every_months_ = unit == "mo" ? count : unit == "y" ? 12 * count : 0;
-    const absl::StatusOr<int64_t> width = every_months_ > 0 ? 0 : ParseDuration(text);
+    const absl::StatusOr<BucketWidth> width = ParseBucketWidth(text);
     if (!width.ok()) return About(text, width.status());
-    every_ = Duration(*width);
-    return has_buckets() ? absl::OkStatus()
-                         : absl::InvalidArgumentError("it must be more than zero");
+    width_ = *width;
+    return absl::OkStatus();
   }
 
-  bool has_buckets() const { return every_ > Duration::zero() || every_months_ > 0; }
+  bool has_buckets() const { return width_.every > 0 || width_.months > 0; }
 
   absl::Status SetAggregation(Layout& layout) {
     if (functions_.empty()) {
@@ -137,8 +132,9 @@ class QueryCommand final : public ClientCommand {
       return UsageError("--every and --group-by need --agg, such as --agg avg");
     }
     if (request_.last) return UsageError("--last cannot be used with --agg; try --agg last");
-    client::Aggregation aggregation{
-        .every = every_, .every_months = every_months_, .time_zone = times_.zone_name()};
+    client::Aggregation aggregation{.every = Duration(width_.every),
+                                    .every_months = width_.months,
+                                    .time_zone = times_.zone_name()};
     for (const std::string& name : functions_) {
       const auto* const found = std::ranges::find(kFunctionNames, name);
       if (found == kFunctionNames.end()) {
@@ -163,8 +159,7 @@ class QueryCommand final : public ClientCommand {
   client::QueryRequest request_;
   TimeFlags times_;
   std::vector<std::string> functions_;
-  Duration every_{0};
-  uint32_t every_months_ = 0;
+  BucketWidth width_;
   Duration timeout_{0};
   std::string group_by_;
   RowFormat format_;

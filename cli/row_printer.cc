@@ -3,8 +3,8 @@
 #include <set>
 
 #include "cli/csv_writer.h"
-#include "cli/json_text.h"
 #include "cli/output.h"
+#include "common/spelling/json_text.h"
 
 namespace varve::cli {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "cli/json_text.h"
 #include "cli/output.h"
 #include "cli/row_printer.h"
+#include "common/spelling/json_text.h"
 #include "common/status.h"
 #include "common/text.h"
 

@@ -6,12 +6,12 @@
 #include <string_view>
 
 #include "absl/status/statusor.h"
-#include "cli/time_text.h"
+#include "common/spelling/time_text.h"
 
 namespace varve::cli {
 
 // A layout of times in strptime's notation. Errors follow the offending text in a sentence, as in
-// cli/time_text.h.
+// common/spelling/time_text.h.
 class TimeFormat {
  public:
   // Refuses a layout that would leave a part of the time to a default, or a part of a cell unread.

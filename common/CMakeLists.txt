@@ -1,5 +1,5 @@
 varve_library(varve_common
-  DIRS . cluster line_protocol query
+  DIRS . cluster line_protocol query spelling
   DEPS absl::status absl::statusor absl::strings absl::time absl::flat_hash_map
        absl::flat_hash_set absl::btree absl::cleanup FastFloat::fast_float fmt::fmt hwy::hwy
        PkgConfig::isal PkgConfig::prometheus PkgConfig::xxhash simdjson::simdjson spdlog::spdlog

@@ -10,8 +10,8 @@
 
 #include "absl/status/statusor.h"
 #include "cli/export/output_file.h"
-#include "cli/time_text.h"
 #include "common/block.h"
+#include "common/spelling/time_text.h"
 #include "storage/format/nanots/format.h"
 #include "storage/format/tsfile/format.h"
 #include "storage/format/tsfile/time_unit.h"

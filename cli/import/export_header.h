@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "cli/time_text.h"
 #include "common/field.h"
+#include "common/spelling/time_text.h"
 
 namespace varve::cli {
 

@@ -7,8 +7,8 @@
 
 #include "absl/time/time.h"
 #include "cli/time_format.h"
-#include "cli/time_text.h"
 #include "common/field.h"
+#include "common/spelling/time_text.h"
 #include "common/tags.h"
 
 namespace varve::cli {

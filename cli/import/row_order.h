@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "cli/time_text.h"
+#include "common/spelling/time_text.h"
 
 namespace varve::cli {
 

@@ -21,7 +21,8 @@ struct CellExample {
 // Whether `text` has the form of a time, even if it would take a flag to read it.
 bool LooksLikeTime(std::string_view text, const ImportOptions& options);
 
-// Reads the cells of a time column. Errors follow the cell in a sentence, as in cli/time_text.h.
+// Reads the cells of a time column. Errors follow the cell in a sentence, as in
+// common/spelling/time_text.h.
 class TimeColumn {
  public:
   // `options` must outlive this.

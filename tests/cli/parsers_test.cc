@@ -8,8 +8,8 @@
 #include "cli/import/text_format.h"
 #include "cli/output.h"
 #include "cli/time_format.h"
-#include "cli/time_text.h"
 #include "common/block.h"
+#include "common/spelling/time_text.h"
 #include "tests/support/environment.h"
 #include "tests/support/status_matchers.h"
 

@@ -6,7 +6,7 @@ target_compile_options(varve_fuzz_targets PRIVATE $<$<CONFIG:Release>:-O0>)
 
 if(VARVE_SANITIZE MATCHES fuzzer)
   # Not all of varve_cli, which would bring the servers and gRPC.
-  set(parsers cell_text config_file output time_format time_text files/byte_source files/scratch_file
+  set(parsers cell_text config_file output time_format files/byte_source files/scratch_file
               import/column_survey import/csv_layout import/csv_reader import/export_header import/input
               import/row_order import/text_format import/time_column import/units_row)
   list(TRANSFORM parsers REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/cli/\\1.cc")

@@ -7,7 +7,7 @@
 
 #include "common/field.h"
 
-namespace varve::cli {
+namespace varve {
 
 // `text` must be UTF-8.
 void AppendJsonString(std::string_view text, std::string& out);
@@ -16,4 +16,4 @@ void AppendJsonString(std::string_view text, std::string& out);
 // readers keep -0.0; JSON has no NaN or infinities, so those are strings.
 void AppendJsonValue(FieldType type, Word word, std::string& out);
 
-}  // namespace varve::cli
+}  // namespace varve

@@ -13,7 +13,7 @@
 #include "absl/status/statusor.h"
 #include "common/time_zone.h"
 
-namespace varve::cli {
+namespace varve {
 
 inline constexpr int64_t kSecond = 1'000'000'000;
 
@@ -57,6 +57,14 @@ absl::StatusOr<int64_t> ParseDuration(std::string_view text);
 // The inverse, in the largest unit up to days that is exact.
 std::string DurationText(int64_t duration);
 
+// The width of time buckets. One of the two is more than zero.
+struct BucketWidth {
+  int64_t every = 0;
+  uint32_t months = 0;
+};
+// A duration, or calendar months or years: "3mo", "1y".
+absl::StatusOr<BucketWidth> ParseBucketWidth(std::string_view text);
+
 // The value of --from or --to: a date or time, "now", "-1h", "now-1h", or a number of `unit`s.
 absl::StatusOr<int64_t> ParseTimeArgument(std::string_view text, int64_t now,
                                           std::optional<TimeUnit> unit,
@@ -75,4 +83,4 @@ inline int64_t FloorTo(int64_t time, int64_t unit) {
 // `failure`, from a function above, as a sentence about `text`.
 absl::Status About(std::string_view text, const absl::Status& failure);
 
-}  // namespace varve::cli
+}  // namespace varve

@@ -1,4 +1,4 @@
-#include "cli/time_text.h"
+#include "common/spelling/time_text.h"
 
 #include <algorithm>
 #include <array>
@@ -11,7 +11,7 @@
 #include "common/status.h"
 #include "common/text.h"
 
-namespace varve::cli {
+namespace varve {
 namespace {
 
 constexpr int64_t kSecondsInDay = 86'400;
@@ -221,6 +221,16 @@ absl::StatusOr<int64_t> ParseDuration(std::string_view text) {
   return static_cast<int64_t>(total);
 }
 
+absl::StatusOr<BucketWidth> ParseBucketWidth(std::string_view text) {
+  uint16_t count = 0;
+  const std::string_view unit(std::from_chars(text.begin(), text.end(), count).ptr, text.end());
+  const uint32_t months = unit == "mo" ? count : unit == "y" ? 12 * count : 0;
+  if (months > 0) return BucketWidth{.months = months};
+  VARVE_ASSIGN_OR_RETURN(const int64_t every, ParseDuration(text));
+  if (every == 0) return absl::InvalidArgumentError("must be more than zero");
+  return BucketWidth{.every = every};
+}
+
 absl::StatusOr<int64_t> ParseTimeArgument(std::string_view text, int64_t now,
                                           std::optional<TimeUnit> unit, absl::TimeZone zone) {
   if (text == "now") return now;
@@ -284,4 +294,4 @@ absl::Status About(std::string_view text, const absl::Status& failure) {
   return absl::InvalidArgumentError(fmt::format("{} {}", Quoted(text), MessageOf(failure)));
 }
 
-}  // namespace varve::cli
+}  // namespace varve

@@ -1,10 +1,10 @@
-#include "cli/json_text.h"
+#include "common/spelling/json_text.h"
 
 #include <cmath>
 
 #include "fmt/core.h"
 
-namespace varve::cli {
+namespace varve {
 
 void AppendJsonString(std::string_view text, std::string& out) {
   out += '"';
@@ -34,4 +34,4 @@ void AppendJsonValue(FieldType type, Word word, std::string& out) {
   }
 }
 
-}  // namespace varve::cli
+}  // namespace varve
