@@ -65,6 +65,17 @@ std::string EncodeResponse(const HttpResponse& response, bool close, bool with_b
   return message;
 }
 
+FormFields ParseForm(std::string_view form) {
+  FormFields fields;
+  for (const absl::string_view field : absl::StrSplit(ToAbsl(form), '&', absl::SkipEmpty())) {
+    const std::pair<absl::string_view, absl::string_view> halves =
+        absl::StrSplit(field, absl::MaxSplits('=', 1));
+    fields.emplace_back(PercentDecoded(FromAbsl(halves.first), /*plus_is_space=*/true),
+                        PercentDecoded(FromAbsl(halves.second), /*plus_is_space=*/true));
+  }
+  return fields;
+}
+
 HttpRequest::HttpRequest(RequestHead head, RequestReader& reader, ClientSocket& socket)
     : head_(std::move(head)),
       path_(PathOfTarget(head_.target)),
@@ -80,15 +91,14 @@ std::string_view HttpRequest::Header(const char* name) const {
   return "";
 }
 
-std::string HttpRequest::Parameter(const char* name) const {
+std::string_view HttpRequest::query() const {
   const size_t mark = head_.target.find('?');
-  if (mark == std::string::npos) return "";
-  const absl::string_view query = absl::string_view(head_.target).substr(mark + 1);
-  for (const absl::string_view pair : absl::StrSplit(query, '&')) {
-    const size_t equals = pair.find('=');
-    if (equals != absl::string_view::npos && absl::EqualsIgnoreCase(pair.substr(0, equals), name)) {
-      return PercentDecoded(FromAbsl(pair.substr(equals + 1)), /*plus_is_space=*/true);
-    }
+  return mark == std::string::npos ? "" : std::string_view(head_.target).substr(mark + 1);
+}
+
+std::string HttpRequest::Parameter(const char* name) const {
+  for (auto& [key, value] : ParseForm(query())) {
+    if (absl::EqualsIgnoreCase(key, name)) return std::move(value);
   }
   return "";
 }

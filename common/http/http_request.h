@@ -28,6 +28,11 @@ struct HttpResponse {
 // As it goes on the wire. `close` says that the connection ends after it.
 std::string EncodeResponse(const HttpResponse& response, bool close, bool with_body);
 
+using FormFields = std::vector<std::pair<std::string, std::string>>;
+
+// The decoded names and values of a URL's query, or of a form: "a=1&b=x+y".
+FormFields ParseForm(std::string_view form);
+
 // A request whose head has arrived, and whose body is read on demand. It and the views that it
 // returns are valid until its handler returns. Not thread-safe.
 class HttpRequest {
@@ -42,6 +47,8 @@ class HttpRequest {
   std::string_view path() const { return path_; }
   // `name` may be in any case. Empty if there is no such header.
   std::string_view Header(const char* name) const;
+  // What follows the "?", not decoded.
+  std::string_view query() const;
   // The first query parameter of that name, decoded. Empty if there is none.
   std::string Parameter(const char* name) const;
 

@@ -12,15 +12,21 @@ namespace {
 absl::Status CheckRouteAccess(const HttpRequest& request, const RouteAccess& access,
                               const TokenFile& tokens) {
   if (!access.scope) return absl::OkStatus();
-  std::string token = TokenOfAuthorization(request.Header("Authorization"));
-  if (token.empty()) token = request.Parameter("p");
-  VARVE_ASSIGN_OR_RETURN(const auto grant, tokens.Authenticate(token));
+  VARVE_ASSIGN_OR_RETURN(const auto grant, GrantOf(request, tokens));
+  if (access.filters_databases) return grant->CheckScope(*access.scope);
   if (access.database_parameter == nullptr) return grant->CheckCluster(*access.scope);
   const std::string database = request.Parameter(access.database_parameter);
   return grant->CheckDatabase(*access.scope, database.empty() ? kDefaultDatabase : database);
 }
 
 }  // namespace
+
+absl::StatusOr<std::shared_ptr<const Grant>> GrantOf(const HttpRequest& request,
+                                                     const TokenFile& tokens) {
+  std::string token = TokenOfAuthorization(request.Header("Authorization"));
+  if (token.empty()) token = request.Parameter("p");
+  return tokens.Authenticate(token);
+}
 
 std::optional<HttpResponse> RefusalOf(const HttpRequest& request, const RouteAccess& access,
                                       const TokenFile& tokens) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 
 #include "common/http/http_request.h"
@@ -15,11 +16,16 @@ struct RouteAccess {
   std::optional<Scope> scope = Scope::kAdmin;
   // The query parameter that names the database. Without one, the token must be cluster-wide.
   const char* database_parameter = nullptr;
+  // Any token with the scope will do, as the handler keeps to the databases of GrantOf().
+  bool filters_databases = false;
 };
 inline constexpr RouteAccess kOpenRoute = {.scope = std::nullopt};
 
-// The 401 or 403 for a request that lacks `access`. The token is that of the Authorization header,
-// or else InfluxDB's password parameter `p`.
+// The token is that of the Authorization header, or else InfluxDB's password parameter `p`.
+absl::StatusOr<std::shared_ptr<const Grant>> GrantOf(const HttpRequest& request,
+                                                     const TokenFile& tokens);
+
+// The 401 or 403 for a request that lacks `access`.
 std::optional<HttpResponse> RefusalOf(const HttpRequest& request, const RouteAccess& access,
                                       const TokenFile& tokens);
 
