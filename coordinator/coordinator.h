@@ -6,7 +6,7 @@
 
 #include "common/cluster/map_watcher.h"
 #include "common/cluster/schema_store.h"
-#include "common/memory_budget.h"
+#include "common/memory_share.h"
 #include "coordinator/cluster_view.h"
 #include "coordinator/controller/controller.h"
 #include "coordinator/expiry.h"
@@ -49,6 +49,9 @@ struct Coordinator {
   // Reads the map afresh and asks every node about itself.
   ClusterView Inspect();
 
+  // Waits for the memory that one streamed answer takes.
+  absl::StatusOr<MemoryShare::Claim> ReserveForReply(const Cancellation& cancellation);
+
   const Environment environment;
   const CoordinatorOptions options;
   const Limits& limits = options.limits;
@@ -58,6 +61,7 @@ struct Coordinator {
   Ingest ingest;
   Tables tables;
   Expiry expiry;
+  MemoryShare replies{environment.budget, environment.budget.limit() / 4};
   // Set when the process begins to stop, to end the calls that would otherwise go on.
   std::atomic<bool> stopping = false;
   const std::vector<GaugeHandle> gauges;

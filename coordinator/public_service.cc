@@ -64,7 +64,7 @@ class PublicService final : public v1::Varve::Service {
     Reply reply(*context, *writer, stalls_);
     return query_.RunOnDatabase(*context, *request, [&] {
       const Duration start = SystemClock().Elapsed();
-      const auto memory = ReserveForReply(reply.cancellation());
+      const auto memory = coordinator_.ReserveForReply(reply.cancellation());
       absl::Status status =
           memory.ok() ? ServeQuery(coordinator_, *request, reply) : memory.status();
       slow_queries_.Record(*request, context->peer(), status, SystemClock().Elapsed() - start);
@@ -76,7 +76,7 @@ class PublicService final : public v1::Varve::Service {
                            grpc::ServerWriter<v1::ListDevicesResponse>* writer) override {
     Reply reply(*context, *writer, stalls_);
     return list_devices_.RunOnDatabase(*context, *request, [&]() -> absl::Status {
-      VARVE_ASSIGN_OR_RETURN(const auto memory, ReserveForReply(reply.cancellation()));
+      VARVE_ASSIGN_OR_RETURN(const auto memory, coordinator_.ReserveForReply(reply.cancellation()));
       return ServeDevices(coordinator_, *request, reply);
     });
   }
@@ -231,16 +231,6 @@ class PublicService final : public v1::Varve::Service {
     return {coordinator_.environment.metrics, name, tokens_, scope};
   }
 
-  absl::StatusOr<MemoryShare::Claim> ReserveForReply(const Cancellation& cancellation) {
-    // A batch as columns, as a message and on the wire; and from each node a window, a message and
-    // a piece.
-    constexpr uint64_t kOwnBytes = 2 << 20;
-    constexpr uint64_t kBytesPerNode = 1 << 20;
-    const MapWatcher::Map map = coordinator_.environment.map.Current();
-    return replies_.Take(kOwnBytes + kBytesPerNode * (map ? map->nodes.size() : 0),
-                         std::chrono::seconds(10), "this query", cancellation);
-  }
-
   grpc::Status WriteOne(ServerContext* context, WriteCall* call) {
     return write_.RunWithGrant(*context, [&](const Grant& grant) -> absl::Status {
       auto arrival = intake_.Receive([&](Intake::Arrival& next) {
@@ -286,8 +276,6 @@ class PublicService final : public v1::Varve::Service {
   // Takes back the room that is held for a stream which has nothing to send.
   StallGuard idlers_{std::chrono::seconds(1)};
   Intake intake_{coordinator_.environment.budget};
-  MemoryShare replies_{coordinator_.environment.budget,
-                       coordinator_.environment.budget.limit() / 4};
   const PublicMethod write_ = MethodNamed("Write", Scope::kWrite);
   const PublicMethod write_stream_ = MethodNamed("WriteStream", Scope::kWrite);
   const PublicMethod query_ = MethodNamed("Query", Scope::kRead);

@@ -28,7 +28,8 @@ absl::Status SendDevices(ResultStream& results, Reply<v1::ListDevicesResponse>& 
 }
 
 absl::Status RunQuery(Coordinator& coordinator, const v1::QueryRequest& request,
-                      std::string_view database, Reply<v1::QueryResponse>& reply) {
+                      std::string_view database, const Router::Caller& caller,
+                      const std::function<absl::Status(const Batch&)>& send) {
   std::vector<std::string_view> named(request.fields().begin(), request.fields().end());
   for (const v1::Condition& condition : request.filter()) {
     if (!named.empty()) named.push_back(condition.field());
@@ -38,39 +39,49 @@ absl::Status RunQuery(Coordinator& coordinator, const v1::QueryRequest& request,
   VARVE_ASSIGN_OR_RETURN(const QueryPlan plan,
                          PlanQuery(request, database, *schema, coordinator.limits,
                                    coordinator.environment.clock.WallTime()));
-  v1::QueryResponse response;
-  const auto send = [&](const Batch& batch) {
-    ToProto(batch, *response.mutable_batch());
-    return reply.Send(response);
-  };
   return coordinator.router.Query(
-      plan.spec, request.allow_stale(), reply,
+      plan.spec, request.allow_stale(), caller,
       [&](ResultStream& results) { return SendResult(plan, results, send); });
 }
 
 }  // namespace
 
 absl::Status ServeQuery(Coordinator& coordinator, const v1::QueryRequest& request,
-                        Reply<v1::QueryResponse>& reply) {
+                        const Router::Caller& caller,
+                        const std::function<absl::Status(const Batch&)>& send) {
   VARVE_ASSIGN_OR_RETURN(const auto database, CheckTableOf(request, coordinator.limits));
-  absl::Status status = RunQuery(coordinator, request, database, reply);
-  if (absl::IsAborted(status) && !reply.HasBeenAnswered()) {
+  absl::Status status = RunQuery(coordinator, request, database, caller, send);
+  if (absl::IsAborted(status) && !caller.HasBeenAnswered()) {
     // The cached schema was from before a drop, or a change of retention.
     VARVE_RETURN_IF_ERROR(coordinator.schemas.Load(database, request.table()).status());
-    status = RunQuery(coordinator, request, database, reply);
+    status = RunQuery(coordinator, request, database, caller, send);
   }
   return absl::IsAborted(status) ? absl::UnavailableError(status.message()) : status;
 }
 
 absl::Status ServeDevices(Coordinator& coordinator, const v1::ListDevicesRequest& request,
-                          Reply<v1::ListDevicesResponse>& reply) {
+                          const Router::Caller& caller,
+                          const std::function<absl::Status(ResultStream&)>& consume) {
   QuerySpec spec{.kind = QueryKind::kDevices, .table = request.table(), .include_tags = true};
   VARVE_ASSIGN_OR_RETURN(spec.database, CheckTableOf(request, coordinator.limits));
   VARVE_RETURN_IF_ERROR(coordinator.tables.Find(spec.database, spec.table).status());
   VARVE_ASSIGN_OR_RETURN(spec.devices, DevicesOf(request.devices(), coordinator.limits));
-  return coordinator.router.Query(spec, request.allow_stale(), reply, [&](ResultStream& results) {
-    return SendDevices(results, reply);
+  return coordinator.router.Query(spec, request.allow_stale(), caller, consume);
+}
+
+absl::Status ServeQuery(Coordinator& coordinator, const v1::QueryRequest& request,
+                        Reply<v1::QueryResponse>& reply) {
+  v1::QueryResponse response;
+  return ServeQuery(coordinator, request, reply, [&](const Batch& batch) {
+    ToProto(batch, *response.mutable_batch());
+    return reply.Send(response);
   });
+}
+
+absl::Status ServeDevices(Coordinator& coordinator, const v1::ListDevicesRequest& request,
+                          Reply<v1::ListDevicesResponse>& reply) {
+  return ServeDevices(coordinator, request, reply,
+                      [&](ResultStream& results) { return SendDevices(results, reply); });
 }
 
 }  // namespace varve

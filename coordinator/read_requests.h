@@ -8,6 +8,15 @@
 
 namespace varve {
 
+// These two hand the result to a function, which runs again from the start if a node is lost before
+// `caller` has been answered.
+absl::Status ServeQuery(Coordinator& coordinator, const v1::QueryRequest& request,
+                        const Router::Caller& caller,
+                        const std::function<absl::Status(const Batch&)>& send);
+absl::Status ServeDevices(Coordinator& coordinator, const v1::ListDevicesRequest& request,
+                          const Router::Caller& caller,
+                          const std::function<absl::Status(ResultStream&)>& consume);
+
 absl::Status ServeQuery(Coordinator& coordinator, const v1::QueryRequest& request,
                         Reply<v1::QueryResponse>& reply);
 absl::Status ServeDevices(Coordinator& coordinator, const v1::ListDevicesRequest& request,
