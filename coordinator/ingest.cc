@@ -166,6 +166,7 @@ absl::Status Ingest::Send(const ShardMap& map, std::string_view database,
   }
   VARVE_RETURN_IF_ERROR(written);
   points_.Add(static_cast<double>(points));
+  points_written_ += points;
   return absl::OkStatus();
 }
 

@@ -27,6 +27,9 @@ class Ingest {
   // Refuses to pass --max-tables.
   absl::Status CheckRoomFor(size_t new_tables) const;
 
+  // In the writes that it has acknowledged.
+  uint64_t points_written() const { return points_written_; }
+
  private:
   // By table: what the parser was given.
   using SchemasUsed = std::map<std::string, SchemaStore::Schema>;
@@ -49,6 +52,7 @@ class Ingest {
   const uint64_t id_prefix_ = RandomId();
   std::atomic<uint64_t> ids_given_ = 0;
   Counter points_;
+  std::atomic<uint64_t> points_written_ = 0;
 };
 
 }  // namespace varve
