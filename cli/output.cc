@@ -6,7 +6,9 @@
 #include <algorithm>
 #include <bit>
 #include <cerrno>
+#include <clocale>
 #include <cstdio>
+#include <cwchar>
 
 #include "absl/strings/cord.h"
 #include "common/status.h"
@@ -95,6 +97,23 @@ std::string Printable(std::string_view text) {
     text.remove_prefix(bytes.size());
   }
   return shown;
+}
+
+size_t DisplayWidth(std::string_view text) {
+  if (std::ranges::all_of(text, [](char c) { return (c & 0x80) == 0; })) return text.size();
+  static const locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
+  const locale_t previous = uselocale(utf8);
+  size_t width = 0;
+  while (!text.empty()) {
+    std::mbstate_t state{};
+    wchar_t character = 0;
+    const size_t length = std::mbrtowc(&character, text.data(), text.size(), &state);
+    const bool decoded = length > 0 && length <= text.size();
+    width += decoded && wcwidth(character) >= 0 ? wcwidth(character) : 1;
+    text.remove_prefix(decoded ? length : 1);
+  }
+  uselocale(previous);
+  return width;
 }
 
 void PrintError(std::string_view message) { PrintNote(fmt::format("varve: {}", message)); }

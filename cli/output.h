@@ -46,6 +46,9 @@ bool IsClosedPipe(const absl::Status& status);
 // `text` with control characters, direction overrides and invalid UTF-8 spelled as escapes.
 std::string Printable(std::string_view text);
 
+// The number of terminal columns that UTF-8 `text` takes, whatever the user's locale.
+size_t DisplayWidth(std::string_view text);
+
 // Both write one Printable() line to standard error. The first puts "varve: " before it.
 void PrintError(std::string_view message);
 void PrintNote(std::string_view message);

@@ -1,6 +1,4 @@
 #include <algorithm>
-#include <clocale>
-#include <cwchar>
 
 #include "cli/output.h"
 #include "cli/row_printer.h"
@@ -13,24 +11,6 @@ constexpr size_t kPageBytes = size_t{1} << 20;
 // A longer cell pushes the rest of its own row aside rather than widening every row.
 constexpr size_t kWidestColumn = 100;
 constexpr size_t kGap = 2;
-
-// The number of terminal columns that UTF-8 `text` takes, whatever the user's locale.
-size_t DisplayWidth(std::string_view text) {
-  if (std::ranges::all_of(text, [](char c) { return (c & 0x80) == 0; })) return text.size();
-  static const locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
-  const locale_t previous = uselocale(utf8);
-  size_t width = 0;
-  while (!text.empty()) {
-    std::mbstate_t state{};
-    wchar_t character = 0;
-    const size_t length = std::mbrtowc(&character, text.data(), text.size(), &state);
-    const bool decoded = length > 0 && length <= text.size();
-    width += decoded && wcwidth(character) >= 0 ? wcwidth(character) : 1;
-    text.remove_prefix(decoded ? length : 1);
-  }
-  uselocale(previous);
-  return width;
-}
 
 class TablePrinter final : public RowPrinter {
  public:
