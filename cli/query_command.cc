@@ -5,6 +5,7 @@
 
 #include "cli/client_command.h"
 #include "cli/filter_text.h"
+#include "cli/plot/plot.h"
 #include "cli/row_printer.h"
 #include "common/spelling/time_text.h"
 #include "common/status.h"
@@ -105,6 +106,7 @@ class QueryCommand final : public ClientCommand {
     DeclareDuration(flags, "timeout", timeout_, "Fail if the query takes longer than this");
     DeclareAllowStale(flags, request_.allow_stale);
     format_.Declare(flags);
+    flags.Boolean("plot", plot_, "Draw a chart in the terminal instead of printing rows");
   }
 
   absl::Status RunWith(const client::Client& client) override {
@@ -113,6 +115,10 @@ class QueryCommand final : public ClientCommand {
     if (timeout_ > Duration::zero()) request_.timeout = timeout_;
     VARVE_RETURN_IF_ERROR(times_.Parse(request_.from, request_.to));
     VARVE_RETURN_IF_ERROR(SetAggregation(layout));
+    if (plot_) {
+      if (format_.name != "table") return UsageError("--plot cannot be used with --format");
+      return Plot(client, request_, times_.zone());
+    }
     client::Reader reader = client.Query(request_);
     return PrintResult(reader, layout, format_);
   }
@@ -163,6 +169,7 @@ class QueryCommand final : public ClientCommand {
   Duration timeout_{0};
   std::string group_by_;
   RowFormat format_;
+  bool plot_ = false;
 };
 
 }  // namespace
