@@ -11,6 +11,7 @@
 #include "cli/server_process.h"
 #include "common/log.h"
 #include "common/status.h"
+#include "coordinator/console/console_routes.h"
 #include "coordinator/public_service.h"
 #include "node/node.h"
 #include "node/node_service.h"
@@ -60,6 +61,7 @@ absl::Status WithPorts(ServerProcess& process, const std::string& address, Coord
   };
   AddInfluxRoutes(process.http(), process.metrics(), process.budget(), coordinator.limits,
                   std::bind_front(&Ingest::WriteLines, &coordinator.ingest));
+  AddConsoleRoutes(process.http(), coordinator, options);
   return serve(*server);
 }
 
