@@ -112,8 +112,9 @@ absl::StatusOr<Chart> FillRaw(const client::Client& client, client::QueryRequest
   request.limit = 0;
   request.aggregation = {.functions = {client::Function::kMin, client::Function::kMax},
                          .group_by = client::GroupBy::kDevice};
+  // Rounding may make a bucket three times as wide, and a column without one would be a stripe.
   VARVE_ASSIGN_OR_RETURN(Chart chart,
-                         FillBuckets(Chart::Columns::kRanges, client, request, buckets));
+                         FillBuckets(Chart::Columns::kRanges, client, request, 3 * buckets));
   for (const Field& field : fields) {
     if (field.type == FieldType::kText) chart.NoteText(field.name);
   }

@@ -19,7 +19,8 @@ let dragStart = null;
 
 function frameOf({ from, to }, height, axes) {
   const width = chart.clientWidth;
-  const left = 14 + 7 * Math.max(3, ...axes.flatMap(({ ticks }) => ticks.map(({ label }) => label.length)));
+  const left =
+    14 + 7 * Math.max(3, ...axes.flatMap(({ ticks }) => ticks.map(({ label }) => label.length)));
   const right = Math.max(width - 22, left + 1);
   const perPixel = Number(to - from) / (right - left);
   return {
@@ -39,7 +40,9 @@ function draw() {
   const height = Math.max(Math.round(340 / panels.length), 150);
   const axes = panels.map((panel) => axisOf(panel, height));
   frame = frameOf(range, height, axes);
-  byId("panels").replaceChildren(...panels.flatMap((panel, i) => drawPanel(panel, axes[i], frame, i === panels.length - 1)));
+  byId("panels").replaceChildren(
+    ...panels.flatMap((panel, i) => drawPanel(panel, axes[i], frame, i === panels.length - 1)),
+  );
 }
 
 function moveCursor(time) {
@@ -57,7 +60,8 @@ function moveCursor(time) {
 function legendEntry(device, index) {
   const entry = html("li", {}, deviceKey(index), name(device));
   const dimOthers = (dimmed) => {
-    for (const series of chart.querySelectorAll(`.series:not(.ink-${index})`)) series.classList.toggle("dimmed", dimmed);
+    for (const series of chart.querySelectorAll(`.series:not(.ink-${index})`))
+      series.classList.toggle("dimmed", dimmed);
   };
   entry.addEventListener("pointerenter", () => dimOthers(true));
   entry.addEventListener("pointerleave", () => dimOthers(false));
@@ -66,7 +70,9 @@ function legendEntry(device, index) {
 
 export function showChart(result) {
   shown = result;
-  const times = result.panels.flatMap((panel) => panel.series.flat().map((sample) => middleOf(sample, panel)));
+  const times = result.panels.flatMap((panel) =>
+    panel.series.flat().map((sample) => middleOf(sample, panel)),
+  );
   stops = [...new Set(times)].sort((a, b) => Number(a - b));
   byId("legend").replaceChildren(...result.devices.map(legendEntry));
   draw();
@@ -74,7 +80,10 @@ export function showChart(result) {
 }
 
 function pointerX(event) {
-  return Math.min(Math.max(event.clientX - chart.getBoundingClientRect().left, frame.left), frame.right);
+  return Math.min(
+    Math.max(event.clientX - chart.getBoundingClientRect().left, frame.left),
+    frame.right,
+  );
 }
 
 function endDrag() {
@@ -93,7 +102,10 @@ chart.addEventListener("pointermove", (event) => {
   moveCursor(dragStart === null ? closest(stops, frame.time(x)) : undefined);
   if (dragStart === null) return;
   byId("brush").hidden = false;
-  Object.assign(byId("brush").style, { left: `${Math.min(x, dragStart)}px`, width: `${Math.abs(x - dragStart)}px` });
+  Object.assign(byId("brush").style, {
+    left: `${Math.min(x, dragStart)}px`,
+    width: `${Math.abs(x - dragStart)}px`,
+  });
 });
 
 chart.addEventListener("pointerup", (event) => {
@@ -105,7 +117,10 @@ chart.addEventListener("pointerup", (event) => {
 });
 
 chart.addEventListener("pointercancel", endDrag);
-chart.addEventListener("pointerleave", (event) => event.pointerType === "touch" || moveCursor(undefined));
+chart.addEventListener(
+  "pointerleave",
+  (event) => event.pointerType === "touch" || moveCursor(undefined),
+);
 chart.addEventListener("blur", () => moveCursor(undefined));
 chart.addEventListener("dblclick", resetZoom);
 
@@ -114,8 +129,15 @@ chart.addEventListener("keydown", (event) => {
   const quarter = (to - from) / 4n;
   const middle = cursor ?? (from + to) / 2n;
   const go = (direction) => {
-    if (event.shiftKey) return zoomTo({ from: from + BigInt(direction) * quarter, to: to + BigInt(direction) * quarter });
-    const next = cursor === undefined ? stops.at(direction > 0 ? 0 : -1) : stops[stops.indexOf(cursor) + direction];
+    if (event.shiftKey)
+      return zoomTo({
+        from: from + BigInt(direction) * quarter,
+        to: to + BigInt(direction) * quarter,
+      });
+    const next =
+      cursor === undefined
+        ? stops.at(direction > 0 ? 0 : -1)
+        : stops[stops.indexOf(cursor) + direction];
     return moveCursor(next ?? cursor);
   };
   const zoomIn = () => zoomTo({ from: middle - quarter, to: middle + quarter });
@@ -135,4 +157,6 @@ chart.addEventListener("keydown", (event) => {
   action();
 });
 
-new ResizeObserver(() => shown && chart.clientWidth > 0 && chart.clientWidth !== frame.width && draw()).observe(chart);
+new ResizeObserver(
+  () => shown && chart.clientWidth > 0 && chart.clientWidth !== frame.width && draw(),
+).observe(chart);

@@ -27,7 +27,11 @@ export class CheckList {
       const signal = this.#searches.begin();
       setTimeout(() => this.#runSearch(signal), TYPING_MILLISECONDS);
     });
-    fieldset.append(this.#search, this.#list, html("p", { class: "quiet" }, this.#summary, this.#clear));
+    fieldset.append(
+      this.#search,
+      this.#list,
+      html("p", { class: "quiet" }, this.#summary, this.#clear),
+    );
   }
 
   // `find(text, signal)` gives {items: [{id, detail}], more}, and `found` is that for no text.
@@ -41,15 +45,12 @@ export class CheckList {
     this.#rebuild();
   }
 
+  // After a click the rows stay where they are.
   setChosen(ids) {
+    const ticked = ids.every((id) => this.#chosen.includes(id));
     this.#chosen = ids;
-    const listed = this.#boxes().map((box) => box.value);
-    if (ids.every((id) => listed.includes(id))) this.#tick();
+    if (ticked) this.#tick();
     else this.#rebuild();
-  }
-
-  #boxes() {
-    return [...this.#list.querySelectorAll("input")];
   }
 
   async #runSearch(signal) {
@@ -59,15 +60,17 @@ export class CheckList {
       this.#found = await this.#find(this.#search.value, signal);
       this.#rebuild();
     } catch (error) {
-      if (!signal.aborted) this.#summary.textContent = `The search failed: ${printable(error.message)}`;
+      if (!signal.aborted)
+        this.#summary.textContent = `The search failed: ${printable(error.message)}`;
     }
   }
 
-  // What is chosen stays in view whatever the search.
+  // What is chosen comes first, whatever the search.
   #rebuild() {
     const { items } = this.#found;
-    const others = this.#chosen.filter((id) => !items.some((item) => item.id === id)).map((id) => ({ id }));
-    this.#list.replaceChildren(...[...others, ...items].map((item) => this.#row(item)));
+    const chosen = this.#chosen.map((id) => items.find((item) => item.id === id) ?? { id });
+    const others = items.filter(({ id }) => !this.#chosen.includes(id));
+    this.#list.replaceChildren(...[...chosen, ...others].map((item) => this.#row(item)));
     this.#tick();
   }
 
@@ -78,19 +81,32 @@ export class CheckList {
       this.#chosen = box.checked ? [...rest, id] : rest;
       this.#onChange(this.#chosen);
     });
-    return html("li", {}, html("label", {}, box, name(id), detail && html("span", { class: "quiet name" }, printable(detail))));
+    return html(
+      "li",
+      {},
+      html(
+        "label",
+        {},
+        box,
+        name(id),
+        detail && html("span", { class: "quiet name" }, printable(detail)),
+      ),
+    );
   }
 
   #tick() {
     const full = this.#chosen.length >= this.#most;
-    for (const box of this.#boxes()) {
+    for (const box of this.#list.querySelectorAll("input")) {
       box.checked = this.#chosen.includes(box.value);
       box.disabled = full && !box.checked;
     }
     const { items, more } = this.#found;
     const chosen = `${this.#chosen.length} chosen${full ? ", the most at once" : ""}.`;
-    const listed = more ? ` Only the first ${grouped(items.length)} are listed; search for others.` : "";
-    this.#summary.textContent = chosen + (items.length === 0 && this.#search.value ? " Nothing matches." : listed);
+    const listed = more
+      ? ` Only the first ${grouped(items.length)} are listed; search for others.`
+      : "";
+    this.#summary.textContent =
+      chosen + (items.length === 0 && this.#search.value ? " Nothing matches." : listed);
     this.#clear.hidden = this.#chosen.length === 0;
   }
 }

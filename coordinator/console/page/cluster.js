@@ -25,19 +25,35 @@ function figure(label, value, detail, style = "", picture = null) {
 
 function rateFigure(label, { history }, detail) {
   const most = Math.max(...history) || 1;
-  const places = history.map((rate, i) => `${(56 * i) / (history.length - 1)},${16 - (16 * rate) / most}`);
-  const line = history.length > 1 && svg("svg", { "aria-hidden": true }, svg("polyline", { points: places.join(" ") }));
+  const places = history.map(
+    (rate, i) => `${(56 * i) / (history.length - 1)},${16 - (16 * rate) / most}`,
+  );
+  const line =
+    history.length > 1 &&
+    svg("svg", { "aria-hidden": true }, svg("polyline", { points: places.join(" ") }));
   return figure(label, history.length > 0 ? `${compact(history.at(-1))}/s` : "–", detail, "", line);
 }
 
 function figures({ nodes, shard_states: shards, replicas, moves }) {
   const up = nodes.filter((node) => node.up).length;
-  const sound = shards.filter((shard) => shard.replicas.filter((r) => r.in_sync).length >= replicas).length;
+  const sound = shards.filter(
+    (shard) => shard.replicas.filter((r) => r.in_sync).length >= replicas,
+  ).length;
   const unserved = shards.filter((shard) => !isServed(shard)).length;
   const shardStyle = unserved > 0 ? "bad" : sound < shards.length ? "warn" : "";
   return [
-    figure("Nodes up", `${up} of ${nodes.length}`, `${nodes.length - up || "none"} down`, up < nodes.length ? "bad" : ""),
-    figure("Shards in sync", `${sound} of ${shards.length}`, unserved > 0 ? `${unserved} unavailable` : `${counted(replicas, "replica")} each`, shardStyle),
+    figure(
+      "Nodes up",
+      `${up} of ${nodes.length}`,
+      `${nodes.length - up || "none"} down`,
+      up < nodes.length ? "bad" : "",
+    ),
+    figure(
+      "Shards in sync",
+      `${sound} of ${shards.length}`,
+      unserved > 0 ? `${unserved} unavailable` : `${counted(replicas, "replica")} each`,
+      shardStyle,
+    ),
     figure("Lag", grouped(Math.max(0, ...shards.map(lagOf))), "records, slowest follower"),
     figure("Moves", grouped(moves.length), "under way", moves.length > 0 ? "busy" : ""),
     rateFigure("Ingest", points, "points, this coordinator"),
@@ -69,12 +85,19 @@ function show({ cluster, ingest }) {
   update(byId("figures"), cluster.cluster_id ? figures(cluster) : []);
   update(
     byId("problems"),
-    cluster.problems.map((text) => html("li", { class: "bad" }, html("b", {}, "Problem: "), printable(text))),
-    cluster.notes.map((text) => html("li", { class: "busy" }, html("b", {}, "Note: "), printable(text))),
+    cluster.problems.map((text) =>
+      html("li", { class: "bad" }, html("b", {}, "Problem: "), printable(text)),
+    ),
+    cluster.notes.map((text) =>
+      html("li", { class: "busy" }, html("b", {}, "Note: "), printable(text)),
+    ),
   );
   update(byId("shard-map"), cluster.nodes.length > 0 && shardMap(cluster));
   update(byId("map-key"), cluster.cluster_id ? mapKey() : []);
-  update(byId("moves"), cluster.moves.map((move) => html("li", { class: "pill busy" }, moveText(move))));
+  update(
+    byId("moves"),
+    cluster.moves.map((move) => html("li", { class: "pill busy" }, moveText(move))),
+  );
   byId("cluster-body").classList.remove("stale");
   byId("cluster-body").hidden = false;
 }
@@ -89,12 +112,20 @@ async function poll(signal) {
     if (error.status === 403) {
       update(byId("health"));
       byId("cluster-body").hidden = true;
-      notice(byId("cluster-notice"), "empty", "This token is for some databases only, so it does not show the cluster.");
+      notice(
+        byId("cluster-notice"),
+        "empty",
+        "This token is for some databases only, so it does not show the cluster.",
+      );
       return;
     }
     showHealth("bad", "Unknown");
     byId("cluster-body").classList.add("stale");
-    notice(byId("cluster-notice"), "error", `Cannot read the cluster's state: ${error.message}. Trying again.`);
+    notice(
+      byId("cluster-notice"),
+      "error",
+      `Cannot read the cluster's state: ${error.message}. Trying again.`,
+    );
   }
   setTimeout(poll, POLL_MILLISECONDS, signal);
 }

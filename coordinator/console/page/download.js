@@ -13,9 +13,14 @@ async function download(parameters) {
   const cancel = () => (downloads.begin(), update(place));
   notice(place, "loading", "Fetching the CSV…", button("Cancel", cancel));
   try {
-    const href = URL.createObjectURL(await query({ ...parameters, format: "csv", escape_formulas: true }, signal));
+    const href = URL.createObjectURL(
+      await query({ ...parameters, format: "csv", escape_formulas: true }, signal),
+    );
     const stem = parameters.table.replace(/[^\p{L}\p{N}_-]+/gu, "_").slice(0, 100);
-    html("a", { href, download: `${stem}${parameters.every ? `-${parameters.every}` : ""}.csv` }).click();
+    html("a", {
+      href,
+      download: `${stem}${parameters.every ? `-${parameters.every}` : ""}.csv`,
+    }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
     update(place);
   } catch (error) {

@@ -21,7 +21,8 @@ const isLive = () => byId("live").getAttribute("aria-pressed") === "true";
 
 function captionOf(panels) {
   const every = panels.find((panel) => panel.every && !panel.counts)?.every;
-  if (every) return `Averages of ${durationText(every)} buckets, shaded from minimum to maximum. Times are UTC.`;
+  if (every)
+    return `Averages of ${durationText(every)} buckets, shaded from minimum to maximum. Times are UTC.`;
   return `${panels.some((panel) => !panel.counts) ? "Every point is drawn. " : ""}Times are UTC.`;
 }
 
@@ -38,7 +39,8 @@ async function fetchAndShow(signal) {
   if (range === null) throw new Nothing("These devices have no points in these fields.");
   const buckets = Math.max(Math.round(byId("view").clientWidth / PIXELS_PER_BUCKET), 100);
   const panels = await fetchPanels(selection, fields, range, buckets, signal);
-  if (panels.every(({ series }) => series.flat().length === 0)) throw new NothingInRange("There are no points in this range.");
+  if (panels.every(({ series }) => series.flat().length === 0))
+    throw new NothingInRange("There are no points in this range.");
 
   update(byId("chart-notice"));
   byId("result").hidden = false;
@@ -51,10 +53,18 @@ function showFailure(error) {
   byId("result").hidden = true;
   const message = printable(error.message);
   if (error instanceof Nothing) {
-    const action = error instanceof NothingInRange ? button("Show all data", () => choosePreset(undefined)) : button("Refresh", refresh);
+    const action =
+      error instanceof NothingInRange
+        ? button("Show all data", () => choosePreset(undefined))
+        : button("Refresh", refresh);
     notice(byId("chart-notice"), "empty", message, action);
   } else {
-    notice(byId("chart-notice"), "error", `Cannot load the data: ${message}`, button("Try again", refresh));
+    notice(
+      byId("chart-notice"),
+      "error",
+      `Cannot load the data: ${message}`,
+      button("Try again", refresh),
+    );
   }
 }
 

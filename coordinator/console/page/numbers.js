@@ -27,7 +27,10 @@ export function valueAxis(low, high, count) {
   // Halves, so that no difference overflows.
   if (high / 2 - low / 2 <= Math.max(size * 1e-14, 1e-300)) {
     const margin = size > 1e-290 ? size / 100 : 1;
-    [low, high] = [Math.max(low - margin, -Number.MAX_VALUE), Math.min(high + margin, Number.MAX_VALUE)];
+    [low, high] = [
+      Math.max(low - margin, -Number.MAX_VALUE),
+      Math.min(high + margin, Number.MAX_VALUE),
+    ];
   }
   const step = roundStep(Math.min((high / 2 - low / 2) / (count / 2), 1e308));
   const values = [];
@@ -37,7 +40,8 @@ export function valueAxis(low, high, count) {
 
   const finest = Math.floor(Math.log10(step) + 1e-9);
   const digits = Math.max(Math.floor(Math.log10(Math.max(-low, high))) - finest + 1, 1);
-  const notation = finest >= 13 || finest + digits < -4 ? "scientific" : finest >= 4 ? "compact" : "standard";
+  const notation =
+    finest >= 13 || finest + digits < -4 ? "scientific" : finest >= 4 ? "compact" : "standard";
   const format = new Intl.NumberFormat("en", { notation, maximumSignificantDigits: digits });
   return {
     ticks: ticks.map((value) => ({ value, label: format.format(value || 0) })),

@@ -39,8 +39,13 @@ function drawSeries(samples, x, y) {
     .filter((run) => run.some(({ low, high }) => low < high))
     .map((run) => `M${along(run, (s) => s.high)}L${along([...run].reverse(), (s) => s.low)}Z`);
   const dots = [
-    ...runs.filter((run) => run.length === 1 || samples.length <= 60).flat().map((s) => at(s, heightOf(s))),
-    ...samples.filter((s) => !isFinite(s)).flatMap((s) => [s.low, s.high].filter(Number.isFinite).map((v) => at(s, v))),
+    ...runs
+      .filter((run) => run.length === 1 || samples.length <= 60)
+      .flat()
+      .map((s) => at(s, heightOf(s))),
+    ...samples
+      .filter((s) => !isFinite(s))
+      .flatMap((s) => [s.low, s.high].filter(Number.isFinite).map((v) => at(s, v))),
   ];
   return [
     svg("path", { class: "band", d: bands.join("") }),
@@ -68,32 +73,63 @@ function headingOf(panel) {
     panel.series.every((samples) => samples.length === 0) && "no points in this range",
     odd > 0 && `${counted(odd, panel.every ? "bucket" : "point")} with NaN or infinity not drawn`,
   ].filter(Boolean);
-  return html("h3", { class: "name" }, name(panel.field), " ", html("span", { class: "quiet" }, remarks.join("; ")));
+  return html(
+    "h3",
+    { class: "name" },
+    name(panel.field),
+    " ",
+    html("span", { class: "quiet" }, remarks.join("; ")),
+  );
 }
 
 export function axisOf(panel, height) {
-  const values = panel.series.flat().flatMap(({ low, high }) => [low, high]).filter(Number.isFinite);
+  const values = panel.series
+    .flat()
+    .flatMap(({ low, high }) => [low, high])
+    .filter(Number.isFinite);
   if (values.length === 0) return { ticks: [], share: () => 0 };
   const low = values.reduce((a, b) => Math.min(a, b), panel.counts ? 0 : Infinity);
-  return valueAxis(low, values.reduce((a, b) => Math.max(a, b)), Math.round(height / 36));
+  return valueAxis(
+    low,
+    values.reduce((a, b) => Math.max(a, b)),
+    Math.round(height / 36),
+  );
 }
 
 // `frame` has the width and height in pixels, the plot's `left` and `right`, `x(time)` and `ticks`.
 export function drawPanel(panel, axis, frame, withTimes) {
   const bottom = frame.height - 6;
-  const x = (sample) => Math.min(Math.max(frame.x(middleOf(sample, panel)), frame.left), frame.right);
+  const x = (sample) =>
+    Math.min(Math.max(frame.x(middleOf(sample, panel)), frame.left), frame.right);
   const y = (value) => bottom - axis.share(value) * (bottom - TOP);
   const across = axis.ticks.flatMap(({ value, label }) => [
-    svg("path", { class: "grid", d: `M${frame.left} ${Math.round(y(value)) + 0.5}H${frame.right}` }),
+    svg("path", {
+      class: "grid",
+      d: `M${frame.left} ${Math.round(y(value)) + 0.5}H${frame.right}`,
+    }),
     svg("text", { x: frame.left - 8, y: y(value) + 4, "text-anchor": "end" }, label),
   ]);
   const down = frame.ticks.flatMap(({ time, label }) => [
     svg("path", { class: "grid", d: `M${Math.round(frame.x(time)) + 0.5} ${TOP}V${bottom}` }),
-    withTimes && svg("text", { x: Math.min(frame.x(time), frame.width - 3.4 * label.length), y: bottom + 18, "text-anchor": "middle" }, label),
+    withTimes &&
+      svg(
+        "text",
+        {
+          x: Math.min(frame.x(time), frame.width - 3.4 * label.length),
+          y: bottom + 18,
+          "text-anchor": "middle",
+        },
+        label,
+      ),
   ]);
   const places = panel.series.length > 1 ? numberPlaces(panel, x, y, bottom) : [];
   const series = panel.series.map((samples, i) =>
-    svg("g", { class: `series ink-${i}` }, drawSeries(samples, x, y), places[i] && svg("text", { class: "number", ...places[i] }, `${i + 1}`)),
+    svg(
+      "g",
+      { class: `series ink-${i}` },
+      drawSeries(samples, x, y),
+      places[i] && svg("text", { class: "number", ...places[i] }, `${i + 1}`),
+    ),
   );
   const size = { width: frame.width, height: frame.height + (withTimes ? AXIS_HEIGHT : 0) };
   return [headingOf(panel), svg("svg", { ...size, "aria-hidden": true }, across, down, series)];

@@ -8,10 +8,18 @@ import { MAX_DEVICES, MAX_FIELDS, choose } from "./selection.js";
 const MOST_LISTED = 200;
 const UNCHOSEN = { device: undefined, field: undefined, from: undefined, to: undefined };
 
-const deviceList = new CheckList(byId("devices"), "Search IDs and tags", MAX_DEVICES, (device) => choose({ device }));
-const fieldList = new CheckList(byId("fields"), "Search fields", MAX_FIELDS, (field) => choose({ field }));
-byId("database").addEventListener("change", ({ target }) => choose({ ...UNCHOSEN, db: target.value, table: undefined }));
-byId("table").addEventListener("change", ({ target }) => choose({ ...UNCHOSEN, table: target.value }));
+const deviceList = new CheckList(byId("devices"), "Search IDs and tags", MAX_DEVICES, (device) =>
+  choose({ device }),
+);
+const fieldList = new CheckList(byId("fields"), "Search fields", MAX_FIELDS, (field) =>
+  choose({ field }),
+);
+byId("database").addEventListener("change", ({ target }) =>
+  choose({ ...UNCHOSEN, db: target.value, table: undefined }),
+);
+byId("table").addEventListener("change", ({ target }) =>
+  choose({ ...UNCHOSEN, table: target.value }),
+);
 
 // The listings that have been fetched, by what was asked.
 const listings = new Map();
@@ -32,27 +40,37 @@ async function listing(route, parameters, signal) {
 
 function fillSelect(select, names, chosen) {
   const all = chosen === undefined || names.includes(chosen) ? names : [chosen, ...names];
-  update(select, all.map((value) => html("option", { value }, printable(value))));
+  update(
+    select,
+    all.map((value) => html("option", { value }, printable(value))),
+  );
   select.value = chosen;
 }
 
 function deviceItems({ devices, more }) {
   // In line protocol the ID is the tags.
   const detailOf = ({ id, tags }) =>
-    Object.entries(tags).map(([key, value]) => `${key}=${value}`).filter((tag) => !id.includes(tag)).join(" ");
+    Object.entries(tags)
+      .map(([key, value]) => `${key}=${value}`)
+      .filter((tag) => !id.includes(tag))
+      .join(" ");
   return { items: devices.map((device) => ({ id: device.id, detail: detailOf(device) })), more };
 }
 
 function fieldItems(fields, search) {
   const matches = fields.filter(({ name }) => name.toLowerCase().includes(search.toLowerCase()));
-  const items = matches.slice(0, MOST_LISTED).map(({ name, type }) => ({ id: name, detail: type.toLowerCase() }));
+  const items = matches
+    .slice(0, MOST_LISTED)
+    .map(({ name, type }) => ({ id: name, detail: type.toLowerCase() }));
   return { items, more: matches.length > items.length };
 }
 
 function offer(listed, asked, fields) {
   if (offered === listed) return;
   offered = listed;
-  deviceList.offer(deviceItems(listed), async (search, signal) => deviceItems(await get("devices", { ...asked, search }, signal)));
+  deviceList.offer(deviceItems(listed), async (search, signal) =>
+    deviceItems(await get("devices", { ...asked, search }, signal)),
+  );
   fieldList.offer(fieldItems(fields, ""), (search) => fieldItems(fields, search));
 }
 
@@ -61,12 +79,18 @@ async function pickTable(wanted, signal) {
   const db = wanted.db ?? (databases.includes("root") ? "root" : databases[0]);
   byId("pickers").hidden = db === undefined;
   if (db === undefined) {
-    throw new Nothing("There is no data yet. Load some with “varve import”, or send line protocol to /write.");
+    throw new Nothing(
+      "There is no data yet. Load some with “varve import”, or send line protocol to /write.",
+    );
   }
   fillSelect(byId("database"), databases, db);
   const { tables } = await listing("tables", { db }, signal);
   const table = wanted.table ?? tables[0]?.name;
-  fillSelect(byId("table"), tables.map(({ name }) => name), table);
+  fillSelect(
+    byId("table"),
+    tables.map(({ name }) => name),
+    table,
+  );
   if (table === undefined) throw new Nothing(`The database ${db} has no tables.`);
   const schema = tables.find(({ name }) => name === table);
   if (!schema) throw new Nothing(`The database ${db} has no table ${table}.`);
@@ -84,7 +108,8 @@ export async function pick(wanted, signal) {
 
     const numbers = fields.filter(({ type }) => type !== "TEXT");
     const device = wanted.device ?? listed.devices.slice(0, 3).map(({ id }) => id);
-    const field = wanted.field ?? (numbers.length > 0 ? numbers : fields).slice(0, 2).map(({ name }) => name);
+    const field =
+      wanted.field ?? (numbers.length > 0 ? numbers : fields).slice(0, 2).map(({ name }) => name);
     deviceList.setChosen(device);
     fieldList.setChosen(field);
     byId("devices").hidden = byId("fields").hidden = false;

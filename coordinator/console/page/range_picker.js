@@ -8,6 +8,8 @@ const PRESETS = ["1h", "6h", "24h", "7d", "30d", undefined];
 const NOT_A_TIME = "is not a time like 2024-01-31 12:00:00, a date, now or -1h";
 
 let shown = null;
+// Whether the bounds have been edited and not yet submitted.
+let editing = false;
 
 export const resetZoom = () => choose({ from: undefined, to: undefined });
 
@@ -34,7 +36,10 @@ export function rangeOf({ range, from, to }) {
     if (time === null) throw new Error(`“${text}” in the address ${NOT_A_TIME}`);
     return time;
   };
-  const bounds = { from: read(from ?? `-${range ?? "1h"}`), to: to === undefined ? now() : read(to) };
+  const bounds = {
+    from: read(from ?? `-${range ?? "1h"}`),
+    to: to === undefined ? now() : read(to),
+  };
   if (bounds.from >= bounds.to) throw new Error("the range in the address ends before it starts");
   return bounds;
 }
@@ -45,11 +50,13 @@ const presetButtons = PRESETS.map((range) => button(range ?? "All", () => choose
 export function showRange(selection, range) {
   shown = range;
   const zoomed = selection.from !== undefined || selection.to !== undefined;
-  presetButtons.forEach((each, i) => each.setAttribute("aria-pressed", !zoomed && PRESETS[i] === selection.range));
+  presetButtons.forEach((each, i) =>
+    each.setAttribute("aria-pressed", !zoomed && PRESETS[i] === selection.range),
+  );
   byId("reset").disabled = !zoomed;
   byId("zoom-out").disabled = range === null;
-  for (const key of ["from", "to"]) {
-    if (byId("bounds").contains(document.activeElement) && byId(key).value) continue;
+  editing &&= byId("bounds").contains(document.activeElement);
+  for (const key of editing ? [] : ["from", "to"]) {
     byId(key).value = range ? timeText(range[key]) : "";
     byId(key).setCustomValidity("");
   }
@@ -63,6 +70,7 @@ function submitBounds(event) {
   else if (end === null) byId("to").setCustomValidity(`This ${NOT_A_TIME}.`);
   else if (start >= end) byId("to").setCustomValidity("This must be later than the start.");
   if (!byId("bounds").reportValidity()) return;
+  editing = false;
   choose({ from, to });
 }
 
@@ -70,4 +78,7 @@ byId("ranges").append(...presetButtons);
 byId("reset").addEventListener("click", resetZoom);
 byId("zoom-out").addEventListener("click", zoomOut);
 byId("bounds").addEventListener("submit", submitBounds);
-byId("bounds").addEventListener("input", () => ["from", "to"].forEach((key) => byId(key).setCustomValidity("")));
+byId("bounds").addEventListener("input", () => {
+  editing = true;
+  for (const key of ["from", "to"]) byId(key).setCustomValidity("");
+});

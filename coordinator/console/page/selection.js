@@ -10,7 +10,9 @@ export function readSelection() {
   const form = new URLSearchParams(location.hash.slice(1));
   const one = (key) => form.get(key) ?? undefined;
   const list = (key, most) =>
-    form.has(key) || form.getAll("no").includes(key) ? [...new Set(form.getAll(key))].slice(0, most) : undefined;
+    form.has(key) || form.getAll("no").includes(key)
+      ? [...new Set(form.getAll(key))].slice(0, most)
+      : undefined;
   return {
     db: one("db"),
     table: one("table"),

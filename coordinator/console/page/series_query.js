@@ -6,7 +6,14 @@ import { MAX_TIME, durationText, floorTo, roundDuration, storable } from "./time
 // The parameters that ask for the selection's points in `range`, or in all of time.
 export function parametersOf({ db, table, device, field }, range) {
   // The last time that can be stored has none after it to end a range with.
-  return { db, table, device, field, from: range?.from, to: range?.to < MAX_TIME ? range.to : undefined };
+  return {
+    db,
+    table,
+    device,
+    field,
+    from: range?.from,
+    to: range?.to < MAX_TIME ? range.to : undefined,
+  };
 }
 
 // A round range that holds all of the selection's points, or null if there are none.
@@ -20,7 +27,8 @@ export async function fetchExtent(selection, signal) {
   if (times.length === 0) return null;
   const first = times.reduce((a, b) => (a < b ? a : b));
   const last = times.reduce((a, b) => (a > b ? a : b));
-  if (first === last) return { from: storable(first - 30_000_000_000n), to: storable(last + 30_000_000_000n) };
+  if (first === last)
+    return { from: storable(first - 30_000_000_000n), to: storable(last + 30_000_000_000n) };
   const grain = roundDuration((last - first) / 500n);
   return { from: storable(floorTo(first, grain)), to: storable(floorTo(last, grain) + grain) };
 }
@@ -38,14 +46,19 @@ function panelOf(field, devices, rows, every, cellsOf) {
 }
 
 async function fetchBuckets(asked, agg, every, signal) {
-  const { rows } = await query({ ...asked, agg, every: durationText(every), group_by: "device" }, signal);
+  const { rows } = await query(
+    { ...asked, agg, every: durationText(every), group_by: "device" },
+    signal,
+  );
   return rows;
 }
 
 async function fetchNumbers(asked, buckets, every, signal) {
   if (asked.field.length === 0) return [];
   const panels = (rows, width, cellsOf) =>
-    asked.field.map((field, i) => panelOf(field, asked.device, rows, width, (row) => cellsOf(row, i)));
+    asked.field.map((field, i) =>
+      panelOf(field, asked.device, rows, width, (row) => cellsOf(row, i)),
+    );
   const most = buckets * asked.device.length;
   const { rows } = await query({ ...asked, limit: most + 1 }, signal);
   if (rows.length <= most) return panels(rows, null, (row, i) => [row[2 + i]]);
@@ -56,7 +69,10 @@ async function fetchNumbers(asked, buckets, every, signal) {
     if (error.status !== 400) throw error;
     // Values near the largest double have no average, as their sum overflows.
     const extremes = await fetchBuckets(asked, "min,max", every, signal);
-    return panels(extremes, every, (row, i) => [row[2 + 2 * i] === null ? null : "NaN", ...row.slice(2 + 2 * i, 4 + 2 * i)]);
+    return panels(extremes, every, (row, i) => [
+      row[2 + 2 * i] === null ? null : "NaN",
+      ...row.slice(2 + 2 * i, 4 + 2 * i),
+    ]);
   }
 }
 
@@ -64,7 +80,8 @@ async function fetchNumbers(asked, buckets, every, signal) {
 async function fetchTexts(asked, every, signal) {
   if (asked.field.length === 0) return [];
   const rows = await fetchBuckets(asked, "count", every, signal);
-  const panel = (field, i) => panelOf(field, asked.device, rows, every, (row) => [row[2 + i] || null]);
+  const panel = (field, i) =>
+    panelOf(field, asked.device, rows, every, (row) => [row[2 + i] || null]);
   return asked.field.map((field, i) => ({ ...panel(field, i), counts: true }));
 }
 
@@ -75,7 +92,12 @@ export async function fetchPanels(selection, fields, range, buckets, signal) {
   const every = roundDuration((range.to - range.from) / BigInt(buckets));
   const isText = (field) => fields.some(({ name, type }) => name === field && type === "TEXT");
   const parts = await Promise.all([
-    fetchNumbers({ ...asked, field: selection.field.filter((field) => !isText(field)) }, buckets, every, signal),
+    fetchNumbers(
+      { ...asked, field: selection.field.filter((field) => !isText(field)) },
+      buckets,
+      every,
+      signal,
+    ),
     fetchTexts({ ...asked, field: selection.field.filter(isText) }, every, signal),
   ]);
   return selection.field.map((field) => parts.flat().find((panel) => panel.field === field));

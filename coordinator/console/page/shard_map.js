@@ -25,7 +25,9 @@ function stateOf(replica, shard, moves) {
   if (!replica.up) return STATES.down;
   if (replica.node === shard.leader) return STATES.leader;
   if (replica.fetching_snapshot) return STATES.snapshot;
-  const leaves = moves.some((move) => move.shard === shard.id && move.from_nodes.includes(replica.node));
+  const leaves = moves.some(
+    (move) => move.shard === shard.id && move.from_nodes.includes(replica.node),
+  );
   if (leaves) return STATES.leaving;
   return replica.in_sync ? STATES.inSync : STATES.behind;
 }
@@ -37,7 +39,12 @@ function replicaCell(node, shard, moves) {
   const lag = Number(replica.lag ?? 0);
   const title = `Shard ${shard.id} on ${shortId(node.id)}: ${words}${lag ? `, ${counted(lag, "record")} behind` : ""}`;
   const behind = lag > 0 && replica.up && !replica.in_sync;
-  return html("td", { class: `cell ${style}`, title, "aria-label": title }, mark, behind && ` ${grouped(lag)}`);
+  return html(
+    "td",
+    { class: `cell ${style}`, title, "aria-label": title },
+    mark,
+    behind && ` ${grouped(lag)}`,
+  );
 }
 
 function shardHeading(shard) {
@@ -54,7 +61,10 @@ function nodeState(node) {
 
 function nodeRow(node, cluster) {
   const [style, state] = nodeState(node);
-  const stored = [node.log, node.paged_tables, node.tsfiles].reduce((sum, files) => sum + Number(files?.bytes ?? 0), 0);
+  const stored = [node.log, node.paged_tables, node.tsfiles].reduce(
+    (sum, files) => sum + Number(files?.bytes ?? 0),
+    0,
+  );
   const facts = [
     html("span", { class: `pill ${style}` }, state),
     printable(node.address) + (node.zone && ` · ${printable(node.zone)}`),
@@ -75,12 +85,18 @@ export function shardMap(cluster) {
     html("th", { scope: "col", class: "fact" }, text),
   );
   const place = (node) => `${node.zone} ${node.address}`;
-  const nodes = [...cluster.nodes].sort((a, b) => place(a).localeCompare(place(b), "en", { numeric: true }));
+  const nodes = [...cluster.nodes].sort((a, b) =>
+    place(a).localeCompare(place(b), "en", { numeric: true }),
+  );
   return html(
     "table",
     {},
     html("thead", {}, html("tr", {}, headings, cluster.shard_states.map(shardHeading))),
-    html("tbody", {}, nodes.map((node) => nodeRow(node, cluster))),
+    html(
+      "tbody",
+      {},
+      nodes.map((node) => nodeRow(node, cluster)),
+    ),
   );
 }
 

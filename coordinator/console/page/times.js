@@ -17,7 +17,8 @@ const ROUND_DURATIONS = [
 
 export const MAX_TIME = 2n ** 63n - 1n;
 
-export const storable = (time) => (time > MAX_TIME ? MAX_TIME : time < -MAX_TIME ? -MAX_TIME : time);
+export const storable = (time) =>
+  time > MAX_TIME ? MAX_TIME : time < -MAX_TIME ? -MAX_TIME : time;
 
 export const now = () => BigInt(Date.now()) * MILLISECOND;
 
@@ -27,7 +28,10 @@ const dateOf = (time) => new Date(Number(floorTo(time, MILLISECOND) / MILLISECON
 
 // "2024-01-31 12:00:00", with as many decimals as it needs.
 export function timeText(time) {
-  const decimals = `.${String(time - floorTo(time, SECOND)).padStart(9, "0")}`.replace(/\.?0*$/, "");
+  const decimals = `.${String(time - floorTo(time, SECOND)).padStart(9, "0")}`.replace(
+    /\.?0*$/,
+    "",
+  );
   return dateOf(time).toISOString().slice(0, 19).replace("T", " ") + decimals;
 }
 
@@ -36,7 +40,10 @@ export function parseTime(text) {
   if (text === "now") return now();
   const offset = /^-(\d+)(d|h|m|s|ms|us|ns)$/.exec(text);
   if (offset) return storable(now() - BigInt(offset[1]) * UNITS[offset[2]]);
-  const parts = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?:(:\d\d)(?:\.(\d{1,9}))?)?(Z|[+-]\d\d:\d\d)?)?$/.exec(text);
+  const parts =
+    /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?:(:\d\d)(?:\.(\d{1,9}))?)?(Z|[+-]\d\d:\d\d)?)?$/.exec(
+      text,
+    );
   if (!parts) return null;
   const [, date, clock = "00:00", seconds = ":00", decimals = "", zone = "Z"] = parts;
   const milliseconds = Date.parse(`${date}T${clock}${seconds}${zone}`);
@@ -78,5 +85,7 @@ export function timeTicks({ from, to }, count) {
     const startOf = (month) => BigInt(Date.UTC(Math.floor(month / 12), month % 12)) * MILLISECOND;
     for (let month = first; startOf(month) <= to; month += months) times.push(startOf(month));
   }
-  return times.filter((time) => time >= from).map((time) => ({ time, label: tickLabel(time, step) }));
+  return times
+    .filter((time) => time >= from)
+    .map((time) => ({ time, label: tickLabel(time, step) }));
 }

@@ -32,11 +32,27 @@ export function tooltipTable({ devices, panels }, time, reach) {
     if (!sample || distance(middleOf(sample, panel), time) > reach) return html("td", {}, "–");
     const own = `${timeText(sample.time)} UTC${panel.every ? `, for ${durationText(panel.every)}` : ""}`;
     if (middleOf(sample, panel) === time) caption = own;
-    return html("td", {}, middleOf(sample, panel) !== time && html("span", { class: "quiet" }, "nearby "), cellsText(sample));
+    return html(
+      "td",
+      {},
+      middleOf(sample, panel) !== time && html("span", { class: "quiet" }, "nearby "),
+      cellsText(sample),
+    );
   };
   const rows = devices.map((device, i) =>
-    html("tr", {}, html("th", { class: "name" }, deviceKey(i), name(device)), panels.map((panel) => cell(panel, i))),
+    html(
+      "tr",
+      {},
+      html("th", { class: "name" }, deviceKey(i), name(device)),
+      panels.map((panel) => cell(panel, i)),
+    ),
   );
   const headings = panels.map(({ field }) => html("th", { class: "quiet name" }, name(field)));
-  return html("table", {}, html("caption", {}, caption), html("thead", {}, html("tr", {}, html("td"), headings)), html("tbody", {}, rows));
+  return html(
+    "table",
+    {},
+    html("caption", {}, caption),
+    html("thead", {}, html("tr", {}, html("td"), headings)),
+    html("tbody", {}, rows),
+  );
 }
