@@ -23,6 +23,7 @@
   readonly FUZZ_PACKAGES=(clang-19 libclang-rt-19-dev python3)
   readonly INTEROP_PACKAGES=(
     ca-certificates openjdk-17-jdk-headless maven python3-venv git dpkg-dev file
+    chromium chromium-driver python3-selenium
   )
   # Java and Maven are for QuestDB.
   readonly BENCH_PACKAGES=(python3 util-linux ca-certificates openjdk-17-jre-headless maven)

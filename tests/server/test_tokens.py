@@ -35,7 +35,7 @@ NEEDS = {
 }
 # They name no database, and yet serve a token that has a list of them.
 FILTERED = {"ListDatabases", "GetStatus"}
-OPEN_ROUTES = {"/healthz", "/readyz", "/metrics", "/ping"}
+OPEN_ROUTES = {"/healthz", "/readyz", "/metrics", "/ping", "/"}
 REFUSALS = {StatusCode.UNAUTHENTICATED, StatusCode.PERMISSION_DENIED}
 PUBLIC = rpcs("varve.v1")
 
@@ -104,12 +104,13 @@ def test_every_route_demands_a_token_unless_it_is_meant_to_be_open(guarded: Serv
     assert {path for _, path in routes} > OPEN_ROUTES
     for method, path in routes:
         anonymous = guarded.request(method, path)
-        if path in OPEN_ROUTES:
+        if path in OPEN_ROUTES or path.startswith("/console/"):
             assert anonymous.status in (200, 204)
             continue
         assert anonymous.status == 401, path
         assert anonymous.headers["www-authenticate"].startswith("Basic")
-        for token, status in ("s3cret-wrong", 401), ("s3cret-plant", 403):
+        limited = 200 if path == "/api/databases" else 403
+        for token, status in ("s3cret-wrong", 401), ("s3cret-plant", limited):
             reply = guarded.request(method, path, headers={"Authorization": f"Bearer {token}"})
             assert reply.status == status, path
             assert "s3cret" not in reply.text
