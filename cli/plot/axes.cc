@@ -92,8 +92,8 @@ ValueAxis ValueAxisFor(Real low, Real high, int rows) {
     low -= margin;
     high += margin;
   }
-  // Each label is on a row of its own value, with a row or more between two of them.
-  const int most = (rows - 1) / 2;
+  // Each label is on a row of its own value. Only a low panel has them on neighbouring rows.
+  const int most = rows < 9 ? rows - 1 : (rows - 1) / 2;
   // Finer steps than this would be lost in rounding.
   const Real finest = std::max(std::abs(low), std::abs(high)) * 1e-18L;
   Real step = RoundStep(std::max((high - low) / std::min(most, 8), finest));
