@@ -44,6 +44,11 @@ bool ClientSocket::AwaitInput(Duration timeout) const {
   return (tls_ != nullptr && SSL_has_pending(tls_) == 1) || Poll(POLLIN, timeout);
 }
 
+bool ClientSocket::InputClosed() const {
+  pollfd watched{.fd = descriptor_, .events = POLLRDHUP};
+  return poll(&watched, 1, 0) > 0;
+}
+
 bool ClientSocket::OffersTls() const {
   char first = 0;
   return recv(descriptor_, &first, 1, MSG_PEEK) == 1 && first == SSL3_RT_HANDSHAKE;

@@ -24,6 +24,8 @@ class ClientSocket {
 
   // Whether input, or the end of it, comes within `timeout`.
   bool AwaitInput(Duration timeout) const;
+  // Whether the client has closed its side, or the connection has been cut. Thread-safe.
+  bool InputClosed() const;
   // Whether the input that has come begins a TLS handshake.
   bool OffersTls() const;
   // Does the server's part of the handshake. All that follows is encrypted.

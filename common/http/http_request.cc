@@ -39,21 +39,27 @@ std::string PathOfTarget(std::string_view target) {
   return PercentDecoded(target, /*plus_is_space=*/false);
 }
 
-}  // namespace
-
-std::string EncodeResponse(const HttpResponse& response, bool close, bool with_body) {
+// All but the header that says where the body ends, and the empty line.
+std::string StartOfHead(const HttpResponse& response, bool close) {
   std::string message = fmt::format(
       "HTTP/1.1 {} {}\r\nDate: {:%a, %d %b %Y %H:%M:%S} GMT\r\nConnection: {}\r\n", response.code,
       ReasonPhrase(response.code), fmt::gmtime(std::time(nullptr)), close ? "close" : "keep-alive");
   for (const auto& [name, value] : response.headers) {
     message += fmt::format("{}: {}\r\n", name, value);
   }
-  const bool has_content = response.code != 204;
-  if (has_content) {
-    message +=
-        fmt::format("Content-Type: {}\r\nX-Content-Type-Options: nosniff\r\nContent-Length: {}\r\n",
-                    response.content_type, response.body.size());
+  if (response.code != 204) {
+    message += fmt::format("Content-Type: {}\r\nX-Content-Type-Options: nosniff\r\n",
+                           response.content_type);
   }
+  return message;
+}
+
+}  // namespace
+
+std::string EncodeResponse(const HttpResponse& response, bool close, bool with_body) {
+  std::string message = StartOfHead(response, close);
+  const bool has_content = response.code != 204;
+  if (has_content) message += fmt::format("Content-Length: {}\r\n", response.body.size());
   message += "\r\n";
   if (has_content && with_body) message += response.body;
   return message;
@@ -91,6 +97,38 @@ absl::StatusOr<size_t> HttpRequest::Read(std::span<char> buffer) {
   // If this fails, so does the read.
   if (std::exchange(awaits_continue_, false)) socket_.Write("HTTP/1.1 100 Continue\r\n\r\n");
   return reader_.ReadBody(buffer);
+}
+
+// HTTP/1.0 has no chunks, so there the end of the connection ends the body.
+bool HttpRequest::StreamCloses() const {
+  return !head_.is_http_11 || !head_.keep_alive || !reader_.body_ended();
+}
+
+absl::Status HttpRequest::Stream(std::string_view content_type, std::string_view part) {
+  std::string message;
+  if (!std::exchange(streaming_, true)) {
+    socket_.Renew();
+    message = StartOfHead({.content_type = std::string(content_type)}, StreamCloses());
+    message += head_.is_http_11 ? "Transfer-Encoding: chunked\r\n\r\n" : "\r\n";
+  }
+  // An empty chunk would end the body.
+  if (!part.empty() && method() != "HEAD") {
+    message += head_.is_http_11 ? fmt::format("{:x}\r\n{}\r\n", part.size(), part) : part;
+  }
+  stream_broken_ = stream_broken_ || !socket_.Write(message);
+  return stream_broken_ ? absl::CancelledError("the client has gone or stopped reading")
+                        : absl::OkStatus();
+}
+
+bool HttpRequest::ClientHasGone() const { return socket_.InputClosed(); }
+
+bool HttpRequest::Finish(const HttpResponse& response, bool close) {
+  socket_.Renew();
+  const bool with_body = method() != "HEAD";
+  if (!streaming_) return socket_.Write(EncodeResponse(response, close, with_body)) && !close;
+  if (response.code != 200 || !Stream(response.content_type, response.body).ok()) return false;
+  if (head_.is_http_11 && with_body && !socket_.Write("0\r\n\r\n")) return false;
+  return !close && !StreamCloses();
 }
 
 }  // namespace varve

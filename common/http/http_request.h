@@ -53,12 +53,31 @@ class HttpRequest {
   // or breaks the chunked coding. The first call answers "Expect: 100-continue".
   absl::StatusOr<size_t> Read(std::span<char> buffer);
 
+  // Sends the next `part` of a 200 response at once, after its head if it is the first. Fails with
+  // CANCELLED if the client has gone or stalls. Once a part has been sent, the handler's result
+  // only says how the response ends: a 200 completes it with its body, and any other code breaks
+  // the connection off, so that the client cannot take what it has for the whole.
+  absl::Status Stream(std::string_view content_type, std::string_view part);
+  // Whether Stream() has been called.
+  bool streaming() const { return streaming_; }
+  // Whether the client has closed its side of the connection. Thread-safe.
+  bool ClientHasGone() const;
+
+  // For the server: sends the handler's result. Returns whether the connection can go on, which it
+  // does not if `close` is set.
+  bool Finish(const HttpResponse& response, bool close);
+
  private:
+  // Whether the connection cannot go on after a streamed response.
+  bool StreamCloses() const;
+
   const RequestHead head_;
   const std::string path_;
   RequestReader& reader_;
   ClientSocket& socket_;
   bool awaits_continue_;
+  bool streaming_ = false;
+  bool stream_broken_ = false;
 };
 
 }  // namespace varve

@@ -106,12 +106,11 @@ bool HttpServer::Answer(RequestHead head, RequestReader& reader, ClientSocket& s
   // Busy clients take turns with those that wait, of which one may be a probe.
   const bool close = stopping_ || !keep_alive || !reader.body_ended() || connections_->crowded();
   lock.unlock();
-  socket.Renew();
-  const bool sent = socket.Write(EncodeResponse(response, close, request.method() != "HEAD"));
+  const bool goes_on = request.Finish(response, close);
 
   lock.lock();
   if (admitted && --in_flight_ == 0) idle_.notify_all();
-  return sent && !close;
+  return goes_on;
 }
 
 HttpResponse HttpServer::Dispatch(HttpRequest& request) {

@@ -48,6 +48,22 @@ bool HttpConnection::ReceiveMore() {
   return got > 0;
 }
 
+bool HttpConnection::ReceiveChunks(std::string& body) {
+  for (size_t size = 1; size > 0;) {
+    while (received_.find("\r\n") == std::string::npos) {
+      if (!ReceiveMore()) return false;
+    }
+    size = std::stoul(received_, nullptr, 16);
+    const size_t start = received_.find("\r\n") + 2;
+    while (received_.size() < start + size + 2) {
+      if (!ReceiveMore()) return false;
+    }
+    body += received_.substr(start, size);
+    received_.erase(0, start + size + 2);
+  }
+  return true;
+}
+
 HttpReply HttpConnection::Receive(bool with_body) {
   while (received_.find("\r\n\r\n") == std::string::npos) {
     if (!ReceiveMore()) return {};
@@ -67,6 +83,9 @@ HttpReply HttpConnection::Receive(bool with_body) {
     reply.headers[name] = value;
   }
 
+  if (with_body && reply.headers.contains("transfer-encoding")) {
+    return ReceiveChunks(reply.body) ? reply : HttpReply{};
+  }
   const auto length = reply.headers.find("content-length");
   const size_t size = with_body && length != reply.headers.end() ? std::stoul(length->second) : 0;
   while (received_.size() < size) {

@@ -36,6 +36,7 @@ class HttpConnection {
 
  private:
   bool ReceiveMore();
+  bool ReceiveChunks(std::string& body);
 
   int socket_;
   std::string received_;

@@ -64,6 +64,37 @@ TEST_F(HttpServerTest, OneConnectionServesManyRequests) {
   EXPECT_EQ(client.Receive().code, 0);
 }
 
+TEST_F(HttpServerTest, AStreamedResponseIsWholeOnlyIfItsHandlerSucceeds) {
+  server_->Route("GET", "/parts", kOpenRoute, [](HttpRequest& request) {
+    for (const char* part : {"one ", "", "two "}) EXPECT_OK(request.Stream("text/csv", part));
+    return HttpResponse{.code = request.Parameter("fail").empty() ? 200 : 500, .body = "end"};
+  });
+  HttpConnection client(address_);
+  HttpReply whole = client.Request("GET", "/parts");
+  EXPECT_EQ(whole.body, "one two end");
+  EXPECT_EQ(whole.headers["content-type"], "text/csv");
+  EXPECT_EQ(client.Request("HEAD", "/parts").code, 200);
+  EXPECT_EQ(client.Request("GET", "/name?name=next").body, "next");
+  EXPECT_EQ(client.Request("GET", "/parts?fail=1").code, 0);
+}
+
+TEST_F(HttpServerTest, AStreamEndsWhenItsClientLeaves) {
+  std::latch ended(1);
+  server_->Route("GET", "/endless", kOpenRoute, [&](HttpRequest& request) {
+    while (request.Stream("text/plain", std::string(1000, 'x')).ok()) continue;
+    EXPECT_TRUE(request.ClientHasGone());
+    ended.count_down();
+    return HttpResponse{};
+  });
+  {
+    HttpConnection client(address_);
+    client.Send("GET /endless HTTP/1.1\r\n\r\n");
+    EXPECT_EQ(client.Receive(/*with_body=*/false).code, 200);
+  }
+  ended.wait();
+  server_.reset();
+}
+
 TEST_F(HttpServerTest, AsksForARetryWhileRoutesMayYetBeAdded) {
   Start({.starting = true});
   HttpConnection client(address_);
