@@ -1,4 +1,10 @@
 # Free of gRPC, for the simulation and for ThreadSanitizer.
 varve_library(varve_controller DIRS controller DEPS varve_common)
 
-varve_library(varve_coordinator DIRS . http DEPS varve_controller varve_http varve_rpc)
+# Free of gRPC, for the fuzzer.
+varve_library(varve_prometheus_protocol DIRS prometheus/protocol DEPS varve_common PkgConfig::re2)
+target_include_directories(varve_prometheus_protocol SYSTEM PUBLIC ${PROTOZERO_INCLUDE_DIR})
+
+varve_library(varve_coordinator
+  DIRS . http prometheus
+  DEPS varve_controller varve_http varve_prometheus_protocol varve_rpc Snappy::snappy)

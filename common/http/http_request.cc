@@ -65,6 +65,16 @@ std::string EncodeResponse(const HttpResponse& response, bool close, bool with_b
   return message;
 }
 
+std::string FormValue(std::string_view form, const char* name) {
+  for (const absl::string_view pair : absl::StrSplit(ToAbsl(form), '&')) {
+    const size_t equals = pair.find('=');
+    if (equals != absl::string_view::npos && absl::EqualsIgnoreCase(pair.substr(0, equals), name)) {
+      return PercentDecoded(FromAbsl(pair.substr(equals + 1)), /*plus_is_space=*/true);
+    }
+  }
+  return "";
+}
+
 HttpRequest::HttpRequest(RequestHead head, RequestReader& reader, ClientSocket& socket)
     : head_(std::move(head)),
       path_(PathOfTarget(head_.target)),
@@ -83,14 +93,7 @@ std::string_view HttpRequest::Header(const char* name) const {
 std::string HttpRequest::Parameter(const char* name) const {
   const size_t mark = head_.target.find('?');
   if (mark == std::string::npos) return "";
-  const absl::string_view query = absl::string_view(head_.target).substr(mark + 1);
-  for (const absl::string_view pair : absl::StrSplit(query, '&')) {
-    const size_t equals = pair.find('=');
-    if (equals != absl::string_view::npos && absl::EqualsIgnoreCase(pair.substr(0, equals), name)) {
-      return PercentDecoded(FromAbsl(pair.substr(equals + 1)), /*plus_is_space=*/true);
-    }
-  }
-  return "";
+  return FormValue(std::string_view(head_.target).substr(mark + 1), name);
 }
 
 absl::StatusOr<size_t> HttpRequest::Read(std::span<char> buffer) {

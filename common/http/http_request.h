@@ -28,6 +28,9 @@ struct HttpResponse {
 // As it goes on the wire. `close` says that the connection ends after it.
 std::string EncodeResponse(const HttpResponse& response, bool close, bool with_body);
 
+// The first value of that name in a query or a form, decoded. Empty if there is none.
+std::string FormValue(std::string_view form, const char* name);
+
 // A request whose head has arrived, and whose body is read on demand. It and the views that it
 // returns are valid until its handler returns. Not thread-safe.
 class HttpRequest {

@@ -64,6 +64,12 @@ void HttpServer::Route(std::string_view method, std::string_view path, const Rou
   if (method == "GET") endpoints["HEAD"] = endpoint;
 }
 
+std::optional<HttpResponse> HttpServer::RefusalFor(const HttpRequest& request, Scope scope,
+                                                   std::string database) const {
+  if (options_.tokens == nullptr) return std::nullopt;
+  return RefusalOf(request, {scope}, *options_.tokens, std::move(database));
+}
+
 void HttpServer::EndStart() {
   const std::lock_guard lock(mutex_);
   starting_ = false;

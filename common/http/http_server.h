@@ -59,6 +59,9 @@ class HttpServer {
   // `handler` uses must outlive the server. It is not called for a request that lacks `access`.
   void Route(std::string_view method, std::string_view path, const RouteAccess& access,
              HttpHandler handler);
+  // For a handler that checks the database itself: the 401 or 403, if its request is to get one.
+  std::optional<HttpResponse> RefusalFor(const HttpRequest& request, Scope scope,
+                                         std::string database) const;
   // Says that all routes have been added.
   void EndStart();
 

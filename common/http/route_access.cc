@@ -10,21 +10,23 @@ namespace varve {
 namespace {
 
 absl::Status CheckRouteAccess(const HttpRequest& request, const RouteAccess& access,
-                              const TokenFile& tokens) {
+                              const TokenFile& tokens, std::optional<std::string> database) {
   if (!access.scope) return absl::OkStatus();
   std::string token = TokenOfAuthorization(request.Header("Authorization"));
   if (token.empty()) token = request.Parameter("p");
   VARVE_ASSIGN_OR_RETURN(const auto grant, tokens.Authenticate(token));
-  if (access.database_parameter == nullptr) return grant->CheckCluster(*access.scope);
-  const std::string database = request.Parameter(access.database_parameter);
-  return grant->CheckDatabase(*access.scope, database.empty() ? kDefaultDatabase : database);
+  if (access.handler_checks_database) return grant->CheckScope(*access.scope);
+  if (access.database_parameter != nullptr) database = request.Parameter(access.database_parameter);
+  if (!database) return grant->CheckCluster(*access.scope);
+  return grant->CheckDatabase(*access.scope, database->empty() ? kDefaultDatabase : *database);
 }
 
 }  // namespace
 
 std::optional<HttpResponse> RefusalOf(const HttpRequest& request, const RouteAccess& access,
-                                      const TokenFile& tokens) {
-  const absl::Status status = CheckRouteAccess(request, access, tokens);
+                                      const TokenFile& tokens,
+                                      std::optional<std::string> database) {
+  const absl::Status status = CheckRouteAccess(request, access, tokens, std::move(database));
   if (status.ok()) return std::nullopt;
   const bool anonymous = absl::IsUnauthenticated(status);
   // Clients of InfluxDB 1 read the first member, and those of InfluxDB 2 the others.

@@ -41,10 +41,23 @@ class BodyReader {
   // INVALID_ARGUMENT for bad gzip data, and DEADLINE_EXCEEDED if the body does not all arrive.
   absl::StatusOr<RequestBody> Read(HttpRequest& request);
 
+  // The same for a body that is one Snappy block, and so must not declare another encoding.
+  absl::StatusOr<RequestBody> ReadSnappy(HttpRequest& request);
+
   // The same for plain bytes from any source. If `size` is given, the source has no more than that.
   absl::StatusOr<RequestBody> Read(const ByteSource& source, std::optional<uint64_t> size);
 
+  // Adds to what is reserved for `body`, and fails as Read() does if memory is short.
+  absl::Status ReserveMore(RequestBody& body, uint64_t bytes);
+
  private:
+  // The body as it is sent, up to `max_bytes`.
+  absl::StatusOr<ByteSource> WireOf(HttpRequest& request) const;
+  // Read() without the allowance for short lines.
+  absl::StatusOr<RequestBody> ReadAll(const ByteSource& source, std::optional<uint64_t> size,
+                                      Duration& patience);
+  // Reserves for a body of `bytes`, and has the buffer hold that and one more.
+  absl::Status MakeRoom(uint64_t bytes, RequestBody& body, Duration& patience);
   // Reserves for a body of `bytes`, and takes the time that it waits off `patience`.
   absl::Status Reserve(uint64_t bytes, Reservation& reservation, Duration& patience);
   absl::Status TooLarge() const;

@@ -9,7 +9,7 @@
 
 #include "common/status.h"
 #include "common/write_outcome.h"
-#include "coordinator/http/body_reader.h"
+#include "coordinator/http/influx_statement.h"
 #include "nlohmann/json.hpp"
 
 namespace varve {
@@ -114,10 +114,10 @@ HttpResponse ResponseOf(const Failure& failure, const Dialect& dialect) {
 // What both write routes share. Thread-safe.
 class LineWriter {
  public:
-  LineWriter(Metrics& metrics, MemoryBudget& budget, const Limits& limits, LineSink sink)
+  LineWriter(Metrics& metrics, BodyReader& bodies, const Limits& limits, LineSink sink)
       : limits_(limits),
         sink_(std::move(sink)),
-        bodies_(budget, limits.request_bytes),
+        bodies_(bodies),
         good_lines_(AddLineCounter(metrics, "stored")),
         bad_lines_(AddLineCounter(metrics, "refused")) {}
 
@@ -151,16 +151,44 @@ class LineWriter {
 
   const Limits limits_;
   const LineSink sink_;
-  BodyReader bodies_;
+  BodyReader& bodies_;
   const Counter good_lines_;
   const Counter bad_lines_;
 };
 
+// The database that a request to /query asks to have created.
+absl::StatusOr<std::string> DatabaseToCreate(HttpRequest& request, BodyReader& bodies,
+                                             const Limits& limits) {
+  VARVE_ASSIGN_OR_RETURN(const RequestBody form, bodies.Read(request));
+  std::string statement = FormValue(form.text(), "q");
+  if (statement.empty()) statement = request.Parameter("q");
+  if (statement.empty()) return absl::InvalidArgumentError("the parameter q is missing");
+  VARVE_ASSIGN_OR_RETURN(std::string database, ParseCreateDatabase(statement));
+  VARVE_RETURN_IF_ERROR(CheckName("database name", database, limits));
+  return database;
+}
+
+// A database appears on its first write, so there is nothing to do but to say whether that would
+// be allowed.
+HttpResponse ServeStatement(const HttpServer& server, HttpRequest& request, BodyReader& bodies,
+                            const Limits& limits) {
+  const absl::StatusOr<std::string> database = DatabaseToCreate(request, bodies, limits);
+  if (auto refusal = server.RefusalFor(request, Scope::kWrite,
+                                       database.value_or(request.Parameter(kVersion1.database)))) {
+    return *std::move(refusal);
+  }
+  if (!database.ok()) {
+    const absl::Status& status = database.status();
+    return ResponseOf({CodeOfRequestError(status), NotWritten(status)}, kVersion1);
+  }
+  return {.content_type = "application/json", .body = "{\"results\":[{\"statement_id\":0}]}\n"};
+}
+
 }  // namespace
 
-void AddInfluxRoutes(HttpServer& server, Metrics& metrics, MemoryBudget& budget,
-                     const Limits& limits, LineSink sink) {
-  const auto writer = std::make_shared<LineWriter>(metrics, budget, limits, std::move(sink));
+void AddInfluxRoutes(HttpServer& server, Metrics& metrics, BodyReader& bodies, const Limits& limits,
+                     LineSink sink) {
+  const auto writer = std::make_shared<LineWriter>(metrics, bodies, limits, std::move(sink));
   for (const Dialect* dialect : {&kVersion1, &kVersion2}) {
     const RequestMetrics requests(metrics, "http", dialect->method);
     const RouteAccess access{Scope::kWrite, dialect->database};
@@ -171,6 +199,12 @@ void AddInfluxRoutes(HttpServer& server, Metrics& metrics, MemoryBudget& budget,
                       SystemClock().Elapsed() - start);
       return failure ? ResponseOf(*failure, *dialect) : HttpResponse{.code = 204};
     });
+  }
+  for (const char* method : {"GET", "POST"}) {
+    server.Route(method, "/query", {.scope = Scope::kWrite, .handler_checks_database = true},
+                 [&server, &bodies, limits](HttpRequest& request) {
+                   return ServeStatement(server, request, bodies, limits);
+                 });
   }
   server.Route("GET", "/ping", kOpenRoute, [](HttpRequest&) {
     return HttpResponse{.code = 204,

@@ -11,8 +11,8 @@
 #include "common/http/http_server.h"
 #include "common/limits.h"
 #include "common/line_protocol/parser.h"
-#include "common/memory_budget.h"
 #include "common/metrics.h"
+#include "coordinator/http/body_reader.h"
 
 namespace varve {
 
@@ -29,9 +29,9 @@ struct LineReport {
 using LineSink = std::function<absl::StatusOr<LineReport>(
     std::string_view database, std::string_view text, int64_t precision)>;
 
-// Serves POST /write, POST /api/v2/write and GET /ping. `metrics` and `budget` must outlive the
-// server.
-void AddInfluxRoutes(HttpServer& server, Metrics& metrics, MemoryBudget& budget,
-                     const Limits& limits, LineSink sink);
+// Serves POST /write, POST /api/v2/write, GET /ping, and CREATE DATABASE at /query. `metrics` and
+// `bodies` must outlive the server.
+void AddInfluxRoutes(HttpServer& server, Metrics& metrics, BodyReader& bodies, const Limits& limits,
+                     LineSink sink);
 
 }  // namespace varve

@@ -2,6 +2,7 @@
 
 import http.client
 import ssl
+from collections.abc import Mapping
 
 from support.daemon import PATIENCE_SECONDS
 from support.server import Response
@@ -10,9 +11,10 @@ from support.server import Response
 def request(
     address: str,
     path: str,
-    body: str | None = None,
+    body: str | bytes | None = None,
     timeout: float = PATIENCE_SECONDS,
     tls: ssl.SSLContext | None = None,
+    headers: Mapping[str, str] | None = None,
 ) -> Response:
     """A GET, or a POST if there is a body. Raises OSError if there is no whole reply."""
     connection = (
@@ -21,13 +23,11 @@ def request(
         else http.client.HTTPConnection(address, timeout=timeout)
     )
     try:
-        if body is None:
-            connection.request("GET", path)
-        else:
-            connection.request("POST", path, body.encode())
+        data = body.encode() if isinstance(body, str) else body
+        connection.request("GET" if body is None else "POST", path, data, dict(headers or {}))
         reply = connection.getresponse()
-        headers = {name.lower(): value for name, value in reply.getheaders()}
-        return Response(reply.status, headers, reply.read())
+        names = {name.lower(): value for name, value in reply.getheaders()}
+        return Response(reply.status, names, reply.read())
     except http.client.HTTPException as error:
         raise ConnectionError(f"{address}{path}: {error!r}") from error
     finally:

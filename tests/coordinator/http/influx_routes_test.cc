@@ -146,7 +146,7 @@ class InfluxRoutesTest : public testing::Test {
 
   void SetUp() override {
     ASSERT_OK_AND_ASSIGN(server_, HttpServer::Listen("127.0.0.1:0", {.max_connections = 4}));
-    AddInfluxRoutes(*server_, metrics_, budget_, {.request_bytes = 2 * kMiB},
+    AddInfluxRoutes(*server_, metrics_, bodies_, {},
                     std::bind_front(&InfluxRoutesTest::Sink, this));
   }
 
@@ -193,6 +193,7 @@ class InfluxRoutesTest : public testing::Test {
   absl::Status failure_;
   Metrics metrics_;
   MemoryBudget budget_{128 * kMiB};
+  BodyReader bodies_{budget_, 2 * kMiB};
   std::unique_ptr<HttpServer> server_;
 };
 

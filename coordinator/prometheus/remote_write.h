@@ -1,0 +1,28 @@
+#pragma once
+
+#include <string_view>
+
+#include "coordinator/coordinator.h"
+#include "coordinator/http/body_reader.h"
+
+namespace varve::prom {
+
+// Stores remote writes. Thread-safe. What it is given must outlive it.
+class RemoteWriter {
+ public:
+  RemoteWriter(Coordinator& coordinator, BodyReader& bodies);
+
+  // Returns once the good series are durable, with INVALID_ARGUMENT if there were bad ones too. The
+  // names have been checked. A failure tells its outcome (common/write_outcome.h).
+  absl::Status Write(std::string_view database, std::string_view table, RequestBody& body);
+
+ private:
+  Coordinator& coordinator_;
+  BodyReader& bodies_;
+  const Counter stored_;
+  const Counter refused_;
+  const Counter exemplars_;
+  const Counter metadata_;
+};
+
+}  // namespace varve::prom

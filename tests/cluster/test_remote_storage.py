@@ -1,0 +1,36 @@
+"""Prometheus's remote write and read through the coordinators of a cluster."""
+
+from support.memory import at_once
+from support.remote import STALE, Remote, encode_query, labels
+
+
+def scrape(time):
+    value = STALE if time == 2 else time
+    return [(labels(f"m{i % 5}", n=str(i // 5)), [(time, value)]) for i in range(200)]
+
+
+def test_series_outlive_a_node_and_an_outage_is_to_be_retried(new_cluster):
+    cluster = new_cluster(coordinators=2, coordinator_flags=["--max-fields", "5"])
+    cluster.start()
+    writer, reader = (Remote(coordinator.http_address) for coordinator in cluster.coordinators)
+    writer.write(scrape(1))
+    assert reader.read() == sorted(scrape(1))
+
+    cluster.nodes[0].kill()
+    cluster.wait_until(lambda: writer.try_write(scrape(2)).status == 204, "a write is stored")
+    assert reader.try_write([*scrape(3), (labels("sixth"), [(3, 3)])]).status == 400
+    samples = [(1, 1), (2, STALE), (3, 3)]
+    assert reader.read(("__name__", "=~", "m[12]"), ("n", "!~", "[0-2]?.|3[1-9]")) == [
+        (labels(name, n="30"), samples) for name in ("m1", "m2")
+    ]
+    assert writer.read(("n", "=", "7"), ("__name__", "=", "m0")) == [(labels("m0", n="7"), samples)]
+
+    cluster.nodes[1].kill()
+    cluster.nodes[2].kill()
+    attempts = [
+        lambda: writer.try_write(scrape(4)),
+        lambda: reader.try_read(encode_query([])),
+        lambda: reader.try_read(encode_query([]), streamed=True),
+    ]
+    for reply in at_once(3, lambda attempt: attempt(), attempts):
+        assert (reply.status, reply.headers["retry-after"]) == (503, "1"), reply.text
