@@ -11,6 +11,7 @@
 #include "cli/server_process.h"
 #include "common/log.h"
 #include "common/status.h"
+#include "coordinator/prometheus/routes.h"
 #include "coordinator/public_service.h"
 #include "node/node.h"
 #include "node/node_service.h"
@@ -29,6 +30,8 @@ void DeclareCoordinatorFlags(Flags& flags, CoordinatorOptions& options,
   DeclareLimitFlags(flags, options.limits);
   flags.Integer("max-tables", options.max_tables, "The most tables in all databases", 1);
   flags.Integer("max-subscriptions", options.max_subscriptions, "The most change feeds at once");
+  flags.Integer("max-read-samples", options.max_read_samples,
+                "The most samples in a Prometheus remote read that is not streamed", 1);
   DeclareTsFileVersion(flags, "The version of TsFile that new tables are sealed into; 4 is smaller",
                        [&options](TsFileVersion version) { options.tsfile_version = version; })
       .ShowDefault(TsFileVersionName(options.tsfile_version));
@@ -54,12 +57,14 @@ absl::Status WithPorts(ServerProcess& process, const std::string& address, Coord
   options.tokens = process.security().tokens.get();
   const auto service = NewPublicService(coordinator, options);
   VARVE_ASSIGN_OR_RETURN(const auto server, GrpcServer::Listen(address, {service.get()}, grpc));
+  BodyReader bodies(process.budget(), coordinator.limits.request_bytes);
   const absl::Cleanup stop_http = [&] {
     coordinator.stopping = true;
     process.StopHttp();
   };
-  AddInfluxRoutes(process.http(), process.metrics(), process.budget(), coordinator.limits,
+  AddInfluxRoutes(process.http(), process.metrics(), bodies, coordinator.limits,
                   std::bind_front(&Ingest::WriteLines, &coordinator.ingest));
+  AddPrometheusRoutes(process.http(), coordinator, bodies);
   return serve(*server);
 }
 

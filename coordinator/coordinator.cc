@@ -66,6 +66,17 @@ absl::Status Coordinator::Ready() const {
                         : absl::UnavailableError("the tables' schemas have not been read yet");
 }
 
+absl::StatusOr<MemoryShare::Claim> Coordinator::ReserveForReply(
+    MemoryShare& share, const Cancellation& cancellation) const {
+  // A batch as columns, as a message and on the wire; and from each node a window, a message and
+  // a piece.
+  constexpr uint64_t kOwnBytes = 2 << 20;
+  constexpr uint64_t kBytesPerNode = 1 << 20;
+  const MapWatcher::Map map = environment.map.Current();
+  return share.Take(kOwnBytes + kBytesPerNode * (map ? map->nodes.size() : 0),
+                    std::chrono::seconds(10), "this query", cancellation);
+}
+
 ClusterView Coordinator::Inspect() {
   const absl::StatusOr<MapWatcher::Map> fresh = environment.map.Refresh();
   ClusterView view{.store = fresh.status(), .wall_time = environment.clock.WallTime()};

@@ -7,6 +7,7 @@
 #include "common/cluster/map_watcher.h"
 #include "common/cluster/schema_store.h"
 #include "common/memory_budget.h"
+#include "common/memory_share.h"
 #include "coordinator/cluster_view.h"
 #include "coordinator/controller/controller.h"
 #include "coordinator/expiry.h"
@@ -26,6 +27,8 @@ struct CoordinatorOptions {
   TsFileVersion tsfile_version = TsFileVersion::k000001;
   // Each takes a thread.
   uint64_t max_subscriptions = 256;
+  // In the answer to a remote read that is not streamed.
+  uint64_t max_read_samples = 50'000'000;
 };
 
 // The parts that a coordinator's gRPC service and HTTP routes share. It holds only caches, so any
@@ -48,6 +51,10 @@ struct Coordinator {
 
   // Reads the map afresh and asks every node about itself.
   ClusterView Inspect();
+
+  // Takes from `share` what the buffers of one query's reply need, waiting a while for it.
+  absl::StatusOr<MemoryShare::Claim> ReserveForReply(MemoryShare& share,
+                                                     const Cancellation& cancellation) const;
 
   const Environment environment;
   const CoordinatorOptions options;

@@ -232,13 +232,7 @@ class PublicService final : public v1::Varve::Service {
   }
 
   absl::StatusOr<MemoryShare::Claim> ReserveForReply(const Cancellation& cancellation) {
-    // A batch as columns, as a message and on the wire; and from each node a window, a message and
-    // a piece.
-    constexpr uint64_t kOwnBytes = 2 << 20;
-    constexpr uint64_t kBytesPerNode = 1 << 20;
-    const MapWatcher::Map map = coordinator_.environment.map.Current();
-    return replies_.Take(kOwnBytes + kBytesPerNode * (map ? map->nodes.size() : 0),
-                         std::chrono::seconds(10), "this query", cancellation);
+    return coordinator_.ReserveForReply(replies_, cancellation);
   }
 
   grpc::Status WriteOne(ServerContext* context, WriteCall* call) {
