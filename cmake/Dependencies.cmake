@@ -24,9 +24,10 @@ pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
 
 pkg_check_modules(isal REQUIRED IMPORTED_TARGET libisal)
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
-pkg_check_modules(re2 REQUIRED IMPORTED_TARGET re2)
 pkg_check_modules(lz4 REQUIRED IMPORTED_TARGET liblz4)
 pkg_check_modules(zstd REQUIRED IMPORTED_TARGET libzstd)
+# Under its own name it would keep gRPC from finding it on the next run.
+pkg_check_modules(libre2 REQUIRED IMPORTED_TARGET re2)
 
 # Only headers, with no package file.
 find_path(PROTOZERO_INCLUDE_DIR protozero/pbf_message.hpp REQUIRED)

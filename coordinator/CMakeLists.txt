@@ -2,7 +2,7 @@
 varve_library(varve_controller DIRS controller DEPS varve_common)
 
 # Free of gRPC, for the fuzzer.
-varve_library(varve_prometheus_protocol DIRS prometheus/protocol DEPS varve_common PkgConfig::re2)
+varve_library(varve_prometheus_protocol DIRS prometheus/protocol DEPS varve_common PkgConfig::libre2)
 target_include_directories(varve_prometheus_protocol SYSTEM PUBLIC ${PROTOZERO_INCLUDE_DIR})
 
 varve_library(varve_coordinator

@@ -92,6 +92,8 @@ class ChunksResponse final : public ReadResponse {
     for (size_t at = 0; at < bytes.size(); at += kPartBytes) {
       unsent_ += bytes.substr(at, kPartBytes);
       if (unsent_.size() < kPartBytes) continue;
+      // From here on the read cannot start again.
+      memory_.BePatient();
       VARVE_RETURN_IF_ERROR(request_.Stream(kChunksContentType, unsent_));
       unsent_.clear();
     }

@@ -6,8 +6,7 @@
 namespace varve::prom {
 
 absl::Status ReadMemory::Hold(Part part, uint64_t bytes) {
-  // Short, since reads that wait while they hold memory may be waiting for each other.
-  return Grow(part, bytes, /*spare=*/0, std::chrono::seconds(2));
+  return Grow(part, bytes, /*spare=*/0, patience_);
 }
 
 bool ReadMemory::TryToHold(Part part, uint64_t bytes) {

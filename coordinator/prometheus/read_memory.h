@@ -18,8 +18,12 @@ class ReadMemory {
 
   uint64_t limit() const { return limit_; }
 
-  // Holds at least `bytes` for `part`. Waits a moment for them, and then fails with
-  // RESOURCE_EXHAUSTED; or with INVALID_ARGUMENT if the whole share is too small.
+  // Has Hold() wait for memory. At first it does not, since reads that wait while they hold some
+  // may be waiting for each other.
+  void BePatient() { patience_ = std::chrono::seconds(10); }
+
+  // Holds at least `bytes` for `part`. Fails with RESOURCE_EXHAUSTED, or with INVALID_ARGUMENT if
+  // the whole share is too small.
   absl::Status Hold(Part part, uint64_t bytes);
   // For memory that the read can do without. Never waits, and leaves half of the share for what
   // reads cannot do without.
@@ -34,6 +38,7 @@ class ReadMemory {
 
   const uint64_t limit_;
   MemoryShare::Claim claim_;
+  Duration patience_{};
   std::array<uint64_t, 3> parts_{};
 };
 

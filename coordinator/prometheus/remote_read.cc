@@ -44,8 +44,8 @@ RemoteReader::RemoteReader(Coordinator& coordinator)
     : coordinator_(coordinator),
       memory_(coordinator.environment.budget, coordinator.environment.budget.limit() / 4),
       admission_(coordinator.environment.budget, coordinator.environment.budget.limit() / 16),
-      samples_(coordinator.environment.metrics.AddCounter(
-          "varve_remote_read_samples_total", "Samples in the answers to remote reads.")) {}
+      samples_(coordinator.environment.metrics.AddCounter("varve_remote_read_samples_total",
+                                                          "Samples read for remote reads.")) {}
 
 absl::StatusOr<HttpResponse> RemoteReader::Read(std::string_view database, std::string_view table,
                                                 std::string_view body, HttpRequest& request) {
@@ -58,11 +58,23 @@ absl::StatusOr<HttpResponse> RemoteReader::Read(std::string_view database, std::
     VARVE_RETURN_IF_ERROR(Selector::Compile(decoded.queries[i].matchers).status());
   }
 
-  const auto attempt = [&] { return Answer(database, table, decoded, request, cancellation); };
+  std::unique_lock turn(waiting_turn_, std::defer_lock);
+  const auto attempt = [&] {
+    ReadMemory memory(memory_);
+    if (turn.owns_lock()) memory.BePatient();
+    return Answer(database, table, decoded, memory, request, cancellation);
+  };
   absl::StatusOr<HttpResponse> response = attempt();
   if (absl::IsAborted(response.status()) && !request.streaming()) {
     // The cached schema was from before a drop, or a change of retention.
     VARVE_RETURN_IF_ERROR(coordinator_.schemas.Load(database, table).status());
+    response = attempt();
+  }
+  if (absl::IsResourceExhausted(response.status()) && !request.streaming()) {
+    // It has given its memory back, for the other reads to finish with.
+    while (!turn.try_lock_for(std::chrono::milliseconds(50))) {
+      VARVE_RETURN_IF_ERROR(cancellation.Check());
+    }
     response = attempt();
   }
   if (absl::IsAborted(response.status())) {
@@ -72,9 +84,9 @@ absl::StatusOr<HttpResponse> RemoteReader::Read(std::string_view database, std::
 }
 
 absl::StatusOr<HttpResponse> RemoteReader::Answer(std::string_view database, std::string_view table,
-                                                  const ReadRequest& decoded, HttpRequest& request,
+                                                  const ReadRequest& decoded, ReadMemory& memory,
+                                                  HttpRequest& request,
                                                   const Cancellation& cancellation) {
-  ReadMemory memory(memory_);
   const auto response = decoded.chunks
                             ? NewChunksResponse(memory, request)
                             : NewSamplesResponse(memory, coordinator_.options.max_read_samples);

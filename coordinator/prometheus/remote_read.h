@@ -1,11 +1,13 @@
 #pragma once
 
+#include <mutex>
 #include <string_view>
 
 #include "common/http/http_request.h"
 #include "common/memory_share.h"
 #include "coordinator/coordinator.h"
 #include "coordinator/prometheus/protocol/read_request.h"
+#include "coordinator/prometheus/read_memory.h"
 
 namespace varve::prom {
 
@@ -21,13 +23,15 @@ class RemoteReader {
 
  private:
   absl::StatusOr<HttpResponse> Answer(std::string_view database, std::string_view table,
-                                      const ReadRequest& decoded, HttpRequest& request,
-                                      const Cancellation& cancellation);
+                                      const ReadRequest& decoded, ReadMemory& memory,
+                                      HttpRequest& request, const Cancellation& cancellation);
 
   Coordinator& coordinator_;
   MemoryShare memory_;
   // Apart from `memory_`, so that reads which have begun are not starved by those that wait.
   MemoryShare admission_;
+  // Held by the one read that has started again for lack of memory, and may now wait for it.
+  std::timed_mutex waiting_turn_;
   const Counter samples_;
 };
 

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from support import tables
+from support import remote, tables
 from support.server import Server
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -22,6 +22,7 @@ TARGETS = {
     "csv": 2048,
     "lines": 2048,
     "nanots": 8192,
+    "prometheus": 1024,
     "records": 2048,
     "settings": 512,
     "sidecars": 512,
@@ -71,6 +72,10 @@ def seeds(scratch: Path) -> Iterator[tuple[str, bytes]]:
     for text in (b'data-dir = "a b" # c\n', b"t1 read,write db\nt2 admin\n", b"Basic dTpw"):
         yield "settings", text
     yield "settings", b"%Y %j %I:%M:%S.%f %p %Z\n2024 060 01:02:03.5 PM UTC"
+    series = [remote.labels("up", job="a"), remote.labels("whole", a="b", c=""), (("a", "b"),)]
+    yield "prometheus", b"".join(remote.encode_series(each, [(2, 0), (1, 1)]) for each in series)
+    matchers = [("job", operator, "a|b.*") for operator in remote.OPERATORS]
+    yield "prometheus", remote.encode_query(matchers, function="series") + remote.field(2, b"\1")
     yield "csv", b"time,v\ns,bar\n2024-10-27 01:30,1\n2024-10-27 02:30,2\n2024-10-27 02:00,3\n"
     untidy = "Title\nDate;Time;root.a.`b`(INT32);s\n13.01.24;1:02 PM;1.234,5;é\n"
     yield from (("csv", data) for data in (untidy.encode("utf-16"), gzip.compress(untidy.encode())))

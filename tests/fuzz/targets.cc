@@ -22,6 +22,8 @@
 #include "common/log_record.h"
 #include "common/security/token_file.h"
 #include "common/status.h"
+#include "coordinator/prometheus/protocol/selector.h"
+#include "coordinator/prometheus/protocol/write_request.h"
 #include "storage/format/nanots/records.h"
 #include "storage/format/turdb/page.h"
 #include "storage/inspection/file_kind.h"
@@ -181,23 +183,40 @@ void FuzzCsv(const std::string& bytes) {
   if (!records.empty()) ReadCsvCells(records);
 }
 
+// As a remote read, and as a remote write, which nodes must be able to decode in turn.
+void FuzzPrometheus(const std::string& bytes) {
+  if (const auto read = prom::DecodeReadRequest(bytes); read.ok()) {
+    for (const prom::ReadQuery& query : read->queries) {
+      const auto selector = prom::Selector::Compile(query.matchers);
+      if (selector.ok() && selector->MatchesName("up")) selector->MatchesDevice({{"job", "a"}});
+    }
+  }
+  const auto census = prom::TakeCensus(bytes);
+  if (!census.ok()) return;
+  TableSchema schema;
+  schema.Add({"whole", FieldType::kInt64});
+  auto decoded = prom::DecodeSeries(bytes, &schema, {.name_bytes = 16, .tags = 3, .fields = 4});
+  if (!decoded.ok()) return;
+  VARVE_CHECK(decoded->batch.Points() <= decoded->good_samples);
+  VARVE_CHECK(decoded->good_samples <= census->samples);
+  const TableBatch table{"t", std::move(decoded->batch)};
+  for (const EncodedWrite& write : EncodeByShard("db", {&table, 1}, 2)) {
+    VARVE_CHECK(DecodeWrite(write.bytes).ok());
+  }
+}
+
 std::function<void(std::string)> ChosenTarget() {
   const auto plain = [](std::string bytes) { ReadAsFile(std::move(bytes), "f"); };
   const auto sidecars = [](const std::string& bytes) {
     for (const char* name : {"f.resource", "f.mods"}) ReadAsFile(bytes, name);
   };
   const std::map<std::string, std::function<void(std::string)>> targets = {
-      {"csv", FuzzCsv},
-      {"lines", FuzzLines},
-      {"nanots", FuzzNanoTs},
-      {"records", FuzzRecords},
-      {"settings", FuzzSettings},
-      {"sidecars", sidecars},
-      {"sst", plain},
-      {"tree", FuzzTree},
-      {"tsfile", plain},
-      {"tsfile4", plain},
-      {"wal", FuzzWal}};
+      {"csv", FuzzCsv},         {"lines", FuzzLines},
+      {"nanots", FuzzNanoTs},   {"prometheus", FuzzPrometheus},
+      {"records", FuzzRecords}, {"settings", FuzzSettings},
+      {"sidecars", sidecars},   {"sst", plain},
+      {"tree", FuzzTree},       {"tsfile", plain},
+      {"tsfile4", plain},       {"wal", FuzzWal}};
   const char* const name = std::getenv("VARVE_FUZZ_TARGET");
   VARVE_CHECK(name != nullptr && targets.contains(name));
   return targets.at(name);

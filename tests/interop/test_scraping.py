@@ -5,45 +5,17 @@ import re
 import ssl
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-from urllib.parse import urlencode
 
 import pytest
 
 from interop.chart import Object, Objects, render, selects
 from interop.local_kubernetes import LocalKubernetes, local_kubernetes
+from interop.prometheus import Prometheus
 from interop.release import Release
-from interop.tools import ROOT, load_yaml, located, promtool
-from support import web
+from interop.tools import ROOT, load_yaml, promtool
 from support.command import run
-from support.daemon import Daemon
 
 JOB = "varve/varve"
-
-
-class Prometheus(Daemon):
-    # In the pods' network, which has no other listener on loopback.
-    address = "127.0.0.1:9090"
-
-    def start(self, config: Object, directory: Path) -> None:
-        (directory / "prometheus.yaml").write_text(json.dumps(config))
-        self.spawn(
-            [
-                located("VARVE_PROMETHEUS_DIR") / "prometheus",
-                f"--config.file={directory}/prometheus.yaml",
-                f"--storage.tsdb.path={directory}/tsdb",
-                f"--web.listen-address={self.address}",
-            ]
-        )
-        self.wait_until(lambda: web.is_ok(self.address, "/-/ready"), "is ready")
-
-    def ask(self, path: str, **parameters: str) -> Any:
-        reply = web.request(self.address, f"/api/v1/{path}?{urlencode(parameters)}")
-        assert reply.status == 200, f"{parameters}: {reply.text}"
-        return json.loads(reply.body)["data"]
-
-    def query(self, expression: str) -> list[Object]:
-        return list(self.ask("query", query=expression)["result"])
 
 
 def scrape_config(monitor: Object, kubernetes: LocalKubernetes, directory: Path) -> Object:
@@ -112,9 +84,10 @@ def prometheus(
         "rule_files": ["rules.yaml"],
         "scrape_configs": [scrape_config(item, release.kubernetes, directory) for item in monitors],
     }
-    server = Prometheus("prometheus", directory)
+    # In the pods' network, which has no other listener on loopback.
+    server = Prometheus(directory, "127.0.0.1:9090")
     try:
-        server.start(config, directory)
+        server.start(config)
         use(release)
         scraped = f'count_over_time(varve_ready{{job="{JOB}"}}[1m]) > 1'
         server.wait_until(lambda: len(server.query(scraped)) == 5, "has scraped every pod")

@@ -144,7 +144,9 @@ def test_a_result_too_large_to_sort_in_memory_still_comes_in_order(start_server)
     server = start_server("--memory-limit", "32MiB", "--shards", "2")
     client = Remote(server.http_address)
     rng = random.Random(1)
-    series = [(labels(f"m{i % 3}", n=str(i // 3)), [(t, i) for t in range(20)]) for i in range(7000)]
+    series = [
+        (labels(f"m{i % 3}", n=str(i // 3)), [(t, i) for t in range(20)]) for i in range(7000)
+    ]
     series.append((labels("m1"), [(t, rng.getrandbits(64)) for t in range(140_000)]))
     for first in range(0, 7000, 1000):
         client.write(series[first : first + 1000])
@@ -170,6 +172,10 @@ def test_large_reads_keep_to_the_memory_limit_and_end_with_their_client(start_se
         assert len(reply.body) > limit
     reply = client.try_read(query)
     assert (reply.status, "--memory-limit" in reply.text) == (400, True), reply.text
+    # Each needs over half of what reads may take.
+    part = encode_query([("n", "=~", "0[01].|02[0-4]")])
+    replies = at_once(4, lambda _: client.try_read(part), range(4))
+    assert {(reply.status, len(reply.body) > 5 * MIB) for reply in replies} == {(200, True)}
     check_peaks(limit, "reads of 8 million samples", server.pid)
 
     host, port = server.http_address.split(":")

@@ -103,7 +103,9 @@ def encode_query(
     matchers: Iterable[Matcher], times: tuple[int, int] = ALL_TIME, function: str = ""
 ) -> bytes:
     """A ReadRequest of one query. Several can be joined."""
-    query = field(1, times[0]) + field(2, times[1]) + field(4, field(2, function))
+    query = field(1, times[0]) + field(2, times[1])
+    if function:
+        query += field(4, field(2, function))
     for name, operator, value in matchers:
         query += field(3, field(1, OPERATORS.index(operator)) + field(2, name) + field(3, value))
     return field(1, query)
