@@ -22,8 +22,9 @@ Counter AddIgnoredCounter(Metrics& metrics, const std::string& kind) {
 absl::StatusOr<DecodedSeries> StoreGoodSeries(Coordinator& coordinator, std::string_view database,
                                               std::string_view table, std::string_view request) {
   SchemaStore::Schema schema = coordinator.schemas.Cached(database, table);
+  absl::Status room_for_fields;
   while (true) {
-    auto decoded = DecodeSeries(request, schema.get(), coordinator.limits);
+    auto decoded = DecodeSeries(request, schema.get(), coordinator.limits, room_for_fields);
     if (!decoded.ok()) return NotWritten(decoded.status());
     absl::Status written;
     if (decoded->good_samples > 0) {
@@ -41,8 +42,10 @@ absl::StatusOr<DecodedSeries> StoreGoodSeries(Coordinator& coordinator, std::str
     const auto stored = coordinator.schemas.LoadOrCached(database, table);
     if (!stored.ok()) return NotWritten(stored.status());
     if (std::exchange(schema, *stored) != *stored) continue;
-    VARVE_RETURN_IF_ERROR(written);
-    return decoded;
+    if (written.ok()) return decoded;
+    if (!decoded->adds_fields) return written;
+    // The schema may have outgrown etcd, which is no reason to lose the metrics that it has.
+    room_for_fields = Annotate(written, "its name cannot be added");
   }
 }
 

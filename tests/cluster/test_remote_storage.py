@@ -34,3 +34,15 @@ def test_series_outlive_a_node_and_an_outage_is_to_be_retried(new_cluster):
     ]
     for reply in at_once(3, lambda attempt: attempt(), attempts):
         assert (reply.status, reply.headers["retry-after"]) == (503, "1"), reply.text
+
+
+def test_names_that_etcd_has_no_room_for_do_not_lose_the_known_ones(new_cluster):
+    cluster = new_cluster()
+    cluster.start()
+    client = Remote(cluster.coordinator.http_address)
+    client.write([(labels("up"), [(1, 1)])])
+    long_names = [(labels(f"m{i:0999}"), [(2, 2)]) for i in range(1700)]
+    reply = client.try_write([*long_names, (labels("up"), [(2, 2)])])
+    assert reply.status == 400
+    assert "its name cannot be added: etcd" in reply.text
+    assert client.read() == [(labels("up"), [(1, 1), (2, 2)])]

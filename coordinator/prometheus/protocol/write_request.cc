@@ -107,8 +107,11 @@ struct IncomingSeries {
 // Gives the samples that share a device and a time one row, whatever their fields.
 class SparseBatchBuilder {
  public:
-  SparseBatchBuilder(const TableSchema* schema, const Limits& limits)
-      : schema_(schema), limits_(limits), table_fields_(schema ? schema->fields().size() : 0) {}
+  SparseBatchBuilder(const TableSchema* schema, const Limits& limits, absl::Status room_for_fields)
+      : schema_(schema),
+        limits_(limits),
+        room_for_fields_(std::move(room_for_fields)),
+        table_fields_(schema ? schema->fields().size() : 0) {}
 
   // A series that is refused leaves nothing behind.
   absl::Status Add(const IncomingSeries& series) {
@@ -134,6 +137,10 @@ class SparseBatchBuilder {
       values.by_arrival.emplace_back(row->second, sample.value);
     }
     return absl::OkStatus();
+  }
+
+  bool adds_fields() const {
+    return std::ranges::any_of(values_, [](const Values& values) { return !values.stored_type; });
   }
 
   Batch Finish() && {
@@ -194,7 +201,7 @@ class SparseBatchBuilder {
 
   absl::Status CheckNewField(std::string_view name) const {
     VARVE_RETURN_IF_ERROR(CheckName("metric name", name, limits_));
-    if (table_fields_ < limits_.fields) return absl::OkStatus();
+    if (table_fields_ < limits_.fields) return room_for_fields_;
     return OverLimit("with this one, the number of metric names in the table", table_fields_ + 1,
                      limits_.fields, "--max-fields");
   }
@@ -223,6 +230,7 @@ class SparseBatchBuilder {
 
   const TableSchema* const schema_;
   const Limits& limits_;
+  const absl::Status room_for_fields_;
   // The size of the schema once the batch's fields are added to it.
   uint64_t table_fields_;
   Batch batch_;
@@ -292,10 +300,11 @@ uint64_t MemoryForWrite(const WriteCensus& census, const Limits& limits) {
 }
 
 absl::StatusOr<DecodedSeries> DecodeSeries(std::string_view request, const TableSchema* schema,
-                                           const Limits& limits) {
+                                           const Limits& limits,
+                                           const absl::Status& room_for_fields) {
   return Decoding(kWriteMessage, [&]() -> absl::StatusOr<DecodedSeries> {
     DecodedSeries decoded;
-    SparseBatchBuilder builder(schema, limits);
+    SparseBatchBuilder builder(schema, limits, room_for_fields);
     IncomingSeries series;
     for (FieldReader<wire::WriteRequest> in(request); in.Next();) {
       if (in.field() != wire::WriteRequest::kSeries) {
@@ -305,6 +314,7 @@ absl::StatusOr<DecodedSeries> DecodeSeries(std::string_view request, const Table
       series.Decode(in.Bytes(), limits);
       AddSeries(series, builder, decoded);
     }
+    decoded.adds_fields = builder.adds_fields();
     decoded.batch = std::move(builder).Finish();
     return decoded;
   });

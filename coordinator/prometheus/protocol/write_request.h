@@ -29,6 +29,8 @@ struct DecodedSeries {
   // A series is taken or refused whole, but for its native histograms, which are always refused.
   uint64_t good_samples = 0;
   uint64_t bad_series = 0;
+  // Whether the batch has fields that the schema lacks.
+  bool adds_fields = false;
   // Of the first few.
   std::vector<std::string> errors;
 };
@@ -39,8 +41,10 @@ absl::StatusOr<WriteCensus> TakeCensus(std::string_view request);
 // About how much decoding and sending the request takes, beside copies of its text.
 uint64_t MemoryForWrite(const WriteCensus& census, const Limits& limits);
 
-// Fails only if the protobuf is malformed. `schema` is null for a new table.
+// Fails only if the protobuf is malformed. `schema` is null for a new table. Unless
+// `room_for_fields` is OK, a series that needs a new field is refused with it.
 absl::StatusOr<DecodedSeries> DecodeSeries(std::string_view request, const TableSchema* schema,
-                                           const Limits& limits);
+                                           const Limits& limits,
+                                           const absl::Status& room_for_fields = {});
 
 }  // namespace varve::prom
