@@ -26,6 +26,8 @@ struct CoordinatorOptions {
   TsFileVersion tsfile_version = TsFileVersion::k000001;
   // Each takes a thread.
   uint64_t max_subscriptions = 256;
+  // In the answer to a remote read that is not streamed.
+  uint64_t max_read_samples = 50'000'000;
 };
 
 // The parts that a coordinator's gRPC service and HTTP routes share. It holds only caches, so any
@@ -49,8 +51,13 @@ struct Coordinator {
   // Reads the map afresh and asks every node about itself.
   ClusterView Inspect();
 
-  // Waits for the memory that one streamed answer takes.
-  absl::StatusOr<MemoryShare::Claim> ReserveForReply(const Cancellation& cancellation);
+  // Takes from `share` what the buffers of one query's reply need, waiting a while for it.
+  absl::StatusOr<MemoryShare::Claim> ReserveForReply(MemoryShare& share,
+                                                     const Cancellation& cancellation) const;
+  // From the share of gRPC's and the JSON routes' queries.
+  absl::StatusOr<MemoryShare::Claim> ReserveForReply(const Cancellation& cancellation) {
+    return ReserveForReply(replies, cancellation);
+  }
 
   const Environment environment;
   const CoordinatorOptions options;

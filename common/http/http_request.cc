@@ -76,6 +76,16 @@ FormFields ParseForm(std::string_view form) {
   return fields;
 }
 
+std::string FormValue(std::string_view form, const char* name) {
+  for (const absl::string_view pair : absl::StrSplit(ToAbsl(form), '&')) {
+    const size_t equals = pair.find('=');
+    if (equals != absl::string_view::npos && absl::EqualsIgnoreCase(pair.substr(0, equals), name)) {
+      return PercentDecoded(FromAbsl(pair.substr(equals + 1)), /*plus_is_space=*/true);
+    }
+  }
+  return "";
+}
+
 HttpRequest::HttpRequest(RequestHead head, RequestReader& reader, ClientSocket& socket)
     : head_(std::move(head)),
       path_(PathOfTarget(head_.target)),
@@ -96,12 +106,7 @@ std::string_view HttpRequest::query() const {
   return mark == std::string::npos ? "" : std::string_view(head_.target).substr(mark + 1);
 }
 
-std::string HttpRequest::Parameter(const char* name) const {
-  for (auto& [key, value] : ParseForm(query())) {
-    if (absl::EqualsIgnoreCase(key, name)) return std::move(value);
-  }
-  return "";
-}
+std::string HttpRequest::Parameter(const char* name) const { return FormValue(query(), name); }
 
 absl::StatusOr<size_t> HttpRequest::Read(std::span<char> buffer) {
   // If this fails, so does the read.

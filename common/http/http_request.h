@@ -32,6 +32,8 @@ using FormFields = std::vector<std::pair<std::string, std::string>>;
 
 // The decoded names and values of a URL's query, or of a form: "a=1&b=x+y".
 FormFields ParseForm(std::string_view form);
+// The first value of that name in a query or a form, decoded. Empty if there is none.
+std::string FormValue(std::string_view form, const char* name);
 
 // A request whose head has arrived, and whose body is read on demand. It and the views that it
 // returns are valid until its handler returns. Not thread-safe.

@@ -16,8 +16,9 @@ struct RouteAccess {
   std::optional<Scope> scope = Scope::kAdmin;
   // The query parameter that names the database. Without one, the token must be cluster-wide.
   const char* database_parameter = nullptr;
-  // Any token with the scope will do, as the handler keeps to the databases of GrantOf().
-  bool filters_databases = false;
+  // Only the scope is checked. The handler calls HttpServer::RefusalFor() with the database that
+  // the body names, or keeps to those of GrantOf().
+  bool handler_checks_database = false;
 };
 inline constexpr RouteAccess kOpenRoute = {.scope = std::nullopt};
 
@@ -25,8 +26,9 @@ inline constexpr RouteAccess kOpenRoute = {.scope = std::nullopt};
 absl::StatusOr<std::shared_ptr<const Grant>> GrantOf(const HttpRequest& request,
                                                      const TokenFile& tokens);
 
-// The 401 or 403 for a request that lacks `access`.
+// The 401 or 403 for a request that lacks `access`. `database` is the one that a handler has found.
 std::optional<HttpResponse> RefusalOf(const HttpRequest& request, const RouteAccess& access,
-                                      const TokenFile& tokens);
+                                      const TokenFile& tokens,
+                                      std::optional<std::string> database = std::nullopt);
 
 }  // namespace varve

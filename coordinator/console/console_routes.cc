@@ -88,7 +88,7 @@ void AddConsoleRoutes(HttpServer& server, Coordinator& coordinator,
     }
     return AnswerDatabases(coordinator, grant.get(), request, answer);
   };
-  server.Route("GET", "/api/databases", {.scope = Scope::kRead, .filters_databases = true},
+  server.Route("GET", "/api/databases", {.scope = Scope::kRead, .handler_checks_database = true},
                Measured(metrics, "databases", databases));
 }
 
