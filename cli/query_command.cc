@@ -2,12 +2,12 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
 
 #include "cli/client_command.h"
 #include "cli/filter_text.h"
+#include "cli/plot/plot.h"
 #include "cli/row_printer.h"
-#include "cli/time_text.h"
+#include "common/spelling/time_text.h"
 #include "common/status.h"
 
 namespace varve::cli {
@@ -106,6 +106,7 @@ class QueryCommand final : public ClientCommand {
     DeclareDuration(flags, "timeout", timeout_, "Fail if the query takes longer than this");
     DeclareAllowStale(flags, request_.allow_stale);
     format_.Declare(flags);
+    flags.Boolean("plot", plot_, "Draw a chart in the terminal instead of printing rows");
   }
 
   absl::Status RunWith(const client::Client& client) override {
@@ -114,22 +115,22 @@ class QueryCommand final : public ClientCommand {
     if (timeout_ > Duration::zero()) request_.timeout = timeout_;
     VARVE_RETURN_IF_ERROR(times_.Parse(request_.from, request_.to));
     VARVE_RETURN_IF_ERROR(SetAggregation(layout));
+    if (plot_) {
+      if (format_.name != "table") return UsageError("--plot cannot be used with --format");
+      return Plot(client, request_, times_.zone());
+    }
     client::Reader reader = client.Query(request_);
     return PrintResult(reader, layout, format_);
   }
 
   absl::Status SetEvery(std::string_view text) {
-    uint16_t count = 0;
-    const std::string_view unit(std::from_chars(text.begin(), text.end(), count).ptr, text.end());
-    every_months_ = unit == "mo" ? count : unit == "y" ? 12 * count : 0;
-    const absl::StatusOr<int64_t> width = every_months_ > 0 ? 0 : ParseDuration(text);
+    const absl::StatusOr<BucketWidth> width = ParseBucketWidth(text);
     if (!width.ok()) return About(text, width.status());
-    every_ = Duration(*width);
-    return has_buckets() ? absl::OkStatus()
-                         : absl::InvalidArgumentError("it must be more than zero");
+    width_ = *width;
+    return absl::OkStatus();
   }
 
-  bool has_buckets() const { return every_ > Duration::zero() || every_months_ > 0; }
+  bool has_buckets() const { return width_.every > 0 || width_.months > 0; }
 
   absl::Status SetAggregation(Layout& layout) {
     if (functions_.empty()) {
@@ -137,8 +138,9 @@ class QueryCommand final : public ClientCommand {
       return UsageError("--every and --group-by need --agg, such as --agg avg");
     }
     if (request_.last) return UsageError("--last cannot be used with --agg; try --agg last");
-    client::Aggregation aggregation{
-        .every = every_, .every_months = every_months_, .time_zone = times_.zone_name()};
+    client::Aggregation aggregation{.every = Duration(width_.every),
+                                    .every_months = width_.months,
+                                    .time_zone = times_.zone_name()};
     for (const std::string& name : functions_) {
       const auto* const found = std::ranges::find(kFunctionNames, name);
       if (found == kFunctionNames.end()) {
@@ -163,11 +165,11 @@ class QueryCommand final : public ClientCommand {
   client::QueryRequest request_;
   TimeFlags times_;
   std::vector<std::string> functions_;
-  Duration every_{0};
-  uint32_t every_months_ = 0;
+  BucketWidth width_;
   Duration timeout_{0};
   std::string group_by_;
   RowFormat format_;
+  bool plot_ = false;
 };
 
 }  // namespace

@@ -11,7 +11,7 @@
     librocksdb-dev libsnappy-dev liblz4-dev libzstd-dev
     libisal-dev libxxhash-dev libhwy-dev libfast-float-dev libhnswlib-dev
     libfmt-dev libspdlog-dev libsimdjson-dev nlohmann-json3-dev libcli11-dev
-    prometheus-cpp-dev libboost-dev
+    prometheus-cpp-dev libboost-dev libprotozero-dev
   )
   readonly BUILD_PACKAGES=("${PRODUCT_PACKAGES[@]}" libgtest-dev libgmock-dev libbenchmark-dev)
   readonly TEST_PACKAGES=(python3 python3-pytest python3-grpcio python3-protobuf grpc-proto openssl)
@@ -23,6 +23,7 @@
   readonly FUZZ_PACKAGES=(clang-19 libclang-rt-19-dev python3)
   readonly INTEROP_PACKAGES=(
     ca-certificates openjdk-17-jdk-headless maven python3-venv git dpkg-dev file
+    chromium chromium-driver python3-selenium
   )
   # Java and Maven are for QuestDB.
   readonly BENCH_PACKAGES=(python3 util-linux ca-certificates openjdk-17-jre-headless maven)

@@ -64,6 +64,12 @@ void HttpServer::Route(std::string_view method, std::string_view path, const Rou
   if (method == "GET") endpoints["HEAD"] = endpoint;
 }
 
+std::optional<HttpResponse> HttpServer::RefusalFor(const HttpRequest& request, Scope scope,
+                                                   std::string database) const {
+  if (options_.tokens == nullptr) return std::nullopt;
+  return RefusalOf(request, {scope}, *options_.tokens, std::move(database));
+}
+
 void HttpServer::EndStart() {
   const std::lock_guard lock(mutex_);
   starting_ = false;
@@ -106,12 +112,11 @@ bool HttpServer::Answer(RequestHead head, RequestReader& reader, ClientSocket& s
   // Busy clients take turns with those that wait, of which one may be a probe.
   const bool close = stopping_ || !keep_alive || !reader.body_ended() || connections_->crowded();
   lock.unlock();
-  socket.Renew();
-  const bool sent = socket.Write(EncodeResponse(response, close, request.method() != "HEAD"));
+  const bool goes_on = request.Finish(response, close);
 
   lock.lock();
   if (admitted && --in_flight_ == 0) idle_.notify_all();
-  return sent && !close;
+  return goes_on;
 }
 
 HttpResponse HttpServer::Dispatch(HttpRequest& request) {

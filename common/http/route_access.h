@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 
 #include "common/http/http_request.h"
@@ -15,12 +16,19 @@ struct RouteAccess {
   std::optional<Scope> scope = Scope::kAdmin;
   // The query parameter that names the database. Without one, the token must be cluster-wide.
   const char* database_parameter = nullptr;
+  // Only the scope is checked. The handler calls HttpServer::RefusalFor() with the database that
+  // the body names, or keeps to those of GrantOf().
+  bool handler_checks_database = false;
 };
 inline constexpr RouteAccess kOpenRoute = {.scope = std::nullopt};
 
-// The 401 or 403 for a request that lacks `access`. The token is that of the Authorization header,
-// or else InfluxDB's password parameter `p`.
+// The token is that of the Authorization header, or else InfluxDB's password parameter `p`.
+absl::StatusOr<std::shared_ptr<const Grant>> GrantOf(const HttpRequest& request,
+                                                     const TokenFile& tokens);
+
+// The 401 or 403 for a request that lacks `access`. `database` is the one that a handler has found.
 std::optional<HttpResponse> RefusalOf(const HttpRequest& request, const RouteAccess& access,
-                                      const TokenFile& tokens);
+                                      const TokenFile& tokens,
+                                      std::optional<std::string> database = std::nullopt);
 
 }  // namespace varve
