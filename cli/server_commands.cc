@@ -111,6 +111,7 @@ class ServeCommand final : public Command {
     return WithPorts(process, process_.listen, coordinator, service_, [&](GrpcServer& server) {
       node.Join(server.address());
       VARVE_RETURN_IF_ERROR(AwaitReady(node, store));
+      const absl::Cleanup stop_indexing = [&] { store.StopIndexing(); };
       return process.Serve(server, [&] { return node.Ready(); }, [&] { return node.Supervise(); });
     });
   }
@@ -183,6 +184,7 @@ class NodeCommand final : public Command {
         process.Serve(*server, [&] { return node.Ready(); }, [&] { return node.Supervise(); });
     if (served.ok()) node.Leave();
     service->EndPeerStreams();
+    store.StopIndexing();
     return Annotate(served, store_.directory);
   }
 

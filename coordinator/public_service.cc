@@ -77,7 +77,7 @@ class PublicService final : public v1::Varve::Service {
                        v1::SimilarResponse* response) override {
     return similar_.RunOnDatabase(*context, *request, [&]() -> absl::Status {
       const Cancellation cancellation = CancellationOf(*context);
-      VARVE_ASSIGN_OR_RETURN(const auto memory, ReserveForReply(cancellation));
+      VARVE_ASSIGN_OR_RETURN(const auto memory, coordinator_.ReserveForReply(cancellation));
       return ServeSimilar(coordinator_, *request, cancellation, *response);
     });
   }

@@ -88,6 +88,7 @@ load_demo() {
 print_next_steps() {
   cat <<EOF
 
+The console is at http://$http_address/
 Try these in another terminal, in $PWD:
 
   $(client_command query pumps --db demo --last)

@@ -45,6 +45,8 @@ class Store {
   // Loses nothing, but leaves the next start to replay what Stop() would have flushed.
   ~Store();
 
+  // Abandons the similarity indexes that are being built, for which Seal() could wait for hours.
+  void StopIndexing() { indexer_->Stop(); }
   // Ends background work and flushes.
   absl::Status Stop();
 

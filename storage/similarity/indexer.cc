@@ -14,6 +14,8 @@ namespace {
 constexpr Duration kRetryIndexAfter = std::chrono::minutes(1);
 constexpr Duration kIndexerPoll = std::chrono::milliseconds(500);
 
+absl::Status Stopping() { return absl::UnavailableError("the node is stopping"); }
+
 // Files that are replaced meanwhile are not kept for this.
 std::vector<std::weak_ptr<const LiveFile>> SealedFiles(const ShardSet& shards, TableId table) {
   std::vector<std::weak_ptr<const LiveFile>> files;
@@ -147,6 +149,7 @@ absl::Status Indexer::IndexFileOf(const LiveFile& file, const std::vector<ShapeF
 }
 
 absl::Status Indexer::Build(const LiveFile& file, const std::vector<ShapeField>& shapes) {
+  if (stopping_) return Stopping();
   // Like a compaction, it goes ahead even without room.
   Reservation memory(parts_.budget);
   memory.Grow(kLinkingBytes, std::chrono::seconds(1), "a similarity index").IgnoreError();
@@ -158,7 +161,7 @@ absl::Status Indexer::Build(const LiveFile& file, const std::vector<ShapeField>&
   const Duration start = parts_.clock.Elapsed();
   const absl::Status built = BuildIndex(parts_.directory.fs(), file, shapes, cancellation);
   if (built.ok()) builds_.Observe(parts_.clock.Elapsed() - start);
-  return absl::IsCancelled(built) ? absl::UnavailableError("the node is stopping") : built;
+  return absl::IsCancelled(built) ? Stopping() : built;
 }
 
 absl::StatusOr<std::unique_ptr<IndexFile>> Indexer::Open(const LiveFile& file) const {

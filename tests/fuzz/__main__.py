@@ -20,6 +20,7 @@ BUILD = ROOT / "build/fuzz"
 # The longest input of each target. Pages and frames take 16 KiB each.
 TARGETS = {
     "csv": 2048,
+    "hnsw": 32768,
     "lines": 2048,
     "nanots": 8192,
     "prometheus": 1024,
@@ -43,6 +44,7 @@ EXPORTS = {
 # The head of a log record, as docs/formats/README.md gives it.
 RECORD = re.compile(rb"\x01[\x01\x02]\0\0\0\0\x01\0{7}")
 RECORD_HEAD_BYTES = 54
+FIRST_GRAPH_AT = 129
 
 
 def seeds(scratch: Path) -> Iterator[tuple[str, bytes]]:
@@ -64,6 +66,11 @@ def seeds(scratch: Path) -> Iterator[tuple[str, bytes]]:
             server.run("flush", *flags)
             for target, pattern in (("tree", "*.tbd"), ("tree", "*.idx"), ("sst", "*.sst")):
                 yield from ((target, path.read_bytes()) for path in server.data_dir.rglob(pattern))
+        server.post("/write", "".join(f"w v={t * t % 101} {t}\n" for t in range(600)))
+        server.run("table", "alter", "w", "--similar=v=4")
+        server.run("flush", "--seal")
+        index = min(server.data_dir.rglob("*.hnsw")).read_bytes()
+        yield from (("hnsw", index), ("hnsw", index[FIRST_GRAPH_AT:]))
     finally:
         server.kill()
     yield "sidecars", (scratch / "tsfile.resource").read_bytes()

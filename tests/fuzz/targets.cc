@@ -29,6 +29,7 @@
 #include "storage/inspection/file_kind.h"
 #include "storage/inspection/sketch.h"
 #include "storage/log/wal_format.h"
+#include "storage/similarity/graph_walk.h"
 #include "storage/snapshot/piece.h"
 #include "tests/support/string_file.h"
 
@@ -87,6 +88,20 @@ void FuzzTree(std::string bytes) {
   bytes.resize((bytes.size() + turdb::kPageBytes / 2) / turdb::kPageBytes * turdb::kPageBytes);
   for (size_t at = turdb::kPageBytes; at < bytes.size(); at += turdb::kPageBytes)
     MendPage(&bytes[at]);
+  ReadAsFile(std::move(bytes), "f");
+}
+
+// As a whole file, and as one of its graphs, which is searched.
+void FuzzHnsw(std::string bytes) {
+  const ShapeQuery query{.probe = ShapeOf(std::array{1.0, 3.0, 2.0, 7.0}).value(), .count = 2};
+  ByteReader in(bytes);
+  const WindowGraph graph = WindowGraph::Decode(query.probe.size(), in);
+  if (in.ok() && graph.values.size() >= graph.window) {
+    Nearest nearest(query);
+    const WindowRange all{0, static_cast<uint32_t>(graph.values.size() - graph.window + 1),
+                          std::make_shared<std::string>("d")};
+    SearchGraph(graph, {&all, 1}, query.probe, nearest);
+  }
   ReadAsFile(std::move(bytes), "f");
 }
 
@@ -211,12 +226,19 @@ std::function<void(std::string)> ChosenTarget() {
     for (const char* name : {"f.resource", "f.mods"}) ReadAsFile(bytes, name);
   };
   const std::map<std::string, std::function<void(std::string)>> targets = {
-      {"csv", FuzzCsv},         {"lines", FuzzLines},
-      {"nanots", FuzzNanoTs},   {"prometheus", FuzzPrometheus},
-      {"records", FuzzRecords}, {"settings", FuzzSettings},
-      {"sidecars", sidecars},   {"sst", plain},
-      {"tree", FuzzTree},       {"tsfile", plain},
-      {"tsfile4", plain},       {"wal", FuzzWal}};
+      {"csv", FuzzCsv},
+      {"hnsw", FuzzHnsw},
+      {"lines", FuzzLines},
+      {"nanots", FuzzNanoTs},
+      {"prometheus", FuzzPrometheus},
+      {"records", FuzzRecords},
+      {"settings", FuzzSettings},
+      {"sidecars", sidecars},
+      {"sst", plain},
+      {"tree", FuzzTree},
+      {"tsfile", plain},
+      {"tsfile4", plain},
+      {"wal", FuzzWal}};
   const char* const name = std::getenv("VARVE_FUZZ_TARGET");
   VARVE_CHECK(name != nullptr && targets.contains(name));
   return targets.at(name);

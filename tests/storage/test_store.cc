@@ -44,6 +44,11 @@ absl::Status TestStore::Open() {
   return absl::OkStatus();
 }
 
+double TestStore::Metric(std::string_view name) const {
+  const std::string text = metrics_.Render();
+  return std::stod(text.substr(text.find(fmt::format("\n{} ", name)) + name.size() + 2));
+}
+
 PreparedRecord TestStore::NextRecord(const EncodedWrite& write, RequestId request,
                                      RecordKind kind) {
   const LogRecord::Header header{.shard = write.shard,

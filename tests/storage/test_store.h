@@ -48,6 +48,9 @@ class TestStore {
   // The number of devices in the catalog, in any space.
   uint64_t DeviceKeys();
 
+  // `name` includes any labels.
+  double Metric(std::string_view name) const;
+
   // The files below the directory whose names end like this.
   std::vector<std::string> Files(std::string_view suffix);
 
