@@ -15,7 +15,7 @@ class SimilarCommand final : public ClientCommand {
     flags.String("field", request_.field, "The field; `table alter --similar` sets it up")
         .ValueName("NAME")
         .Required();
-    flags.String("device", request_.device, "Look for a window of this device").ValueName("ID");
+    flags.Repeated("device", devices_, "Look for a window of this device").ValueName("ID");
     flags.String("at", at_, "Where that window begins").ValueName("TIME");
     flags.List("values", values_, "Or look for these values, one for each point of a window")
         .ValueName("N,...");
@@ -53,8 +53,8 @@ class SimilarCommand final : public ClientCommand {
   }
 
   absl::Status SetProbe() {
-    if (request_.device.empty() != at_.empty() || at_.empty() == values_.empty()) {
-      return UsageError("give either --device and --at, or --values");
+    if (devices_.size() != (at_.empty() ? 0 : 1) || at_.empty() == values_.empty()) {
+      return UsageError("give either one --device and --at, or --values");
     }
     for (const std::string& text : values_) {
       if (absl::SimpleAtod(text, &request_.values.emplace_back())) continue;
@@ -64,6 +64,7 @@ class SimilarCommand final : public ClientCommand {
     const absl::StatusOr<int64_t> time =
         ParseTimeArgument(at_, SystemClock().WallTime(), times_.epoch(), times_.zone());
     if (!time.ok()) return UsageError(MessageOf(Annotate(About(at_, time.status()), "--at")));
+    request_.device = devices_.front();
     request_.time = *time;
     return absl::OkStatus();
   }
@@ -78,6 +79,7 @@ class SimilarCommand final : public ClientCommand {
   }
 
   client::SimilarRequest request_;
+  std::vector<std::string> devices_;
   std::string at_;
   std::vector<std::string> values_;
   uint64_t matches_ = request_.k;

@@ -94,7 +94,7 @@ struct Selection {
 struct SimilarRequest {
   std::string table;
   std::string field;
-  // What to look for: the device's window that begins at or after `time`, or else these values.
+  // What to look for: these values, or without any the device's window from `time` on.
   std::string device;
   int64_t time = 0;
   std::vector<double> values;

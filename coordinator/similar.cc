@@ -33,7 +33,7 @@ class SimilarCall final : public Router::Caller {
     spec.shape = {.field = std::exchange(spec.fields, MatchColumns()).front(),
                   .count = request_.k() == 0 ? kDefaultMatches : request_.k(),
                   .exact = request_.exact()};
-    VARVE_RETURN_IF_ERROR(request_.device().empty()
+    VARVE_RETURN_IF_ERROR(!request_.values().empty()
                               ? TakeValues(window, spec.shape)
                               : TakeWindow(window, database, *schema, spec.shape));
 
@@ -143,7 +143,7 @@ class SimilarCall final : public Router::Caller {
 absl::Status ServeSimilar(Coordinator& coordinator, const v1::SimilarRequest& request,
                           const Cancellation& cancellation, v1::SimilarResponse& response) {
   VARVE_ASSIGN_OR_RETURN(const auto database, CheckTableOf(request, coordinator.limits));
-  if (request.device().empty() == request.values().empty()) {
+  if (!request.device().empty() && !request.values().empty()) {
     return absl::InvalidArgumentError("give either a device and a time, or a list of values");
   }
   if (request.k() > kMaxMatches) {

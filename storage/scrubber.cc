@@ -46,6 +46,7 @@ class Scrubber::Pass {
     const std::vector<std::weak_ptr<Shard>> unpinned(shards.begin(), shards.end());
     shards.clear();
     for (const auto& shard : unpinned) VARVE_RETURN_IF_ERROR(CheckShard(shard));
+    parts_.indexer.RequestAll();
     return std::move(report_);
   }
 

@@ -16,6 +16,14 @@ constexpr Duration kIndexerPoll = std::chrono::milliseconds(500);
 
 absl::Status Stopping() { return absl::UnavailableError("the node is stopping"); }
 
+std::set<TableId> TablesOf(const ShardSet& shards) {
+  std::set<TableId> tables;
+  for (const auto& shard : shards.All()) {
+    for (const auto& [table, files] : shard->Files()) tables.insert(table);
+  }
+  return tables;
+}
+
 // Files that are replaced meanwhile are not kept for this.
 std::vector<std::weak_ptr<const LiveFile>> SealedFiles(const ShardSet& shards, TableId table) {
   std::vector<std::weak_ptr<const LiveFile>> files;
@@ -97,13 +105,15 @@ bool Indexer::Step() {
   return !tables.empty();
 }
 
+void Indexer::RequestAll() {
+  for (const TableId table : TablesOf(parts_.shards)) Request(table);
+}
+
 absl::Status Indexer::IndexAll() {
-  std::set<TableId> tables;
-  for (const auto& shard : parts_.shards.All()) {
-    for (const auto& [table, files] : shard->Files()) tables.insert(table);
-  }
   absl::Status first_failure;
-  for (const TableId table : tables) first_failure.Update(IndexTable(table, /*on_all_cores=*/true));
+  for (const TableId table : TablesOf(parts_.shards)) {
+    first_failure.Update(IndexTable(table, /*on_all_cores=*/true));
+  }
   return first_failure;
 }
 
@@ -185,9 +195,10 @@ absl::Status Indexer::Check(const LiveFile& file, const std::function<absl::Stat
     return absl::OkStatus();
   };
   const absl::Status checked = check();
+  if (checked.ok() || absl::IsNotFound(checked)) return absl::OkStatus();
   NoteFailure(file, checked);
-  return absl::IsNotFound(checked) || absl::IsFailedPrecondition(checked) ? absl::OkStatus()
-                                                                          : checked;
+  // One from a later release is no damage.
+  return absl::IsFailedPrecondition(checked) ? absl::OkStatus() : checked;
 }
 
 void Indexer::NoteFailure(const LiveFile& file, const absl::Status& failure) {

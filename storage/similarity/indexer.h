@@ -43,9 +43,10 @@ class Indexer {
   // Returns once the previous one is no longer in use. It may be null.
   void SetSource(Source source);
 
-  // Has the table's indexes brought into line with its settings soon. The second is for a table
+  // Has the table's indexes brought into line with its settings soon. The last is for a table
   // that has just been sealed into, and does nothing unless it has opted in.
   void Request(TableId table);
+  void RequestAll();
   void NoteSealed(TableId table);
   // Does on the caller's thread what has been requested. False if there was nothing.
   bool Step();

@@ -14,6 +14,10 @@ namespace {
 
 // Past this many of a device's late points, all the times from there to the last are in doubt.
 constexpr size_t kMaxLatePoints = 1024;
+// The scan decodes a stored block anew after each stretch that it leaves to an index. So where
+// there are many stretches, it keeps the short ones.
+constexpr size_t kFewStretches = 4;
+constexpr ptrdiff_t kShortStretch = kMaxBlockRows / 2;
 
 TimeRange Intersection(const TimeRange& a, const TimeRange& b) {
   return {std::max(a.min, b.min), std::min(a.max, b.max)};
@@ -181,6 +185,10 @@ class ShardSearch {
         const int64_t* begin = std::lower_bound(times + part.begin, times + part.end, range.min);
         const int64_t* end = std::upper_bound(begin, times + part.end, range.max);
         if (begin == end) continue;
+        if (sound.size() > kFewStretches && end - begin < kShortStretch) {
+          Doubt({*begin, end[-1]});
+          continue;
+        }
         if (*begin > unread_.min) VARVE_RETURN_IF_ERROR(ScanThrough(*begin - 1));
         TakePoints(index, begin - times, end - times);
         SkipThrough(end[-1]);

@@ -155,6 +155,12 @@ def test_what_cannot_be_searched_is_refused_with_the_reason(server):
     assert len(server.run(*search, "--values=1,1,2,3", "--format=csv").rows()) == 2
 
 
+def test_the_device_of_lines_without_tags_can_be_the_probe(server):
+    server.post("/write", "".join(f"t v={t % 5 * (t % 5)} {t}000000000\n" for t in range(10)))
+    server.run("table", "alter", "t", "--similar=v=5")
+    assert surges(Deployment(server), "t", "--device", "", "--at", "0") == [("", 5)]
+
+
 def test_a_stop_does_not_wait_for_an_index_that_a_flush_is_waiting_for(start_server):
     deployment = Deployment(start_server("--shards=1"))
     noise = random.Random(1)

@@ -182,6 +182,33 @@ TEST_F(SimilarTest, OnlyTheWindowsAroundAChangeAreScanned) {
   EXPECT_EQ(ExpectPlainResult(exact), series["pump"].size() - kShapeWindow + 1);
 }
 
+TEST_F(SimilarTest, ASeriesWithManyChangesIsScannedInOneGo) {
+  SealPump();
+  for (int64_t time = 0; time < 400; time += 40) Write("pump", {{time, 7}});
+  EXPECT_EQ(ExpectPlainResult(RandomProbe()), 200 - kShapeWindow + 1);
+  EXPECT_EQ(store.Metric(kWalked), 0);
+}
+
+TEST_F(SimilarTest, AScrubAsksOnceAboutATableHoweverManyFilesItHas) {
+  int asked = 0;
+  for (const char* device : {"pump", "idle"}) Write(device, RandomWalk(random, 0, 20));
+  store->SetShapeSource([&](const TableName&, bool /*last_heard*/) {
+    ++asked;
+    return std::vector<ShapeField>();
+  });
+  ASSERT_OK(store->Seal());
+  asked = 0;
+  const Cancellation runs_jobs(
+      [&] {
+        store->RunDueJobs();
+        return false;
+      },
+      Duration::zero());
+  ASSERT_OK(store->Scrub(runs_jobs));
+  store->RunDueJobs();
+  EXPECT_EQ(asked, 1);
+}
+
 TEST_F(SimilarTest, FilesPastTheMemoryForGraphsAreScanned) {
   store.options.compaction = {.long_series = 10, .min_runs = 100};
   Reopen();

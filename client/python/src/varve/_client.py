@@ -153,7 +153,7 @@ class Client(Catalog):
         request = pb.SimilarRequest(
             **self._naming(table),
             field=check_name("the field name", field),
-            device=None if device is None else check_name("device", device),
+            device=None if device is None else check_name("device", device, may_be_empty=True),
             time=to_time("at", at, zone),
             values=probe_values(values),
             k=check_integer("k", k, 1, 2**32 - 1),
