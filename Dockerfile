@@ -18,8 +18,8 @@ FROM debian:12-slim
 RUN apt-get update \
  && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends \
       libabsl20220623 libfmt9 libgrpc++1.51 libgrpc29 libhwy1 libisal2 liblz4-1 \
-      libprometheus-cpp-core1.0 libprotobuf32 librocksdb7.8 libsimdjson14 libsnappy1v5 \
-      libspdlog1.10-fmt9 libssl3 libxxhash0 libzstd1 zlib1g \
+      libprometheus-cpp-core1.0 libprotobuf32 libre2-9 librocksdb7.8 libsimdjson14 \
+      libsnappy1v5 libspdlog1.10-fmt9 libssl3 libxxhash0 libzstd1 zlib1g \
       tzdata ca-certificates etcd-server etcd-client \
  && rm -rf /var/lib/apt/lists/* \
  && groupadd --gid 10001 varve \

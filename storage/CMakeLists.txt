@@ -9,3 +9,4 @@ varve_library(varve_storage
   DIRS . catalog inspection log query similarity snapshot table
   DEPS varve_formats nlohmann_json::nlohmann_json PkgConfig::rocksdb)
 set_source_files_properties(similarity/correlation.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+target_include_directories(varve_storage SYSTEM PRIVATE ${HNSWLIB_INCLUDE_DIR})
