@@ -161,9 +161,10 @@ absl::Status Indexer::IndexFileOf(const LiveFile& file, const std::vector<ShapeF
 absl::Status Indexer::Build(const LiveFile& file, const std::vector<ShapeField>& shapes) {
   if (stopping_) return Stopping();
   // Like a compaction, it goes ahead even without room.
+  const uint64_t bytes = std::min(kLinkingBytes, parts_.budget.limit() / 4);
   Reservation memory(parts_.budget);
-  memory.Grow(kLinkingBytes, std::chrono::seconds(1), "a similarity index").IgnoreError();
-  memory.Set(kLinkingBytes);
+  memory.Grow(bytes, std::chrono::seconds(1), "a similarity index").IgnoreError();
+  memory.Set(bytes);
   const Cancellation cancellation([&] {
     if (parts_.budget.contended()) cache_.Clear();
     return stopping_ || file.retired();

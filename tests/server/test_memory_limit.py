@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import random
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -120,3 +121,23 @@ def test_open_files_are_bounded_under_many_tables_and_queries(
     most = max(at_once(clients, read_all, range(clients)))
     print(f"at most {most} descriptors")
     assert most <= pooled + 2 * clients + others
+
+
+def test_full_graphs_are_built_and_searched_by_many_within_the_limit(
+    start_server: Callable[..., Server],
+) -> None:
+    limit, points = 32 * MIB, 140_000
+    server = start_server("--memory-limit", str(limit), "--shards", "1")
+    values = random.Random(1)
+    for first in range(0, points, 10_000):
+        times = range(first, first + 10_000)
+        post(server.http_address, "".join(f"m v={values.random()} {t}\n" for t in times))
+    server.run("table", "alter", "m", "--similar", "v=8")
+    server.run("flush", "--seal")
+
+    def search(at: int) -> int:
+        probe = ["--device", "", f"--at={at}", "--epoch=ns", "-k", "256"]
+        return len(server.run("similar", "m", "--field=v", "--format=csv", *probe).rows()) - 1
+
+    assert at_once(16, search, range(32)) == [256] * 32
+    check_peaks(limit, "search by shape", server.pid)

@@ -30,7 +30,9 @@ SCOPES = {"read": {"read"}, "write": {"write"}, "both": {"read", "write"}}
 # A method that is not named here needs admin.
 NEEDS = {
     **dict.fromkeys(["Write", "WriteStream"], "write"),
-    **dict.fromkeys(["Query", "Subscribe", "ListDatabases", "ListTables", "ListDevices"], "read"),
+    **dict.fromkeys(
+        ["Query", "Similar", "Subscribe", "ListDatabases", "ListTables", "ListDevices"], "read"
+    ),
     **dict.fromkeys(["GetTable", "GetStatus"], None),
 }
 # They name no database, and yet serve a token that has a list of them.
