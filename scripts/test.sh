@@ -27,6 +27,7 @@ dev_test() {
     asan | tsan)
       dev_build "$suite"
       run_ctest "$suite"
+      [[ $suite != tsan ]] || run_ctest tsan-similar
       ;;
     python) run_with_python_sdk -m pytest -W error::DeprecationWarning tests/python ;;
     interop)

@@ -1,4 +1,5 @@
 #include <cmath>
+#include <thread>
 
 #include "common/query/shape_result.h"
 #include "common/status.h"
@@ -6,6 +7,7 @@
 #include "tests/storage/similarity/plain_search.h"
 #include "tests/storage/test_store.h"
 #include "tests/support/environment.h"
+#include "tests/support/poll_until.h"
 #include "tests/support/status_matchers.h"
 
 namespace varve::test {
@@ -323,6 +325,27 @@ TEST_F(SimilarTest, IndexesFollowTheTablesSettingsAndGoWithItsFiles) {
   Delete("", {});
   ASSERT_OK(store->Seal());
   EXPECT_THAT(store.Files(".hnsw"), IsEmpty());
+}
+
+TEST_F(SimilarTest, SearchesAgreeWhileFilesAreSealedAndIndexedInTheBackground) {
+  store.options.background = true;
+  Reopen();
+  for (const char* device : {"pump", "idle"}) Write(device, RandomWalk(random, 0, 100));
+  const ShapeQuery query = RandomProbe();
+  const std::vector<std::string> expected = Places(PlainSearch(series, query));
+  {
+    const std::jthread searcher([&](const std::stop_token& stop) {
+      while (!stop.stop_requested()) EXPECT_EQ(Places(SearchStore(store, query).value()), expected);
+    });
+    for (int round = 0; round < 12; ++round) {
+      const std::string device = round % 2 == 0 ? "pump" : "idle";
+      EXPECT_OK(store.Write(SeriesBatch(device, series[device])));
+      EXPECT_OK(round % 5 == 4 ? store->Seal() : store->Flush());
+    }
+  }
+  ASSERT_OK(store->Seal());
+  ASSERT_OK(store.fs.RemoveFile(store.Files(".hnsw").front()));
+  EXPECT_TRUE(PollUntil([&] { return ExpectPlainResult(query) == 0; }));
 }
 
 TEST(SimilarFaultTest, AFaultAtAnyStepOfIndexingLeavesAWholeIndexOrNone) {
