@@ -7,7 +7,7 @@ namespace varve {
 namespace {
 
 // Set on RocksDB's threads for compaction, which do nothing else.
-thread_local rocksdb::DB* compacted_database = nullptr;
+thread_local bool is_compaction_thread = false;
 
 bool IsFlushDue(rocksdb::DB& db) {
   uint64_t pending = 0;
@@ -44,12 +44,13 @@ rocksdb::Status FlushGuard::BeginWrite(rocksdb::DB& db, bool failed) {
 }
 
 void FlushGuard::OnCompactionBegin(rocksdb::DB* db, const rocksdb::CompactionJobInfo& /*job*/) {
-  compacted_database = db;
+  is_compaction_thread = true;
+  db_ = db;
 }
 
 void FlushGuard::OnBackgroundError(rocksdb::BackgroundErrorReason /*reason*/,
                                    rocksdb::Status* error) {
-  rocksdb::DB* const db = compacted_database;
+  rocksdb::DB* const db = is_compaction_thread ? db_.load() : nullptr;
   if (db == nullptr || error->severity() < rocksdb::Status::Severity::kHardError) return;
   compaction_failed_ = true;
   WaitWhile([&] { return writing_ || IsFlushDue(*db); });

@@ -25,6 +25,8 @@ class FlushGuard final : public rocksdb::EventListener {
   // RocksDB calls it just before the error takes effect, without its mutex.
   void OnBackgroundError(rocksdb::BackgroundErrorReason reason, rocksdb::Status* error) override;
 
+  // Null until the first compaction.
+  std::atomic<rocksdb::DB*> db_ = nullptr;
   std::atomic<bool> writing_ = false;
   std::atomic<bool> compaction_failed_ = false;
 };
