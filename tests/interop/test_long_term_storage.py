@@ -124,12 +124,18 @@ def test_prometheus_gives_the_same_answers_after_losing_its_data(
 
     stored = Remote(server.http_address, "db=metrics", "r")
     later = (int(end * 1000) + 1000, 2**62)
+
+    def has_later(name):
+        # In one form only, since the answer is still growing.
+        query = encode_query([("__name__", "=", name)], later)
+        return stored.read_each([query], streamed=False) != [[]]
+
     prometheus.wait_until(
-        lambda: (
-            stored.read(("__name__", "=", "up"), times=later)
-            and stored.read(("__name__", "=", "code:requests:sum"), times=later)
-        ),
-        "has sent what came later",
+        lambda: has_later("up") and has_later("code:requests:sum"), "has sent what came later"
+    )
+    prometheus.wait_until(
+        lambda: metric(prometheus.address, "prometheus_remote_storage_metadata_total"),
+        "has sent metadata",
     )
     before = answers(prometheus, start, end)
     assert all(before.values())
@@ -137,7 +143,6 @@ def test_prometheus_gives_the_same_answers_after_losing_its_data(
     assert before["leaving"][0]["values"][-1][0] < end - 1
     assert metric(prometheus.address, "prometheus_remote_storage_samples_failed_total") == 0
     assert metric(prometheus.address, "prometheus_remote_storage_metadata_failed_total") == 0
-    assert metric(prometheus.address, "prometheus_remote_storage_metadata_total") > 0
     assert prometheus.terminate() == 0
     shutil.rmtree(prometheus.data_dir)
     server.restart(kill=True)
