@@ -76,16 +76,21 @@ void TimeFlags::Declare(Flags& flags, std::string_view zone_help, std::string_vi
 absl::Status TimeFlags::Parse(std::optional<int64_t>& from, std::optional<int64_t>& to) const {
   const int64_t now = SystemClock().WallTime();
   const auto set = [&](std::string_view flag, const std::optional<std::string>& text,
-                       std::optional<int64_t>& time) {
+                       std::optional<int64_t>& time) -> absl::Status {
     if (!text) return absl::OkStatus();
-    const absl::StatusOr<int64_t> parsed = ParseTimeArgument(*text, now, epoch(), zone_);
-    if (!parsed.ok()) return UsageError(MessageOf(Annotate(About(*text, parsed.status()), flag)));
-    time = *parsed;
+    VARVE_ASSIGN_OR_RETURN(time, ParseOne(flag, *text, now));
     return absl::OkStatus();
   };
   VARVE_RETURN_IF_ERROR(set("--from", from_, from));
   VARVE_RETURN_IF_ERROR(set("--to", to_, to));
   return from && to && *from > *to ? UsageError("--from is later than --to") : absl::OkStatus();
+}
+
+absl::StatusOr<int64_t> TimeFlags::ParseOne(std::string_view flag, std::string_view text,
+                                            int64_t now) const {
+  absl::StatusOr<int64_t> parsed = ParseTimeArgument(text, now, epoch(), zone_);
+  if (!parsed.ok()) return UsageError(MessageOf(Annotate(About(text, parsed.status()), flag)));
+  return parsed;
 }
 
 bool CanAsk() { return isatty(STDIN_FILENO) != 0; }

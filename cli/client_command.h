@@ -33,6 +33,8 @@ class TimeFlags {
   void Declare(Flags& flags, std::string_view zone_help, std::string_view epoch_help);
   // A failure is a usage error.
   absl::Status Parse(std::optional<int64_t>& from, std::optional<int64_t>& to) const;
+  // The same, for the value of another flag that is a time.
+  absl::StatusOr<int64_t> ParseOne(std::string_view flag, std::string_view text, int64_t now) const;
 
   // As it was typed; empty if it was not.
   const std::string& zone_name() const { return zone_name_; }

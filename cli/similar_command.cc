@@ -61,11 +61,8 @@ class SimilarCommand final : public ClientCommand {
       return UsageError(fmt::format("--values: {} is not a number", Quoted(text)));
     }
     if (at_.empty()) return absl::OkStatus();
-    const absl::StatusOr<int64_t> time =
-        ParseTimeArgument(at_, SystemClock().WallTime(), times_.epoch(), times_.zone());
-    if (!time.ok()) return UsageError(MessageOf(Annotate(About(at_, time.status()), "--at")));
     request_.device = devices_.front();
-    request_.time = *time;
+    VARVE_ASSIGN_OR_RETURN(request_.time, times_.ParseOne("--at", at_, SystemClock().WallTime()));
     return absl::OkStatus();
   }
 

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "absl/container/flat_hash_map.h"
+#include "common/spelling/time_text.h"
 
 namespace varve::prom {
 namespace {
@@ -24,8 +25,7 @@ Word AsSampleValue(FieldType type, Word word) {
 // Of points within one millisecond, the last stays.
 void AppendSamples(const Block& rows, const Column& column, std::vector<Sample>& samples) {
   for (size_t i = 0; i < column.size(); ++i) {
-    const int64_t time = rows.times[column.RowOf(i)];
-    const int64_t millis = time / kNanosPerMilli - (time % kNanosPerMilli < 0 ? 1 : 0);
+    const int64_t millis = FloorTo(rows.times[column.RowOf(i)], kNanosPerMilli);
     if (!samples.empty() && samples.back().millis == millis) samples.pop_back();
     samples.push_back({millis, AsSampleValue(column.type, column.words[i])});
   }
