@@ -7,6 +7,7 @@
 #include "coordinator/cluster_flush.h"
 #include "coordinator/cluster_scrub.h"
 #include "coordinator/cluster_status.h"
+#include "coordinator/delete_requests.h"
 #include "coordinator/drain.h"
 #include "coordinator/loss.h"
 #include "coordinator/public_method.h"

@@ -1,4 +1,4 @@
-// The requests of the public API that change points. Failures tell their outcome
+// The requests of the public API that write points. Failures tell their outcome
 // (common/write_outcome.h).
 
 #pragma once
@@ -12,6 +12,5 @@ namespace varve {
 
 absl::Status ServeWrite(Coordinator& coordinator, const Grant& grant, Intake& intake,
                         Intake::Arrival& arrival, v1::WriteResponse& response);
-absl::Status ServeDelete(Coordinator& coordinator, const v1::DeleteRequest& request);
 
 }  // namespace varve
