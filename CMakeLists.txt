@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(Varve VERSION 0.1.0 DESCRIPTION "A time-series store for device fleets" LANGUAGES C CXX)
+project(Varve VERSION 0.2.0 DESCRIPTION "A time-series store for device fleets" LANGUAGES C CXX)
 
 option(VARVE_BUILD_TESTS "Build the tests" ON)
 option(VARVE_BUILD_BENCHMARKS "Build the benchmarks" ON)

@@ -1,4 +1,4 @@
-# docker build -t varve:0.1.0 .
+# docker build -t varve:0.2.0 .
 #
 # `./dev test image` runs these instructions in clean Debian roots, without a container engine.
 

@@ -55,7 +55,7 @@ list(REMOVE_DUPLICATES sdk_dependencies)
 
 configure_package_config_file(cmake/VarveConfig.cmake.in sdk/VarveConfig.cmake
   INSTALL_DESTINATION ${sdk_config_dir} PATH_VARS sdk_include_dir sdk_library_dir)
-write_basic_package_version_file(sdk/VarveConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+write_basic_package_version_file(sdk/VarveConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(DIRECTORY ${PROJECT_BINARY_DIR}/sdk/ DESTINATION ${sdk_config_dir} COMPONENT sdk)
 install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/libvarve-dev RENAME copyright
         COMPONENT sdk)

@@ -10,7 +10,7 @@ metadata:
     app.kubernetes.io/name: varve
     app.kubernetes.io/instance: "varve"
     app.kubernetes.io/component: coordinator
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   podSelector:
     matchLabels:
@@ -31,7 +31,7 @@ metadata:
     app.kubernetes.io/name: varve
     app.kubernetes.io/instance: "varve"
     app.kubernetes.io/component: node
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   podSelector:
     matchLabels:
@@ -66,7 +66,7 @@ metadata:
     app.kubernetes.io/name: varve
     app.kubernetes.io/instance: "varve"
     app.kubernetes.io/component: etcd
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   podSelector:
     matchLabels:
@@ -110,7 +110,7 @@ metadata:
     app.kubernetes.io/name: varve
     app.kubernetes.io/instance: "varve"
     app.kubernetes.io/component: coordinator
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   maxUnavailable: 1
   selector:
@@ -129,7 +129,7 @@ metadata:
     app.kubernetes.io/name: varve
     app.kubernetes.io/instance: "varve"
     app.kubernetes.io/component: etcd
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   maxUnavailable: 1
   selector:
@@ -148,7 +148,7 @@ metadata:
     app.kubernetes.io/name: varve
     app.kubernetes.io/instance: "varve"
     app.kubernetes.io/component: node
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   maxUnavailable: 1
   selector:
@@ -167,7 +167,7 @@ metadata:
     app.kubernetes.io/name: varve
     app.kubernetes.io/instance: "varve"
     app.kubernetes.io/component: coordinator
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   type: ClusterIP
   selector:
@@ -188,7 +188,7 @@ metadata:
     app.kubernetes.io/name: varve
     app.kubernetes.io/instance: "varve"
     app.kubernetes.io/component: etcd
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   clusterIP: None
   publishNotReadyAddresses: true
@@ -210,7 +210,7 @@ metadata:
     app.kubernetes.io/name: varve
     app.kubernetes.io/instance: "varve"
     app.kubernetes.io/component: node
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   clusterIP: None
   publishNotReadyAddresses: true
@@ -232,7 +232,7 @@ metadata:
     app.kubernetes.io/name: varve
     app.kubernetes.io/instance: "varve"
     app.kubernetes.io/component: coordinator
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   replicas: 2
   strategy:
@@ -284,7 +284,7 @@ spec:
           hostnames: ["varve.varve.svc.cluster.local"]
       containers:
         - name: coordinator
-          image: "varve:0.1.0"
+          image: "varve:0.2.0"
           imagePullPolicy: IfNotPresent
           terminationMessagePolicy: FallbackToLogsOnError
           securityContext:
@@ -376,7 +376,7 @@ metadata:
     app.kubernetes.io/name: varve
     app.kubernetes.io/instance: "varve"
     app.kubernetes.io/component: etcd
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   serviceName: "varve-etcd"
   replicas: 3
@@ -434,7 +434,7 @@ spec:
               app.kubernetes.io/component: etcd
       containers:
         - name: etcd
-          image: "varve:0.1.0"
+          image: "varve:0.2.0"
           imagePullPolicy: IfNotPresent
           terminationMessagePolicy: FallbackToLogsOnError
           securityContext:
@@ -512,7 +512,7 @@ metadata:
     app.kubernetes.io/name: varve
     app.kubernetes.io/instance: "varve"
     app.kubernetes.io/component: node
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   serviceName: "varve-node"
   replicas: 3
@@ -571,7 +571,7 @@ spec:
       terminationGracePeriodSeconds: 120
       initContainers:
         - name: await-dns
-          image: "varve:0.1.0"
+          image: "varve:0.2.0"
           imagePullPolicy: IfNotPresent
           terminationMessagePolicy: FallbackToLogsOnError
           securityContext:
@@ -588,7 +588,7 @@ spec:
           command: [sleep, "30"]
       containers:
         - name: node
-          image: "varve:0.1.0"
+          image: "varve:0.2.0"
           imagePullPolicy: IfNotPresent
           terminationMessagePolicy: FallbackToLogsOnError
           securityContext:
