@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "common/cluster/cluster_store.h"
+#include "common/cluster/format_level.h"
 #include "common/ids.h"
 #include "common/log_position.h"
 
@@ -28,11 +29,13 @@ struct Member {
   auto operator<=>(const Member&) const = default;
 };
 
-// Set when the cluster is created.
+// Set when the cluster is created. Only `level` changes afterwards.
 struct ClusterRecord {
   ClusterId id{};
   uint32_t shards = 0;
   uint32_t replicas = 0;
+  // No process may store or send a format of a later level.
+  FormatLevel level = kNewestFormatLevel;
 
   // How many replicas must have synced a record for it to be committed.
   uint32_t min_in_sync() const { return replicas < 2 ? replicas : 2; }
