@@ -85,5 +85,6 @@ std::unique_ptr<Command> NewFlushCommand();
 std::unique_ptr<Command> NewStatusCommand();
 std::unique_ptr<Command> NewDrainCommand();
 std::unique_ptr<Command> NewAcceptLossCommand();
+std::unique_ptr<Command> NewUpgradeFinishCommand();
 
 }  // namespace varve::cli

@@ -1,9 +1,8 @@
-// varve flush, scrub, status, drain and accept-loss
+// varve flush, scrub, status, drain, accept-loss and upgrade finish
 
 #include <algorithm>
 #include <charconv>
 #include <cstdio>
-#include <map>
 #include <thread>
 
 #include "cli/client_command.h"
@@ -107,42 +106,21 @@ class StatusCommand final : public ClientCommand {
   Duration timeout_ = Duration::max();
 };
 
-// Follows some draining nodes until one status shows them all empty. A node that is down is
-// forgotten once it holds nothing, and its mark with it, so one that then returns is marked again.
-class DrainWatch {
- public:
-  // `client` must outlive this.
-  explicit DrainWatch(const client::Client& client) : client_(client) {}
-
-  void Add(const std::string& id) { was_empty_[id] = false; }
-
-  // As Awaited.
-  absl::StatusOr<std::string> WhyUndrained(const client::ClusterStatus& status) {
-    if (status.cluster_id.empty()) return WhyUnsettled(status);
-    std::string reason;
-    for (auto& [id, was_empty] : was_empty_) {
-      const auto node = std::ranges::find(status.nodes, id, &client::NodeStatus::id);
-      was_empty = was_empty || node == status.nodes.end() || node->replicas == 0;
-      if (node == status.nodes.end()) continue;
-      if (!node->draining) {
-        if (!was_empty) return absl::AbortedError(fmt::format("node {} is no longer draining", id));
-        const absl::Status marked = client_.Drain(id, /*undo=*/false).status();
-        if (!absl::IsNotFound(marked) && !IsRetryable(marked)) VARVE_RETURN_IF_ERROR(marked);
-        was_empty = !marked.ok();
-        reason = fmt::format("node {} has come back, and is drained again", id);
-      } else if (node->replicas > 0 && reason.empty()) {
-        reason = fmt::format("node {} still holds {}{}", id, Counted(node->replicas, "replica"),
-                             status.problems.empty() ? "" : "; " + status.problems.front());
-      }
-    }
-    return reason;
+// As Awaited, for some draining nodes to be empty. One that is down is forgotten once it is.
+absl::StatusOr<std::string> WhyUndrained(const std::vector<std::string>& ids,
+                                         const client::ClusterStatus& status) {
+  if (status.cluster_id.empty()) return WhyUnsettled(status);
+  std::string reason;
+  for (const client::NodeStatus& node : status.nodes) {
+    if (std::ranges::count(ids, node.id) == 0) continue;
+    if (!node.draining)
+      return absl::AbortedError(fmt::format("node {} is no longer draining", node.id));
+    if (node.replicas == 0 || !reason.empty()) continue;
+    reason = fmt::format("node {} still holds {}{}", node.id, Counted(node.replicas, "replica"),
+                         status.problems.empty() ? "" : "; " + status.problems.front());
   }
-
- private:
-  const client::Client& client_;
-  // By ID: whether it has been seen to hold nothing since it was marked.
-  std::map<std::string, bool> was_empty_;
-};
+  return reason;
+}
 
 class DrainCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
@@ -158,15 +136,13 @@ class DrainCommand final : public ClientCommand {
     }
     // All are marked first, so that no replica moves to a node that is about to go.
     std::vector<std::string> ids;
-    DrainWatch watch(client);
     for (const std::string& node : nodes_) {
       VARVE_ASSIGN_OR_RETURN(const std::string id, client.Drain(node, undo_));
       PrintNote(fmt::format("Node {} {}.", id, undo_ ? "may hold replicas again" : "is draining"));
       ids.push_back(id);
-      watch.Add(id);
     }
     if (undo_ || no_wait_) return absl::OkStatus();
-    const Awaited awaited = std::bind_front(&DrainWatch::WhyUndrained, &watch);
+    const Awaited awaited = std::bind_front(WhyUndrained, ids);
     VARVE_ASSIGN_OR_RETURN(const auto status, Await(client.options(), timeout_, awaited));
     VARVE_ASSIGN_OR_RETURN(const std::string reason, awaited(status));
     if (!reason.empty()) {
@@ -221,6 +197,29 @@ class AcceptLossCommand final : public ClientCommand {
   bool yes_ = false;
 };
 
+class UpgradeFinishCommand final : public ClientCommand {
+  void DeclareOwn(Flags& flags) override {
+    flags.Boolean("yes", yes_, "Do not ask first on a terminal");
+  }
+
+  absl::Status RunWith(const client::Client& client) override {
+    VARVE_ASSIGN_OR_RETURN(const client::ClusterStatus status, client.GetStatus());
+    if (!yes_ && CanAsk() && !status.awaiting_upgrade.empty()) {
+      PrintNote(fmt::format("The cluster knows of {}. Any other must have been stopped.",
+                            Counted(status.coordinators.size(), "coordinator")));
+      VARVE_RETURN_IF_ERROR(Confirm("give up going back to the earlier release"));
+    }
+    VARVE_ASSIGN_OR_RETURN(const auto levels, client.FinishUpgrade());
+    PrintNote(levels.previous_format_level == levels.format_level
+                  ? fmt::format("The cluster is already at format level {}.", levels.format_level)
+                  : fmt::format("Raised the cluster from format level {} to {}.",
+                                levels.previous_format_level, levels.format_level));
+    return absl::OkStatus();
+  }
+
+  bool yes_ = false;
+};
+
 }  // namespace
 
 std::unique_ptr<Command> NewFlushCommand() { return std::make_unique<FlushCommand>(); }
@@ -228,5 +227,8 @@ std::unique_ptr<Command> NewScrubCommand() { return std::make_unique<ScrubComman
 std::unique_ptr<Command> NewStatusCommand() { return std::make_unique<StatusCommand>(); }
 std::unique_ptr<Command> NewDrainCommand() { return std::make_unique<DrainCommand>(); }
 std::unique_ptr<Command> NewAcceptLossCommand() { return std::make_unique<AcceptLossCommand>(); }
+std::unique_ptr<Command> NewUpgradeFinishCommand() {
+  return std::make_unique<UpgradeFinishCommand>();
+}
 
 }  // namespace varve::cli

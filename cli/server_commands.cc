@@ -14,6 +14,7 @@
 #include "coordinator/console/console_routes.h"
 #include "coordinator/prometheus/routes.h"
 #include "coordinator/public_service.h"
+#include "coordinator/upgrade.h"
 #include "node/node.h"
 #include "node/node_service.h"
 #include "node/saved_cluster_store.h"
@@ -44,6 +45,15 @@ absl::StatusOr<std::unique_ptr<ClusterStore>> ConnectToEtcd(
   auto cluster = NewEtcdClusterStore(endpoints, kEtcdKeyPrefix, process.security().etcd.get());
   if (!cluster.ok()) return UsageError(fmt::format("--etcd: {}", MessageOf(cluster.status())));
   return cluster;
+}
+
+// An address that stands for all interfaces means nothing to others, so the host's name replaces
+// it.
+std::string Reachable(const std::string& address) {
+  if (!address.starts_with("0.0.0.0:") && !address.starts_with("[::]:")) return address;
+  std::array<char, HOST_NAME_MAX + 1> host{};
+  gethostname(host.data(), HOST_NAME_MAX);
+  return host.data() + address.substr(address.rfind(':'));
 }
 
 // Gives the coordinator its gRPC port and its HTTP routes, and runs `serve` with them.
@@ -111,6 +121,9 @@ class ServeCommand final : public Command {
     return WithPorts(process, process_.listen, coordinator, service_, [&](GrpcServer& server) {
       node.Join(server.address());
       VARVE_RETURN_IF_ERROR(AwaitReady(node, store));
+      // This is the cluster's only process, so there is no other whose upgrade it could wait for.
+      VARVE_RETURN_IF_ERROR(Annotate(FinishUpgrade(*cluster).status(), store_.directory));
+      VARVE_RETURN_IF_ERROR(watcher.Refresh().status());
       const absl::Cleanup stop_indexing = [&] { store.StopIndexing(); };
       return process.Serve(server, [&] { return node.Ready(); }, [&] { return node.Supervise(); });
     });
@@ -188,15 +201,6 @@ class NodeCommand final : public Command {
     return Annotate(served, store_.directory);
   }
 
-  // An address that stands for all interfaces means nothing to others, so the host's name replaces
-  // it.
-  static std::string Reachable(const std::string& address) {
-    if (!address.starts_with("0.0.0.0:") && !address.starts_with("[::]:")) return address;
-    std::array<char, HOST_NAME_MAX + 1> host{};
-    gethostname(host.data(), HOST_NAME_MAX);
-    return host.data() + address.substr(address.rfind(':'));
-  }
-
   ProcessOptions process_{
       .role = ServerRole::kNode, .listen = "127.0.0.1:7460", .http_listen = "127.0.0.1:7461"};
   StoreOptions store_;
@@ -226,6 +230,7 @@ class CoordinatorCommand final : public Command {
         {*cluster, watcher, *transport, SystemClock(), process->budget(), process->metrics()},
         coordinator_);
     return WithPorts(*process, process_.listen, coordinator, service_, [&](GrpcServer& server) {
+      coordinator.Announce(Reachable(server.address()));
       return process->Serve(server, [&] { return coordinator.Ready(); });
     });
   }

@@ -29,10 +29,17 @@ std::string JsonOrNull(std::string_view text) { return text.empty() ? "null" : J
 std::string Json(const client::NodeStatus& node) {
   return fmt::format(R"({{"id":{},"address":{},"zone":{},"up":{},"draining":{},"leaving":{},)"
                      R"("replicas":{},"leads":{},"devices":{},"memtable_bytes":{},"log":{},)"
-                     R"("paged_tables":{},"tsfiles":{}}})",
+                     R"("paged_tables":{},"tsfiles":{},"version":{},"format_level":{}}})",
                      Json(node.id), Json(node.address), Json(node.zone), node.up, node.draining,
                      node.leaving, node.replicas, node.leads, node.devices, node.memtable_bytes,
-                     Json(node.log), Json(node.paged_tables), Json(node.tsfiles));
+                     Json(node.log), Json(node.paged_tables), Json(node.tsfiles),
+                     JsonOrNull(node.version), node.format_level);
+}
+
+std::string Json(const client::CoordinatorStatus& coordinator) {
+  return fmt::format(R"({{"address":{},"version":{},"format_level":{}}})",
+                     Json(coordinator.address), Json(coordinator.version),
+                     coordinator.format_level);
 }
 
 std::string Json(const client::ShardReplica& replica) {
@@ -80,12 +87,20 @@ std::string Summary(const client::ClusterStatus& status) {
   }
   for (const std::string& problem : status.problems) text += "  ! " + Printable(problem) + "\n";
   for (const std::string& note : status.notes) text += "  - " + Printable(note) + "\n";
+  for (const std::string& feature : status.awaiting_upgrade) {
+    text += "  - waiting for the upgrade to be finished: " + Printable(feature) + "\n";
+  }
   return text;
 }
 
 absl::Status PrintNodes(const std::vector<client::NodeStatus>& nodes) {
-  const auto printer = NewTablePrinter(
-      {{"node"}, {"address"}, {"zone"}, {"state"}, {"replicas", true}, {"leads", true}});
+  const auto printer = NewTablePrinter({{"node"},
+                                        {"address"},
+                                        {"zone"},
+                                        {"state"},
+                                        {"replicas", true},
+                                        {"leads", true},
+                                        {"version"}});
   for (const client::NodeStatus& node : nodes) {
     std::string state = node.up ? "up" : "DOWN";
     if (node.draining) state += node.replicas == 0 ? ", drained" : ", draining";
@@ -96,6 +111,17 @@ absl::Status PrintNodes(const std::vector<client::NodeStatus>& nodes) {
     printer->Label(state);
     printer->Count(node.replicas);
     printer->Count(node.leads);
+    printer->Label(node.version.empty() ? "-" : node.version);
+    VARVE_RETURN_IF_ERROR(printer->EndRow());
+  }
+  return printer->Finish(absl::OkStatus());
+}
+
+absl::Status PrintCoordinators(const std::vector<client::CoordinatorStatus>& coordinators) {
+  const auto printer = NewTablePrinter({{"coordinator"}, {"version"}});
+  for (const client::CoordinatorStatus& coordinator : coordinators) {
+    printer->Label(coordinator.address);
+    printer->Label(coordinator.version);
     VARVE_RETURN_IF_ERROR(printer->EndRow());
   }
   return printer->Finish(absl::OkStatus());
@@ -179,11 +205,13 @@ absl::Status PrintSection(const std::vector<Row>& rows,
 absl::Status PrintStatusJson(const client::ClusterStatus& status) {
   return Print(fmt::format(
       R"({{"healthy":{},"settled":{},"problems":{},"notes":{},"cluster_id":{},"shards":{},)"
-      R"("replicas":{},"nodes":{},"shard_states":{},"moves":{}}})"
+      R"("replicas":{},"nodes":{},"shard_states":{},"moves":{},"format_level":{},)"
+      R"("coordinators":{},"awaiting_upgrade":{}}})"
       "\n",
       status.healthy, status.settled, Json(status.problems), Json(status.notes),
       Json(status.cluster_id), status.shards, status.replicas, Json(status.nodes),
-      Json(status.shard_states), Json(status.moves)));
+      Json(status.shard_states), Json(status.moves), status.format_level, Json(status.coordinators),
+      Json(status.awaiting_upgrade)));
 }
 
 absl::Status PrintStatusTables(const client::ClusterStatus& status, bool all_shards) {
@@ -193,6 +221,7 @@ absl::Status PrintStatusTables(const client::ClusterStatus& status, bool all_sha
   std::erase_if(shards, [&](const auto& shard) { return !all_shards && shard.attention.empty(); });
   VARVE_RETURN_IF_ERROR(Print(Summary(status)));
   VARVE_RETURN_IF_ERROR(PrintSection(status.nodes, PrintNodes));
+  VARVE_RETURN_IF_ERROR(PrintSection(status.coordinators, PrintCoordinators));
   VARVE_RETURN_IF_ERROR(PrintSection(storing, PrintStorage));
   VARVE_RETURN_IF_ERROR(PrintSection(shards, PrintShards));
   return PrintSection(status.moves, PrintMoves);

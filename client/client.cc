@@ -305,6 +305,16 @@ absl::Status Client::AcceptLoss(const std::vector<ShardLoss>& plan) const {
   return Call(*transport_, &Stub::AcceptLoss, request).status();
 }
 
+absl::StatusOr<FinishedUpgrade> Client::FinishUpgrade() const {
+  const auto response = Call(*transport_, &Stub::FinishUpgrade, v1::FinishUpgradeRequest());
+  if (absl::IsUnimplemented(response.status())) {
+    return absl::FailedPreconditionError(
+        "nothing was changed, because the coordinator that answered has not been upgraded");
+  }
+  VARVE_RETURN_IF_ERROR(response.status());
+  return FinishedUpgrade{response->previous_format_level(), response->format_level()};
+}
+
 const ClientOptions& Client::options() const { return transport_->options(); }
 
 bool IsUnreachable(const absl::Status& status) {

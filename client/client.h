@@ -98,6 +98,10 @@ class Client {
   // Carries out a plan from PlanLoss(), unless it has ceased to be true. It cannot be undone.
   [[nodiscard]] absl::Status AcceptLoss(const std::vector<ShardLoss>& plan) const;
 
+  // Lets the cluster use the newest formats, once every process knows them. No process can then go
+  // back to an earlier release. It may be repeated.
+  [[nodiscard]] absl::StatusOr<FinishedUpgrade> FinishUpgrade() const;
+
   const ClientOptions& options() const;
 
  private:

@@ -183,7 +183,12 @@ ClusterStatus FromMessage(const v1::ClusterStatus& status) {
                           .shards = status.shards(),
                           .replicas = status.replicas(),
                           .settled = status.settled(),
-                          .notes = FromMessage(status.notes())};
+                          .notes = FromMessage(status.notes()),
+                          .format_level = status.format_level(),
+                          .awaiting_upgrade = FromMessage(status.awaiting_upgrade())};
+  for (const v1::CoordinatorStatus& each : status.coordinators()) {
+    converted.coordinators.push_back({each.address(), each.version(), each.format_level()});
+  }
   for (const v1::NodeStatus& node : status.nodes()) {
     converted.nodes.push_back({.id = node.id(),
                                .address = node.address(),
@@ -197,7 +202,9 @@ ClusterStatus FromMessage(const v1::ClusterStatus& status) {
                                .tsfiles = FromMessage(node.tsfiles()),
                                .zone = node.zone(),
                                .draining = node.draining(),
-                               .leaving = node.leaving()});
+                               .leaving = node.leaving(),
+                               .version = node.version(),
+                               .format_level = node.format_level()});
   }
   for (const v1::ShardStatus& shard : status.shard_states()) {
     converted.shard_states.push_back(FromMessage(shard));

@@ -205,6 +205,15 @@ struct NodeStatus {
   std::string zone;
   bool draining = false;
   bool leaving = false;
+  // Empty, and 0, if the coordinator does not say.
+  std::string version;
+  uint32_t format_level = 0;
+};
+
+struct CoordinatorStatus {
+  std::string address;
+  std::string version;
+  uint32_t format_level = 0;
 };
 
 // From here on, nodes are given by ID.
@@ -245,6 +254,15 @@ struct ClusterStatus {
   std::vector<Move> moves;
   bool settled = false;
   std::vector<std::string> notes;
+  uint32_t format_level = 0;
+  std::vector<CoordinatorStatus> coordinators;
+  std::vector<std::string> awaiting_upgrade;
+};
+
+// The cluster's format level before and after an upgrade was finished.
+struct FinishedUpgrade {
+  uint32_t previous_format_level = 0;
+  uint32_t format_level = 0;
 };
 
 struct ShardLoss {

@@ -7,5 +7,7 @@ varve_library(varve_common
 
 varve_library(varve_security DIRS security DEPS varve_common OpenSSL::SSL)
 varve_library(varve_http DIRS http DEPS varve_security Boost::headers)
+set_source_files_properties(cluster/releases.cc PROPERTIES
+  COMPILE_DEFINITIONS VARVE_VERSION="${PROJECT_VERSION}")
 # Highway includes it again for each instruction set.
 set_source_files_properties(query/kernels.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -1,11 +1,11 @@
 #pragma once
 
 #include <optional>
+#include <ranges>
 #include <string>
 #include <string_view>
 #include <vector>
 
-#include "absl/container/flat_hash_map.h"
 #include "common/field.h"
 #include "common/ids.h"
 #include "common/query/shape.h"
@@ -36,27 +36,48 @@ struct TableSettings {
   bool operator==(const TableSettings&) const = default;
 };
 
-// A table's settings, and its fields in the order in which they first appeared.
+// A table's settings, and its fields in the order in which they first appeared. A field takes its
+// name and at most 24 more bytes, in three flat buffers, because a server may hold millions of them
+// and copies a schema whenever a field is added.
 class TableSchema {
  public:
   const TableSettings& settings() const { return settings_; }
   TableSettings& settings() { return settings_; }
-  const std::vector<Field>& fields() const { return fields_; }
 
-  std::optional<FieldType> TypeOf(std::string_view field) const {
-    const auto found = types_.find(ToAbsl(field));
-    return found == types_.end() ? std::nullopt : std::optional(found->second);
+  // A random-access view that makes each Field when it is read.
+  auto fields() const {
+    return std::views::iota(size_t{0}, entries_.size()) | std::views::transform([this](size_t i) {
+             return Field{std::string(NameAt(i)), entries_[i].type};
+           });
   }
+  // The fields from position `first` on.
+  std::vector<Field> CopyFields(size_t first = 0) const;
+
+  std::optional<FieldType> TypeOf(std::string_view field) const;
 
   // Does nothing if the name is taken.
-  void Add(const Field& field) {
-    if (types_.emplace(field.name, field.type).second) fields_.push_back(field);
-  }
+  void Add(const Field& field);
+
+  // Gives back the spare room that Add() leaves.
+  void ShrinkToFit();
+  size_t HeapBytes() const;
 
  private:
+  struct Entry {
+    // Where the field's name ends in `names_`. It begins where the previous one ends.
+    uint64_t name_end : 56;
+    FieldType type : 8;
+  };
+
+  std::string_view NameAt(size_t position) const;
+  // The slot that holds this name, or the empty one where it belongs. `slots_` must not be empty.
+  size_t SlotFor(std::string_view name) const;
+
   TableSettings settings_;
-  std::vector<Field> fields_;
-  absl::flat_hash_map<std::string, FieldType> types_;
+  std::string names_;
+  std::vector<Entry> entries_;
+  // A hash table that is at most half full. A slot holds a field's position plus 1, or 0 if empty.
+  std::vector<uint32_t> slots_;
 };
 
 }  // namespace varve

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 
+#include "absl/strings/str_join.h"
 #include "common/status.h"
 #include "coordinator/controller/node_survey.h"
+#include "coordinator/upgrade.h"
 #include "coordinator/wording.h"
 #include "protos/rpc/node_convert.h"
 
@@ -23,6 +25,17 @@ std::string StoreProblem(const absl::Status& failure) {
       MessageOf(failure));
 }
 
+std::string WriteProblem(const absl::Status& failure) {
+  const bool is_full = MessageOf(failure).find("database space exceeded") != std::string_view::npos;
+  return fmt::format(
+      "etcd does not take writes ({}). Existing fields can be read and written, but no leader can "
+      "be replaced, no node can start and no field can be added{}",
+      MessageOf(failure),
+      is_full ? ". It is over its quota: compact it, defragment it and disarm its alarm, as "
+                "docs/runbook.md shows"
+              : "");
+}
+
 class Describer {
  public:
   Describer(const ClusterView& view, const ControllerOptions& options)
@@ -37,7 +50,10 @@ class Describer {
       status_.set_cluster_id(IdText(map_.cluster.id));
       status_.set_shards(map_.cluster.shards);
       status_.set_replicas(map_.cluster.replicas);
+      AddUpgrade();
     }
+    if (!view_.writable.ok()) Unsettle(WriteProblem(view_.writable));
+    if (view_.releases) AddCoordinators(*view_.releases);
     for (uint32_t id = 0; id < map_.shards.size(); ++id) AddShard(ShardId{id});
     for (const auto& [id, record] : map_.nodes) AddNode(id, record);
     for (const auto& [problem, shards] : shard_problems_) {
@@ -54,6 +70,32 @@ class Describer {
     if (!plan.moves_due && plan.shards.empty()) return false;
     status_.add_notes("replicas or leaders are due to move, to even out the nodes");
     return true;
+  }
+
+  void AddUpgrade() {
+    status_.set_format_level(Raw(map_.cluster.level));
+    for (std::string& feature : AwaitingUpgrade(map_.cluster.level)) {
+      status_.add_awaiting_upgrade(std::move(feature));
+    }
+    if (map_.cluster.level == kNewestFormatLevel || !view_.releases) return;
+    const std::vector<std::string> behind = NotYetUpgraded(map_, *view_.releases);
+    const std::string version = ThisRelease().version;
+    status_.add_notes(
+        behind.empty()
+            ? fmt::format(
+                  "every node runs {}; once `varve status` lists every coordinator with that "
+                  "version too, `varve upgrade finish` ends the upgrade",
+                  version)
+            : fmt::format("the upgrade to {} waits for {}", version, absl::StrJoin(behind, ", ")));
+  }
+
+  void AddCoordinators(const Releases& releases) {
+    for (const auto& [address, release] : releases.coordinators) {
+      v1::CoordinatorStatus& coordinator = *status_.add_coordinators();
+      coordinator.set_address(address);
+      coordinator.set_version(release.version);
+      coordinator.set_format_level(Raw(release.level));
+    }
   }
 
   // How many nodes could be given a replica now.
@@ -75,6 +117,11 @@ class Describer {
     node.set_up(map_.created() ? view_.Answers(id) : present);
     node.set_replicas(slots_[id]);
     node.set_leads(leads_[id]);
+    if (view_.releases) {
+      const Release release = view_.releases->OfNode(map_, id);
+      node.set_version(release.version);
+      node.set_format_level(Raw(release.level));
+    }
     if (!map_.created()) return;
 
     const std::string name = NameNode(map_, id);

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <map>
+#include <optional>
 
+#include "common/cluster/releases.h"
 #include "coordinator/router.h"
 
 namespace varve {
@@ -17,6 +19,10 @@ struct ClusterView {
   int64_t wall_time = 0;
   // From the nodes that hold a lease.
   std::map<NodeId, absl::StatusOr<NodeReport>> reports;
+  // Why etcd, which could be read, did not take a write; OK if it did.
+  absl::Status writable;
+  // Nothing if they could not be read.
+  std::optional<Releases> releases;
 
   bool Answers(NodeId node) const;
   // Null if the node did not answer or has no such replica.

@@ -39,6 +39,8 @@ std::vector<GaugeHandle> AddGauges(Metrics& metrics, const MapWatcher& watcher) 
   add("varve_shards_under_replicated",
       "Shards with fewer replicas up and in sync than they should have.", CountUnderReplicated);
   add("varve_nodes_up", "Nodes that hold a lease.", CountNodesUp);
+  add("varve_upgrade_pending", "1 while the cluster is below this release's newest format level.",
+      [](const ShardMap& map) -> size_t { return map.cluster.level < kNewestFormatLevel ? 1 : 0; });
   gauges.push_back(metrics.AddGauge("varve_shard_map_current",
                                     "0 while the shard map cannot be read from etcd.", {},
                                     [&watcher] { return watcher.health().ok() ? 1.0 : 0.0; }));
@@ -51,7 +53,7 @@ Coordinator::Coordinator(const Environment& given, const CoordinatorOptions& cho
     : environment(given),
       options(chosen),
       controller(given.cluster, given.map, given.clock, given.metrics, options.controller),
-      schemas(given.cluster, given.map, options.tsfile_version),
+      schemas(given.cluster, given.map, given.budget, options.tsfile_version),
       router({given.map, given.transport, given.clock, given.metrics}, options.patience,
              [this] { return controller.waiting_for(); }),
       ingest(schemas, router, given.clock, limits, options.max_tables, given.metrics),
@@ -77,11 +79,23 @@ absl::StatusOr<MemoryShare::Claim> Coordinator::ReserveForReply(
                     std::chrono::seconds(10), "this query", cancellation);
 }
 
+void Coordinator::Announce(std::string_view address) {
+  announcement.emplace(environment.cluster, LeaseKeeper::Mode::kOwn,
+                       CoordinatorReleaseKey(RandomId()),
+                       EncodeCoordinatorRelease(address, ThisRelease()));
+}
+
 ClusterView Coordinator::Inspect() {
   const absl::StatusOr<MapWatcher::Map> fresh = environment.map.Refresh();
   ClusterView view{.store = fresh.status(), .wall_time = environment.clock.WallTime()};
   if (const MapWatcher::Map map = fresh.value_or(environment.map.Current())) view.map = *map;
   if (!view.map.created()) view.waiting_for = controller.waiting_for();
+  if (view.store.ok()) {
+    view.writable = environment.cluster.CheckWritable();
+    if (auto releases = LoadReleases(environment.cluster); releases.ok()) {
+      view.releases = *std::move(releases);
+    }
+  }
   view.reports = AskNodes(router, view.map);
   return view;
 }

@@ -2,8 +2,11 @@
 
 #include <atomic>
 #include <chrono>
+#include <optional>
+#include <string_view>
 #include <vector>
 
+#include "common/cluster/lease_keeper.h"
 #include "common/cluster/map_watcher.h"
 #include "common/cluster/schema_store.h"
 #include "common/memory_share.h"
@@ -12,6 +15,7 @@
 #include "coordinator/expiry.h"
 #include "coordinator/ingest.h"
 #include "coordinator/router.h"
+#include "coordinator/store_probe.h"
 
 namespace varve {
 
@@ -48,7 +52,11 @@ struct Coordinator {
   // OK once it knows the cluster's map and schemas, with which it can route even without etcd.
   absl::Status Ready() const;
 
-  // Reads the map afresh and asks every node about itself.
+  // Tells the cluster, for as long as this coordinator runs, which release it is and where. An
+  // upgrade cannot be finished past it. Call it once, before the coordinator takes requests.
+  void Announce(std::string_view address);
+
+  // Reads the map afresh, asks every node about itself, and tries whether etcd takes writes.
   ClusterView Inspect();
 
   // Takes from `share` what the buffers of one query's reply need, waiting a while for it.
@@ -72,6 +80,8 @@ struct Coordinator {
   // Set when the process begins to stop, to end the calls that would otherwise go on.
   std::atomic<bool> stopping = false;
   const std::vector<GaugeHandle> gauges;
+  StoreProbe probe{environment.cluster, environment.metrics};
+  std::optional<LeaseKeeper> announcement;
 };
 
 }  // namespace varve

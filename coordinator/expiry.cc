@@ -47,7 +47,7 @@ void Expiry::Step() {
   std::map<Token, int64_t> periods;
   const std::set<Token> were_unsettled = std::exchange(unsettled_, {});
   for (SchemaStore::Record& record : schemas_.CachedRecords()) {
-    const TableSettings& settings = record.schema->settings();
+    const TableSettings& settings = record.settings;
     const Token token = settings.retention_token;
     if (!settings.settled()) {
       // Whoever began the change gets a moment to finish it.

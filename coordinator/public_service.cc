@@ -17,6 +17,7 @@
 #include "coordinator/slow_query_log.h"
 #include "coordinator/subscription.h"
 #include "coordinator/table_requests.h"
+#include "coordinator/upgrade.h"
 #include "coordinator/write_requests.h"
 #include "grpcpp/support/method_handler.h"
 #include "protos/convert.h"
@@ -237,6 +238,17 @@ class PublicService final : public v1::Varve::Service {
     });
   }
 
+  grpc::Status FinishUpgrade(ServerContext* context, const v1::FinishUpgradeRequest* /*request*/,
+                             v1::FinishUpgradeResponse* response) override {
+    return finish_upgrade_.RunOnCluster(*context, [&]() -> absl::Status {
+      VARVE_ASSIGN_OR_RETURN(const FormatLevel previous,
+                             varve::FinishUpgrade(coordinator_.environment.cluster));
+      response->set_previous_format_level(Raw(previous));
+      response->set_format_level(Raw(kNewestFormatLevel));
+      return coordinator_.environment.map.Refresh().status();
+    });
+  }
+
  private:
   PublicMethod MethodNamed(std::string_view name, Scope scope) const {
     return {coordinator_.environment.metrics, name, tokens_, scope};
@@ -310,6 +322,7 @@ class PublicService final : public v1::Varve::Service {
   const PublicMethod drain_ = MethodNamed("Drain", Scope::kAdmin);
   const PublicMethod plan_loss_ = MethodNamed("PlanLoss", Scope::kAdmin);
   const PublicMethod accept_loss_ = MethodNamed("AcceptLoss", Scope::kAdmin);
+  const PublicMethod finish_upgrade_ = MethodNamed("FinishUpgrade", Scope::kAdmin);
 };
 
 }  // namespace

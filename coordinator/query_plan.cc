@@ -38,7 +38,7 @@ absl::Status UnknownField(std::string_view name, std::string_view table,
 
 absl::StatusOr<std::vector<Field>> ResolveFields(const v1::QueryRequest& request,
                                                  const TableSchema& schema) {
-  if (request.fields().empty()) return schema.fields();
+  if (request.fields().empty()) return schema.CopyFields();
   std::vector<Field> fields;
   std::set<std::string_view> seen;
   for (const std::string& name : request.fields()) {

@@ -1,6 +1,9 @@
 #include "coordinator/table_requests.h"
 
+#include <algorithm>
+
 #include "coordinator/requests.h"
+#include "google/protobuf/unknown_field_set.h"
 #include "protos/convert.h"
 
 namespace varve {
@@ -49,14 +52,45 @@ absl::Status Serve(Coordinator& coordinator, const v1::ListDatabasesRequest& req
   return absl::OkStatus();
 }
 
+absl::Status VisitTables(Coordinator& coordinator, const v1::ListTablesRequest& request,
+                         const TableVisitor& visit) {
+  VARVE_ASSIGN_OR_RETURN(const auto database, DatabaseOf(request.database(), coordinator.limits));
+  VARVE_ASSIGN_OR_RETURN(const auto names,
+                         coordinator.schemas.ListTables(database, request.fresh()));
+  for (auto name = std::ranges::upper_bound(names, request.after()); name != names.end(); ++name) {
+    VARVE_ASSIGN_OR_RETURN(const auto schema, coordinator.schemas.Recall(database, *name));
+    // It may have been dropped since it was listed.
+    if (schema == nullptr) continue;
+    VARVE_ASSIGN_OR_RETURN(const bool go_on, visit(*name, schema));
+    if (!go_on) break;
+  }
+  return absl::OkStatus();
+}
+
 absl::Status Serve(Coordinator& coordinator, const v1::ListTablesRequest& request,
                    v1::ListTablesResponse& response) {
-  VARVE_ASSIGN_OR_RETURN(const auto database, DatabaseOf(request.database(), coordinator.limits));
-  VARVE_ASSIGN_OR_RETURN(const auto tables,
-                         coordinator.schemas.ListTables(database, request.fresh()));
-  for (const auto& [name, schema] : tables)
-    VARVE_RETURN_IF_ERROR(DescribeTable(name, schema, *response.add_tables()));
-  return absl::OkStatus();
+  constexpr uint64_t kListingPageBytes = 1 << 20;
+  const std::string_view purpose =
+      request.paged() ? "this listing" : "this listing, unless it is `paged`,";
+  Reservation memory(coordinator.environment.budget);
+  uint64_t bytes = 0;
+  const auto add = [&](std::string_view name,
+                       const Tables::Schema& schema) -> absl::StatusOr<bool> {
+    response.set_more(request.paged() && bytes >= kListingPageBytes);
+    if (response.more()) return false;
+    v1::Table table;
+    VARVE_RETURN_IF_ERROR(DescribeTable(name, schema, table));
+    bytes += table.ByteSizeLong();
+    // The answer is held here and once more on the wire. Only the first table waits for room, or
+    // two listings could each wait for what the other holds.
+    const Duration patience = memory.bytes() == 0 ? std::chrono::seconds(10) : Duration::zero();
+    VARVE_RETURN_IF_ERROR(memory.Grow(2 * bytes, patience, purpose));
+    // A table is kept as the bytes that the client will get, which take far less than a message.
+    v1::ListTablesResponse::GetReflection()->MutableUnknownFields(&response)->AddLengthDelimited(
+        v1::ListTablesResponse::kTablesFieldNumber, table.SerializeAsString());
+    return true;
+  };
+  return VisitTables(coordinator, request, add);
 }
 
 absl::Status Serve(Coordinator& coordinator, const v1::GetTableRequest& request,

@@ -7,6 +7,13 @@
 
 namespace varve {
 
+// Returns whether to go on to the next table.
+using TableVisitor =
+    std::function<absl::StatusOr<bool>(std::string_view name, const Tables::Schema&)>;
+// Visits the tables that a listing asks for, in order of name, and holds one schema at a time.
+absl::Status VisitTables(Coordinator& coordinator, const v1::ListTablesRequest& request,
+                         const TableVisitor& visit);
+
 absl::Status Serve(Coordinator& coordinator, const v1::ListDatabasesRequest& request,
                    v1::ListDatabasesResponse& response);
 absl::Status Serve(Coordinator& coordinator, const v1::ListTablesRequest& request,

@@ -52,7 +52,7 @@ absl::Status SetWindows(std::string_view table, const std::map<std::string, uint
 RequestId FreshRequestId() { return {RandomId(), RandomId()}; }
 
 Deletion SettlingOf(const SchemaStore::Record& record, int64_t now) {
-  const TableSettings& settings = record.schema->settings();
+  const TableSettings& settings = record.settings;
   Deletion deletion{
       .database = record.database, .table = record.table, .revoked = settings.revoking};
   if (settings.state == TableState::kDropping) {
@@ -159,34 +159,36 @@ absl::StatusOr<Tables::Schema> Tables::Alter(std::string_view database, std::str
     VARVE_RETURN_IF_ERROR(AddFields(table, wanted.added, schema));
     return SetWindows(table, wanted.windows, schema);
   };
-  SchemaStore::Record record{std::string(database), std::string(table)};
-  VARVE_ASSIGN_OR_RETURN(record.schema, schemas_.Load(database, table));
-  const int64_t old = record.schema == nullptr ? 0 : record.schema->settings().retention;
+  VARVE_ASSIGN_OR_RETURN(Schema altered, schemas_.Load(database, table));
+  if (altered == nullptr) return NoSuchTable(database, table);
+  SchemaStore::Record record{std::string(database), std::string(table), altered->settings()};
+  const int64_t old = record.settings.retention;
   // What queries have been leaving out as expired must not come back.
   if (old > 0 && retention && (*retention == 0 || *retention > old)) {
     VARVE_RETURN_IF_ERROR(Annotate(Settle({&record, 1}), "the retention is unchanged"));
   }
-  VARVE_ASSIGN_OR_RETURN(record.schema, schemas_.Update(database, table, change));
-  if (!record.schema->settings().settled()) {
+  VARVE_ASSIGN_OR_RETURN(altered, schemas_.Update(database, table, change));
+  record.settings = altered->settings();
+  if (!record.settings.settled()) {
     VARVE_RETURN_IF_ERROR(Annotate(
         Settle({&record, 1}), "the retention has been set, but has not reached every shard yet"));
   }
-  return record.schema;
+  return altered;
 }
 
 absl::StatusOr<SchemaStore::Record> Tables::BeginDrop(std::string_view database,
                                                       std::string_view table,
                                                       std::span<const uint64_t> ids) {
-  SchemaStore::Record record{std::string(database), std::string(table)};
-  VARVE_ASSIGN_OR_RETURN(record.schema, schemas_.Update(database, table, [&](TableSchema& schema) {
-    const TableSettings& settings = schema.settings();
-    const bool is_other = settings.state == TableState::kLive && !ids.empty() &&
-                          std::ranges::count(ids, Raw(settings.token)) == 0;
-    if (settings.state == TableState::kDropped || is_other) return NoSuchTable(database, table);
-    schema.settings().state = TableState::kDropping;
-    return absl::OkStatus();
-  }));
-  return record;
+  VARVE_ASSIGN_OR_RETURN(
+      const Schema begun, schemas_.Update(database, table, [&](TableSchema& schema) {
+        const TableSettings& settings = schema.settings();
+        const bool is_other = settings.state == TableState::kLive && !ids.empty() &&
+                              std::ranges::count(ids, Raw(settings.token)) == 0;
+        if (settings.state == TableState::kDropped || is_other) return NoSuchTable(database, table);
+        schema.settings().state = TableState::kDropping;
+        return absl::OkStatus();
+      }));
+  return SchemaStore::Record{std::string(database), std::string(table), begun->settings()};
 }
 
 absl::Status Tables::Drop(std::string_view database, std::string_view table,
@@ -250,9 +252,9 @@ absl::Status Tables::Settle(std::span<const SchemaStore::Record> tables) {
   VARVE_RETURN_IF_ERROR(router_.Write(parts, FreshRequestId(), tokens, RecordKind::kDelete));
 
   for (const SchemaStore::Record& record : tables) {
-    if (record.schema->settings().settled()) continue;
+    if (record.settings.settled()) continue;
     const auto note = [&](TableSchema& schema) {
-      NoteSettled(record.schema->settings(), schema);
+      NoteSettled(record.settings, schema);
       return absl::OkStatus();
     };
     VARVE_RETURN_IF_ERROR(schemas_.Update(record.database, record.table, note).status());

@@ -11,8 +11,8 @@ namespace varve {
 struct Identity {
   // The latest run of a process on it.
   Start start{};
-  // All 0 until it has seen its cluster.
-  ClusterRecord cluster;
+  // Its ID is 0, and its format level the first, until the directory has seen its cluster.
+  ClusterRecord cluster{.level = FormatLevel::k1};
   // Whether that cluster is kept in etcd, and not in this directory by `varve serve`.
   bool in_etcd = false;
   // Those that held replicas when it last saw the map.

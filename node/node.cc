@@ -73,9 +73,12 @@ Node::Node(const Environment& environment, const NodeOptions& options)
 Node::~Node() = default;
 
 void Node::Join(const std::string& address) {
-  registration_ =
-      std::make_unique<Registration>(store_, environment_.cluster, environment_.watcher, options_,
-                                     address, std::bind_front(&ReplicaSet::OnMap, &replicas_));
+  const auto on_map = [this](const Member& self, const MapWatcher::Map& map) {
+    replicas_.OnMap(self, map);
+    if (options_.in_etcd) table_settings_.KeepSaved();
+  };
+  registration_ = std::make_unique<Registration>(store_, environment_.cluster, environment_.watcher,
+                                                 options_, address, on_map);
 }
 
 absl::Status Node::Supervise() {

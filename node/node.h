@@ -7,7 +7,7 @@
 
 #include "node/registration.h"
 #include "node/replica_set.h"
-#include "node/seal_settings.h"
+#include "node/table_settings_copy.h"
 #include "protos/peer_api.h"
 
 namespace varve {
@@ -62,7 +62,8 @@ class Node final : public NodeApi, public PeerApi {
   const NodeOptions options_;
   Store& store_;
 
-  SealSettings seal_settings_{store_, environment_.cluster, environment_.clock};
+  TableSettingsCopy table_settings_{store_, environment_.cluster, environment_.watcher,
+                                    environment_.clock};
   ReplicaSet replicas_;
   std::unique_ptr<Registration> registration_;
   std::atomic<bool> was_ready_ = false;

@@ -3,6 +3,7 @@
 #include <set>
 
 #include "common/cluster/map_codec.h"
+#include "common/cluster/releases.h"
 #include "common/log.h"
 #include "common/status.h"
 #include "node/claim.h"
@@ -127,7 +128,8 @@ absl::Status Registration::ChooseStart(const ShardMap& map) {
 
 absl::Status Registration::Register(const ShardMap& map) {
   const auto registered = map.nodes.find(self_.node);
-  // A drained node that loses its lease is taken to have stopped, and is forgotten.
+  // A drained node that loses its lease is taken to have stopped, and is forgotten. A controller
+  // of release 0.1.0 then leaves no mark of the drain.
   NodeRecord record =
       registered == map.nodes.end() ? NodeRecord{.draining = draining_} : registered->second;
   draining_ = record.draining;
@@ -138,8 +140,13 @@ absl::Status Registration::Register(const ShardMap& map) {
         "node a directory of its own",
         record.address, IdText(self_.node)));
   }
-  record = {address_, options_.zone, self_.start, record.draining, 0, record.revision};
-  VARVE_RETURN_IF_ERROR(cluster_.Commit(NodeUpdate(self_.node, record)).status());
+  VARVE_ASSIGN_OR_RETURN(const auto drained, cluster_.Get(DrainedKey(self_.node)));
+  const bool draining = record.draining || (drained && registered == map.nodes.end());
+  record = {address_, options_.zone, self_.start, draining, 0, record.revision};
+  Transaction update = NodeUpdate(self_.node, record);
+  update.changes.push_back({NodeReleaseKey(self_.node), EncodeNodeRelease(self_, ThisRelease())});
+  update.changes.push_back({DrainedKey(self_.node)});
+  VARVE_RETURN_IF_ERROR(cluster_.Commit(update).status());
   // The replicas act only on maps that show it.
   return absl::UnavailableError("the node is being registered");
 }

@@ -1,6 +1,7 @@
 #include "storage/schemas.h"
 
 #include <algorithm>
+#include <map>
 
 #include "common/schema.h"
 #include "common/status.h"
@@ -8,29 +9,35 @@
 
 namespace varve {
 
-absl::StatusOr<std::map<TableName, std::vector<Field>>> CollectSchemas(const ShardSet& shards) {
-  Shard::Fields all;
+absl::Status CollectSchemas(const ShardSet& shards, const SchemaVisitor& visit) {
+  std::map<TableId, FileList> files;
+  std::map<TableName, std::vector<Field>> unflushed;
   for (const auto& shard : shards.All()) {
-    Shard::Fields fields = shard->AllFields();
-    std::ranges::move(fields.files, std::back_inserter(all.files));
-    std::ranges::move(fields.unflushed, std::back_inserter(all.unflushed));
+    Shard::Fields held = shard->AllFields();
+    for (auto& file : held.files) files[file->info().table].push_back(std::move(file));
+    for (auto& [table, fields] : held.unflushed) {
+      std::ranges::move(fields, std::back_inserter(unflushed[table]));
+    }
   }
-  std::ranges::stable_sort(all.files, {}, [](const auto& file) { return file->info().generation; });
 
-  std::map<TableName, TableSchema> schemas;
-  const auto add = [&](const TableName& table, const std::vector<Field>& fields) {
-    TableSchema& schema = schemas[table];
-    for (const Field& field : fields) schema.Add(field);
+  const auto finish = [&](const TableName& table, TableSchema schema) {
+    for (const Field& field : unflushed[table]) schema.Add(field);
+    unflushed.erase(table);
+    return visit(table, schema.CopyFields());
   };
-  for (const auto& file : all.files) {
-    VARVE_ASSIGN_OR_RETURN(const auto cursor, file->Open());
-    add(cursor->descriptor().table, cursor->descriptor().fields);
+  for (auto& [id, own] : files) {
+    std::ranges::stable_sort(own, {}, [](const auto& file) { return file->info().generation; });
+    TableName table;
+    TableSchema schema;
+    for (const auto& file : own) {
+      VARVE_ASSIGN_OR_RETURN(const auto cursor, file->Open());
+      table = cursor->descriptor().table;
+      for (const Field& field : cursor->descriptor().fields) schema.Add(field);
+    }
+    VARVE_RETURN_IF_ERROR(finish(table, std::move(schema)));
   }
-  for (const auto& [table, fields] : all.unflushed) add(table, fields);
-
-  std::map<TableName, std::vector<Field>> result;
-  for (const auto& [table, schema] : schemas) result[table] = schema.fields();
-  return result;
+  while (!unflushed.empty()) VARVE_RETURN_IF_ERROR(finish(TableName(unflushed.begin()->first), {}));
+  return absl::OkStatus();
 }
 
 }  // namespace varve

@@ -1,13 +1,15 @@
 #pragma once
 
-#include <map>
+#include <functional>
 #include <vector>
 
 #include "storage/shard_set.h"
 
 namespace varve {
 
-// As Store::Schemas(). Opens every file.
-absl::StatusOr<std::map<TableName, std::vector<Field>>> CollectSchemas(const ShardSet& shards);
+using SchemaVisitor = std::function<absl::Status(const TableName&, const std::vector<Field>&)>;
+
+// As Store::VisitSchemas(). Opens every file.
+absl::Status CollectSchemas(const ShardSet& shards, const SchemaVisitor& visit);
 
 }  // namespace varve

@@ -8,7 +8,6 @@
 #include "storage/query/query_memory.h"
 #include "storage/query/shard_query.h"
 #include "storage/salvage.h"
-#include "storage/schemas.h"
 #include "storage/scrubber.h"
 #include "storage/shard_replacer.h"
 #include "storage/similarity/shape_search.h"
@@ -213,10 +212,6 @@ bool Store::IsDamaged(ShardId shard) const {
 bool Store::IsSuspect(ShardId shard) const { return suspects_->Contains(shard); }
 absl::Status Store::MarkAllSuspect() { return suspects_->MarkAll(); }
 absl::Status Store::ClearSuspect(ShardId shard) { return suspects_->Clear(shard); }
-
-absl::StatusOr<std::map<TableName, std::vector<Field>>> Store::Schemas() {
-  return CollectSchemas(*shards_);
-}
 
 absl::StatusOr<std::unique_ptr<ResultStream>> Store::Query(const QuerySpec& spec,
                                                            std::span<const ShardId> shards,

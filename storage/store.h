@@ -15,6 +15,7 @@
 #include "common/query/result_stream.h"
 #include "common/unpacked_backup.h"
 #include "storage/maintenance.h"
+#include "storage/schemas.h"
 #include "storage/snapshot/snapshot_receiver.h"
 
 namespace varve {
@@ -119,9 +120,9 @@ class Store {
   absl::Status MarkAllSuspect();
   absl::Status ClearSuspect(ShardId shard);
 
-  // Every field in files (oldest first), memtables and uncommitted records. Of two types for one
-  // name, the first is given.
-  absl::StatusOr<std::map<TableName, std::vector<Field>>> Schemas();
+  // Visits one table at a time, with every field in its files (oldest first), memtables and
+  // uncommitted records. Of two types for one name, the first is given.
+  absl::Status VisitSchemas(const SchemaVisitor& visit) { return CollectSchemas(*shards_, visit); }
 
   // Runs over all that is marked in each shard, on all cores. The store must outlive the stream.
   // UNAVAILABLE if one of them is not among Shards().

@@ -44,11 +44,12 @@ std::string CsvFields::NameIn(const TableSchema& schema, const std::string& head
   const auto other_column = [&](const std::string& name) {
     return name != heading && resembles(name);
   };
-  if (std::ranges::count_if(schema.fields(), resembles, &Field::name) != 1 ||
+  const std::vector<Field> fields = schema.CopyFields();
+  if (std::ranges::count_if(fields, resembles, &Field::name) != 1 ||
       std::ranges::any_of(layout_.values, other_column, &CsvLayout::ValueColumn::field)) {
     return heading;
   }
-  const std::string& name = std::ranges::find_if(schema.fields(), resembles, &Field::name)->name;
+  const std::string& name = std::ranges::find_if(fields, resembles, &Field::name)->name;
   job_.progress.Warn(fmt::format("{}: column {} goes into field {}", input_.name(), Quoted(heading),
                                  Quoted(name)));
   return name;
@@ -57,6 +58,7 @@ std::string CsvFields::NameIn(const TableSchema& schema, const std::string& head
 absl::Status CsvFields::Start() {
   size_t existing = 0;
   VARVE_ASSIGN_OR_RETURN(const TableSchema schema, job_.SchemaOf(job_.options.table, &existing));
+  const std::vector<Field> known = schema.CopyFields();
   std::map<std::string, FieldState*> by_heading;
   for (const CsvLayout::ValueColumn& column : layout_.values) {
     FieldState*& field = by_heading[column.field];
@@ -65,7 +67,7 @@ absl::Status CsvFields::Start() {
       field = &fields_.emplace_back(
           FieldState{.name = name,
                      .type = schema.TypeOf(name),
-                     .on_server = HasField(std::span(schema.fields()).first(existing), name),
+                     .on_server = HasField(std::span(known).first(existing), name),
                      .style = {.round_whole_numbers = HasField(job_.options.types, name)}});
     }
     if (column.type && !schema.TypeOf(field->name)) {

@@ -95,6 +95,9 @@ class ClusterStore {
   virtual absl::Status RenewLease(LeaseId lease) = 0;
   virtual absl::Status RevokeLease(LeaseId lease) = 0;
 
+  // The size that counts against the store's quota; 0 if it has none.
+  virtual absl::StatusOr<uint64_t> SizeInBytes() { return 0; }
+
   // This store, with calls that fail with UNAVAILABLE instead of waiting once a stop is requested.
   // It must outlive the result. A store whose calls never wait need not override this.
   virtual std::shared_ptr<ClusterStore> Until(const std::stop_token& /*stop*/) {
@@ -105,6 +108,14 @@ class ClusterStore {
   absl::StatusOr<Revision> CompareAndPut(std::string_view key, Revision expected,
                                          std::string_view value) {
     return Commit({{{std::string(key), expected}}, {{std::string(key), std::string(value)}}});
+  }
+
+  // OK if the store takes writes, and otherwise why it does not. This sends a write whose condition
+  // cannot hold. etcd checks its quota, alarms and permissions and commits it to its log as it
+  // would any other, but its history does not grow.
+  absl::Status CheckWritable() {
+    const absl::Status status = CompareAndPut("probe", Revision{-1}, "").status();
+    return absl::IsAborted(status) ? absl::OkStatus() : status;
   }
 };
 

@@ -80,8 +80,9 @@ class LocalClusterStore::LocalWatch final : public Watch {
   bool cancelled_ = false;
 };
 
-LocalClusterStore::LocalClusterStore(const std::map<std::string, std::string>& saved, Save save)
-    : save_(std::move(save)) {
+LocalClusterStore::LocalClusterStore(const std::map<std::string, std::string>& saved, Save save,
+                                     Bulk bulk)
+    : save_(std::move(save)), bulk_(std::move(bulk)) {
   for (const auto& [key, value] : saved) entries_[key] = {{key, value, revision_}};
   if (!saved.empty()) forgotten_ = revision_;
 }
@@ -89,7 +90,9 @@ LocalClusterStore::LocalClusterStore(const std::map<std::string, std::string>& s
 absl::StatusOr<std::optional<StoredValue>> LocalClusterStore::Get(std::string_view key) {
   const std::lock_guard lock(mutex_);
   const auto found = entries_.find(key);
-  return found == entries_.end() ? std::nullopt : std::optional(found->second.stored);
+  if (found == entries_.end()) return std::nullopt;
+  VARVE_ASSIGN_OR_RETURN(StoredValue stored, ValueOf(found->second));
+  return stored;
 }
 
 absl::StatusOr<Listing> LocalClusterStore::List(std::string_view prefix) {
@@ -97,7 +100,7 @@ absl::StatusOr<Listing> LocalClusterStore::List(std::string_view prefix) {
   Listing listing{.revision = revision_};
   for (auto it = entries_.lower_bound(prefix);
        it != entries_.end() && it->first.starts_with(prefix); ++it) {
-    listing.values.push_back(it->second.stored);
+    VARVE_ASSIGN_OR_RETURN(listing.values.emplace_back(), ValueOf(it->second));
   }
   return listing;
 }
@@ -143,6 +146,14 @@ void LocalClusterStore::ExpireLeases() {
   while (!leases_.empty()) EndLease(*leases_.begin());
 }
 
+absl::StatusOr<StoredValue> LocalClusterStore::ValueOf(const Entry& entry) const {
+  StoredValue stored = entry.stored;
+  if (bulk_.Covers(stored.key)) {
+    VARVE_ASSIGN_OR_RETURN(stored.value, bulk_.load(stored.key));
+  }
+  return stored;
+}
+
 absl::Status LocalClusterStore::CheckLease(LeaseId lease) const {
   return leases_.contains(lease) ? absl::OkStatus() : absl::NotFoundError("the lease has ended");
 }
@@ -165,7 +176,7 @@ void LocalClusterStore::Apply(std::span<const Transaction::Change> changes) {
   std::vector<KeyChange> made;
   for (const auto& [key, value, lease] : changes) {
     if (value) {
-      entries_[key] = {{key, *value, revision}, lease};
+      entries_[key] = {{key, bulk_.Covers(key) ? "" : *value, revision}, lease};
     } else if (entries_.erase(key) == 0) {
       continue;
     }

@@ -20,13 +20,23 @@ class LocalClusterStore final : public ClusterStore {
   // before anyone can see them, not if there are none, and must not use the store.
   using Save = std::function<absl::Status(std::span<const Transaction::Change>)>;
 
+  // Values that are too many to keep in memory. They must have no lease, and are read back from
+  // where they were saved.
+  struct Bulk {
+    std::string prefix;
+    std::function<absl::StatusOr<std::string>(std::string_view key)> load;
+
+    bool Covers(std::string_view key) const { return load && key.starts_with(prefix); }
+  };
+
   // A watch that falls further behind than either of these fails.
   static constexpr size_t kHistoryRevisions = 1024;
   static constexpr size_t kHistoryBytes = 4 << 20;
 
   // Starts with what was saved, counting revisions afresh. Without `save`, nothing outlasts the
-  // process.
-  explicit LocalClusterStore(const std::map<std::string, std::string>& saved = {}, Save save = {});
+  // process. Of what `bulk` covers, `saved` needs only the keys.
+  explicit LocalClusterStore(const std::map<std::string, std::string>& saved = {}, Save save = {},
+                             Bulk bulk = {});
 
   absl::StatusOr<std::optional<StoredValue>> Get(std::string_view key) override;
   absl::StatusOr<Listing> List(std::string_view prefix) override;
@@ -48,6 +58,7 @@ class LocalClusterStore final : public ClusterStore {
   };
 
   // These need `mutex_`.
+  absl::StatusOr<StoredValue> ValueOf(const Entry& entry) const;
   absl::Status CheckLease(LeaseId lease) const;
   absl::Status Admit(const Transaction& transaction) const;
   void Apply(std::span<const Transaction::Change> changes);
@@ -55,6 +66,7 @@ class LocalClusterStore final : public ClusterStore {
   void EndLease(LeaseId lease);
 
   const Save save_;
+  const Bulk bulk_;
   std::mutex mutex_;
   std::condition_variable changed_;
   Revision revision_{1};

@@ -5,22 +5,11 @@
 namespace varve {
 namespace {
 
+// Of the values that hold no ClusterRecord.
 constexpr uint8_t kMapVersion = 1;
 constexpr std::string_view kNodePrefix = "map/nodes/";
 constexpr std::string_view kPresencePrefix = "map/present/";
 constexpr std::string_view kShardPrefix = "map/shards/";
-
-void Write(const ClusterRecord& cluster, ByteWriter& out) {
-  out.Little(cluster.id);
-  out.Little(cluster.shards);
-  out.Little(cluster.replicas);
-}
-
-ClusterRecord ReadCluster(ByteReader& in) {
-  const ClusterRecord cluster{in.Little<ClusterId>(), in.Little<uint32_t>(), in.Little<uint32_t>()};
-  if (cluster.shards > kMaxShardCount) in.Fail();
-  return in.ok() ? cluster : ClusterRecord{};
-}
 
 void Write(const Member& member, ByteWriter& out) {
   out.Little(member.node);
@@ -30,7 +19,7 @@ void Write(const Member& member, ByteWriter& out) {
 Member ReadMember(ByteReader& in) { return {in.Little<NodeId>(), Start{in.Varint()}}; }
 
 void Write(const Claim& claim, ByteWriter& out) {
-  Write(claim.cluster, out);
+  WriteCluster(claim.cluster, out);
   out.Varint(claim.nodes.size());
   for (const NodeId node : claim.nodes) out.Little(node);
   out.Varint(claim.logs.size());
@@ -43,8 +32,8 @@ void Write(const Claim& claim, ByteWriter& out) {
   for (const ShardId shard : claim.suspect) out.Little(shard);
 }
 
-Claim ReadClaim(ByteReader& in) {
-  Claim claim{ReadCluster(in)};
+Claim ReadClaim(uint8_t version, ByteReader& in) {
+  Claim claim{ReadCluster(version, in)};
   for (size_t i = in.Count(); i > 0; --i) claim.nodes.push_back(in.Little<NodeId>());
   for (size_t i = in.Count(); i > 0; --i) {
     LogPosition& last = claim.logs[in.Little<ShardId>()];
@@ -60,10 +49,10 @@ void ReadNode(Revision revision, ByteReader& in, ShardMap& map) {
           in.Byte() != 0,          in.Little<int64_t>(),    revision};
 }
 
-void ReadPresence(ByteReader& in, ShardMap& map) {
+void ReadPresence(uint8_t version, ByteReader& in, ShardMap& map) {
   Presence& presence = map.present[in.Little<NodeId>()];
   presence = {Start{in.Varint()}, in.Little<ClusterId>(), in.Byte() != 0};
-  if (in.Byte() != 0) presence.claim = ReadClaim(in);
+  if (in.Byte() != 0) presence.claim = ReadClaim(version, in);
 }
 
 void ReadShard(Revision revision, ByteReader& in, ShardMap& map) {
@@ -78,11 +67,12 @@ void ReadShard(Revision revision, ByteReader& in, ShardMap& map) {
 }
 
 void ReadEntry(const StoredValue& stored, ByteReader& in, ShardMap& map) {
+  const uint8_t version = ByteReader(stored.value).Byte();
   if (stored.key.starts_with(kNodePrefix)) return ReadNode(stored.revision, in, map);
-  if (stored.key.starts_with(kPresencePrefix)) return ReadPresence(in, map);
+  if (stored.key.starts_with(kPresencePrefix)) return ReadPresence(version, in, map);
   if (stored.key.starts_with(kShardPrefix)) return ReadShard(stored.revision, in, map);
   if (stored.key != kClusterKey) return in.Fail();
-  map.cluster = ReadCluster(in);
+  map.cluster = ReadCluster(version, in);
   map.shards.resize(map.cluster.shards);
 }
 
@@ -90,10 +80,37 @@ void ReadEntry(const StoredValue& stored, ByteReader& in, ShardMap& map) {
 
 std::string NodeKey(NodeId node) { return std::string(kNodePrefix) + IdText(node); }
 std::string PresenceKey(NodeId node) { return std::string(kPresencePrefix) + IdText(node); }
+std::string DrainedKey(NodeId node) { return "drained/" + IdText(node); }
 std::string ShardKey(ShardId shard) { return fmt::format("{}{:04}", kShardPrefix, Raw(shard)); }
 
+uint8_t VersionFor(const ClusterRecord& cluster) {
+  return cluster.level > FormatLevel::k1 ? kLevelledVersion : 1;
+}
+
+void WriteCluster(const ClusterRecord& cluster, ByteWriter& out) {
+  out.Little(cluster.id);
+  out.Little(cluster.shards);
+  out.Little(cluster.replicas);
+  if (VersionFor(cluster) >= kLevelledVersion) out.Little(cluster.level);
+}
+
+ClusterRecord ReadCluster(uint8_t version, ByteReader& in) {
+  const ClusterRecord cluster{
+      in.Little<ClusterId>(), in.Little<uint32_t>(), in.Little<uint32_t>(),
+      version >= kLevelledVersion ? in.Little<FormatLevel>() : FormatLevel::k1};
+  if (cluster.shards > kMaxShardCount || cluster.level < FormatLevel::k1) in.Fail();
+  return in.ok() ? cluster : ClusterRecord{};
+}
+
+absl::Status CheckLevelIsKnown(const ClusterRecord& cluster) {
+  if (cluster.level <= kNewestFormatLevel) return absl::OkStatus();
+  return absl::FailedPreconditionError(fmt::format(
+      "cluster {} is at format level {}, but this release knows only up to level {}; upgrade Varve",
+      IdText(cluster.id), Raw(cluster.level), Raw(kNewestFormatLevel)));
+}
+
 std::string EncodeCluster(const ClusterRecord& cluster) {
-  return EncodeRecord(kMapVersion, [&](ByteWriter& out) { Write(cluster, out); });
+  return EncodeRecord(VersionFor(cluster), [&](ByteWriter& out) { WriteCluster(cluster, out); });
 }
 
 std::string EncodeNode(NodeId id, const NodeRecord& node) {
@@ -108,7 +125,8 @@ std::string EncodeNode(NodeId id, const NodeRecord& node) {
 }
 
 std::string EncodePresence(NodeId id, const Presence& presence) {
-  return EncodeRecord(kMapVersion, [&](ByteWriter& out) {
+  const uint8_t version = presence.claim ? VersionFor(presence.claim->cluster) : kMapVersion;
+  return EncodeRecord(version, [&](ByteWriter& out) {
     out.Little(id);
     out.Varint(Raw(presence.start));
     out.Little(presence.cluster);
@@ -138,9 +156,11 @@ std::string EncodeShard(ShardId id, const ShardRecord& shard) {
 absl::StatusOr<ShardMap> DecodeShardMap(const Listing& listing) {
   ShardMap map{.revision = listing.revision};
   for (const StoredValue& stored : listing.values) {
-    VARVE_RETURN_IF_ERROR(DecodeRecord("the cluster store's " + Quoted(stored.key), kMapVersion,
-                                       stored.value,
+    const bool holds_cluster = stored.key == kClusterKey || stored.key.starts_with(kPresencePrefix);
+    VARVE_RETURN_IF_ERROR(DecodeRecord("the cluster store's " + Quoted(stored.key),
+                                       holds_cluster ? kLevelledVersion : kMapVersion, stored.value,
                                        [&](ByteReader& in) { ReadEntry(stored, in, map); }));
+    VARVE_RETURN_IF_ERROR(CheckLevelIsKnown(map.cluster));
   }
   return map;
 }

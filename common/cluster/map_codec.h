@@ -5,6 +5,7 @@
 #include <string>
 #include <string_view>
 
+#include "common/bytes.h"
 #include "common/cluster/shard_map.h"
 
 namespace varve {
@@ -14,6 +15,19 @@ inline constexpr std::string_view kClusterKey = "map/cluster";
 std::string NodeKey(NodeId node);
 std::string PresenceKey(NodeId node);
 std::string ShardKey(ShardId shard);
+
+// Outside the map, this key marks a node that was forgotten while it was draining, so that it is
+// still draining if it returns.
+std::string DrainedKey(NodeId node);
+
+// A value that holds a ClusterRecord has this version once that is above format level 1, and
+// version 1 until then. So a release that knows of no levels refuses it exactly when it must.
+inline constexpr uint8_t kLevelledVersion = 2;
+uint8_t VersionFor(const ClusterRecord& cluster);
+void WriteCluster(const ClusterRecord& cluster, ByteWriter& out);
+ClusterRecord ReadCluster(uint8_t version, ByteReader& in);
+// FAILED_PRECONDITION if the cluster is at a format level that came after this release.
+absl::Status CheckLevelIsKnown(const ClusterRecord& cluster);
 
 // Revisions are the store's own, and are not encoded.
 std::string EncodeCluster(const ClusterRecord& cluster);

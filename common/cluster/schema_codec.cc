@@ -1,25 +1,92 @@
 #include "common/cluster/schema_codec.h"
 
+#include <algorithm>
+
 #include "common/packed.h"
 #include "common/record.h"
 
 namespace varve {
 namespace {
 
-// The second adds the version of TsFile, and the third the fields that are searched by shape. The
-// earliest that will do is written, so that servers that know no later one can read it.
-constexpr uint8_t kSchemaVersion = 3;
+// Version 2 adds the version of TsFile, and version 3 the fields that are searched by shape. Those
+// belong to format level 1. Version 4 adds pages, and leaves out what a name shares with the last.
+constexpr uint8_t kPagedVersion = 4;
+constexpr uint8_t kFieldPageVersion = 1;
 
-uint8_t VersionFor(const TableSettings& settings) {
-  if (!settings.shapes.empty()) return 3;
-  return settings.tsfile_version == TsFileVersion::k000001 ? 1 : 2;
+uint8_t TableVersionFor(const TableRecord& record, FormatLevel level) {
+  if (level >= FormatLevel::k2 || record.paging.pages > 0) return kPagedVersion;
+  if (!record.settings.shapes.empty()) return 3;
+  return record.settings.tsfile_version == TsFileVersion::k000001 ? 1 : 2;
+}
+
+size_t SharedWithPrevious(std::span<const Field> fields, size_t i) {
+  if (i == 0) return 0;
+  const std::string& name = fields[i].name;
+  return std::ranges::mismatch(name, fields[i - 1].name).in1 - name.begin();
+}
+
+void WriteFields(std::span<const Field> fields, bool abridged, ByteWriter& out) {
+  out.Varint(fields.size());
+  for (size_t i = 0; i < fields.size(); ++i) {
+    const size_t shared = abridged ? SharedWithPrevious(fields, i) : 0;
+    if (abridged) out.Varint(shared);
+    out.Sized(std::string_view(fields[i].name).substr(shared));
+    out.Little(fields[i].type);
+  }
+}
+
+// Calls `take` with each field.
+template <typename Take>
+void ReadFields(bool abridged, ByteReader& in, Take take) {
+  Field field;
+  for (size_t i = in.Count(); i > 0; --i) {
+    const uint64_t shared = abridged ? in.Varint() : 0;
+    if (shared > field.name.size()) return in.Fail();
+    field.name.replace(shared, std::string::npos, in.Sized());
+    field.type = ReadFieldType(in);
+    take(field);
+  }
+}
+
+ShapeField ReadShapeField(uint8_t version, std::span<const Field> fields, ByteReader& in) {
+  ShapeField shape{{std::string(in.Sized()), FieldType::kText}};
+  if (version >= kPagedVersion) {
+    shape.field.type = ReadFieldType(in);
+  } else if (const auto found = std::ranges::find(fields, shape.field.name, &Field::name);
+             found != fields.end()) {
+    shape.field.type = found->type;
+  }
+  shape.window = in.Little<uint32_t>();
+  if (!IsNumber(shape.field.type) || shape.window < kMinWindow || shape.window > kMaxWindow) {
+    in.Fail();
+  }
+  return shape;
 }
 
 }  // namespace
 
-std::string EncodeSchema(const TableSchema& schema) {
-  const TableSettings& settings = schema.settings();
-  const uint8_t version = VersionFor(settings);
+// Names hold no NUL, so one can end each of them.
+std::string TableKey(std::string_view database, std::string_view table) {
+  return fmt::format("{}{}{}{}", kTablePrefix, database, '\0', table);
+}
+
+std::pair<std::string, std::string> NamesInKey(std::string_view table_key) {
+  table_key.remove_prefix(kTablePrefix.size());
+  const size_t end = table_key.find('\0');
+  return {std::string(table_key.substr(0, end)), std::string(table_key.substr(end + 1))};
+}
+
+std::string PagesOf(std::string_view table_key) {
+  return fmt::format("{}{}{}", kPagePrefix, table_key.substr(kTablePrefix.size()), '\0');
+}
+
+std::string PageKey(std::string_view table_key, uint64_t page) {
+  return fmt::format("{}{:07}", PagesOf(table_key), page);
+}
+
+std::string EncodeTable(const TableRecord& record, FormatLevel level) {
+  const TableSettings& settings = record.settings;
+  const uint8_t version = TableVersionFor(record, level);
   return EncodeRecord(version, [&](ByteWriter& out) {
     out.Little(settings.state);
     out.Little(settings.token);
@@ -27,46 +94,65 @@ std::string EncodeSchema(const TableSchema& schema) {
     out.Little(settings.retention_token);
     out.Varint(settings.revoking.size());
     for (const Token token : settings.revoking) out.Little(token);
-    out.Varint(schema.fields().size());
-    for (const Field& field : schema.fields()) {
-      out.Sized(field.name);
-      out.Little(field.type);
-    }
+    WriteFields(record.newest, version >= kPagedVersion, out);
     if (version >= 2) out.Little(settings.tsfile_version);
     if (version < 3) return;
     out.Varint(settings.shapes.size());
     for (const ShapeField& shape : settings.shapes) {
       out.Sized(shape.field.name);
+      if (version >= kPagedVersion) out.Little(shape.field.type);
       out.Little(shape.window);
     }
+    if (version < kPagedVersion) return;
+    out.Varint(record.paging.pages);
+    out.Varint(record.paging.fields);
   });
 }
 
-absl::StatusOr<TableSchema> DecodeSchema(const StoredValue& stored) {
-  TableSchema schema;
+absl::StatusOr<TableRecord> DecodeTable(const StoredValue& stored) {
+  TableRecord record;
+  const uint8_t version = ByteReader(stored.value).Byte();
   const auto read = [&](ByteReader& in) {
-    TableSettings& settings = schema.settings();
+    TableSettings& settings = record.settings;
     settings = {in.Little<TableState>(), in.Little<Token>(), in.Little<int64_t>(),
                 in.Little<Token>()};
     if (settings.state > TableState::kDropped || settings.retention < 0) in.Fail();
     for (size_t i = in.Count(); i > 0; --i) settings.revoking.push_back(in.Little<Token>());
-    for (size_t i = in.Count(); i > 0; --i)
-      schema.Add({std::string(in.Sized()), ReadFieldType(in)});
-    const uint8_t version = ByteReader(stored.value).Byte();
+    ReadFields(version >= kPagedVersion, in,
+               [&](const Field& field) { record.newest.push_back(field); });
     if (version < 2) return;
     settings.tsfile_version = in.Little<TsFileVersion>();
     if (!TsFileVersionOf(Raw(settings.tsfile_version))) in.Fail();
     for (size_t i = version < 3 ? 0 : in.Count(); i > 0; --i) {
-      const std::string name(in.Sized());
-      const FieldType type = schema.TypeOf(name).value_or(FieldType::kText);
-      const auto window = in.Little<uint32_t>();
-      if (!IsNumber(type) || window < kMinWindow || window > kMaxWindow) in.Fail();
-      settings.shapes.push_back({{name, type}, window});
+      settings.shapes.push_back(ReadShapeField(version, record.newest, in));
     }
+    if (version >= kPagedVersion) record.paging = {in.Varint(), in.Varint()};
   };
-  VARVE_RETURN_IF_ERROR(DecodeRecord("the cluster store's " + Quoted(stored.key), kSchemaVersion,
-                                     stored.value, read));
-  return schema;
+  VARVE_RETURN_IF_ERROR(
+      DecodeRecord("the cluster store's " + Quoted(stored.key), kPagedVersion, stored.value, read));
+  return record;
+}
+
+size_t EncodedFieldBytes(std::span<const Field> fields, size_t i) {
+  return fields[i].name.size() - SharedWithPrevious(fields, i) + 3;
+}
+
+std::string EncodeFieldPage(Token token, std::span<const Field> fields) {
+  return EncodeRecord(kFieldPageVersion, [&](ByteWriter& out) {
+    out.Little(token);
+    WriteFields(fields, /*abridged=*/true, out);
+  });
+}
+
+absl::Status DecodeFieldPage(const StoredValue& stored, TableSchema& schema) {
+  const std::string what = "the cluster store's " + Quoted(stored.key);
+  Token token{};
+  VARVE_RETURN_IF_ERROR(DecodeRecord(what, kFieldPageVersion, stored.value, [&](ByteReader& in) {
+    token = in.Little<Token>();
+    ReadFields(/*abridged=*/true, in, [&](const Field& field) { schema.Add(field); });
+  }));
+  if (token == schema.settings().token) return absl::OkStatus();
+  return absl::AbortedError(what + " belongs to another table of that name");
 }
 
 }  // namespace varve

@@ -1,30 +1,13 @@
 #include "common/cluster/schema_store.h"
 
 #include <algorithm>
-#include <condition_variable>
-#include <mutex>
+#include <map>
 
 #include "common/cluster/map_codec.h"
-#include "common/cluster/schema_codec.h"
 #include "common/status.h"
 
 namespace varve {
 namespace {
-
-constexpr std::string_view kPrefix = "tables/";
-constexpr Duration kSchemaRetryInterval = std::chrono::milliseconds(100);
-// A watch may lag without saying so.
-constexpr Duration kRereadInterval = std::chrono::seconds(30);
-
-// Names hold no NUL, so one ends the database's.
-std::string KeyOf(std::string_view database, std::string_view table) {
-  return fmt::format("{}{}{}{}", kPrefix, database, '\0', table);
-}
-
-absl::StatusOr<SchemaStore::Schema> Decode(const StoredValue& stored) {
-  VARVE_ASSIGN_OR_RETURN(TableSchema schema, DecodeSchema(stored));
-  return std::make_shared<const TableSchema>(std::move(schema));
-}
 
 absl::Status ClusterLost() {
   return absl::UnavailableError(
@@ -32,13 +15,33 @@ absl::Status ClusterLost() {
       "already knows can be used; `varve status` says what to do");
 }
 
+SchemaStore::Schema IfLive(const StoredTable& table) {
+  return table.live() ? table.schema : nullptr;
+}
+
+// Whether the store has a table at this revision or a later one, as it must unless it has lost
+// data.
+bool Holds(const Listing& listing, const std::string& key, Revision revision) {
+  const auto found = std::ranges::lower_bound(listing.values, key, {}, &StoredValue::key);
+  return found != listing.values.end() && found->key == key && found->revision >= revision;
+}
+
 }  // namespace
 
-SchemaStore::SchemaStore(ClusterStore& store, MapWatcher& map, TsFileVersion tsfile_version)
-    : store_(store),
-      map_(&map),
-      tsfile_version_(tsfile_version),
-      thread_([this](const std::stop_token& stop) { KeepWarm(stop); }) {}
+SchemaStore::SchemaStore(ClusterStore& store, MapWatcher& map, MemoryBudget& budget,
+                         TsFileVersion tsfile_version)
+    : store_(store), map_(&map), tsfile_version_(tsfile_version), cache_(budget) {
+  const auto read_all = [this](ClusterStore& stoppable) {
+    absl::StatusOr<Revision> revision = ReadAll(stoppable);
+    store_down_ = absl::IsUnavailable(revision.status());
+    if (revision.ok()) warm_ = true;
+    return revision;
+  };
+  follower_.emplace(store, TableFollower::Listener{
+                               read_all, std::bind_front(&SchemaStore::Take, this), [this] {
+                                 return store_down_ || store_went_back_ || !CheckNotLost().ok();
+                               }});
+}
 
 TableSchema SchemaStore::NewTable() const {
   TableSchema schema;
@@ -49,15 +52,14 @@ TableSchema SchemaStore::NewTable() const {
 }
 
 size_t SchemaStore::CountCached() const {
-  const std::shared_lock lock(mutex_);
-  return std::ranges::count_if(cache_,
-                               [](const auto& entry) { return entry.second.live() != nullptr; });
+  size_t count = 0;
+  cache_.ForEach("", [&](const auto&, const StoredTable& table) { count += table.live() ? 1 : 0; });
+  return count;
 }
 
-SchemaStore::Entry SchemaStore::Find(const std::string& key) const {
-  const std::shared_lock lock(mutex_);
-  const auto found = cache_.find(key);
-  return found == cache_.end() ? Entry{} : found->second;
+FormatLevel SchemaStore::level() const {
+  const MapWatcher::Map map = map_ == nullptr ? nullptr : map_->Current();
+  return map != nullptr && map->created() ? map->cluster.level : level_;
 }
 
 absl::Status SchemaStore::CheckNotLost() const {
@@ -72,53 +74,87 @@ bool SchemaStore::IsStoreDown() const {
 absl::Status SchemaStore::Noted(const absl::Status& status) {
   if (!absl::IsUnavailable(status)) return status;
   store_down_ = true;
-  return Annotate(status, "tables and fields that this coordinator has not seen need etcd");
+  return Annotate(status, "tables and fields that this coordinator does not hold need etcd");
 }
 
-absl::StatusOr<SchemaStore::Entry> SchemaStore::Fetch(const std::string& key) {
+absl::StatusOr<StoredTable> SchemaStore::Fetch(const std::string& key) {
   VARVE_RETURN_IF_ERROR(CheckNotLost());
-  const Revision known = Find(key).revision;
-  const absl::StatusOr<std::optional<StoredValue>> stored = store_.Get(key);
-  VARVE_RETURN_IF_ERROR(Noted(stored.status()));
-  if ((*stored ? (*stored)->revision : Revision{}) < known) store_went_back_ = true;
-  return *stored ? Remember(**stored) : Entry{};
+  const Revision known = cache_.Find(key).revision;
+  for (Revision mismatched{};;) {
+    const absl::StatusOr<std::optional<StoredValue>> stored = store_.Get(key);
+    VARVE_RETURN_IF_ERROR(Noted(stored.status()));
+    if ((*stored ? (*stored)->revision : Revision{}) < known) store_went_back_ = true;
+    if (!*stored) return StoredTable{};
+    absl::StatusOr<StoredTable> table = Remember(store_, **stored, Fields::kNeeded);
+    if (table.ok()) return table;
+    if (!absl::IsAborted(table.status())) return Noted(table.status());
+    // Pages cease to match a record only after that has changed.
+    if (std::exchange(mismatched, (*stored)->revision) == (*stored)->revision) {
+      return absl::DataLossError(table.status().message());
+    }
+  }
 }
 
-absl::StatusOr<SchemaStore::Entry> SchemaStore::Remember(const StoredValue& stored) {
-  if (Entry known = Find(stored.key); known.revision == stored.revision) return known;
-  Entry entry{.revision = stored.revision};
-  VARVE_ASSIGN_OR_RETURN(entry.schema, Decode(stored));
-  const std::lock_guard lock(mutex_);
-  if (Entry& cached = cache_[stored.key]; cached.revision < entry.revision) cached = entry;
-  return entry;
+absl::StatusOr<StoredTable> SchemaStore::Remember(ClusterStore& store, const StoredValue& stored,
+                                                  Fields fields) {
+  const StoredTable known = cache_.Peek(stored.key);
+  const bool needed = fields == Fields::kNeeded;
+  const bool wanted = needed || known.schema != nullptr || cache_.HasSpareRoom();
+  if (known.revision == stored.revision && (known.schema != nullptr || !wanted)) return known;
+  if (known.revision > stored.revision && !needed) return known;
+  VARVE_ASSIGN_OR_RETURN(const TableRecord record, DecodeTable(stored));
+  StoredTable table{stored.revision, record.settings, record.paging};
+  if (wanted) {
+    if (needed) VARVE_RETURN_IF_ERROR(cache_.CheckRoomInUse());
+    absl::StatusOr<TableSchema> schema = ReadSchema(
+        store, stored.key, record, known.revision < stored.revision ? known.schema.get() : nullptr);
+    if (schema.ok()) {
+      table.schema = cache_.Share(*std::move(schema));
+    } else if (needed || absl::IsUnavailable(schema.status())) {
+      return schema.status();
+    }
+  }
+  cache_.Put(stored.key, table);
+  return table;
 }
 
-absl::StatusOr<Revision> SchemaStore::Put(const StoredValue& stored, Revision expected) {
-  Transaction transaction{{{stored.key, expected}}, {{stored.key, stored.value}}};
+absl::StatusOr<StoredTable> SchemaStore::Put(ClusterStore& store, const std::string& key,
+                                             const StoredTable& before, const TableSchema& after) {
+  std::vector<Transaction::Condition> guards;
   if (map_ != nullptr) {
     // The store may have lost its data, and with it the field's type, before the watcher knows.
     VARVE_RETURN_IF_ERROR(CheckNotLost());
-    VARVE_ASSIGN_OR_RETURN(const auto cluster, store_.Get(kClusterKey));
+    VARVE_ASSIGN_OR_RETURN(const auto cluster, store.Get(kClusterKey));
     if (!cluster) return ClusterLost();
-    transaction.conditions.push_back({cluster->key, cluster->revision});
+    guards.push_back({cluster->key, cluster->revision});
   }
-  return store_.Commit(transaction);
+  return WriteSchema(store, key, before, after, level(), std::move(guards));
 }
 
-SchemaStore::Schema SchemaStore::Cached(std::string_view database, std::string_view table) const {
-  return Find(KeyOf(database, table)).live();
+absl::StatusOr<SchemaStore::Schema> SchemaStore::Recall(std::string_view database,
+                                                        std::string_view table) {
+  const StoredTable known = cache_.Find(TableKey(database, table));
+  if (!known.live() || known.schema != nullptr) return IfLive(known);
+  if (!IsStoreDown()) return Load(database, table);
+  return absl::UnavailableError(
+      fmt::format("etcd cannot be read, and the fields of table {} did not fit in the part of "
+                  "--memory-limit that is kept for schemas",
+                  Quoted(table)));
 }
 
 absl::StatusOr<SchemaStore::Schema> SchemaStore::Load(std::string_view database,
                                                       std::string_view table) {
-  const std::string key = KeyOf(database, table);
-  VARVE_RETURN_IF_ERROR(Fetch(key).status());
-  return Find(key).live();
+  const std::string key = TableKey(database, table);
+  VARVE_ASSIGN_OR_RETURN(const StoredTable fetched, Fetch(key));
+  const StoredTable latest = cache_.Find(key);
+  if (!latest.live() || latest.schema != nullptr) return IfLive(latest);
+  if (fetched.revision == Revision{} && store_went_back_) return ClusterLost();
+  return IfLive(fetched);
 }
 
 absl::StatusOr<SchemaStore::Schema> SchemaStore::LoadOrCached(std::string_view database,
                                                               std::string_view table) {
-  Schema cached = Cached(database, table);
+  Schema cached = IfLive(cache_.Find(TableKey(database, table)));
   if (cached != nullptr && IsStoreDown()) return cached;
   absl::StatusOr<Schema> loaded = Load(database, table);
   if (cached != nullptr && absl::IsUnavailable(loaded.status())) return cached;
@@ -129,13 +165,13 @@ absl::StatusOr<SchemaStore::Schema> SchemaStore::Declare(std::string_view databa
                                                          std::string_view table,
                                                          std::span<const Field> fields,
                                                          const Limits& limits) {
-  const std::string key = KeyOf(database, table);
+  const std::string key = TableKey(database, table);
   // What the cache says of a table that is not live may be over.
-  Entry entry = Find(key);
-  if (entry.schema != nullptr && entry.live() == nullptr) {
-    VARVE_ASSIGN_OR_RETURN(entry, Fetch(key));
+  StoredTable known = cache_.Find(key);
+  if (known.revision != Revision{} && IfLive(known) == nullptr) {
+    VARVE_ASSIGN_OR_RETURN(known, Fetch(key));
   }
-  return UpdateFrom(key, std::move(entry), [&](TableSchema& schema) {
+  return UpdateFrom(key, std::move(known), [&](TableSchema& schema) {
     if (schema.settings().state == TableState::kDropping) {
       return absl::UnavailableError(fmt::format("table {} is being dropped", Quoted(table)));
     }
@@ -151,150 +187,121 @@ absl::StatusOr<SchemaStore::Schema> SchemaStore::Declare(std::string_view databa
 absl::StatusOr<SchemaStore::Schema> SchemaStore::Update(std::string_view database,
                                                         std::string_view table,
                                                         const Change& change) {
-  const std::string key = KeyOf(database, table);
-  VARVE_ASSIGN_OR_RETURN(Entry entry, Fetch(key));
-  return UpdateFrom(key, std::move(entry), change);
+  const std::string key = TableKey(database, table);
+  VARVE_ASSIGN_OR_RETURN(StoredTable stored, Fetch(key));
+  return UpdateFrom(key, std::move(stored), change);
 }
 
-absl::StatusOr<SchemaStore::Schema> SchemaStore::UpdateFrom(const std::string& key, Entry entry,
+absl::StatusOr<SchemaStore::Schema> SchemaStore::UpdateFrom(const std::string& key,
+                                                            StoredTable table,
                                                             const Change& change) {
   for (bool unanswered = false;;) {
-    TableSchema changed;
-    changed.settings().state = TableState::kDropped;
-    if (entry.schema != nullptr) changed = *entry.schema;
-    const std::string before = EncodeSchema(changed);
+    TableSchema changed = table.schema == nullptr ? TableSchema() : *table.schema;
+    changed.settings() = table.settings;
+    const size_t fields = changed.fields().size();
     VARVE_RETURN_IF_ERROR(change(changed));
-    StoredValue stored{key, EncodeSchema(changed)};
-    if (stored.value == before) return std::make_shared<const TableSchema>(std::move(changed));
-    const absl::StatusOr<Revision> revision = Put(stored, entry.revision);
+    if (changed.settings() == table.settings && changed.fields().size() == fields) {
+      return table.schema != nullptr ? table.schema : cache_.Share(std::move(changed));
+    }
+    absl::StatusOr<StoredTable> written = Put(store_, key, table, changed);
+    if (written.ok()) {
+      if (!written->live()) changed = {};
+      changed.settings() = written->settings;
+      written->schema = cache_.Share(std::move(changed));
+      cache_.Put(key, *written);
+      return written->schema;
+    }
     // With no reply the change may have been made, or be made yet. Either way only one change can
     // follow the revision that was read, so reading again and retrying is safe.
-    const bool retry = absl::IsAborted(revision.status()) ||
-                       (absl::IsUnavailable(revision.status()) && !std::exchange(unanswered, true));
-    if (!revision.ok() && !retry) return revision.status();
-    stored.revision = revision.value_or(Revision{});
-    VARVE_ASSIGN_OR_RETURN(entry, revision.ok() ? Remember(stored) : Fetch(key));
-    if (revision.ok()) return entry.schema;
+    const bool retry = absl::IsAborted(written.status()) ||
+                       (absl::IsUnavailable(written.status()) && !std::exchange(unanswered, true));
+    if (!retry) return written.status();
+    VARVE_ASSIGN_OR_RETURN(table, Fetch(key));
   }
 }
 
-absl::StatusOr<SchemaStore::Entries> SchemaStore::List(std::string_view prefix, bool fresh) {
+absl::Status SchemaStore::Refresh(std::string_view prefix, bool fresh) {
   if (fresh) VARVE_RETURN_IF_ERROR(CheckNotLost());
-  if (fresh || !warm_ || !IsStoreDown()) {
-    const absl::StatusOr<Listing> listing = store_.List(prefix);
-    if (listing.ok()) {
-      for (const StoredValue& stored : listing->values) {
-        VARVE_RETURN_IF_ERROR(Remember(stored).status());
-      }
-    } else if (!absl::IsUnavailable(Noted(listing.status())) || !warm_ || fresh) {
-      return listing.status();
-    }
+  if (!fresh && warm_ && IsStoreDown()) return absl::OkStatus();
+  const absl::StatusOr<Listing> listing = store_.List(prefix);
+  absl::Status status = listing.status();
+  for (size_t i = 0; status.ok() && i < listing->values.size(); ++i) {
+    status = Remember(store_, listing->values[i], Fields::kIfCheap).status();
   }
-  const std::shared_lock lock(mutex_);
-  Entries entries;
-  for (auto it = cache_.lower_bound(prefix); it != cache_.end() && it->first.starts_with(prefix);
-       ++it) {
-    entries.insert(*it);
-  }
-  return entries;
+  return absl::IsUnavailable(Noted(status)) && warm_ && !fresh ? absl::OkStatus() : status;
 }
 
 absl::StatusOr<std::vector<std::string>> SchemaStore::ListDatabases(bool fresh) {
-  VARVE_ASSIGN_OR_RETURN(const Entries entries, List(kPrefix, fresh));
+  VARVE_RETURN_IF_ERROR(Refresh(kTablePrefix, fresh));
   std::vector<std::string> databases;
-  for (const auto& [key, entry] : entries) {
-    if (entry.live() == nullptr) continue;
-    std::string name = key.substr(kPrefix.size(), key.find('\0') - kPrefix.size());
-    if (databases.empty() || databases.back() != name) databases.push_back(std::move(name));
-  }
+  cache_.ForEach("", [&](const std::string& key, const StoredTable& table) {
+    std::string name = NamesInKey(key).first;
+    if (table.live() && (databases.empty() || databases.back() != name)) {
+      databases.push_back(std::move(name));
+    }
+  });
   return databases;
 }
 
-absl::StatusOr<std::map<std::string, SchemaStore::Schema>> SchemaStore::ListTables(
-    std::string_view database, bool fresh) {
-  const std::string prefix = KeyOf(database, "");
-  VARVE_ASSIGN_OR_RETURN(const Entries entries, List(prefix, fresh));
-  std::map<std::string, Schema> tables;
-  for (const auto& [key, entry] : entries) {
-    if (entry.live() != nullptr) tables[key.substr(prefix.size())] = entry.schema;
-  }
+absl::StatusOr<std::vector<std::string>> SchemaStore::ListTables(std::string_view database,
+                                                                 bool fresh) {
+  const std::string prefix = TableKey(database, "");
+  VARVE_RETURN_IF_ERROR(Refresh(prefix, fresh));
+  std::vector<std::string> tables;
+  cache_.ForEach(prefix, [&](const std::string& key, const StoredTable& table) {
+    if (table.live()) tables.push_back(key.substr(prefix.size()));
+  });
   return tables;
 }
 
 absl::StatusOr<std::vector<SchemaStore::Record>> SchemaStore::ListRecords() {
-  VARVE_RETURN_IF_ERROR(List(kPrefix, /*fresh=*/true).status());
+  VARVE_RETURN_IF_ERROR(Refresh(kTablePrefix, /*fresh=*/true));
   return CachedRecords();
 }
 
 std::vector<SchemaStore::Record> SchemaStore::CachedRecords() const {
-  const std::shared_lock lock(mutex_);
   std::vector<Record> records;
-  for (const auto& [key, entry] : cache_) {
-    if (entry.schema->settings().state == TableState::kDropped) continue;
-    const size_t end = key.find('\0');
-    records.push_back(
-        {key.substr(kPrefix.size(), end - kPrefix.size()), key.substr(end + 1), entry.schema});
-  }
+  cache_.ForEach("", [&](const std::string& key, const StoredTable& table) {
+    if (table.settings.state == TableState::kDropped) return;
+    auto [database, name] = NamesInKey(key);
+    records.push_back({std::move(database), std::move(name), table.settings});
+  });
   return records;
-}
-
-void SchemaStore::KeepWarm(const std::stop_token& stop) {
-  const std::shared_ptr<ClusterStore> store = store_.Until(stop);
-  std::mutex idle;
-  std::unique_lock lock(idle);
-  for (std::condition_variable_any pause; !stop.stop_requested();
-       pause.wait_for(lock, stop, kSchemaRetryInterval, [] { return false; })) {
-    const absl::StatusOr<Revision> revision = ReadAll(*store);
-    store_down_ = absl::IsUnavailable(revision.status());
-    if (!revision.ok()) continue;
-    warm_ = true;
-    Follow(*store->StartWatch(kPrefix, *revision), stop);
-  }
 }
 
 absl::StatusOr<Revision> SchemaStore::ReadAll(ClusterStore& store) {
   VARVE_RETURN_IF_ERROR(CheckNotLost());
   store_went_back_ = false;
-  Entries known = [&] {
-    const std::shared_lock lock(mutex_);
-    return cache_;
-  }();
-  VARVE_ASSIGN_OR_RETURN(Listing listing, store.List(kPrefix));
-  for (const StoredValue& stored : listing.values) {
-    const auto found = known.find(stored.key);
-    if (found != known.end() && found->second.revision <= stored.revision) known.erase(found);
+  std::map<std::string, Revision> known;
+  cache_.ForEach("",
+                 [&](const auto& key, const StoredTable& table) { known[key] = table.revision; });
+  VARVE_ASSIGN_OR_RETURN(Listing listing, store.List(kTablePrefix));
+  const auto is_held = [&](const auto& table) { return Holds(listing, table.first, table.second); };
+  if (!std::ranges::all_of(known, is_held)) {
+    // The store has lost its data. What it holds counts only once the cluster has been recovered.
+    VARVE_RETURN_IF_ERROR(map_->Refresh().status());
+    VARVE_ASSIGN_OR_RETURN(listing, store.List(kTablePrefix));
+    warm_ = false;
+    cache_.Clear();
   }
-  if (known.empty()) {
-    // A schema that does not decode fails the requests that need it.
-    for (const StoredValue& stored : listing.values) Remember(stored).IgnoreError();
-    return listing.revision;
-  }
-
-  // The store has lost its data. What it holds counts only once the cluster has been recovered.
-  VARVE_RETURN_IF_ERROR(map_->Refresh().status());
-  VARVE_ASSIGN_OR_RETURN(listing, store.List(kPrefix));
-  Entries recovered;
-  for (const StoredValue& stored : listing.values) {
-    if (auto schema = Decode(stored); schema.ok())
-      recovered[stored.key] = {*schema, stored.revision};
-  }
-  const std::lock_guard lock(mutex_);
-  cache_ = std::move(recovered);
+  for (const StoredValue& stored : listing.values) VARVE_RETURN_IF_ERROR(Take(store, stored));
+  for (const StoredValue& stored : listing.values) MoveIntoPages(store, stored);
   return listing.revision;
 }
 
-// Returns when it is time to read everything again.
-void SchemaStore::Follow(Watch& watch, const std::stop_token& stop) {
-  const std::stop_callback on_stop(stop, [&] { watch.Cancel(); });
-  const Duration until = SystemClock().Elapsed() + kRereadInterval;
-  while (!store_down_ && !store_went_back_ && CheckNotLost().ok() &&
-         SystemClock().Elapsed() < until) {
-    absl::StatusOr<std::vector<KeyChange>> changes = watch.Next(kSchemaRetryInterval);
-    if (!changes.ok()) return;
-    for (auto& [key, value, revision] : *changes) {
-      if (value) Remember({std::move(key), *std::move(value), revision}).IgnoreError();
-    }
-  }
+absl::Status SchemaStore::Take(ClusterStore& store, const StoredValue& stored) {
+  const absl::Status status = Remember(store, stored, Fields::kIfCheap).status();
+  // A schema that does not decode fails only the requests that need it.
+  return absl::IsUnavailable(status) ? status : absl::OkStatus();
+}
+
+// A wide table from before an upgrade has all of its fields in its record, which makes every
+// listing large. If this fails it is tried again with the next reading.
+void SchemaStore::MoveIntoPages(ClusterStore& store, const StoredValue& stored) {
+  const absl::StatusOr<TableRecord> record = DecodeTable(stored);
+  if (!warm_ || !record.ok() || !NeedsPaging(*record, level())) return;
+  const absl::StatusOr<StoredTable> table = Remember(store, stored, Fields::kNeeded);
+  if (table.ok() && table->live()) Put(store, stored.key, *table, *table->schema).IgnoreError();
 }
 
 }  // namespace varve

@@ -69,19 +69,25 @@ absl::Status AnswerTables(Coordinator& coordinator, HttpRequest& request, HttpAn
   VARVE_ASSIGN_OR_RETURN(const Parameters parameters, Parameters::Read(request, {"db"}));
   v1::ListTablesRequest asked;
   asked.set_database(parameters.database());
-  v1::ListTablesResponse listed;
-  VARVE_RETURN_IF_ERROR(Serve(coordinator, asked, listed));
-  std::string& out = answer.body() = R"({"tables":[)";
-  for (const v1::Table& table : listed.tables()) {
-    AppendJsonString(table.name(), NextItem(out) += "\n{\"name\":");
+  constexpr std::string_view kStart = R"({"tables":[)";
+  std::string& out = answer.body();
+  bool any = false;
+  const auto add = [&](std::string_view name,
+                       const Tables::Schema& schema) -> absl::StatusOr<bool> {
+    out += std::exchange(any, true) ? "," : kStart;
+    AppendJsonString(name, out += "\n{\"name\":");
     out += R"(,"fields":[)";
-    for (const v1::Field& message : table.fields()) {
-      VARVE_ASSIGN_OR_RETURN(const Field field, FromProto(message));
+    for (const Field& field : schema->fields()) {
       AppendJsonString(field.name, NextItem(out) += R"({"name":)");
       out += fmt::format(R"(,"type":"{}"}})", TypeName(field.type));
     }
     out += "]}";
-  }
+    VARVE_RETURN_IF_ERROR(answer.SendIfLong());
+    return true;
+  };
+  VARVE_ASSIGN_OR_RETURN(const auto memory, coordinator.ReserveForReply(answer.cancellation()));
+  VARVE_RETURN_IF_ERROR(VisitTables(coordinator, asked, add));
+  if (!any) out += kStart;
   out += "\n]}\n";
   return absl::OkStatus();
 }

@@ -11,6 +11,8 @@
 
 #include "common/cluster/lease_keeper.h"
 #include "common/cluster/map_codec.h"
+#include "common/cluster/releases.h"
+#include "common/cluster/saved_settings.h"
 #include "common/log.h"
 #include "common/status.h"
 #include "coordinator/controller/creation.h"
@@ -19,7 +21,6 @@
 namespace varve {
 namespace {
 
-constexpr std::string_view kElectionKey = "controller";
 // Neither winning the election nor being stopped ends a wait, so waits are short: shortest at
 // first, when a new cluster is waiting for the election.
 constexpr Duration kFirstWait = std::chrono::microseconds(250);
@@ -97,7 +98,7 @@ class Controller::Impl {
       keeper_.reset();
     } else if (!keeper_) {
       keeper_.emplace(lease_store_, LeaseKeeper::Mode::kContend, std::string(kElectionKey),
-                      fmt::format("{:016x}", RandomId()));
+                      fmt::format("{:016x} {}", RandomId(), ThisRelease().version));
     }
     const bool led = leading();
     term_ = keeper_ ? keeper_->held() : Revision{};
@@ -143,13 +144,21 @@ class Controller::Impl {
     VARVE_ASSIGN_OR_RETURN(const Listing listing, store_->List(kMapPrefix));
     VARVE_ASSIGN_OR_RETURN(const ShardMap latest, DecodeShardMap(listing));
     if (latest.created()) return CatchUp();
-    const absl::StatusOr<NewCluster> created = Propose(latest);
+    absl::StatusOr<NewCluster> created = Propose(latest);
     if (!created.ok()) return CatchUp();
+    ClusterRecord& cluster = created->cluster;
+    if (cluster.id == fresh_id_) {
+      VARVE_ASSIGN_OR_RETURN(const Releases releases, LoadReleases(*store_));
+      cluster.level = releases.CommonLevel(latest);
+    } else {
+      VARVE_RETURN_IF_ERROR(RestoreOfferedSettings(*store_, cluster.level));
+    }
     VARVE_RETURN_IF_ERROR(CommitCluster(*store_, Guard(), listing, *created));
-    const ClusterRecord& cluster = created->cluster;
     Log(LogLevel::kInfo, "{} cluster {} (shards: {}, replicas: {})",
         cluster.id == fresh_id_ ? "created" : "rebuilt the map of", IdText(cluster.id),
         cluster.shards, cluster.replicas);
+    // Nothing reads the offers again, so any that a failure leaves behind only take up room.
+    DiscardOfferedSettings(*store_).IgnoreError();
     return CatchUp();
   }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <string_view>
 
 #include "absl/status/status.h"
 #include "common/clock.h"
@@ -10,6 +11,10 @@
 #include "coordinator/controller/plan.h"
 
 namespace varve {
+
+// The key that the acting controller holds. Its value is a random ID, a space and the coordinator's
+// version. Release 0.1.0 puts only the ID.
+inline constexpr std::string_view kElectionKey = "controller";
 
 // Carries out PlanCluster() and PlanChanges(), on a thread of its own. Every coordinator has one,
 // and the cluster store elects the one that acts. It acts on each change of the map and a few times

@@ -4,8 +4,8 @@
 #include <set>
 #include <string>
 
+#include "common/cluster/epoch_gap.h"
 #include "common/status.h"
-#include "coordinator/controller/epoch_gap.h"
 #include "coordinator/controller/placement.h"
 
 namespace varve {
@@ -89,6 +89,7 @@ absl::StatusOr<ClusterRecord> ClaimedCluster(const Claims& claims) {
           IdText(claim->cluster.id), claim->cluster.shards));
     }
     cluster.replicas = std::max(cluster.replicas, claim->cluster.replicas);
+    cluster.level = std::max(cluster.level, claim->cluster.level);
   }
   if (cluster.id == ClusterId{} || cluster.shards == 0) {
     return absl::UnavailableError(

@@ -6,7 +6,9 @@
 #include <vector>
 
 #include "common/cluster/map_codec.h"
+#include "common/cluster/releases.h"
 #include "common/log.h"
+#include "common/record.h"
 #include "common/status.h"
 
 namespace varve {
@@ -14,7 +16,7 @@ namespace {
 
 using Conditions = std::vector<Transaction::Condition>;
 
-// One key's change, under at least one condition.
+// The change of one node or shard, under at least one condition.
 struct Decision {
   Transaction transaction;
   // For the log, if not empty.
@@ -29,7 +31,10 @@ absl::StatusOr<Revision> CommitBatch(ClusterStore& store, const Conditions& guar
   size_t count = 0;
   for (; count < decisions.size(); ++count) {
     const auto& [conditions, changes] = decisions[count].transaction;
-    if (batch.conditions.size() + conditions.size() > Transaction::kMaxOperations) break;
+    if (std::max(batch.conditions.size() + conditions.size(),
+                 batch.changes.size() + changes.size()) > Transaction::kMaxOperations) {
+      break;
+    }
     batch.conditions.insert(batch.conditions.end(), conditions.begin(), conditions.end());
     batch.changes.insert(batch.changes.end(), changes.begin(), changes.end());
   }
@@ -59,7 +64,13 @@ Decision NodeDecision(const ShardMap& map, NodeId id, const NodeRecord& node) {
 
 // A node may have come back without rewriting its record, so its presence is checked as well.
 Decision ForgetDecision(const ShardMap& map, NodeId id, Revision revision) {
-  return {{{{NodeKey(id), revision}, {PresenceKey(id), Revision{}}}, {{NodeKey(id), std::nullopt}}},
+  Transaction forget{{{NodeKey(id), revision}, {PresenceKey(id), Revision{}}},
+                     {{NodeKey(id)}, {NodeReleaseKey(id)}}};
+  if (map.nodes.at(id).draining) {
+    // Only its existence matters, so the record is no more than a version.
+    forget.changes.push_back({DrainedKey(id), EncodeRecord(1, [](ByteWriter& /*out*/) {})});
+  }
+  return {std::move(forget),
           fmt::format("forgot {}: it is gone and holds no replica", NodeText(map, id))};
 }
 

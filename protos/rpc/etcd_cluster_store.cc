@@ -124,6 +124,15 @@ class EtcdClusterStore final : public ClusterStore {
         });
   }
 
+  absl::StatusOr<uint64_t> SizeInBytes() override {
+    pb::StatusResponse response;
+    VARVE_RETURN_IF_ERROR(members_->Call(
+        Repeat::kFreely, stop_, [&](const Channel& channel, grpc::ClientContext& context) {
+          return pb::Maintenance::Stub(channel).Status(&context, pb::StatusRequest(), &response);
+        }));
+    return response.db_size();
+  }
+
   std::shared_ptr<ClusterStore> Until(const std::stop_token& stop) override {
     return std::make_shared<EtcdClusterStore>(members_, key_prefix_, stop);
   }

@@ -245,12 +245,17 @@ absl::Status PutSetting(KeyValueStore& catalog, std::string_view name, std::stri
   return catalog.Write(edit);
 }
 
+absl::Status ForEachSetting(const KeyValueStore& catalog, std::string_view prefix,
+                            const std::function<void(std::string_view, std::string_view)>& visit) {
+  return ForEach(catalog, CatalogKey(KeyKind::kSetting).append(prefix),
+                 [&](ByteReader& key, ByteReader& in) { visit(key.Rest(), in.Rest()); });
+}
+
 absl::StatusOr<std::map<std::string, std::string>> LoadSettings(const KeyValueStore& catalog,
                                                                 std::string_view prefix) {
   std::map<std::string, std::string> settings;
-  VARVE_RETURN_IF_ERROR(
-      ForEach(catalog, CatalogKey(KeyKind::kSetting).append(prefix),
-              [&](ByteReader& key, ByteReader& in) { settings.emplace(key.Rest(), in.Rest()); }));
+  VARVE_RETURN_IF_ERROR(ForEachSetting(
+      catalog, prefix, [&](auto name, auto value) { settings.emplace(name, value); }));
   return settings;
 }
 

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <functional>
 #include <map>
 #include <span>
 #include <string>
@@ -102,7 +103,11 @@ class CatalogEdit : public KeyValueBatch {
 
 // Durable bytes under names of the caller's choice.
 absl::Status PutSetting(KeyValueStore& catalog, std::string_view name, std::string_view value);
-// Those whose names start with `prefix`, by the rest of the name.
+// Visits those whose names start with `prefix`, in order, with the rest of the name.
+absl::Status ForEachSetting(
+    const KeyValueStore& catalog, std::string_view prefix,
+    const std::function<void(std::string_view name, std::string_view value)>& visit);
+// The same, all at once.
 absl::StatusOr<std::map<std::string, std::string>> LoadSettings(const KeyValueStore& catalog,
                                                                 std::string_view prefix);
 

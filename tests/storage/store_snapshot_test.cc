@@ -310,10 +310,12 @@ TEST(SchemasTest, ListsTheFieldsOfFilesThenMemtablesThenUncommittedRecords) {
   ASSERT_OK(store.Write(named("pump", "x")));
   const TableBatch last = named("pump", "w");
   ASSERT_OK(store->Append({store.NextRecord(EncodeByShard("root", {&last, 1}, 3)[0])}));
-  ASSERT_OK_AND_ASSIGN(const auto schemas, store->Schemas());
-  std::string names;
-  for (const Field& field : schemas.at({"root", "one"})) names += field.name;
-  EXPECT_EQ(names, "zyxw");
+  std::map<TableName, std::string> names;
+  ASSERT_OK(store->VisitSchemas([&](const TableName& table, const std::vector<Field>& fields) {
+    for (const Field& field : fields) names[table] += field.name;
+    return absl::OkStatus();
+  }));
+  EXPECT_EQ(names.at({"root", "one"}), "zyxw");
 }
 
 }  // namespace

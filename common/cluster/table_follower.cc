@@ -1,0 +1,47 @@
+#include "common/cluster/table_follower.h"
+
+#include <condition_variable>
+#include <mutex>
+
+#include "common/cluster/schema_codec.h"
+
+namespace varve {
+namespace {
+
+constexpr Duration kFollowerPause = std::chrono::milliseconds(100);
+// A watch may lag without saying so.
+constexpr Duration kRereadInterval = std::chrono::seconds(30);
+
+}  // namespace
+
+TableFollower::TableFollower(ClusterStore& store, Listener listener)
+    : listener_(std::move(listener)),
+      thread_([this, &store](const std::stop_token& stop) { Run(*store.Until(stop), stop); }) {}
+
+void TableFollower::Run(ClusterStore& store, const std::stop_token& stop) const {
+  std::mutex idle;
+  std::unique_lock lock(idle);
+  for (std::condition_variable_any pause; !stop.stop_requested();
+       pause.wait_for(lock, stop, kFollowerPause, [] { return false; })) {
+    if (const auto revision = listener_.read_all(store); revision.ok()) {
+      Follow(store, *revision, stop);
+    }
+  }
+}
+
+// Returns when it is time to read everything again.
+void TableFollower::Follow(ClusterStore& store, Revision seen, const std::stop_token& stop) const {
+  const std::unique_ptr<Watch> watch = store.StartWatch(kTablePrefix, seen);
+  const std::stop_callback on_stop(stop, [&] { watch->Cancel(); });
+  const Duration until = SystemClock().Elapsed() + kRereadInterval;
+  while (!listener_.is_in_doubt() && SystemClock().Elapsed() < until) {
+    absl::StatusOr<std::vector<KeyChange>> changes = watch->Next(kFollowerPause);
+    if (!changes.ok()) return;
+    for (auto& [key, value, revision] : *changes) {
+      if (!value) continue;
+      if (!listener_.take(store, {std::move(key), *std::move(value), revision}).ok()) return;
+    }
+  }
+}
+
+}  // namespace varve
