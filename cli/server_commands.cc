@@ -225,7 +225,7 @@ class CoordinatorCommand final : public Command {
     VARVE_ASSIGN_OR_RETURN(const auto process, ServerProcess::Start(process_));
     VARVE_ASSIGN_OR_RETURN(const auto cluster, ConnectToEtcd(*process, process_.etcd));
     MapWatcher watcher(*cluster);
-    const auto transport = NewGrpcNodeTransport(process->security().cluster.get());
+    const auto transport = NewGrpcNodeTransport(watcher, process->security().cluster.get());
     Coordinator coordinator(
         {*cluster, watcher, *transport, SystemClock(), process->budget(), process->metrics()},
         coordinator_);

@@ -1,6 +1,7 @@
 #include "cli/server_process.h"
 
 #include <malloc.h>
+#include <sched.h>
 #include <sys/resource.h>
 #include <sys/statvfs.h>
 
@@ -9,11 +10,23 @@
 #include <csignal>
 #include <ctime>
 
+#include "absl/cleanup/cleanup.h"
 #include "common/http/health_routes.h"
 #include "common/status.h"
 #include "common/structured_log.h"
 #include "common/thread_pool.h"
+#include "grpc/support/cpu.h"
 #include "storage/store.h"
+
+// gRPC sizes its thread pools and its per-core tables by the machine's cores, and has no setting
+// for that. These take the place of its own two functions, which must agree: it uses the second's
+// result as an index below the first's.
+// NOLINTBEGIN(readability-identifier-naming)
+extern "C" unsigned gpr_cpu_num_cores() { return static_cast<unsigned>(varve::CoreCount()); }
+extern "C" unsigned gpr_cpu_current_cpu() {
+  return static_cast<unsigned>(std::max(sched_getcpu(), 0)) % gpr_cpu_num_cores();
+}
+// NOLINTEND(readability-identifier-naming)
 
 namespace varve::cli {
 namespace {
@@ -82,7 +95,8 @@ absl::StatusOr<std::unique_ptr<ServerProcess>> ServerProcess::Start(const Proces
   http.tokens = security.tokens.get();
   http.metrics = &metrics;
   VARVE_ASSIGN_OR_RETURN(process->http_, HttpServer::Listen(options.http_listen, http));
-  AddHealthRoutes(*process->http_, metrics, std::bind_front(&ServerProcess::Ready, process.get()));
+  AddHealthRoutes(*process->http_, metrics, std::bind_front(&ServerProcess::Ready, process.get()),
+                  std::bind_front(&ServerProcess::Alive, process.get()));
   return process;
 }
 
@@ -93,6 +107,7 @@ void ServerProcess::AddGauges() {
   add("varve_memory_used_bytes", "Memory counted against the budget.",
       [this] { return budget_.used(); });
   add("varve_memory_limit_bytes", "The memory budget.", [this] { return budget_.limit(); });
+  add("varve_cpu_cores", "The cores that thread pools are sized for.", CoreCount);
   add("varve_ready", "1 while /readyz says 200.", [this] { return Ready().ok() ? 1 : 0; });
   add("varve_process_start_time_seconds", "When the process started.",
       [start = std::time(nullptr)] { return start; });
@@ -106,6 +121,16 @@ absl::Status ServerProcess::Ready() {
 void ServerProcess::SetReady(std::function<absl::Status()> ready) {
   const std::lock_guard lock(mutex_);
   ready_ = std::move(ready);
+}
+
+absl::Status ServerProcess::Alive() {
+  const std::lock_guard lock(store_mutex_);
+  return store_ == nullptr ? absl::OkStatus() : store_->Health();
+}
+
+void ServerProcess::WatchStore(const Store* store) {
+  const std::lock_guard lock(store_mutex_);
+  store_ = store;
 }
 
 absl::Status ServerProcess::Serve(GrpcServer& server, const std::function<absl::Status()>& ready,
@@ -138,6 +163,8 @@ absl::Status ServerProcess::WithStore(StoreOptions options,
   VARVE_ASSIGN_OR_RETURN(
       const auto store,
       Store::Open({PosixFileSystem(), SystemClock(), budget_, metrics_}, options));
+  WatchStore(store.get());
+  const absl::Cleanup stop_watching = [this] { WatchStore(nullptr); };
   const GaugeHandle size =
       AddDiskGauge(metrics_, "varve_disk_size_bytes", "Size of the data directory's file system.",
                    options.directory, &statvfs::f_blocks);

@@ -30,7 +30,8 @@ class ServerProcess {
   // Those of the flags, with the role's certificates and the process's metrics.
   const GrpcOptions& grpc_options() const { return grpc_options_; }
 
-  // Opens the store, runs `serve`, and then flushes and closes the store.
+  // Opens the store, runs `serve`, and then flushes and closes the store. If the store fails in a
+  // way that only a restart can mend, so does /healthz.
   absl::Status WithStore(StoreOptions options, const std::function<absl::Status(Store&)>& serve);
 
   // Logs the addresses and serves until a signal comes, or until `supervise`, which is called ten
@@ -49,6 +50,8 @@ class ServerProcess {
   void AddGauges();
   absl::Status Ready();
   void SetReady(std::function<absl::Status()> ready);
+  absl::Status Alive();
+  void WatchStore(const Store* store);
 
   MemoryBudget budget_;
   MemoryWarden warden_{budget_};
@@ -57,6 +60,9 @@ class ServerProcess {
   GrpcOptions grpc_options_;
   std::mutex mutex_;
   std::function<absl::Status()> ready_;
+  // Has a mutex of its own, so that /healthz does not wait for a slow /readyz.
+  std::mutex store_mutex_;
+  const Store* store_ = nullptr;
   std::vector<GaugeHandle> gauges_;
   std::unique_ptr<HttpServer> http_;
 };

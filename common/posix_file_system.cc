@@ -98,8 +98,14 @@ class PosixWritableFile final : public WritableFile {
   }
 
   absl::Status Allocate(uint64_t size) override {
+    // Only the new part is asked for. Where the file system has no fallocate, glibc reads a byte of
+    // each block and writes a zero back, which would undo a concurrent write to the old part.
+    struct stat info{};
+    if (fstat(file_->fd(), &info) != 0) return Failure("examine", path_);
+    const off_t missing = static_cast<off_t>(size) - info.st_size;
+    if (missing <= 0) return absl::OkStatus();
     int error = EINTR;
-    while (error == EINTR) error = posix_fallocate(file_->fd(), 0, static_cast<off_t>(size));
+    while (error == EINTR) error = posix_fallocate(file_->fd(), info.st_size, missing);
     return error == 0 ? absl::OkStatus() : Failure("grow", path_, error);
   }
 

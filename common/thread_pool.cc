@@ -2,7 +2,25 @@
 
 #include <sched.h>
 
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "common/cpu_quota.h"
+
 namespace varve {
+namespace {
+
+size_t CoresInAffinityMask() {
+  // The kernel refuses a set that is smaller than its own, and one cpu_set_t has only 1,024 bits.
+  std::array<cpu_set_t, 8> cores{};
+  if (sched_getaffinity(0, sizeof(cores), cores.data()) == 0) {
+    return CPU_COUNT_S(sizeof(cores), cores.data());
+  }
+  return std::max(1U, std::thread::hardware_concurrency());
+}
+
+}  // namespace
 
 ThreadPool::ThreadPool(size_t threads) {
   for (size_t i = 0; i < threads; ++i) threads_.emplace_back([this] { Work(); });
@@ -47,9 +65,11 @@ void ThreadPool::RunOne(Loop& loop, std::unique_lock<std::mutex>& lock) {
 }
 
 size_t CoreCount() {
-  cpu_set_t cores;
-  if (sched_getaffinity(0, sizeof(cores), &cores) == 0) return CPU_COUNT(&cores);
-  return std::max(1U, std::thread::hardware_concurrency());
+  static const size_t count = [] {
+    const auto allowed = static_cast<double>(CoresInAffinityMask());
+    return static_cast<size_t>(std::min(allowed, std::ceil(CpuQuota().value_or(allowed))));
+  }();
+  return count;
 }
 
 }  // namespace varve

@@ -39,7 +39,8 @@ class ThreadPool {
   std::vector<std::thread> threads_;
 };
 
-// The number of cores that this process may run on.
+// The number of cores that this process can keep busy: those that it may run on, or its container's
+// CPU quota rounded up if that is less. It is worked out once.
 size_t CoreCount();
 
 }  // namespace varve

@@ -99,6 +99,9 @@ spec:
               app.kubernetes.io/name: varve
               app.kubernetes.io/instance: "varve"
               app.kubernetes.io/component: etcd
+    - ports: [{port: 2381}]
+      from:
+        - namespaceSelector: {}
 ---
 # Source: varve/templates/coordinator.yaml
 apiVersion: policy/v1
@@ -198,6 +201,7 @@ spec:
     app.kubernetes.io/component: etcd
   ports:
     - {name: client, port: 2379, targetPort: client}
+    - {name: metrics, port: 2381, targetPort: metrics}
     - {name: peer, port: 2380, targetPort: peer}
 ---
 # Source: varve/templates/node.yaml
@@ -444,11 +448,18 @@ spec:
               drop: [ALL]
           resources:
             limits:
-              memory: 512Mi
+              memory: 2Gi
             requests:
               cpu: 100m
               memory: 512Mi
-          command: [etcd]
+          command:
+            - sh
+            - -c
+            - >-
+              GOMEMLIMIT="$(( CONTAINER_MIB * 2 / 5 ))MiB" exec etcd "$@"
+              --quota-backend-bytes="$(( (CONTAINER_MIB < 4096 ? CONTAINER_MIB : 4096) * 1048576 / 2 ))"
+              --snapshot-count="$(( CONTAINER_MIB * 5 ))"
+            - etcd
           args:
             - --name=$(POD_NAME)
             - --data-dir=/var/lib/etcd/data
@@ -458,7 +469,9 @@ spec:
             - "--initial-advertise-peer-urls=https://$(POD_NAME).varve-etcd.varve.svc.cluster.local:2380"
             - "--initial-cluster=varve-etcd-0=https://varve-etcd-0.varve-etcd.varve.svc.cluster.local:2380,varve-etcd-1=https://varve-etcd-1.varve-etcd.varve.svc.cluster.local:2380,varve-etcd-2=https://varve-etcd-2.varve-etcd.varve.svc.cluster.local:2380"
             - "--initial-cluster-token=varve-etcd.varve.svc.cluster.local"
-            - --auto-compaction-retention=1h
+            - --listen-metrics-urls=http://0.0.0.0:2381
+            - --auto-compaction-mode=periodic
+            - --auto-compaction-retention=1m
             - --pre-vote
             - --enable-grpc-gateway=false
             - --logger=zap
@@ -472,6 +485,9 @@ spec:
             - --peer-key-file=/etc/varve/cluster-tls/tls.key
             - --experimental-peer-skip-client-san-verification
           env:
+            - name: CONTAINER_MIB
+              valueFrom:
+                resourceFieldRef: {resource: limits.memory, divisor: 1Mi}
             - name: POD_NAME
               valueFrom:
                 fieldRef: {fieldPath: metadata.name}
@@ -488,6 +504,7 @@ spec:
           ports:
             - {name: client, containerPort: 2379}
             - {name: peer, containerPort: 2380}
+            - {name: metrics, containerPort: 2381}
           readinessProbe:
             exec:
               command: [etcdctl, endpoint, health]

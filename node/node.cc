@@ -88,20 +88,10 @@ absl::Status Node::Supervise() {
 
 absl::Status Node::Ready() {
   VARVE_RETURN_IF_ERROR(store_.Health());
-  if (was_ready_) return absl::OkStatus();
   VARVE_RETURN_IF_ERROR(registration_->waiting_for());
-  const MapWatcher::Map map = replicas_.map();
-  const Member self = replicas_.self();
-  if (!map->IsUp(self)) return absl::UnavailableError("the node has not got its lease yet");
-  for (const ReplicaStatus& replica : replicas_.Status()) {
-    const ShardRecord& record = map->shards[Raw(replica.shard)];
-    const bool in_sync = std::ranges::count(record.in_sync, self) > 0;
-    if (in_sync && (record.leader != self || replica.leading)) continue;
-    return absl::UnavailableError(
-        fmt::format("shard {} has not caught up yet", Raw(replica.shard)));
-  }
-  was_ready_ = true;
-  return absl::OkStatus();
+  const bool isolated = !environment_.watcher.health().ok() &&
+                        replicas_.Silence() >= options_.timing.silence_with_lease;
+  return readiness_.Check(*replicas_.map(), replicas_.self(), replicas_.Status(), isolated);
 }
 
 void Node::BeginLeaving() {

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "node/readiness.h"
 #include "node/registration.h"
 #include "node/replica_set.h"
 #include "node/table_settings_copy.h"
@@ -30,7 +31,7 @@ class Node final : public NodeApi, public PeerApi {
   // Not OK once the node must stop. Call it now and then: it also takes a node whose log has
   // failed out of service.
   absl::Status Supervise();
-  // OK once every replica has caught up, and from then on unless the log fails.
+  // OK while the store works and Readiness finds nothing missing.
   absl::Status Ready();
   // Hands over leadership and leaves the in-sync sets, as far as the other nodes allow within a few
   // seconds, so that stopping this one delays no request.
@@ -66,7 +67,7 @@ class Node final : public NodeApi, public PeerApi {
                                     environment_.clock};
   ReplicaSet replicas_;
   std::unique_ptr<Registration> registration_;
-  std::atomic<bool> was_ready_ = false;
+  Readiness readiness_;
   std::atomic<bool> leaving_ = false;
   std::vector<GaugeHandle> gauges_;
 };

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "common/cluster/addresses.h"
 #include "common/log.h"
 #include "common/status.h"
 #include "common/write_outcome.h"
@@ -57,7 +58,7 @@ ReplicaSet::~ReplicaSet() {
     for (const auto& [shard, cancelled] : in_transfer_) *cancelled = true;
   }
   appended_.notify_one();
-  stopped_.notify_one();
+  stopped_.notify_all();
   syncer_.join();
   ticker_.join();
   transfers_.Stop();
@@ -72,7 +73,15 @@ void ReplicaSet::SyncLoop() {
       if (stopping_) return;
       for (const auto& [shard, last] : unsynced_) ticket = std::max(ticket, last);
     }
-    if (const absl::Status synced = store_.Sync(ticket); !synced.ok()) {
+    const absl::Status synced = store_.Sync(ticket);
+    if (absl::IsResourceExhausted(synced)) {
+      // The records stay queued until there is room. Meanwhile the leaders answer their writers.
+      LookForRoom();
+      std::unique_lock lock(mutex_);
+      stopped_.wait_for(lock, 2 * timing_.tick, [this] { return stopping_; });
+      continue;
+    }
+    if (!synced.ok()) {
       Log(LogLevel::kError, "{}", MessageOf(synced));
       const Turn turn(*this);
       waiters_.AnswerAll(synced);
@@ -105,8 +114,20 @@ void ReplicaSet::TickLoop() {
     }
     // Most of this has been applied already, by the writer or by the thread that received it.
     for (const ShardId shard : committed) store_.Apply(shard);
-    if (ticks % kTicksPerLook == 0) LookForDamage();
+    if (ticks % kTicksPerLook != 0) continue;
+    LookForDamage();
+    LookForRoom();
   }
+}
+
+void ReplicaSet::LookForRoom() {
+  const bool full = store_.IsDiskFull();
+  const std::lock_guard lock(mutex_);
+  for (const auto& [shard, replica] : replicas_) replica->SetDiskFull(full);
+  if (std::exchange(disk_full_, full) == full) return;
+  Log(full ? LogLevel::kWarning : LogLevel::kInfo, "{}",
+      full ? "the disk is full; writes to it are refused until there is room"
+           : "the disk has room again");
 }
 
 void ReplicaSet::LookForDamage() {
@@ -119,15 +140,12 @@ void ReplicaSet::LookForDamage() {
 }
 
 void ReplicaSet::OnMap(const Member& self, const MapWatcher::Map& map) {
-  {
-    const Turn turn(*this);
-    self_ = self;
-    map_ = map;
-    for (uint32_t shard = 0; shard < map->shards.size(); ++shard) Reconcile(ShardId{shard});
-  }
-  std::set<std::string> addresses;
-  for (const auto& [id, node] : map->nodes) addresses.insert(node.address);
-  peers_.Retain(addresses);
+  // This comes first, so that what the replicas say to a restarted node takes a new connection.
+  if (const MapWatcher::Map before = this->map()) peers_.Retain(UnchangedAddresses(*before, *map));
+  const Turn turn(*this);
+  self_ = self;
+  map_ = map;
+  for (uint32_t shard = 0; shard < map->shards.size(); ++shard) Reconcile(ShardId{shard});
 }
 
 void ReplicaSet::Reconcile(ShardId shard) {
@@ -160,6 +178,7 @@ void ReplicaSet::Reconcile(ShardId shard) {
 }
 
 void ReplicaSet::Deliver(const std::vector<PeerMessage>& messages) {
+  heard_at_ = clock_.Elapsed();
   std::vector<ShardId> followed;
   {
     const Turn turn(*this);
@@ -301,9 +320,8 @@ std::string ReplicaSet::AddressOf(NodeId node) const {
 
 absl::StatusOr<replication::SyncTicket> ReplicaSet::Append(std::span<const LogRecord> records) {
   const ShardId shard = records.front().shard();
-  const bool begins_epoch = records.size() == 1 &&
-                            records[0].header().kind == RecordKind::kEpochStart &&
-                            map_->shards[Raw(shard)].leader == self_;
+  const bool begins_epoch =
+      records.size() == 1 && records[0].header().kind == RecordKind::kEpochStart;
   std::vector<PreparedRecord> prepared;
   if (auto own = decoded_.extract(shard)) {
     prepared.push_back({records.front(), std::move(own.mapped())});
@@ -318,7 +336,7 @@ absl::StatusOr<replication::SyncTicket> ReplicaSet::Append(std::span<const LogRe
   }
   VARVE_ASSIGN_OR_RETURN(const WalTicket ticket, store_.Append(std::move(prepared)));
   unsynced_[shard] = ticket;
-  if (begins_epoch) {
+  if (begins_epoch && map_->shards[Raw(shard)].leader == self_) {
     elections_.Add();
     Log(map_->cluster.replicas > 1 ? LogLevel::kInfo : LogLevel::kDebug,
         "leading shard {} in epoch {}", Raw(shard), Raw(records[0].position().epoch));

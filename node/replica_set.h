@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
 #include <map>
 #include <memory>
@@ -58,6 +59,8 @@ class ReplicaSet final : private replication::Host {
   Member self() const;
   absl::Status CheckAddressee(const Addressee& addressee) const;
   std::vector<ReplicaStatus> Status() const;
+  // How long ago a message last came from any other node.
+  Duration Silence() const { return clock_.Elapsed() - heard_at_.load(); }
 
  private:
   class Turn;
@@ -83,6 +86,8 @@ class ReplicaSet final : private replication::Host {
   // Gives the shard a replica, or takes it away, as the map says.
   void Reconcile(ShardId shard);
 
+  // Tells the replicas whether the disk is full.
+  void LookForRoom();
   void SyncLoop();
   void TickLoop();
 
@@ -91,12 +96,14 @@ class ReplicaSet final : private replication::Host {
   const Clock& clock_;
   const replication::Timing timing_;
   const Counter elections_;
+  std::atomic<Duration> heard_at_{clock_.Elapsed()};
 
   mutable std::mutex mutex_;
   Member self_;
   MapWatcher::Map map_;
   bool leaving_ = false;
   bool stopping_ = false;
+  bool disk_full_ = false;
   Waiters waiters_;
   std::map<ShardId, std::unique_ptr<replication::Replica>> replicas_;
   // Those whose data is being replaced or deleted, during which nothing may be appended.

@@ -53,7 +53,8 @@ start_cluster() {
   start_member etcd 'serving client traffic[^}]*"address":"([^"]+)"' \
     "$VARVE_ETCD" --data-dir "$cluster_dir/etcd" --logger zap --enable-grpc-gateway=false \
     --listen-client-urls "http://$any" --advertise-client-urls "http://$any" \
-    --listen-peer-urls "http://$any"
+    --listen-peer-urls "http://$any" \
+    --auto-compaction-mode periodic --auto-compaction-retention 1m --snapshot-count 10000
   etcd=http://${BASH_REMATCH[1]}
   start_member coordinator-1 "$ready" "$VARVE" coordinator --etcd "$etcd" "$@"
   grpc_address=$(dialable "${BASH_REMATCH[1]}")

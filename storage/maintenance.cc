@@ -143,6 +143,13 @@ absl::Status Maintenance::AwaitRoom(RecordKind kind) {
       failures_.empty() ? "try again" : failures_.begin()->second.message));
 }
 
+bool Maintenance::IsBlockedByFullDisk() const {
+  if (HasRoom(RecordKind::kWrite)) return false;
+  const std::lock_guard lock(mutex_);
+  return std::ranges::any_of(failures_,
+                             [](const auto& failure) { return failure.second.lacked_room; });
+}
+
 bool Maintenance::FlushStep() {
   const bool short_of_memory = MemtablesAreFull() || parts_.budget.contended();
   const Duration overdue = parts_.clock.Elapsed() - options_.flush_after;
@@ -355,7 +362,8 @@ absl::Status Maintenance::Attempt(const std::string& name, std::optional<ShardId
   if (!failures_.contains(name)) Log(LogLevel::kError, "{}", MessageOf(status));
   const bool lasting = absl::IsDataLoss(status) && shard.has_value();
   failures_[name] = {std::string(status.message()),
-                     end + (lasting ? kRetryDamageAfter : kRetryAfter), shard};
+                     end + (lasting ? kRetryDamageAfter : kRetryAfter), shard,
+                     absl::IsResourceExhausted(status)};
   return status;
 }
 

@@ -61,6 +61,8 @@ class Maintenance {
   bool HasRoom(RecordKind kind) const;
   // Waits for that; then RESOURCE_EXHAUSTED.
   absl::Status AwaitRoom(RecordKind kind);
+  // Whether writes have to wait while a job is failing for lack of disk space.
+  bool IsBlockedByFullDisk() const;
 
   // Does on the caller's thread all that is due.
   void RunDueJobs();
@@ -85,6 +87,7 @@ class Maintenance {
     std::string message;
     Duration retry_at;
     std::optional<ShardId> shard;
+    bool lacked_room = false;
   };
 
   // Each does one job of its kind that is due, and returns false if there is none.

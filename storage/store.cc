@@ -155,7 +155,10 @@ absl::StatusOr<WalTicket> Store::Append(std::vector<PreparedRecord> records) {
     before->second = record.position();
     entries.push_back({record.shard(), record.sequence(), record.bytes()});
   }
-  VARVE_ASSIGN_OR_RETURN(const WalTicket ticket, log_->wal().Append(entries));
+  const bool begin_epochs = std::ranges::all_of(records, [](const PreparedRecord& prepared) {
+    return prepared.record.header().kind == RecordKind::kEpochStart;
+  });
+  VARVE_ASSIGN_OR_RETURN(const WalTicket ticket, log_->wal().Append(entries, begin_epochs));
   for (size_t i = 0; i < records.size(); ++i) {
     shards_->Get(entries[i].shard)->Accept(std::move(records[i]));
   }

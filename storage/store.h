@@ -79,9 +79,13 @@ class Store {
 
   // Logs all of the records or none. Each follows the one before it in its shard, except that a
   // shard's first may instead replace an uncommitted record, cutting off that and all after it.
-  // Calls for the same shard must not overlap.
+  // Calls for the same shard must not overlap. Records that only begin an epoch may use space that
+  // is kept back from the others, since a new leader serves no read until it has committed one.
   absl::StatusOr<WalTicket> Append(std::vector<PreparedRecord> records);
+  // After RESOURCE_EXHAUSTED the records still wait for room, and this must be called again.
   absl::Status Sync(WalTicket ticket) { return log_->wal().Sync(ticket); }
+  // Whether writes are being refused because the log, or a job that they wait for, has no room.
+  bool IsDiskFull() { return log_->wal().IsDiskFull() || maintenance_->IsBlockedByFullDisk(); }
   // Says that a shard's records, up to one that has been synced, are committed and can no longer be
   // cut. Cheap: it waits for no apply and no I/O.
   void MarkCommitted(ShardId shard, Sequence sequence);
@@ -142,8 +146,8 @@ class Store {
   // For a store without background threads: does what they would.
   void RunDueJobs() { maintenance_->RunDueJobs(); }
 
-  // OK unless the log has failed.
-  absl::Status Health() const { return log_->wal().health(); }
+  // OK unless the log or the catalog has failed in a way that only reopening the store can mend.
+  absl::Status Health() const;
   StorageStatus Status() const;
 
  private:

@@ -36,6 +36,11 @@ double SecondsOverdue(const ShardSet& shards, Duration due) {
 
 }  // namespace
 
+absl::Status Store::Health() const {
+  absl::Status health = log_->wal().health();
+  return health.ok() ? directory_->catalog().health() : health;
+}
+
 StorageStatus Store::Status() const {
   StorageStatus status{.memtable_bytes = shards_->MemtableBytes(),
                        .log = log_->Totals(),
@@ -43,6 +48,8 @@ StorageStatus Store::Status() const {
   std::ranges::move(scrubber_->Problems(), std::back_inserter(status.problems));
   if (const absl::Status health = Health(); !health.ok()) {
     status.problems.emplace_back(health.message());
+  } else if (log_->wal().IsDiskFull()) {
+    status.problems.emplace_back("the disk has no room for the WAL");
   }
   for (const auto& shard : shards_->All()) {
     status.devices += shard->stored_devices();
@@ -68,8 +75,8 @@ void Store::AddGauges() {
       [](const StorageStatus& status) { return status.memtable_bytes; });
   add("varve_devices", "Devices whose first write has been flushed.", {},
       [](const StorageStatus& status) { return status.devices; });
-  add("varve_storage_problems", "Damaged files, failing background jobs, and a failed log.", {},
-      [](const StorageStatus& status) { return status.problems.size(); });
+  add("varve_storage_problems", "Damaged files, failing background jobs, and a full or failed log.",
+      {}, [](const StorageStatus& status) { return status.problems.size(); });
   for (const auto& kind : {std::pair("log", &StorageStatus::log),
                            std::pair("paged_table", &StorageStatus::paged_tables),
                            std::pair("tsfile", &StorageStatus::tsfiles)}) {

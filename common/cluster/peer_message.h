@@ -29,8 +29,14 @@ struct Append {
   bool repair = false;
 };
 
-// Of a replica's table files.
-enum class Health : uint8_t { kSound, kDamaged, kAsksForRepair };
+// Of a replica's storage. The numbers are sent.
+enum class Health : uint8_t {
+  kSound,
+  // It should not be handed leadership: a table file is damaged, or its disk is full.
+  kUnfitToLead,
+  // A table file is damaged, and it would like to replace them all now.
+  kAsksForRepair,
+};
 
 // From a follower.
 struct Ack {

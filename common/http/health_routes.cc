@@ -6,9 +6,14 @@
 
 namespace varve {
 
-void AddHealthRoutes(HttpServer& server, Metrics& metrics, std::function<absl::Status()> ready) {
+void AddHealthRoutes(HttpServer& server, Metrics& metrics, std::function<absl::Status()> ready,
+                     std::function<absl::Status()> alive) {
   server.Route("GET", "/healthz", kOpenRoute,
-               [](HttpRequest&) { return HttpResponse{.body = "ok\n"}; });
+               [alive = std::move(alive)](HttpRequest&) -> HttpResponse {
+                 const absl::Status status = alive();
+                 if (status.ok()) return {.body = "ok\n"};
+                 return {.code = 503, .body = fmt::format("failed: {}\n", MessageOf(status))};
+               });
   server.Route("GET", "/readyz", kOpenRoute,
                [ready = std::move(ready)](HttpRequest&) -> HttpResponse {
                  const absl::Status status = ready();

@@ -8,8 +8,9 @@
 
 namespace varve {
 
-// Serves /healthz, /metrics and /readyz, which is 503 with the reason while `ready` fails. `ready`
-// must be thread-safe, and `metrics` must outlive the server.
-void AddHealthRoutes(HttpServer& server, Metrics& metrics, std::function<absl::Status()> ready);
+// Serves /metrics, and /readyz and /healthz, which are 503 with the reason while `ready` and
+// `alive` fail. Those must be thread-safe, and `metrics` must outlive the server.
+void AddHealthRoutes(HttpServer& server, Metrics& metrics, std::function<absl::Status()> ready,
+                     std::function<absl::Status()> alive = absl::OkStatus);
 
 }  // namespace varve

@@ -115,9 +115,11 @@ etcd:
   persistence:
     size: 8Gi
     storageClass: ""
+  # Half of the memory limit, up to 2 GiB, is the quota of etcd's database. The volume needs room
+  # for twice the quota, to defragment, and 1 GiB more.
   resources:
     requests: {cpu: 100m, memory: 512Mi}
-    limits: {memory: 512Mi}
+    limits: {memory: 2Gi}
   spread: {hosts: DoNotSchedule, zones: ScheduleAnyway}
   nodeSelector: {}
   tolerations: []
@@ -138,7 +140,7 @@ networkPolicy:
   enabled: true
   # NetworkPolicy peers that may reach the coordinators. Empty: anyone.
   clients: []
-  # Peers that may reach the HTTP ports, for /metrics.
+  # Peers that may reach the HTTP ports and etcd's metrics port, for /metrics.
   monitoring:
     - namespaceSelector: {}
 

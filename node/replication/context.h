@@ -26,14 +26,16 @@ struct Context {
   // One of its table files is damaged, and when it may next ask to replace them.
   bool damaged = false;
   Duration repair_at{};
+  // Since when its disk has been full, if it is.
+  std::optional<Duration> full_since;
 
   Duration now() const { return clock.Elapsed(); }
   const ShardRecord& record() const { return map->shards[Raw(shard)]; }
   size_t min_in_sync() const { return map->cluster.min_in_sync(); }
 
   peer::Health health() const {
-    if (!damaged) return peer::Health::kSound;
-    return now() < repair_at ? peer::Health::kDamaged : peer::Health::kAsksForRepair;
+    if (damaged && now() >= repair_at) return peer::Health::kAsksForRepair;
+    return damaged || full_since ? peer::Health::kUnfitToLead : peer::Health::kSound;
   }
 
   // Whether the in-sync set names that very run of the node's process, which is then known to have

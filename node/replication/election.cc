@@ -50,7 +50,8 @@ int Election::Rank() const {
   const auto order = [&](const Member& member) {
     return std::pair(!context_.IsVouchedFor(member), Precedence(context_, member.node));
   };
-  int rank = 0;
+  // A replica with a full disk bids only once all the others have had their turn.
+  int rank = context_.full_since ? static_cast<int>(context_.record().in_sync.size()) : 0;
   for (const Member& named : context_.record().in_sync) {
     const auto present = context_.map->present.find(named.node);
     if (present == context_.map->present.end() || present->second.leaving) continue;

@@ -12,6 +12,7 @@ Feed::Feed(Context& context, const LogTail& tail, const uint64_t& round, const S
       round_(round),
       slot_(slot.since),
       member_{slot.node},
+      heard_at_(context.now()),
       caught_up_at_(context.now()),
       goal_(context.log.last().sequence),
       goal_set_at_(context.now()),
@@ -22,6 +23,7 @@ bool Feed::Hear(const Member& from, uint64_t round) {
   // What an earlier run had synced says nothing of the disk that this one found.
   if (from.start > member_.start) synced_ = {};
   member_ = from;
+  heard_at_ = context_.now();
   confirmed_ = std::max(confirmed_, round);
   return true;
 }

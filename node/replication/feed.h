@@ -26,6 +26,8 @@ class Feed {
   uint64_t confirmed() const { return confirmed_; }
   // How long ago the leader's log was last no longer than what the follower now has.
   Duration Lag() const { return context_.now() - caught_up_at_; }
+  // Whether it has answered lately, even if it could not take the records.
+  bool IsAnswering() const { return context_.now() - heard_at_ < context_.timing.max_lag; }
   // Whether it has shown itself to be no more than a moment behind.
   bool IsClose() const { return met_a_goal_ && Lag() < context_.timing.heartbeat; }
   peer::Health health() const { return health_; }
@@ -65,6 +67,7 @@ class Feed {
 
   Sequence synced_{};
   uint64_t confirmed_ = 0;
+  Duration heard_at_;
   Duration caught_up_at_;
   // Once it has synced `goal_`, it has caught up as of `goal_set_at_`.
   Sequence goal_;

@@ -36,7 +36,11 @@ Leader::Leader(Context& context, LogRecord first)
   Advance();
 }
 
-Leader::~Leader() { FailWaiters(Unavailable("its leader has changed")); }
+Leader::~Leader() {
+  constexpr std::string_view kWhy = "its leader has changed";
+  FailWrites(kWhy);
+  FailReads(kWhy);
+}
 
 void Leader::UpdateFeeds(Sequence next) {
   const ShardRecord& record = context_.record();
@@ -62,6 +66,10 @@ void Leader::Write(Waiter waiter, const RequestId& request, std::string_view pay
   if (!earlier) {
     LogRecord record = Stamp(context_, kind, request, payload);
     const absl::Status logged = context_.log.Append({&record, 1});
+    if (absl::IsResourceExhausted(logged) && membership_.CanCommitWithoutLeader()) {
+      // A handover is coming, and coordinators wait for one only after this kind of failure.
+      return host.Answer(waiter, NotWritten(Unavailable(MessageOf(logged))));
+    }
     if (!logged.ok()) return host.Answer(waiter, NotWritten(logged));
     tail_.Add(std::move(record));
   }
@@ -70,7 +78,7 @@ void Leader::Write(Waiter waiter, const RequestId& request, std::string_view pay
 }
 
 void Leader::Read(Waiter waiter) {
-  if (const auto obstacle = Obstacle()) return context_.host.Answer(waiter, Unavailable(*obstacle));
+  if (const auto why = ReadObstacle()) return context_.host.Answer(waiter, Unavailable(*why));
   // Only a round that begins after the read shows that no newer leader came before it.
   reads_.push_back({round_ + 1, waiter});
   Advance();
@@ -112,7 +120,8 @@ void Leader::Tick() {
     feed.ChooseForRepair(node == repairing, none_to_spare || !membership_.awaited().contains(node));
   }
   membership_.Review();
-  if (const auto obstacle = Obstacle()) FailWaiters(Unavailable(*obstacle));
+  if (const auto obstacle = Obstacle()) FailWrites(*obstacle);
+  if (const auto obstacle = ReadObstacle()) FailReads(*obstacle);
   for (auto& [node, feed] : feeds_) feed.Tick();
 }
 
@@ -158,10 +167,20 @@ absl::Status Leader::Unavailable(std::string_view why) const {
       fmt::format("shard {} is unavailable: {}", Raw(context_.shard), why));
 }
 
-void Leader::FailWaiters(const absl::Status& status) {
-  for (const auto& [sequence, waiter] : writes_) context_.host.Answer(waiter, status);
-  for (const PendingRead& read : reads_) context_.host.Answer(read.waiter, status);
+std::optional<std::string> Leader::ReadObstacle() const {
+  // A read needs the followers' answers but nobody's disk, so it goes on while disks are full.
+  const bool all_answer = std::ranges::all_of(
+      membership_.awaited(), [&](NodeId node) { return feeds_.at(node).IsAnswering(); });
+  return all_answer && established() ? std::nullopt : Obstacle();
+}
+
+void Leader::FailWrites(std::string_view why) {
+  for (const auto& [sequence, waiter] : writes_) context_.host.Answer(waiter, Unavailable(why));
   writes_.clear();
+}
+
+void Leader::FailReads(std::string_view why) {
+  for (const PendingRead& read : reads_) context_.host.Answer(read.waiter, Unavailable(why));
   reads_.clear();
 }
 

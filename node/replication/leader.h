@@ -47,7 +47,10 @@ class Leader {
   void CommitWrites();
   void ConfirmReads();
   absl::Status Unavailable(std::string_view why) const;
-  void FailWaiters(const absl::Status& status);
+  // Why reads cannot be confirmed for now, if that is so.
+  std::optional<std::string> ReadObstacle() const;
+  void FailWrites(std::string_view why);
+  void FailReads(std::string_view why);
 
   Context& context_;
   const Sequence epoch_start_;

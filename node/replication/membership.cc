@@ -33,6 +33,9 @@ bool Membership::HasCaughtUp(const Feed& feed) const {
 std::optional<std::string> Membership::Obstacle() const {
   if (IsStalled())
     return fmt::format("the disk of node {} has stalled", IdText(context_.self.node));
+  if (context_.full_since && context_.log.SyncDelay() >= context_.timing.heartbeat) {
+    return fmt::format("the disk of node {} is full", IdText(context_.self.node));
+  }
   const auto able = static_cast<size_t>(std::ranges::count_if(
       context_.record().in_sync, [&](const Member& member) { return IsKeepingUp(member.node); }));
   if (able < context_.min_in_sync()) {
@@ -72,22 +75,49 @@ std::vector<Member> Membership::WantedInSync() const {
   return wanted;
 }
 
+bool Membership::CouldLead(const Feed& feed) const {
+  const NodeId node = feed.member().node;
+  // A leader whose disk fails at once can vouch for nobody, so then a restarted one will do.
+  const bool eligible = context_.log.synced() < epoch_start_
+                            ? context_.record().InSync(node) != nullptr
+                            : context_.IsVouchedFor(feed.member());
+  return eligible && IsKeepingUp(node) && context_.map->IsServing(feed.member());
+}
+
+bool Membership::HasRoom(const Feed& feed) const {
+  return CouldLead(feed) && feed.health() == peer::Health::kSound;
+}
+
+bool Membership::CanCommitWithoutLeader() const {
+  const auto roomy =
+      std::ranges::count_if(feeds_, [&](const auto& entry) { return HasRoom(entry.second); });
+  return static_cast<size_t>(roomy) >= context_.min_in_sync();
+}
+
+bool Membership::ShouldHandOverForRoom() const {
+  // Disks of one size fill up together. So the followers get time to say that theirs have too, and
+  // must show that they had room for all that this leader sent.
+  const auto& since = context_.full_since;
+  return since && context_.now() >= *since + 2 * context_.timing.heartbeat &&
+         CanCommitWithoutLeader() && std::ranges::all_of(feeds_, [&](const auto& entry) {
+           return !HasRoom(entry.second) || entry.second.synced() == context_.log.last().sequence;
+         });
+}
+
 const Feed* Membership::Successor() const {
+  const auto order = [&](const Feed& feed) {
+    return std::pair(feed.health() != peer::Health::kSound,
+                     Precedence(context_, feed.member().node));
+  };
   const Feed* best = nullptr;
   for (const auto& [node, feed] : feeds_) {
-    // A leader whose disk fails at once can vouch for nobody, so then a restarted one will do.
-    const bool eligible = context_.log.synced() < epoch_start_
-                              ? context_.record().InSync(node) != nullptr
-                              : context_.IsVouchedFor(feed.member());
-    const bool fit = eligible && IsKeepingUp(node) && context_.map->IsServing(feed.member());
-    const bool better = feed.health() == peer::Health::kSound &&
+    const bool better = !context_.full_since && feed.health() == peer::Health::kSound &&
                         (node == context_.record().preferred || context_.damaged);
     const bool wanted = context_.leaving || IsStalled() ||
+                        (ShouldHandOverForRoom() && HasRoom(feed)) ||
                         (better && context_.IsVouchedFor(feed.member()) && HasCaughtUp(feed));
-    if (!fit || !wanted) continue;
-    if (best == nullptr || Precedence(context_, node) < Precedence(context_, best->member().node)) {
-      best = &feed;
-    }
+    if (!wanted || !CouldLead(feed)) continue;
+    if (best == nullptr || order(feed) < order(*best)) best = &feed;
   }
   return best;
 }
@@ -118,7 +148,9 @@ void Membership::Review() {
   // A write that is under way during a handover ends with its outcome unknown, and is retried.
   if (const Feed* const successor = Successor()) {
     ShardRecord changed = context_.LedBy(successor->member());
-    if (context_.leaving && context_.IsVouchedFor(successor->member()) &&
+    // Leaving the set in the same step saves the successor the wait for this replica.
+    if ((context_.leaving || ShouldHandOverForRoom()) &&
+        context_.IsVouchedFor(successor->member()) &&
         changed.in_sync.size() > context_.min_in_sync()) {
       std::erase_if(changed.in_sync,
                     [&](const Member& member) { return member.node == context_.self.node; });

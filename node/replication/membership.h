@@ -31,6 +31,10 @@ class Membership {
   // Why nothing can be committed for now, in plain words, if that is so.
   std::optional<std::string> Obstacle() const;
 
+  // Whether enough followers say that they have room for the shard to commit without this leader.
+  // A successor that could not commit the first record of its epoch would not even serve reads.
+  bool CanCommitWithoutLeader() const;
+
   // The one follower, if any, that may stop following in order to replace its damaged files.
   NodeId ChooseRepair() const;
 
@@ -46,7 +50,13 @@ class Membership {
   // Whether it may be named in the set.
   bool HasCaughtUp(const Feed& feed) const;
   std::vector<Member> WantedInSync() const;
-  bool IsStalled() const { return context_.log.SyncDelay() >= 2 * context_.timing.max_lag; }
+  // Whether syncs take too long, for another reason than a full disk.
+  bool IsStalled() const {
+    return !context_.full_since && context_.log.SyncDelay() >= 2 * context_.timing.max_lag;
+  }
+  bool CouldLead(const Feed& feed) const;
+  bool HasRoom(const Feed& feed) const;
+  bool ShouldHandOverForRoom() const;
   const Feed* Successor() const;
 
   Context& context_;

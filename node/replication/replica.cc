@@ -119,6 +119,11 @@ void Replica::Tick() {
   Proceed();
 }
 
+void Replica::SetDiskFull(bool full) {
+  if (!full) context_.full_since.reset();
+  if (full && !context_.full_since) context_.full_since = context_.now();
+}
+
 void Replica::Leave() {
   context_.leaving = true;
   Tick();

@@ -45,6 +45,9 @@ class Replica {
   // While one of its table files is damaged, it hands over to a sound replica, and then replaces
   // them all with a snapshot.
   void SetDamaged(bool damaged) { context_.damaged = damaged; }
+  // While its disk is full, it hands over if the shard can commit without it, and is not handed
+  // back to.
+  void SetDiskFull(bool full);
 
   // Hands over if it leads, and bids for no epoch from now on.
   void Leave();

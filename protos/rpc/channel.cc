@@ -29,6 +29,24 @@ std::shared_ptr<grpc::Channel> OpenChannel(
   return grpc::CreateCustomChannel(address, credentials, arguments);
 }
 
+std::shared_ptr<grpc::Channel> RenewedChannel::Get() {
+  // Calls on a failing channel fail at once, but those on a new one wait for its first attempt.
+  constexpr Duration kShortestLife = std::chrono::seconds(5);
+  const Duration now = SystemClock().Elapsed();
+  const std::lock_guard lock(mutex_);
+  if (channel_ == nullptr || (now - opened_at_ >= kShortestLife &&
+                              channel_->GetState(false) == GRPC_CHANNEL_TRANSIENT_FAILURE)) {
+    channel_ = OpenChannel(address_, credentials_, ping_interval_);
+    opened_at_ = now;
+  }
+  return channel_;
+}
+
+void RenewedChannel::Release() {
+  const std::lock_guard lock(mutex_);
+  channel_.reset();
+}
+
 bool AwaitConnection(grpc::Channel& channel, Duration timeout) {
   const auto deadline = std::chrono::system_clock::now() + timeout;
   while (true) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <memory>
+#include <mutex>
 #include <string>
 #include <utility>
 
@@ -26,6 +27,31 @@ inline constexpr std::pair<const char*, int> kFlowControl[] = {
 std::shared_ptr<grpc::Channel> OpenChannel(
     const std::string& address, const std::shared_ptr<grpc::ChannelCredentials>& credentials,
     Duration ping_interval = std::chrono::seconds(1));
+
+// A channel that is opened afresh while it keeps failing. gRPC waits longer and longer, up to two
+// minutes, before it looks up a name again that did not resolve, and has no setting for that.
+// Thread-safe.
+class RenewedChannel {
+ public:
+  RenewedChannel(std::string address, std::shared_ptr<grpc::ChannelCredentials> credentials,
+                 Duration ping_interval = std::chrono::seconds(1))
+      : address_(std::move(address)),
+        credentials_(std::move(credentials)),
+        ping_interval_(ping_interval) {}
+
+  const std::string& address() const { return address_; }
+  std::shared_ptr<grpc::Channel> Get();
+  // Closes the channel once the calls on it have ended. The next Get() opens another.
+  void Release();
+
+ private:
+  const std::string address_;
+  const std::shared_ptr<grpc::ChannelCredentials> credentials_;
+  const Duration ping_interval_;
+  std::mutex mutex_;
+  std::shared_ptr<grpc::Channel> channel_;
+  Duration opened_at_{};
+};
 
 // Whether the channel is connected, or becomes so at its current attempt and within `timeout`.
 bool AwaitConnection(grpc::Channel& channel, Duration timeout);

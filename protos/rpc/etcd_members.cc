@@ -76,7 +76,7 @@ grpc::Status Send(const EtcdMembers::Member& member, Duration timeout, const std
   SetTimeout(context, timeout);
   EtcdMembers::RequireLeader(context);
   const std::stop_callback on_stop(stop, [&] { context.TryCancel(); });
-  return attempt(member.channel, context);
+  return attempt(member.channel->Get(), context);
 }
 
 // For a transaction, etcd says this only before it has looked at the request.
@@ -130,7 +130,8 @@ absl::StatusOr<std::shared_ptr<EtcdMembers>> EtcdMembers::Create(
     }
     const auto credentials = is_https ? encrypted : DialCredentials(nullptr);
     // Without a scheme, gRPC would take some host names for one.
-    members.push_back({address, OpenChannel("dns:///" + address, credentials, kPingInterval)});
+    members.push_back({address, std::make_shared<RenewedChannel>("dns:///" + address, credentials,
+                                                                 kPingInterval)});
   }
   return std::shared_ptr<EtcdMembers>(new EtcdMembers(std::move(members)));
 }
@@ -146,7 +147,7 @@ absl::Status EtcdMembers::Call(Repeat repeat, const std::stop_token& stop, const
   for (size_t tries = 1; !stop.stop_requested(); ++tries) {
     const Turn turn = Current();
     Duration patience = count == 1 ? kCallTimeout : kFirstPatience * (1 << (timeouts / count));
-    grpc::Status status = Connect(*turn.member->channel, within_deadline(patience), stop);
+    grpc::Status status = Connect(*turn.member->channel->Get(), within_deadline(patience), stop);
     const bool sent = status.ok();
     if (sent) {
       if (repeat == Repeat::kIfUnsent) patience = std::max(patience, kUnrepeatablePatience);

@@ -17,7 +17,7 @@ class EtcdMembers {
  public:
   struct Member {
     std::string address;
-    std::shared_ptr<grpc::Channel> channel;
+    std::shared_ptr<RenewedChannel> channel;
   };
 
   // One spell of using a member.

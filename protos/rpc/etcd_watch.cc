@@ -22,7 +22,7 @@ class EtcdWatch final : public Watch {
     create.set_range_end(range.end);
     create.set_start_revision(Raw(seen) + 1);
     EtcdMembers::RequireLeader(context_);
-    stream_ = pb::Watch::Stub(turn_.member->channel).AsyncWatch(&context_, &queue_, this);
+    stream_ = pb::Watch::Stub(turn_.member->channel->Get()).AsyncWatch(&context_, &queue_, this);
     on_turn_over_.emplace(turn_.over, [this] { context_.TryCancel(); });
   }
 

@@ -3,6 +3,7 @@
 #include <map>
 #include <mutex>
 
+#include "common/cluster/addresses.h"
 #include "common/query/result_codec.h"
 #include "common/status.h"
 #include "common/write_outcome.h"
@@ -146,23 +147,31 @@ class GrpcUnpackedBackup final : public UnpackedBackup {
 class GrpcNode final : public NodeApi {
  public:
   GrpcNode(const std::string& address, const std::shared_ptr<grpc::ChannelCredentials>& credentials)
-      : address_(address), channel_(OpenChannel(address, credentials)), stub_(channel_) {}
+      : channel_(address, credentials) {}
+
+  // Calls that are under way keep the old connection.
+  void Disconnect() {
+    const std::lock_guard lock(mutex_);
+    channel_.Release();
+    stub_.reset();
+  }
 
   std::unique_ptr<PendingWrite> StartWrite(const NodeWrite& write, Duration timeout) override {
     // Only before the call is made can a missing connection prove that nothing was written.
-    if (!AwaitConnection(*channel_, timeout)) {
-      return std::make_unique<FailedWrite>(write.parts.size(), NotWritten(Unreachable()));
+    const auto stub = Connect(timeout);
+    if (!stub.ok()) {
+      return std::make_unique<FailedWrite>(write.parts.size(), NotWritten(stub.status()));
     }
-    return std::make_unique<GrpcWrite>(stub_, write, timeout);
+    return std::make_unique<GrpcWrite>(**stub, write, timeout);
   }
 
   absl::StatusOr<std::unique_ptr<ResultStream>> Query(const NodeQuery& query) override {
-    if (!AwaitConnection(*channel_, kStatusTimeout)) return Unreachable();
+    VARVE_ASSIGN_OR_RETURN(const auto stub, Connect(kStatusTimeout));
     node_v1::QueryRequest request;
     ToProto(query, request);
     auto stream =
         std::make_shared<WatchedStream<node_v1::QueryResponse>>([&](auto* context, auto* queue) {
-          return stub_.PrepareAsyncQuery(context, request, queue);
+          return stub->PrepareAsyncQuery(context, request, queue);
         });
     return std::make_unique<GrpcResults>(
         query.spec.fields, [stream, cancellation = query.cancellation](auto& response) {
@@ -173,10 +182,10 @@ class GrpcNode final : public NodeApi {
   absl::StatusOr<std::vector<ShardChanges>> ReadChanges(const NodeChanges& changes) override {
     node_v1::ReadChangesRequest request;
     ToProto(changes, request);
-    if (!AwaitConnection(*channel_, kStatusTimeout)) return Unreachable();
+    VARVE_ASSIGN_OR_RETURN(const auto stub, Connect(kStatusTimeout));
     grpc::ClientContext context;
     node_v1::ReadChangesResponse response;
-    VARVE_RETURN_IF_ERROR(AsRetryable(FromGrpc(stub_.ReadChanges(&context, request, &response))));
+    VARVE_RETURN_IF_ERROR(AsRetryable(FromGrpc(stub->ReadChanges(&context, request, &response))));
     if (response.parts_size() == request.parts_size()) return FromProto(response);
     return absl::InternalError("the node's reply has the wrong number of shards");
   }
@@ -184,9 +193,9 @@ class GrpcNode final : public NodeApi {
   absl::Status BackUp(const NodeBackup& backup, const BackupSink& send) override {
     node_v1::BackUpRequest request;
     ToProto(backup, request);
-    if (!AwaitConnection(*channel_, kStatusTimeout)) return Unreachable();
+    VARVE_ASSIGN_OR_RETURN(const auto stub, Connect(kStatusTimeout));
     WatchedStream<v1::BackupPart> stream([&](auto* context, auto* queue) {
-      return stub_.PrepareAsyncBackUp(context, request, queue);
+      return stub->PrepareAsyncBackUp(context, request, queue);
     });
     for (v1::BackupPart part;;) {
       const absl::StatusOr<bool> more = stream.Next(part, backup.cancellation);
@@ -197,17 +206,17 @@ class GrpcNode final : public NodeApi {
 
   absl::StatusOr<std::unique_ptr<UnpackedBackup>> Unpack(const Addressee& addressee,
                                                          ShardId shard) override {
-    if (!AwaitConnection(*channel_, kStatusTimeout)) return Unreachable();
-    return std::make_unique<GrpcUnpackedBackup>(stub_, addressee, shard);
+    VARVE_ASSIGN_OR_RETURN(const auto stub, Connect(kStatusTimeout));
+    return std::make_unique<GrpcUnpackedBackup>(*stub, addressee, shard);
   }
 
   absl::StatusOr<ScrubReport> Scrub(const Addressee& addressee,
                                     const Cancellation& cancellation) override {
     node_v1::ScrubRequest request;
     ToProto(addressee, *request.mutable_addressee());
-    if (!AwaitConnection(*channel_, kStatusTimeout)) return Unreachable();
+    VARVE_ASSIGN_OR_RETURN(const auto stub, Connect(kStatusTimeout));
     WatchedStream<v1::ScrubResponse> stream([&](auto* context, auto* queue) {
-      return stub_.PrepareAsyncScrub(context, request, queue);
+      return stub->PrepareAsyncScrub(context, request, queue);
     });
     v1::ScrubResponse response;
     for (absl::StatusOr<bool> more = true; *more;) {
@@ -220,10 +229,10 @@ class GrpcNode final : public NodeApi {
   absl::Status Flush(const NodeFlush& flush) override {
     node_v1::FlushRequest request;
     ToProto(flush, request);
-    if (!AwaitConnection(*channel_, kStatusTimeout)) return Unreachable();
+    VARVE_ASSIGN_OR_RETURN(const auto stub, Connect(kStatusTimeout));
     grpc::ClientContext context;
     node_v1::FlushResponse response;
-    return AsRetryable(FromGrpc(stub_.Flush(&context, request, &response)));
+    return AsRetryable(FromGrpc(stub->Flush(&context, request, &response)));
   }
 
   absl::StatusOr<NodeReport> GetStatus(const Addressee& addressee) override {
@@ -231,41 +240,68 @@ class GrpcNode final : public NodeApi {
     ToProto(addressee, *request.mutable_addressee());
     grpc::ClientContext context;
     SetTimeout(context, kStatusTimeout);
-    if (!AwaitConnection(*channel_, kStatusTimeout)) return Unreachable();
+    VARVE_ASSIGN_OR_RETURN(const auto stub, Connect(kStatusTimeout));
     node_v1::GetStatusResponse response;
-    VARVE_RETURN_IF_ERROR(FromGrpc(stub_.GetStatus(&context, request, &response)));
+    VARVE_RETURN_IF_ERROR(FromGrpc(stub->GetStatus(&context, request, &response)));
     return FromProto(response);
   }
 
  private:
-  absl::Status Unreachable() const {
-    return absl::UnavailableError(ConnectionFailure(*channel_, "cannot connect to " + address_));
+  absl::StatusOr<std::shared_ptr<node_v1::Node::Stub>> Connect(Duration timeout) {
+    std::unique_lock lock(mutex_);
+    const std::shared_ptr<grpc::Channel> channel = channel_.Get();
+    if (stub_ == nullptr || stub_channel_ != channel.get()) {
+      stub_ = std::make_shared<node_v1::Node::Stub>(channel);
+      stub_channel_ = channel.get();
+    }
+    std::shared_ptr<node_v1::Node::Stub> stub = stub_;
+    lock.unlock();
+    if (AwaitConnection(*channel, timeout)) return stub;
+    return absl::UnavailableError(
+        ConnectionFailure(*channel, "cannot connect to " + channel_.address()));
   }
 
-  const std::string address_;
-  const std::shared_ptr<grpc::Channel> channel_;
-  node_v1::Node::Stub stub_;
+  RenewedChannel channel_;
+  std::mutex mutex_;
+  // Kept because making one registers every method. It keeps `stub_channel_` alive.
+  std::shared_ptr<node_v1::Node::Stub> stub_;
+  const grpc::Channel* stub_channel_ = nullptr;
 };
 
 class GrpcNodeTransport final : public NodeTransport {
  public:
-  explicit GrpcNodeTransport(const Certificates* tls) : credentials_(DialCredentials(tls)) {}
+  GrpcNodeTransport(const MapWatcher& watcher, const Certificates* tls)
+      : watcher_(watcher), credentials_(DialCredentials(tls)) {}
 
   NodeApi& Connect(const std::string& address) override {
     const std::lock_guard lock(mutex_);
+    FollowMap();
     return nodes_.try_emplace(address, address, credentials_).first->second;
   }
 
  private:
+  void FollowMap() {
+    const MapWatcher::Map before = std::exchange(map_, watcher_.Current());
+    if (before == nullptr || before == map_) return;
+    const std::set<std::string> unchanged = UnchangedAddresses(*before, *map_);
+    for (auto& [address, node] : nodes_) {
+      if (!unchanged.contains(address)) node.Disconnect();
+    }
+  }
+
+  const MapWatcher& watcher_;
   const std::shared_ptr<grpc::ChannelCredentials> credentials_;
   std::mutex mutex_;
+  MapWatcher::Map map_;
+  // Never erased, since callers keep references. One that is disconnected holds only its address.
   std::map<std::string, GrpcNode> nodes_;
 };
 
 }  // namespace
 
-std::unique_ptr<NodeTransport> NewGrpcNodeTransport(const Certificates* tls) {
-  return std::make_unique<GrpcNodeTransport>(tls);
+std::unique_ptr<NodeTransport> NewGrpcNodeTransport(const MapWatcher& watcher,
+                                                    const Certificates* tls) {
+  return std::make_unique<GrpcNodeTransport>(watcher, tls);
 }
 
 }  // namespace varve

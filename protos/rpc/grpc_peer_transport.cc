@@ -24,10 +24,7 @@ class Link {
  public:
   Link(const std::string& address, const std::shared_ptr<grpc::ChannelCredentials>& credentials,
        MemoryBudget& budget)
-      : channel_(OpenChannel(address, credentials)),
-        stub_(channel_),
-        queue_memory_(budget),
-        thread_([this] { Run(); }) {}
+      : channel_(address, credentials), queue_memory_(budget), thread_([this] { Run(); }) {}
 
   ~Link() {
     {
@@ -56,10 +53,11 @@ class Link {
     std::unique_lock lock(mutex_);
     while (!stopping_) {
       lock.unlock();
-      const bool connected = AwaitConnection(*channel_, kConnectWait);
+      const std::shared_ptr<grpc::Channel> channel = channel_.Get();
+      const bool connected = AwaitConnection(*channel, kConnectWait);
       lock.lock();
-      if (connected) Stream(lock);
-      if (!connected && channel_->GetState(false) == GRPC_CHANNEL_CONNECTING) continue;
+      if (connected) Stream(channel, lock);
+      if (!connected && channel->GetState(false) == GRPC_CHANNEL_CONNECTING) continue;
       // The leader finds out what was lost, and sends it again.
       queue_.clear();
       queue_memory_.Set(0);
@@ -68,12 +66,12 @@ class Link {
   }
 
   // Writes until the stream breaks.
-  void Stream(std::unique_lock<std::mutex>& lock) {
+  void Stream(const std::shared_ptr<grpc::Channel>& channel, std::unique_lock<std::mutex>& lock) {
     grpc::ClientContext context;
     context_ = &context;
     lock.unlock();
     node_v1::ReplicateResponse response;
-    const auto writer = stub_.Replicate(&context, &response);
+    const auto writer = node_v1::Node::Stub(channel).Replicate(&context, &response);
     node_v1::PeerMessages frame;
     while (TakeFrame(*frame.mutable_messages()) && writer->Write(frame)) continue;
     context.TryCancel();
@@ -102,8 +100,7 @@ class Link {
     return true;
   }
 
-  const std::shared_ptr<grpc::Channel> channel_;
-  node_v1::Node::Stub stub_;
+  RenewedChannel channel_;
   std::mutex mutex_;
   std::condition_variable queued_;
   std::deque<PeerMessage> queue_;

@@ -175,6 +175,15 @@ absl::Status KeyValueStore::Compact(std::string_view prefix) {
 
 absl::Status KeyValueStore::Check() const { return FromRocksDb(db_->VerifyChecksum(), path_); }
 
+absl::Status KeyValueStore::health() const {
+  const rocksdb::Status error = writer_ ? writer_->lasting_error() : rocksdb::Status::OK();
+  if (error.ok()) return absl::OkStatus();
+  return absl::UnavailableError(
+      fmt::format("the catalog has failed and takes no more writes; fix the disk and restart the "
+                  "server: {}: {}",
+                  path_, error.ToString()));
+}
+
 std::string PrefixEnd(std::string_view prefix) {
   std::string end(prefix);
   while (end.ends_with('\xFF')) end.pop_back();

@@ -100,6 +100,8 @@ class KeyValueStore {
   absl::Status Compact(std::string_view prefix);
   // Reads all of its table files.
   absl::Status Check() const;
+  // OK until it refuses every write for as long as it stays open. Never waits for a write.
+  absl::Status health() const;
 
  private:
   KeyValueStore(std::string path, std::unique_ptr<rocksdb::Env> env);

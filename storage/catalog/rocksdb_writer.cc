@@ -20,7 +20,7 @@ bool MemtableIsEmpty(rocksdb::DB& db) {
 
 rocksdb::Status RocksDbWriter::Write(rocksdb::WriteBatch& batch, bool sync) {
   const std::lock_guard lock(mutex_);
-  if (!lasting_error_.ok()) return lasting_error_;
+  if (failed_) return lasting_error_;
   rocksdb::Status status = guard_->BeginWrite(db_, needs_resume_);
   if (status.ok()) status = OccupyMemtable(db_);
   if (status.ok()) {
@@ -34,6 +34,9 @@ rocksdb::Status RocksDbWriter::Write(rocksdb::WriteBatch& batch, bool sync) {
     }
   }
   guard_->EndWrite();
+  // Resume() gives up on such an error. A failed sync is one.
+  if (status.severity() >= rocksdb::Status::Severity::kFatalError) lasting_error_ = status;
+  failed_ = !lasting_error_.ok();
   needs_resume_ = !status.ok();
   return status;
 }

@@ -2,6 +2,7 @@
 
 #include <rocksdb/db.h>
 
+#include <atomic>
 #include <memory>
 #include <mutex>
 
@@ -22,13 +23,17 @@ class RocksDbWriter {
 
   rocksdb::Status Write(rocksdb::WriteBatch& batch, bool sync);
 
+  // Not OK once only reopening the database can help. Never waits for a write.
+  rocksdb::Status lasting_error() const { return failed_ ? lasting_error_ : rocksdb::Status::OK(); }
+
  private:
   rocksdb::DB& db_;
   const std::shared_ptr<FlushGuard> guard_;
   std::mutex mutex_;
   bool needs_resume_ = false;
-  // Not OK once only reopening the database can help.
+  // Assigned once, before `failed_` is set, so that it can be read without the mutex.
   rocksdb::Status lasting_error_;
+  std::atomic<bool> failed_ = false;
 };
 
 }  // namespace varve

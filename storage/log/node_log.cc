@@ -10,6 +10,9 @@
 namespace varve {
 namespace {
 
+// Kept for the records that begin epochs: 31 commits of one frame each.
+constexpr uint64_t kMaxReserveBytes = uint64_t{512} << 10;
+
 // For each file, its last record that no later file of its shard has cut.
 std::map<FileNumber, Sequence> LastUncut(const std::vector<SstInfo>& ssts) {
   std::map<FileNumber, Sequence> lasts;
@@ -43,6 +46,7 @@ absl::StatusOr<std::unique_ptr<NodeLog>> NodeLog::Open(DataDirectory& directory,
   wal.directory = directory.WalPath();
   wal.database_id = directory.id();
   wal.segment_bytes = options.wal_segment_bytes;
+  wal.reserve_bytes = std::min(kMaxReserveBytes, wal.segment_bytes / 4);
   VARVE_ASSIGN_OR_RETURN(log->wal_, WalWriter::Open(directory.fs(), std::move(wal), next_segment));
   CatalogEdit edit;
   edit.SetStartedWalSegment(next_segment);

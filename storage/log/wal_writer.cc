@@ -32,11 +32,13 @@ absl::StatusOr<std::unique_ptr<WalWriter>> WalWriter::Open(FileSystem& fs, WalOp
 WalWriter::WalWriter(FileSystem& fs, WalOptions options)
     : options_(std::move(options)), directory_(fs, options_.directory, options_.database_id) {}
 
-absl::StatusOr<WalTicket> WalWriter::Append(std::span<const LogEntry> entries) {
+absl::StatusOr<WalTicket> WalWriter::Append(std::span<const LogEntry> entries,
+                                            bool may_use_reserve) {
   Lock lock(mutex_);
   if (!entries.empty()) rotated_.wait(lock, [this] { return !rotating_; });
   VARVE_RETURN_IF_ERROR(health_);
   if (entries.empty()) return WalTicket{LastCommit()};
+  VARVE_RETURN_IF_ERROR(unwritten_);
 
   wal::CommitBound bound = queue_bound_;
   for (const LogEntry& entry : entries) {
@@ -48,7 +50,14 @@ absl::StatusOr<WalTicket> WalWriter::Append(std::span<const LogEntry> entries) {
     }
     bound.Add(entry);
   }
-  VARVE_RETURN_IF_ERROR(Reserve(SegmentEnd() + committing_bytes_ + bound.bytes()));
+  const uint64_t wanted = bound.bytes() + (may_use_reserve ? 0 : options_.reserve_bytes);
+  const absl::Status reserved = Reserve(SegmentEnd() + committing_bytes_ + wanted);
+  if (absl::IsResourceExhausted(reserved)) {
+    // Asking for a whole step more keeps a disk with a few free blocks from counting as full and
+    // not full by turns.
+    lacking_bytes_ = wanted + std::min(kAllocationStepBytes, options_.segment_bytes);
+  }
+  VARVE_RETURN_IF_ERROR(reserved);
   queue_.insert(queue_.end(), entries.begin(), entries.end());
   queue_bound_ = bound;
   return WalTicket{open_commit_};
@@ -69,6 +78,15 @@ absl::Status WalWriter::Sync(WalTicket ticket) {
     options_.on_segment_full();
   }
   return absl::OkStatus();
+}
+
+bool WalWriter::IsDiskFull() {
+  const std::lock_guard lock(mutex_);
+  if (lacking_bytes_ > 0 && !rotating_ && health_.ok() &&
+      Reserve(SegmentEnd() + committing_bytes_ + lacking_bytes_).ok()) {
+    lacking_bytes_ = 0;
+  }
+  return lacking_bytes_ > 0 || !unwritten_.ok();
 }
 
 absl::Status WalWriter::Rotate() {
@@ -106,7 +124,8 @@ absl::Status WalWriter::health() const {
 
 absl::Status WalWriter::Reserve(uint64_t end) {
   if (end <= segment_.allocated) return absl::OkStatus();
-  uint64_t size = std::max(end, std::min(end + kAllocationStepBytes, options_.segment_bytes));
+  const uint64_t whole_segment = options_.segment_bytes + options_.reserve_bytes;
+  uint64_t size = std::max(end, std::min(end + kAllocationStepBytes, whole_segment));
   absl::Status status = segment_.file->Allocate(size);
   if (absl::IsResourceExhausted(status) && size > end) {
     size = end;
@@ -119,53 +138,65 @@ absl::Status WalWriter::Reserve(uint64_t end) {
 absl::Status WalWriter::AwaitCommit(Lock& lock, uint64_t commit) {
   while (durable_commit_ < commit) {
     VARVE_RETURN_IF_ERROR(health_);
-    if (committing_bytes_ == 0) {
-      Commit(lock);
-    } else {
+    if (writing_) {
       committed_[commit % 2].wait(lock);
+    } else {
+      VARVE_RETURN_IF_ERROR(Commit(lock));
     }
   }
   return absl::OkStatus();
 }
 
-void WalWriter::Commit(Lock& lock) {
-  const uint64_t commit = open_commit_++;
-  const uint64_t bound = std::exchange(queue_bound_, {}).bytes();
-  committing_bytes_ = bound;
-  group_.swap(queue_);
+absl::Status WalWriter::Commit(Lock& lock) {
+  // A commit that found no room is written again byte for byte. If later entries joined it, a crash
+  // could leave a mixture of the two attempts' frames, each with a valid checksum.
+  const bool is_new = unwritten_.ok();
+  if (is_new) {
+    ++open_commit_;
+    committing_bytes_ = std::exchange(queue_bound_, {}).bytes();
+    group_.swap(queue_);
+  }
+  const uint64_t commit = open_commit_ - 1;
+  const uint64_t bound = committing_bytes_;
+  writing_ = true;
 
   lock.unlock();
-  const absl::StatusOr<uint32_t> frames = WriteGroup(bound);
-  group_.clear();
-  if (frames_.size() > kMaxKeptBufferBytes) frames_ = std::vector<char>();
+  if (is_new) EncodeGroup(bound);
+  const size_t bytes = frame_count_ * wal::kFrameBytes;
+  const Duration start = SystemClock().Elapsed();
+  absl::Status written =
+      segment_.file->Write(wal::FrameOffset(segment_.next_page), {frames_.data(), bytes});
+  const absl::Status synced = written.ok() ? segment_.file->Sync() : written;
+  if (synced.ok() && options_.on_sync) options_.on_sync(SystemClock().Elapsed() - start, bytes);
+  if (synced.ok() && frames_.size() > kMaxKeptBufferBytes) frames_ = std::vector<char>();
   lock.lock();
 
-  committing_bytes_ = 0;
-  if (!frames.ok()) {
-    Fail(frames.status());
-    return;
+  writing_ = false;
+  if (absl::IsResourceExhausted(written)) {
+    unwritten_ = written;
+    for (std::condition_variable& waiters : committed_) waiters.notify_all();
+    return written;
   }
-  segment_.next_page += *frames;
+  unwritten_ = absl::OkStatus();
+  committing_bytes_ = 0;
+  if (!synced.ok()) {
+    Fail(synced);
+    return health_;
+  }
+  segment_.next_page += frame_count_;
   durable_commit_ = commit;
   rotation_due_ = SegmentEnd() >= options_.segment_bytes;
   committed_[commit % 2].notify_all();
   committed_[(commit + 1) % 2].notify_one();
+  return absl::OkStatus();
 }
 
-absl::StatusOr<uint32_t> WalWriter::WriteGroup(uint64_t bound) {
+void WalWriter::EncodeGroup(uint64_t bound) {
   wal::ArrangeCommit(group_);
   if (frames_.size() < bound) frames_ = std::vector<char>(bound);
-  const uint32_t frames =
-      wal::EncodeCommit(group_, segment_.next_page, segment_.salt, frames_.data());
-  const size_t bytes = frames * wal::kFrameBytes;
-  VARVE_CHECK(bytes <= bound);
-
-  const Duration start = SystemClock().Elapsed();
-  VARVE_RETURN_IF_ERROR(
-      segment_.file->Write(wal::FrameOffset(segment_.next_page), {frames_.data(), bytes}));
-  VARVE_RETURN_IF_ERROR(segment_.file->Sync());
-  if (options_.on_sync) options_.on_sync(SystemClock().Elapsed() - start, bytes);
-  return frames;
+  frame_count_ = wal::EncodeCommit(group_, segment_.next_page, segment_.salt, frames_.data());
+  VARVE_CHECK(frame_count_ * wal::kFrameBytes <= bound);
+  group_.clear();
 }
 
 // What is queued has its space reserved in this segment, so appends wait while it is committed.
@@ -185,8 +216,8 @@ absl::Status WalWriter::SwitchSegment(Lock& lock) {
   segment_.allocated = end;
 
   lock.unlock();
-  absl::Status completed = segment_.file->Truncate(end);
-  if (completed.ok()) completed = segment_.file->Sync();
+  const absl::Status cut = segment_.file->Truncate(end);
+  const absl::Status completed = cut.ok() ? segment_.file->Sync() : cut;
   bool may_exist = false;
   absl::StatusOr<wal::Segment> next =
       completed.ok() ? directory_.Start(segment_.number + 1, may_exist) : completed;
@@ -196,6 +227,8 @@ absl::Status WalWriter::SwitchSegment(Lock& lock) {
     segment_ = *std::move(next);
     return absl::OkStatus();
   }
+  // A copy-on-write file system needs room even to shorten a file.
+  if (absl::IsResourceExhausted(cut)) return cut;
   // Only the newest segment may have a torn tail, so this one cannot go on if another might exist.
   if (completed.ok() && !may_exist) return next.status();
   Fail(next.status());

@@ -25,6 +25,8 @@ struct WalOptions {
   uint64_t database_id = 0;
   // A segment ends once a commit has taken it to this size.
   uint64_t segment_bytes = uint64_t{32} << 20;
+  // Ordinary appends are refused unless this much of the segment stays allocated beyond them.
+  uint64_t reserve_bytes = 0;
   // Called from Sync(), with no lock held, once a full segment is complete. Not called by Rotate().
   std::function<void()> on_segment_full;
   // Called for each commit with the time that its write and sync took. It must not wait for the
@@ -47,13 +49,21 @@ class WalWriter {
   // shard with the same or a higher sequence. Disk space is reserved here, so a full disk is
   // RESOURCE_EXHAUSTED until there is room again. With no entries, gives a ticket for everything
   // queued so far. Waits while a segment is being ended.
-  absl::StatusOr<WalTicket> Append(std::span<const LogEntry> entries);
+  absl::StatusOr<WalTicket> Append(std::span<const LogEntry> entries, bool may_use_reserve = false);
 
   // Returns once the entries of `ticket`, and all earlier ones, are durable. One caller commits
-  // for everyone while the others wait. After a failed write or sync nothing more becomes durable,
-  // and this and Append() are UNAVAILABLE: the kernel may have dropped the dirty pages, so a retry
-  // would prove nothing.
+  // for everyone while the others wait.
+  //
+  // A copy-on-write file system can refuse a write to space that was reserved. That is
+  // RESOURCE_EXHAUSTED: the entries stay queued, Append() takes no others, and the next call of
+  // this tries again. After a failed sync, or a write that failed for another reason, nothing more
+  // becomes durable, and this and Append() are UNAVAILABLE: the kernel may have dropped the dirty
+  // pages, so a retry would prove nothing.
   absl::Status Sync(WalTicket ticket);
+
+  // Whether the disk has refused entries and still lacks room, which this finds out by trying to
+  // reserve some.
+  bool IsDiskFull();
 
   // Commits what is queued and ends the current segment, unless it is empty.
   absl::Status Rotate();
@@ -68,7 +78,7 @@ class WalWriter {
   uint64_t current_bytes() const;
   // The current segment, and the page after its last synced commit.
   std::pair<uint32_t, uint32_t> synced_end() const;
-  // OK until a write or sync has failed.
+  // OK until the log has failed for good.
   absl::Status health() const;
 
  private:
@@ -81,13 +91,13 @@ class WalWriter {
   uint64_t LastCommit() const { return queue_.empty() ? open_commit_ - 1 : open_commit_; }
   absl::Status Reserve(uint64_t end);
   absl::Status AwaitCommit(Lock& lock, uint64_t commit);
-  void Commit(Lock& lock);
+  absl::Status Commit(Lock& lock);
   absl::Status EndSegment(Lock& lock);
   absl::Status SwitchSegment(Lock& lock);
   void Fail(const absl::Status& cause);
 
-  // Writes and syncs `group_`, and returns its number of frames. For the committer, unlocked.
-  absl::StatusOr<uint32_t> WriteGroup(uint64_t bound);
+  // Moves `group_` into `frames_`. For the committer, unlocked.
+  void EncodeGroup(uint64_t bound);
 
   const WalOptions options_;
   wal::Directory directory_;
@@ -100,8 +110,15 @@ class WalWriter {
   // The number that `queue_` will be committed under.
   uint64_t open_commit_ = 1;
   uint64_t durable_commit_ = 0;
-  // The space reserved for the commit being written; 0 when there is none.
+  // The space reserved for the commit that has left the queue and is not durable yet; 0 if none
+  // has.
   uint64_t committing_bytes_ = 0;
+  // Whether a caller is writing that commit now.
+  bool writing_ = false;
+  // Not OK from when the disk had no room for that commit until it has been written.
+  absl::Status unwritten_;
+  // How much must be allocated before a disk that refused an append counts as having room again.
+  uint64_t lacking_bytes_ = 0;
   // Set by a commit that fills the segment.
   bool rotation_due_ = false;
   bool rotating_ = false;
@@ -112,6 +129,7 @@ class WalWriter {
   // Only the committer touches these.
   std::vector<LogEntry> group_;
   std::vector<char> frames_;
+  uint32_t frame_count_ = 0;
 };
 
 }  // namespace varve

@@ -14,6 +14,7 @@ class Controls(ctypes.Structure):
             "clock_offset",
             "previous_clock_offset",
             "disk_is_full",
+            "writes_find_no_room",
             "syncs_fail",
             "syncs_hang",
             "shifted_clock_reads",

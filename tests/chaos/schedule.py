@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 from random import Random
 
-from chaos.faults import damage, disks, membership, partitions, processes
+from chaos.faults import damage, disks, etcd, membership, partitions, processes
 from chaos.faults.round import Fault, Turn
 
 GROUPS = {
     "processes": processes.FAULTS,
+    "etcd": etcd.FAULTS,
     "partitions": partitions.FAULTS,
     "disks": disks.FAULTS,
     "damage": damage.FAULTS,

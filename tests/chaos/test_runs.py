@@ -11,6 +11,7 @@ RUNS = {
     "disks": ("disks,damage,membership", ALONE),
     "mixed": (",".join(schedule.GROUPS), "--mixed 1 --minutes 2"),
     "partitions": ("partitions", ALONE),
+    "etcd": ("etcd", ALONE),
 }
 
 

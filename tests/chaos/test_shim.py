@@ -89,6 +89,12 @@ def test_a_full_disk_refuses_only_growth(machine):
     assert machine.files() == {"a": b"new", "b": b"old"}
 
 
+def test_a_write_that_finds_no_room_fails_even_within_the_file_and_may_leave_a_part(machine):
+    machine.controls.writes_find_no_room = True
+    assert machine.run("put('a', b'new'); put('b', b'n' * 8192)").split() == ["ENOSPC"] * 2
+    assert machine.files() == {"a": b"old", "b": b"n" * 4096}
+
+
 def test_the_clock_is_shifted(machine):
     machine.controls.shift_clock(-3600)
     before = time.time()

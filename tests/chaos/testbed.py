@@ -35,6 +35,8 @@ NODE_FLAGS = (
     # Slow enough for other faults to strike during a snapshot.
     *("--transfer-rate", "1MiB"),
 )
+# A quota that a fault can fill in a moment, and that a long run does not.
+ETCD_FLAGS = (f"--quota-backend-bytes={16 << 20}", "--auto-compaction-retention=1m")
 _METRICS = re.compile(
     r'^varve_(?:storage_job_duration_seconds_count\{kind="(\w+)"\}'
     r"|(elections|snapshots_installed)_total) (\S+)$",
@@ -51,6 +53,7 @@ class Testbed:
         self.network = network
         self.cluster = Cluster(executable, root, etcd_members=3, ports=network)
         self.etcd = self.cluster.etcd
+        self.etcd.flags += ETCD_FLAGS
         self.coordinators = self.cluster.coordinators
         # Those that have not been retired.
         self.nodes: list[Node] = []

@@ -114,7 +114,7 @@ class CoordinatorProcess {
   MapWatcher watcher_;
   MemoryBudget budget_{kMemoryLimit};
   Metrics metrics_;
-  const std::unique_ptr<NodeTransport> transport_ = NewGrpcNodeTransport();
+  const std::unique_ptr<NodeTransport> transport_ = NewGrpcNodeTransport(watcher_);
   Coordinator coordinator_;
   const std::unique_ptr<grpc::Service> service_ = NewPublicService(coordinator_);
   std::unique_ptr<GrpcServer> server_;

@@ -1,5 +1,7 @@
 #include "common/file_system.h"
 
+#include <sys/stat.h>
+
 #include <set>
 
 #include "tests/support/environment.h"
@@ -172,6 +174,21 @@ TEST(FaultFileSystemTest, InjectsErrorsAFullDiskAndBitRot) {
   EXPECT_EQ(fs.used_bytes(), 3);
   fs.FlipByte("file", 1, 0x20);
   EXPECT_EQ(Contents(fs, "file"), "aBc");
+}
+
+// Another thread may be writing there, and glibc's stand-in for fallocate would overwrite it.
+TEST(PosixFileSystemTest, AllocatingLeavesTheExistingPartOfAFileAlone) {
+  constexpr int64_t kHole = 8 << 20;
+  const test::TempDirectory directory;
+  const std::string path = directory.path() + "/file";
+  ASSERT_OK_AND_ASSIGN(const auto file,
+                       PosixFileSystem().OpenForWriting(path, WriteMode::kTruncate));
+  ASSERT_OK(file->Truncate(kHole));
+  ASSERT_OK(file->Allocate(kHole + 4096));
+  struct stat info{};
+  ASSERT_EQ(stat(path.c_str(), &info), 0);
+  EXPECT_EQ(info.st_size, kHole + 4096);
+  EXPECT_LT(info.st_blocks * 512, kHole);
 }
 
 TEST(ReplaceFileTest, ACrashLeavesTheOldOrTheNew) {

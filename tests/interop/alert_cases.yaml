@@ -173,7 +173,7 @@ tests:
         eval_time: 6m
         exp_alerts:
           - exp_labels: {severity: critical, job: varve, instance: a}
-            exp_annotations: {summary: "a has a damaged file, a failing job or a failed WAL"}
+            exp_annotations: {summary: "a has a damaged file, a failing job, or a full or failed WAL"}
   - interval: 1m
     input_series:
       - {series: 'varve_disk_free_bytes{job="varve", instance="a"}', values: 250-1x90}
@@ -274,3 +274,58 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: varve, instance: a, use: tokens}
             exp_annotations: {summary: "a refuses its new tokens file"}
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="varve-etcd", instance="a"}', values: 0x10}
+    alert_rule_test:
+      - alertname: VarveProcessDown
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: varve-etcd, instance: a}
+            exp_annotations: {summary: "a cannot be scraped"}
+  - interval: 1m
+    input_series:
+      - {series: 'varve_etcd_writable{job="varve", instance="a"}', values: 0 1 1 0x5}
+      - {series: 'varve_etcd_writable{job="varve", instance="b"}', values: 1x8}
+    alert_rule_test:
+      - {alertname: VarveEtcdRefusesWrites, eval_time: 4m}
+      - alertname: VarveEtcdRefusesWrites
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: varve}
+            exp_annotations: {summary: "etcd refuses writes, so no shard can fail over"}
+  # The quota is 4 GB, so the size that coordinators report does not count.
+  - interval: 1m
+    input_series:
+      - {series: 'etcd_mvcc_db_total_size_in_bytes{job="varve-etcd", instance="a"}', values: 3e9x9 3.6e9x9}
+      - {series: 'etcd_mvcc_db_total_size_in_bytes{job="varve-etcd", instance="b"}', values: 3e9x19}
+      - {series: 'etcd_server_quota_backend_bytes{job="varve-etcd", instance="a"}', values: 4e9x19}
+      - {series: 'etcd_server_quota_backend_bytes{job="varve-etcd", instance="b"}', values: 4e9x19}
+      - {series: 'varve_etcd_size_bytes{job="varve", instance="c"}', values: 3e9x19}
+    alert_rule_test:
+      - {alertname: VarveEtcdAlmostFull, eval_time: 14m}
+      - alertname: VarveEtcdAlmostFull
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "etcd has used 90% of its quota"}
+  - interval: 1m
+    input_series:
+      - {series: 'varve_etcd_size_bytes{job="varve", instance="a"}', values: 1.7e9x9 1879048192x9}
+    alert_rule_test:
+      - {alertname: VarveEtcdAlmostFull, eval_time: 14m}
+      - alertname: VarveEtcdAlmostFull
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "etcd has used 87.5% of its quota"}
+  - interval: 4m
+    input_series:
+      - {series: 'varve_upgrade_pending{job="varve", instance="a"}', values: 1x380}
+    alert_rule_test:
+      - {alertname: VarveUpgradeUnfinished, eval_time: 23h}
+      - alertname: VarveUpgradeUnfinished
+        eval_time: 25h
+        exp_alerts:
+          - exp_labels: {severity: warning, job: varve}
+            exp_annotations: {summary: "The cluster still uses the formats of an earlier release"}

@@ -158,7 +158,7 @@ def test_the_autoscaler_alone_sets_the_number_of_coordinators() -> None:
 @pytest.mark.parametrize(
     ("name", "source", "reached"),
     [
-        ("default", "stranger", {7450, 7451, 7461}),
+        ("default", "stranger", {7450, 7451, 7461, 2381}),
         ("everything", "stranger", set()),
         ("everything", "telegraf", {7450, 7451}),
         ("everything", "backup", {7450}),
@@ -221,6 +221,37 @@ def test_only_an_upgrade_that_removes_nodes_drains_and_only_those() -> None:
     assert command[4:] == [
         f"varve-node-{n}.varve-node.plant.svc.cluster.local:7460" for n in (3, 4)
     ]
+
+
+@pytest.mark.parametrize(
+    ("limit_mib", "heap", "quota", "snapshot_count"),
+    [
+        (512, "204MiB", 256 << 20, 2560),
+        (2048, "819MiB", 1 << 30, 10240),
+        (8192, "3276MiB", 2 << 30, 40960),
+    ],
+)
+def test_etcd_is_sized_by_its_memory_limit(
+    tmp_path: Path, limit_mib: int, heap: str, quota: int, snapshot_count: int
+) -> None:
+    (tmp_path / "etcd").write_text('#!/bin/sh\necho "$GOMEMLIMIT" "$@"')
+    (tmp_path / "etcd").chmod(0o755)
+    variables = {"CONTAINER_MIB": str(limit_mib), "PATH": f"{tmp_path}:/usr/bin:/bin"}
+    command = rendered("default").pods()["etcd"]["spec"]["containers"][0]["command"]
+    shell, *words = (expand(word, variables) for word in command)
+    assert run(Path(shell), *words, env=variables).stdout.split() == [
+        heap,
+        f"--quota-backend-bytes={quota}",
+        f"--snapshot-count={snapshot_count}",
+    ]
+
+
+def test_pods_that_are_not_ready_can_be_reached_and_do_not_keep_others_from_starting() -> None:
+    objects = rendered("default")
+    for item in objects.of("StatefulSet"):
+        assert item["spec"]["podManagementPolicy"] == "Parallel"
+        service = objects.named("Service", item["spec"]["serviceName"])
+        assert service["spec"]["publishNotReadyAddresses"]
 
 
 def test_the_size_of_etcd_cannot_change() -> None:

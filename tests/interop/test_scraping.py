@@ -24,15 +24,18 @@ def scrape_config(monitor: Object, kubernetes: LocalKubernetes, directory: Path)
     selector = monitor["spec"]["selector"]["matchLabels"]
     (service,) = (item for item in kubernetes.objects.of("Service") if selects(selector, item))
     (port,) = (port for port in service["spec"]["ports"] if port["name"] == endpoint["port"])
-    authority = endpoint["tlsConfig"]["ca"]["secret"]
-    ca_file = directory / authority["name"]
-    ca_file.write_text(kubernetes.objects.secret(authority["name"])[authority["key"]])
+    tls = {}
+    if "tlsConfig" in endpoint:
+        authority = endpoint["tlsConfig"]["ca"]["secret"]
+        ca_file = directory / authority["name"]
+        ca_file.write_text(kubernetes.objects.secret(authority["name"])[authority["key"]])
+        tls = {"ca_file": str(ca_file), "server_name": endpoint["tlsConfig"]["serverName"]}
     return {
         "job_name": monitor["metadata"]["name"],
         "scheme": endpoint["scheme"],
         "metrics_path": endpoint["path"],
         "scrape_interval": endpoint["interval"],
-        "tls_config": {"ca_file": str(ca_file), "server_name": endpoint["tlsConfig"]["serverName"]},
+        "tls_config": tls,
         "static_configs": [
             {
                 "targets": [f"{pod.address}:{pod.port(port['targetPort'])}"],
@@ -121,6 +124,17 @@ def test_every_pod_is_a_target_under_its_own_name(release: Release, prometheus: 
     assert {target["metric"]["instance"] for target in targets} == {pod.name for pod in pods}
 
 
+def test_every_member_of_etcd_is_scraped_and_has_the_quota_of_its_limit(
+    release: Release, prometheus: Prometheus
+) -> None:
+    quotas = f'etcd_server_quota_backend_bytes{{job="{JOB}-etcd"}} == 2 ^ 30'
+    members = {pod.name for pod in release.kubernetes.pods_of("etcd")}
+    prometheus.wait_until(
+        lambda: {each["metric"]["instance"] for each in prometheus.query(quotas)} == members,
+        "has scraped etcd",
+    )
+
+
 def test_promtool_accepts_the_metrics(release: Release) -> None:
     use(release)
     for pod in *release.kubernetes.pods_of("node"), *release.kubernetes.pods_of("coordinator"):
@@ -151,10 +165,11 @@ def test_the_dashboard_and_the_alerts_name_only_metrics_that_exist(
 ) -> None:
     groups = monitoring.of("PrometheusRule")[0]["spec"]["groups"]
     rules = [rule["expr"] for group in groups for rule in group["rules"]]
-    named = set(re.findall(r"varve_\w+", " ".join(rules + dashboard_queries(monitoring))))
+    named = set(re.findall(r"(?:varve|etcd)_\w+", " ".join(rules + dashboard_queries(monitoring))))
     assert named - set(prometheus.ask("label/__name__/values")) == set()
     for rule in rules:
-        assert rule.count(f'job="{JOB}"') == len(re.findall(r"varve_\w+|\bup\b", rule)), rule
+        selectors = re.findall(f'job="{JOB}(?:-etcd)?"', rule)
+        assert len(selectors) == len(re.findall(r"(?:varve|etcd)_\w+|\bup\b", rule)), rule
 
 
 def test_the_rules_run_and_notice_a_node_that_stops(

@@ -1,4 +1,4 @@
-"""A real file system that fills up."""
+"""Disks that fill up or fail."""
 
 import contextlib
 import os
@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from support.daemon import wait_until
+from support.faulty_disk import FaultyDisk
 from support.memory import noise
 from support.server import Server
 
@@ -60,3 +61,63 @@ def test_writes_fail_while_the_disk_is_full_and_resume_without_a_restart(
     finally:
         server.kill()
     assert rows == [(row, noise(8192, row)) for row in [*range(1, 101), *taken, *range(201, 301)]]
+
+
+@pytest.mark.parametrize("killed_while_full", [False, True])
+def test_a_write_to_allocated_space_that_finds_no_room_is_retryable(
+    varve: Path, tmp_path: Path, killed_while_full: bool
+) -> None:
+    server = Server(varve, tmp_path / "data", "--wal-segment-size", "1MiB")
+    disk = FaultyDisk(server.data_dir, tmp_path / "shim")
+
+    def write(row: int):
+        return server.post("/write", f'm a="{noise(40_000, row)}",b={row} {row}')
+
+    def rows() -> list[int]:
+        found = server.query("m", "--epoch", "ns")[1:]
+        assert all(a == noise(40_000, int(at)) and b == at for at, _, a, b in found)
+        return [int(at) for at, *_ in found]
+
+    server.start(disk.env)
+    try:
+        assert write(1).status == 204
+        disk.controls.writes_find_no_room = True
+        replies = [write(2), write(3)]
+        assert {reply.status for reply in replies} <= {429, 503}
+        outcomes = [reply.headers["varve-write-outcome"] for reply in replies]
+        assert outcomes == ["unknown", "not-written"]
+        assert all("is full" in reply.text for reply in replies)
+        assert rows() == [1]
+        assert "no room for the WAL" in server.run("status", status=None).stdout
+        assert [server.get(path).status for path in ("/healthz", "/readyz")] == [200, 200]
+
+        if killed_while_full:
+            server.restart(kill=True)
+        disk.controls.writes_find_no_room = False
+        wait_until(lambda: write(4).status == 204, "writes resume")
+        expected = [1, 4] if killed_while_full else [1, 2, 4]
+        assert rows() == expected
+        server.restart(kill=True)
+        assert rows() == expected
+    finally:
+        server.kill()
+
+
+def test_a_failed_sync_fails_the_liveness_probe_until_the_restart(
+    varve: Path, tmp_path: Path
+) -> None:
+    server = Server(varve, tmp_path / "data", "--wal-segment-size", "1MiB")
+    disk = FaultyDisk(server.data_dir, tmp_path / "shim")
+    server.start(disk.env)
+    try:
+        assert server.post("/write", "m v=1 1").status == 204
+        disk.controls.syncs_fail = True
+        assert server.post("/write", "m v=2 2").status == 503
+        disk.controls.syncs_fail = False
+        reply = server.get("/healthz")
+        assert reply.status == 503 and "restart the server" in reply.text
+        server.restart(kill=True)
+        assert server.get("/healthz").status == 200
+        assert server.post("/write", "m v=3 3").status == 204
+    finally:
+        server.kill()

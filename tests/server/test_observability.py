@@ -1,6 +1,7 @@
 """What a server's log and its backlog metrics say."""
 
 import json
+import os
 import re
 from collections.abc import Callable
 
@@ -61,3 +62,16 @@ def test_work_that_cannot_be_done_shows_as_a_backlog(start_server: Callable[...,
     (server.data_dir / "second").touch()
     server.post("/write?db=second", "m v=1 1")
     wait_until(lambda: gauge(server, "varve_flush_overdue_seconds") > 0, "the flush is overdue")
+
+
+def test_the_number_of_cores_follows_the_affinity_mask(start_server: Callable[..., Server]) -> None:
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(allowed)})
+    try:
+        server = start_server()
+    finally:
+        os.sched_setaffinity(0, allowed)
+    assert gauge(server, "varve_cpu_cores") == 1
+    # gRPC now has one entry in its per-core tables, though the core's number may be higher.
+    assert server.post("/write", "m v=1 1").status == 204
+    assert len(server.query("m")) == 2

@@ -78,7 +78,10 @@ StoredLog Process::Recover(ShardId shard) {
 }
 
 void Process::Tick() {
-  for (const auto& [shard, hosted] : hosted_) hosted->replica->Tick();
+  for (const auto& [shard, hosted] : hosted_) {
+    hosted->replica->SetDiskFull(machine_.disk_full);
+    hosted->replica->Tick();
+  }
   machine_.After(world_.settings.timing.tick, [this] { Tick(); });
 }
 

@@ -23,13 +23,13 @@ class Scenario {
 
   // Stops at the first failure.
   absl::Status Run() {
-    VARVE_RETURN_IF_ERROR(store.Open());
+    VARVE_RETURN_IF_ERROR(Open());
     for (const char step : std::string_view("wwwjwfwfjswwrwjs")) {
       if (step == 'w') VARVE_RETURN_IF_ERROR(Write());
       if (step == 'f') VARVE_RETURN_IF_ERROR(store->Flush());
       if (step == 'j') store->RunDueJobs();
       if (step == 's') VARVE_RETURN_IF_ERROR(store->Seal());
-      if (step == 'r') VARVE_RETURN_IF_ERROR(store.Open());
+      if (step == 'r') VARVE_RETURN_IF_ERROR(Open());
     }
     return absl::OkStatus();
   }
@@ -41,6 +41,20 @@ class Scenario {
     VARVE_RETURN_IF_ERROR(store.Write(batch));
     acknowledged_.Write(batch);
     return absl::OkStatus();
+  }
+
+  // Without being reopened, the store commits the write that was waiting for room, if one was, and
+  // then takes another and seals.
+  void ExpectResumption() {
+    ASSERT_OK(store->Health());
+    ASSERT_OK_AND_ASSIGN(const WalTicket queued, store->Append({}));
+    ASSERT_OK(store->Sync(queued));
+    for (const ShardId shard : store->Shards()) store->Commit(shard, store->Last(shard).sequence);
+    if (store.Everything().value() == Everything(attempted_)) acknowledged_ = attempted_;
+    attempted_ = acknowledged_;
+    ASSERT_OK(Write());
+    ASSERT_OK(store->Seal());
+    ASSERT_EQ(store.Everything().value(), Everything(acknowledged_));
   }
 
   // The store opens with all that was acknowledged, and the last write whole or not at all. It
@@ -63,8 +77,15 @@ class Scenario {
   }
 
   TestStore store;
+  bool is_open = false;
 
  private:
+  absl::Status Open() {
+    absl::Status status = store.Open();
+    is_open = status.ok();
+    return status;
+  }
+
   std::mt19937_64 random_;
   Model acknowledged_;
   Model attempted_;
@@ -120,6 +141,32 @@ TEST(StoreFaultTest, AnIoErrorAtAnyStepLosesNothingAcknowledged) {
   });
 }
 
+TEST(StoreFaultTest, WritesThatFindNoRoomFromAnyStepOnResumeWithoutARestartAndLoseNothing) {
+  AtEveryStep([](Scenario& scenario, uint64_t step) {
+    scenario.store.fs.RefuseWritesFrom(step + 1);
+    const absl::Status refusal = scenario.Run();
+    EXPECT_TRUE(refusal.ok() || IsRetryable(refusal)) << refusal;
+    scenario.store.fs.AcceptWrites();
+    if (scenario.is_open) scenario.ExpectResumption();
+    scenario.store.Close();
+    scenario.store.fs.Restart(Loss::kRandom, step);
+  });
+}
+
+TEST(StoreFaultTest, ACatalogWhoseSyncHasFailedMakesTheStoreUnhealthyUntilItIsReopened) {
+  TestStore store;
+  ASSERT_OK(store.Open());
+  KeyValueBatch batch;
+  batch.Put("test", "value");
+  store.fs.FailSyncs(true);
+  EXPECT_FALSE(store->catalog().Write(batch).ok());
+  store.fs.FailSyncs(false);
+  EXPECT_FALSE(store->catalog().Write(batch).ok());
+  EXPECT_FAILS(store->Health(), kUnavailable, "the catalog has failed");
+  ASSERT_OK(store.Open());
+  EXPECT_OK(store->Health());
+}
+
 TEST(StoreFaultTest, AFullDiskRefusesWritesUntilThereIsRoomAgain) {
   TestStore store;
   Model model;
@@ -138,7 +185,8 @@ TEST(StoreFaultTest, AFullDiskRefusesWritesUntilThereIsRoomAgain) {
   for (int i = 0; i < 1000 && refusal.ok(); ++i) refusal = write();
   EXPECT_FAILS(refusal, kResourceExhausted, "/data/wal/");
   EXPECT_FAILS(store->Flush(), kResourceExhausted, "flushing shard");
-  EXPECT_EQ(store->Status().problems.size(), 1);
+  EXPECT_TRUE(store->IsDiskFull());
+  EXPECT_EQ(store->Status().problems.size(), 2);
   EXPECT_EQ(store.Everything().value(), Everything(model));
 
   store.fs.SetCapacity(UINT64_MAX);

@@ -1,5 +1,6 @@
 """A real etcd on loopback: $VARVE_ETCD, or the one on PATH."""
 
+import base64
 import json
 import os
 import shutil
@@ -9,6 +10,8 @@ from typing import Any
 from support import web
 from support.certificates import Authority
 from support.daemon import Daemon, Ports, kill
+
+_FILLER_KEY = base64.b64encode(b"filler").decode()
 
 
 class EtcdMember(Daemon):
@@ -34,6 +37,8 @@ class Etcd:
     def __init__(self, root: Path, ports: Ports, members: int) -> None:
         self.members = [EtcdMember(f"etcd-{i + 1}", root, ports) for i in range(members)]
         self.urls = ",".join(member.url for member in self.members)
+        # More flags for each member, from its next start.
+        self.flags: list[str] = []
 
     def demand_tls(self, authority: Authority, ports: Ports) -> None:
         """Moves `urls` to ports with mutual TLS. The plain ones stay, for the tests' own calls."""
@@ -85,6 +90,38 @@ class Etcd:
     def revoke(self, lease: str) -> None:
         self.members[0].call("lease/revoke", ID=lease)
 
+    def fill(self) -> None:
+        """Overwrites one key until the quota is used up. `flags` should set a small one."""
+        member = self.members[0]
+        put = json.dumps({"key": _FILLER_KEY, "value": base64.b64encode(bytes(1 << 20)).decode()})
+
+        def is_refused() -> bool:
+            return "space exceeded" in web.request(member.address, "/v3/kv/put", put).text
+
+        member.wait_until(is_refused, "is full")
+        member.wait_until(lambda: member.call("maintenance/alarm").get("alarms"), "has an alarm")
+
+    def try_to_make_room(self) -> bool:
+        """Undoes fill() by the runbook's steps. False if a member could not do its part yet."""
+        first = self.members[0]
+        try:
+            revision = first.call("kv/deleterange", key=_FILLER_KEY)["header"]["revision"]
+            compaction = json.dumps({"revision": revision, "physical": True})
+            # It is refused if an earlier try got this far.
+            web.request(first.address, "/v3/kv/compaction", compaction)
+            for member in self.members:
+                member.call("maintenance/defragment")
+            if any(self._size(member) > 4 << 20 for member in self.members):
+                return False
+            for alarm in first.call("maintenance/alarm").get("alarms", []):
+                first.call("maintenance/alarm", action="DEACTIVATE", **alarm)
+            return not first.call("maintenance/alarm").get("alarms")
+        except (AssertionError, OSError):
+            return False
+
+    def _size(self, member: EtcdMember) -> int:
+        return int(member.call("maintenance/status")["dbSize"])
+
     def _await_health(self, member: EtcdMember) -> None:
         member.wait_until(lambda: web.is_ok(member.address, "/health"), "is healthy")
 
@@ -102,4 +139,5 @@ class Etcd:
             "--logger=zap",
             "--log-level=warn",
             *member.tls_flags,
+            *self.flags,
         ]

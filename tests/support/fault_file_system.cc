@@ -98,6 +98,7 @@ struct FaultFileSystem::Machine {
   uint64_t fail_at = kNever;
   bool fail_syncs = false;
   uint64_t capacity = kNever;
+  uint64_t refuse_writes_at = kNever;
 };
 
 class FaultFileSystem::Reader final : public ReadableFile {
@@ -145,6 +146,11 @@ class FaultFileSystem::Writer final : public WritableFile {
   absl::Status Write(uint64_t offset, std::string_view bytes) override {
     const Guard guard(machine_.mutex);
     VARVE_RETURN_IF_ERROR(handle_.Admit(Call::kMutate));
+    if (machine_.operations >= machine_.refuse_writes_at) {
+      constexpr size_t kSector = 512;
+      file_.Write(offset, bytes.substr(0, bytes.size() / 2 / kSector * kSector));
+      return DiskFull(path());
+    }
     const uint64_t room = std::max(machine_.SizeLimit(file_), offset) - offset;
     file_.Write(offset, bytes.substr(0, room));
     return bytes.size() <= room ? absl::OkStatus() : DiskFull(path());
@@ -170,7 +176,9 @@ class FaultFileSystem::Writer final : public WritableFile {
  private:
   absl::Status Resize(uint64_t size) {
     VARVE_RETURN_IF_ERROR(handle_.Admit(Call::kMutate));
-    if (size > machine_.SizeLimit(file_)) return DiskFull(path());
+    if (size > machine_.SizeLimit(file_) || machine_.operations >= machine_.refuse_writes_at) {
+      return DiskFull(path());
+    }
     file_.Resize(size);
     return absl::OkStatus();
   }
@@ -242,6 +250,16 @@ void FaultFileSystem::FailSyncs(bool fail) {
 void FaultFileSystem::SetCapacity(uint64_t bytes) {
   const Guard guard(machine_->mutex);
   machine_->capacity = bytes;
+}
+
+void FaultFileSystem::RefuseWritesFrom(uint64_t n) {
+  const Guard guard(machine_->mutex);
+  machine_->refuse_writes_at = machine_->operations + n;
+}
+
+void FaultFileSystem::AcceptWrites() {
+  const Guard guard(machine_->mutex);
+  machine_->refuse_writes_at = kNever;
 }
 
 uint64_t FaultFileSystem::used_bytes() const {

@@ -42,7 +42,7 @@ class FaultFileSystem final : public FileSystem {
   void CrashAfter(uint64_t n);
   bool crashed() const;
 
-  // Kills open files and locks, and cancels every fault but the capacity. Needs no crash first.
+  // Kills open files and locks, and cancels every fault but the lack of room. Needs no crash first.
   void Restart(Loss loss, uint64_t seed = 0);
 
   // The `n`th mutating call from now, where 1 is the next, fails with an I/O error and no effect.
@@ -52,6 +52,11 @@ class FaultFileSystem final : public FileSystem {
 
   // Files cannot grow past this total. A write that does not fit leaves the part that does.
   void SetCapacity(uint64_t bytes);
+  // As on a full copy-on-write file system, the calls that change a file's bytes or size find no
+  // room, even where it is allocated, from the `n`th mutating call from now until AcceptWrites(). A
+  // refused write leaves its first half, in whole sectors.
+  void RefuseWritesFrom(uint64_t n);
+  void AcceptWrites();
   // The total size of the files that have a name.
   uint64_t used_bytes() const;
 

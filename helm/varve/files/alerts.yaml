@@ -9,7 +9,7 @@ groups:
         annotations:
           summary: No process of {{ $labels.job }} can be scraped
       - alert: VarveProcessDown
-        expr: up{job="varve"} == 0
+        expr: up{job="varve"} == 0 or up{job="varve-etcd"} == 0
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -43,6 +43,28 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} cannot read the shard map from etcd"
+      - alert: VarveEtcdRefusesWrites
+        expr: min by (job) (varve_etcd_writable{job="varve"}) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: etcd refuses writes, so no shard can fail over
+      - alert: VarveEtcdAlmostFull
+        # Where etcd itself is not scraped, it is taken to have its default quota of 2 GiB.
+        expr: |
+          (max(etcd_mvcc_db_total_size_in_bytes{job="varve-etcd"}
+            / etcd_server_quota_backend_bytes{job="varve-etcd"})
+          or max(varve_etcd_size_bytes{job="varve"}) / 2 ^ 31) > 0.8
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: etcd has used {{ $value | humanizePercentage }} of its quota
+      - alert: VarveUpgradeUnfinished
+        expr: max by (job) (varve_upgrade_pending{job="varve"}) == 1
+        for: 1d
+        labels: {severity: warning}
+        annotations:
+          summary: The cluster still uses the formats of an earlier release
       - alert: VarveNoController
         expr: max by (job) (varve_controller_leading{job="varve"}) == 0
         for: 5m
@@ -95,7 +117,7 @@ groups:
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} has a damaged file, a failing job or a failed WAL"
+          summary: "{{ $labels.instance }} has a damaged file, a failing job, or a full or failed WAL"
       - alert: VarveDiskFillingUp
         expr: |
           varve_disk_free_bytes{job="varve"} / varve_disk_size_bytes{job="varve"} < 0.3

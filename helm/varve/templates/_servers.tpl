@@ -46,8 +46,9 @@
 {{- end }}
 
 {{/*
-/healthz answers during a replay, however long, so only a process that hangs is restarted.
-/readyz waits until a node is in sync, which is what holds up a rolling upgrade or an eviction.
+/healthz answers during a replay, however long, so a process is restarted only if it hangs or its
+log has failed for good. /readyz fails while a node is out of sync or has a rebuild ahead, which
+is what holds up a rolling upgrade or an eviction.
 */}}
 {{- define "varve.probes" -}}
 {{- $scheme := include "varve.scheme" . | upper -}}

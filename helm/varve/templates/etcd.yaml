@@ -16,7 +16,7 @@
 {{- $name := printf "%s-%d" (include "varve.partName" $part) . }}
 {{- $members = printf "%s=%s://%s.%s:2380" $name $scheme $name $domain | append $members }}
 {{- end -}}
-{{ include "varve.headlessService" (append $part (dict "client" 2379 "peer" 2380)) }}
+{{ include "varve.headlessService" (append $part (dict "client" 2379 "peer" 2380 "metrics" 2381)) }}
 ---
 {{ include "varve.disruptionBudget" $part }}
 ---
@@ -34,7 +34,19 @@ spec:
       containers:
         - name: etcd
           {{- include "varve.container" (list . .Values.etcd) | nindent 10 }}
-          command: [etcd]
+          {{- /*
+          The database is mapped into memory, so it gets half of the limit, up to etcd's usual 2 GiB.
+          The heap gets most of the rest. It holds the index of the keys and every Raft entry since
+          the last snapshot, of which etcd would otherwise keep 100,000.
+          */}}
+          command:
+            - sh
+            - -c
+            - >-
+              GOMEMLIMIT="$(( CONTAINER_MIB * 2 / 5 ))MiB" exec etcd "$@"
+              --quota-backend-bytes="$(( (CONTAINER_MIB < 4096 ? CONTAINER_MIB : 4096) * 1048576 / 2 ))"
+              --snapshot-count="$(( CONTAINER_MIB * 5 ))"
+            - etcd
           args:
             - --name=$(POD_NAME)
             - --data-dir=/var/lib/etcd/data
@@ -44,7 +56,11 @@ spec:
             - {{ printf "--initial-advertise-peer-urls=%s:2380" $self | quote }}
             - {{ join "," $members | printf "--initial-cluster=%s" | quote }}
             - {{ printf "--initial-cluster-token=%s" $domain | quote }}
-            - --auto-compaction-retention=1h
+            {{- /* With TLS, etcd would demand a certificate that also opens its data. */}}
+            - --listen-metrics-urls=http://0.0.0.0:2381
+            {{- /* Varve needs no history: a watch that falls behind it reads afresh. */}}
+            - --auto-compaction-mode=periodic
+            - --auto-compaction-retention=1m
             - --pre-vote
             - --enable-grpc-gateway=false
             - --logger=zap
@@ -59,6 +75,7 @@ spec:
             - --experimental-peer-skip-client-san-verification
             {{- end }}
           env:
+            {{- include "varve.serverEnv" . | nindent 12 }}
             - name: POD_NAME
               valueFrom:
                 fieldRef: {fieldPath: metadata.name}
@@ -78,6 +95,7 @@ spec:
           ports:
             - {name: client, containerPort: 2379}
             - {name: peer, containerPort: 2380}
+            - {name: metrics, containerPort: 2381}
           {{- /* It fails without a quorum, which a restart would not mend. So none is for liveness. */}}
           readinessProbe:
             exec:

@@ -1,6 +1,11 @@
 {{- $monitoring := .Values.monitoring }}
 {{- if $monitoring.serviceMonitor.enabled }}
-{{- range $component := list "coordinator" "node" }}
+{{- $components := list "coordinator" "node" }}
+{{- if not .Values.etcd.external.endpoints }}
+{{- $components = append $components "etcd" }}
+{{- end }}
+{{- range $component := $components }}
+{{- $isEtcd := eq $component "etcd" }}
 {{- $part := list $ $component }}
 ---
 apiVersion: monitoring.coreos.com/v1
@@ -15,11 +20,11 @@ spec:
     matchLabels:
       {{- include "varve.selector" $part | nindent 6 }}
   endpoints:
-    - port: http
+    - port: {{ ternary "metrics" "http" $isEtcd }}
       path: /metrics
-      scheme: {{ include "varve.scheme" $ }}
+      scheme: {{ ternary "http" (include "varve.scheme" $) $isEtcd }}
       interval: {{ quote $monitoring.serviceMonitor.interval }}
-      {{- if $.Values.tls.enabled }}
+      {{- if and $.Values.tls.enabled (not $isEtcd) }}
       {{- $isNode := eq $component "node" }}
       {{- /* Prometheus dials a pod's address. Any name in the nodes' domain fits their wildcard. */}}
       tlsConfig:
@@ -30,7 +35,7 @@ spec:
             key: ca.crt
       {{- end }}
       relabelings:
-        - {action: replace, targetLabel: job, replacement: {{ include "varve.job" $ | quote }}}
+        - {action: replace, targetLabel: job, replacement: {{ print (include "varve.job" $) (ternary "-etcd" "" $isEtcd) | quote }}}
         - {action: replace, targetLabel: instance, sourceLabels: [__meta_kubernetes_pod_name]}
 {{- end }}
 {{- end }}
@@ -44,7 +49,7 @@ metadata:
     {{- toYaml . | nindent 4 }}
     {{- end }}
 spec:
-  {{- .Files.Get "files/alerts.yaml" | replace "job=\"varve\"" (printf "job=%q" (include "varve.job" .)) | trim | nindent 2 }}
+  {{- .Files.Get "files/alerts.yaml" | replace "job=\"varve" (print "job=\"" (include "varve.job" .)) | trim | nindent 2 }}
 {{- end }}
 {{- if $monitoring.dashboard.enabled }}
 ---

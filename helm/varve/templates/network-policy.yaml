@@ -50,5 +50,6 @@ spec:
 {{ include "varve.policy" (list . "etcd") }}
     {{- include "varve.admit" (list . 2379 "node" "coordinator" "etcd") | nindent 4 }}
     {{- include "varve.admit" (list . 2380 "etcd") | nindent 4 }}
+    {{- include "varve.admitMonitoring" (list . 2381) }}
 {{- end }}
 {{- end }}

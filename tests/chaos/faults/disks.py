@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from chaos.faults.processes import freeze
 from chaos.faults.round import Fault, Round, Turn
+from chaos.testbed import REPLICAS
 from support.cluster import Node
 from support.daemon import kill
 
@@ -12,22 +13,26 @@ from support.daemon import kill
 HANG_SECONDS = 1.2
 
 
-def full_disk(round: Round) -> str:
+def _run_out_of_room(round: Round, switch: str) -> str:
     """The node is not restarted."""
     node = round.take(round.leaders())
     controls = round.bed.controls[node.name]
     refused = controls.refused_writes
-    controls.disk_is_full = True
-    round.cures.append(lambda: setattr(controls, "disk_is_full", False))
+    setattr(controls, switch, True)
+    round.cures.append(lambda: setattr(controls, switch, False))
     round.bed.wait_until(lambda: controls.refused_writes > refused, "a write has found no room")
-
-    def refusals() -> int:
-        counts = round.workload.counts()
-        return counts["writes refused"] + counts["overwrites refused"]
-
-    before = refusals()
-    round.await_if_alone(lambda: refusals() >= before + 3, "clients have been refused")
+    round.expect_takeover(node)
+    if round.alone:
+        round.await_work()
     return node.name
+
+
+def full_disk(round: Round) -> str:
+    return _run_out_of_room(round, "disk_is_full")
+
+
+def full_copy_on_write_disk(round: Round) -> str:
+    return _run_out_of_room(round, "writes_find_no_room")
 
 
 def sync_errors(round: Round) -> str:
@@ -102,6 +107,26 @@ def wipe(round: Round) -> str:
     return node.name
 
 
+def wipe_in_rolling_restart(round: Round) -> str:
+    """Like Kubernetes, it takes the next node as soon as the last one's /readyz says 200."""
+    bed = round.bed
+    wiped = round.random.choice(round.leaders())
+    old_id = round.entry_of(wiped, round.status).id
+    order = [wiped, *round.random.sample([node for node in bed.nodes if node is not wiped], 2)]
+    for node in order:
+        node.stop()
+        if node is wiped:
+            bed.disks[node.name].replace({})
+        node.launch()
+        bed.wait_until(node.is_ready, f"{node.name} is ready")
+        status = bed.wait_until(lambda: bed.clients[0].status(timeout=10), "there is a status")
+        for shard in status.shard_states:
+            copies = sum(each.in_sync and each.node != old_id for each in shard.replicas)
+            rebuilt = copies >= REPLICAS or all(each.node != old_id for each in shard.replicas)
+            assert rebuilt, f"{node.name} is ready, but shard {shard.id} has not been rebuilt"
+    return f"{', '.join(node.name for node in order)}, of which the first was wiped"
+
+
 def roll_back(round: Round) -> str:
     """A copy taken since the node's last start is safe only while its peers are up."""
     bed = round.bed
@@ -128,11 +153,13 @@ def roll_back(round: Round) -> str:
 
 FAULTS = [
     Fault(full_disk, Turn.FIRST),
+    Fault(full_copy_on_write_disk, Turn.FIRST),
     Fault(sync_errors, Turn.FIRST),
     Fault(stalled_syncs, Turn.FIRST),
     Fault(power_loss_on_leader),
     Fault(power_loss, Turn.LAST),
     Fault(torn_power_loss, Turn.LAST),
     Fault(wipe, Turn.FIRST),
+    Fault(wipe_in_rolling_restart, Turn.FIRST),
     Fault(roll_back, Turn.FIRST),
 ]

@@ -13,6 +13,7 @@ struct Control {
   std::atomic<int64_t> clock_offset;
   std::atomic<int64_t> previous_clock_offset;
   std::atomic<int64_t> disk_is_full;
+  std::atomic<int64_t> writes_find_no_room;
   std::atomic<int64_t> syncs_fail;
   std::atomic<int64_t> syncs_hang;
 

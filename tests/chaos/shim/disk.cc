@@ -55,6 +55,12 @@ extern "C" int fsync(int fd) { return Sync(fd); }
 extern "C" int fdatasync(int fd) { return Sync(fd); }
 
 extern "C" ssize_t pwrite(int fd, const void* bytes, size_t size, off_t offset) {
+  // A full copy-on-write file system refuses allocated space too, perhaps part of the way through.
+  if (Control& control = SharedControl(); control.writes_find_no_room != 0) {
+    constexpr size_t kBlock = 4096;
+    ++control.refused_writes;
+    return pwrite64(fd, bytes, size / 2 / kBlock * kBlock, offset) < 0 ? -1 : FailWith(ENOSPC);
+  }
   if (LacksRoom(fd, offset + static_cast<off_t>(size))) return FailWith(ENOSPC);
   return pwrite64(fd, bytes, size, offset);
 }

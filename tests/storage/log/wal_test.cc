@@ -329,6 +329,66 @@ TEST_F(WalTest, AFullDiskRefusesAppendsUntilThereIsRoom) {
   EXPECT_EQ(Recover().value(), acknowledged);
 }
 
+TEST_F(WalTest, TheReserveIsKeptForThoseThatMayUseItAndADiskIsFullUntilItHasRoomToSpare) {
+  options.reserve_bytes = 2 * kFrame;
+  ASSERT_OK(Open());
+  fs.SetCapacity(32 + 3 * kFrame);
+  ASSERT_OK(Commit({Entry(0, 1, 1)}));
+  EXPECT_FALSE(writer->IsDiskFull());
+  EXPECT_FAILS(Commit({Entry(0, 2, 1)}), kResourceExhausted, "No space");
+  ASSERT_OK_AND_ASSIGN(const WalTicket ticket,
+                       writer->Append(std::vector{Entry(0, 2, 1)}, /*may_use_reserve=*/true));
+  EXPECT_OK(writer->Sync(ticket));
+  fs.SetCapacity(32 + 6 * kFrame);
+  EXPECT_TRUE(writer->IsDiskFull());
+  fs.SetCapacity(UINT64_MAX);
+  EXPECT_FALSE(writer->IsDiskFull());
+}
+
+TEST_F(WalTest, AWriteThatFindsNoRoomInAllocatedSpaceIsMadeAgainOnceThereIsSome) {
+  ASSERT_OK(Open());
+  ASSERT_OK(Commit({Entry(0, 1, 1)}));
+  const LogEntry waiting = Entry(0, 2, 50'000);
+  ASSERT_OK_AND_ASSIGN(const WalTicket ticket, writer->Append({&waiting, 1}));
+  fs.RefuseWritesFrom(1);
+  EXPECT_FAILS(writer->Sync(ticket), kResourceExhausted, "wal.000001");
+  EXPECT_FAILS(writer->Sync(ticket), kResourceExhausted, "No space");
+  EXPECT_FAILS(writer->Append(std::vector{Entry(1, 1, 1)}), kResourceExhausted, "No space");
+  EXPECT_FAILS(writer->Rotate(), kResourceExhausted, "No space");
+  EXPECT_TRUE(writer->IsDiskFull());
+  EXPECT_OK(writer->health());
+
+  fs.AcceptWrites();
+  ASSERT_OK(writer->Sync(ticket));
+  acknowledged.push_back(Describe(waiting));
+  EXPECT_FALSE(writer->IsDiskFull());
+  fs.RefuseWritesFrom(1);
+  EXPECT_FAILS(writer->Rotate(), kResourceExhausted, "No space");
+  fs.AcceptWrites();
+  ASSERT_OK(Commit({Entry(0, 3, 7)}));
+  fs.Restart(Loss::kEverything);
+  EXPECT_EQ(Recover().value(), acknowledged);
+}
+
+TEST(WalCrashTest, ACommitThatFoundNoRoomIsWholeOrAbsentAfterACrashAtAnyLaterStep) {
+  for (uint64_t trial = 0; trial < 60; ++trial) {
+    Wal wal;
+    ASSERT_OK(wal.Open());
+    ASSERT_OK(wal.Commit({Entry(0, 1, 1)}));
+    const std::vector waiting{Entry(0, 2, 50'000), Entry(1, 1, 30'000)};
+    ASSERT_OK_AND_ASSIGN(const WalTicket ticket, wal.writer->Append(waiting));
+    wal.fs.RefuseWritesFrom(1);
+    ASSERT_FALSE(wal.writer->Sync(ticket).ok());
+    wal.fs.AcceptWrites();
+    wal.fs.CrashAfter(trial % 3);
+    const bool synced = wal.writer->Sync(ticket).ok();
+    wal.fs.Restart(trial % 2 == 0 ? Loss::kRandom : Loss::kNothing, trial);
+    ASSERT_OK_AND_ASSIGN(const Entries found, wal.Recover());
+    const Entries whole{wal.acknowledged[0], Describe(waiting[0]), Describe(waiting[1])};
+    EXPECT_TRUE(found == whole || (!synced && found == wal.acknowledged)) << trial;
+  }
+}
+
 TEST_F(WalTest, NothingIsAcknowledgedAfterAFailedSync) {
   ASSERT_OK(Open());
   ASSERT_OK(Commit({Entry(0, 1, 1)}));
