@@ -7,6 +7,7 @@
 #include "client/response_stream.h"
 #include "client/transport.h"
 #include "common/ids.h"
+#include "common/log.h"
 #include "common/status.h"
 #include "common/text.h"
 #include "protos/convert.h"
@@ -25,10 +26,9 @@ template <typename Request, typename Response>
 absl::Status SendWrite(const Transport::Attempt& attempt,
                        grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&,
                                                     Response*),
-                       const Request& request) {
+                       const Request& request, Response& response) {
   grpc::ClientContext context;
   context.set_deadline(attempt.deadline);
-  Response response;
   absl::Status status = FromGrpc((*attempt.stub.*method)(&context, request, &response));
   if (status.ok()) return status;
   const auto& trailers = context.GetServerTrailingMetadata();
@@ -53,11 +53,12 @@ WriteOutcome Combine(WriteOutcome earlier, WriteOutcome later) {
   return later;
 }
 
-template <typename Method, typename Request>
-absl::Status WriteWithRetries(Transport& transport, Method method, const Request& request) {
+template <typename Method, typename Request, typename Response>
+absl::Status WriteWithRetries(Transport& transport, Method method, const Request& request,
+                              Response& response) {
   WriteOutcome outcome = WriteOutcome::kNotWritten;
   const absl::Status status = transport.Retry([&](const Transport::Attempt& attempt) {
-    absl::Status sent = SendWrite(attempt, method, request);
+    absl::Status sent = SendWrite(attempt, method, request, response);
     outcome = Combine(outcome, OutcomeOf(sent));
     return sent;
   });
@@ -111,14 +112,29 @@ absl::StatusOr<Client> Client::Create(ClientOptions options) {
 }
 
 absl::Status Client::Write(std::string_view table, const Batch& batch) const {
+  VARVE_ASSIGN_OR_RETURN(const WriteReport report, WriteAndReport(table, batch));
+  if (const uint64_t expired = report.ExpiredPoints(); expired > 0) {
+    Log(LogLevel::kWarning, "points older than the retention of table {} were not stored: {}",
+        Quoted(table), expired);
+  }
+  return report.ToStatus();
+}
+
+absl::StatusOr<WriteReport> Client::WriteAndReport(std::string_view table,
+                                                   const Batch& batch) const {
   v1::WriteRequest request;
   request.set_database(options().database);
   request.mutable_table()->assign(table);
   request.set_request_id(NewRequestId());
+  request.set_report_refusals(true);
   ToProto(batch, *request.mutable_batch());
   VARVE_RETURN_IF_ERROR(NotWritten(CheckSendable("table name", table)));
   VARVE_RETURN_IF_ERROR(NotWritten(CheckSendable(request.batch())));
-  return WriteWithRetries(*transport_, &Stub::Write, request);
+  v1::WriteResponse response;
+  VARVE_RETURN_IF_ERROR(WriteWithRetries(*transport_, &Stub::Write, request, response));
+  WriteReport report = FromProto(response);
+  report.points = batch.Points();
+  return report;
 }
 
 absl::Status Client::Delete(const DeleteRequest& request) const {
@@ -131,7 +147,8 @@ absl::Status Client::Delete(const DeleteRequest& request) const {
   if (request.points.to) message.set_end_time(*request.points.to);
   message.set_everything(request.everything);
   message.set_request_id(NewRequestId());
-  return WriteWithRetries(*transport_, &Stub::Delete, message);
+  v1::DeleteResponse response;
+  return WriteWithRetries(*transport_, &Stub::Delete, message, response);
 }
 
 Reader Client::Query(const QueryRequest& request) const {

@@ -14,6 +14,7 @@
 #include "client/types.h"
 #include "common/batch.h"
 #include "common/write_outcome.h"
+#include "common/write_report.h"
 
 namespace varve::client {
 
@@ -29,8 +30,13 @@ class Client {
   [[nodiscard]] static absl::StatusOr<Client> Create(ClientOptions options = {});
 
   // OK means that every point is durable. After a failure, OutcomeOf(status) tells what all the
-  // attempts together did. Retries carry one request ID, so the batch is applied once.
+  // attempts together did. Retries carry one request ID, so the batch is applied once. Points
+  // older than the table's retention are not stored, which is logged as a warning.
   [[nodiscard]] absl::Status Write(std::string_view table, const Batch& batch) const;
+  // The same, but rows that have expired, or that pass the server's limit on tables, fields or
+  // devices, are no failure. The report lists them, and all other rows are durable.
+  [[nodiscard]] absl::StatusOr<WriteReport> WriteAndReport(std::string_view table,
+                                                           const Batch& batch) const;
 
   // Deletes points that were written before the call. Its failures and retries are those of
   // Write().

@@ -96,6 +96,7 @@ absl::Status ToMessage(const QueryRequest& request, v1::QueryRequest& out) {
   }
   out.set_descending(request.descending);
   out.set_limit(request.limit);
+  out.set_include_stale_markers(request.include_stale_markers);
   if (!request.aggregation) return absl::OkStatus();
   return ToMessage(*request.aggregation, *out.mutable_aggregation());
 }

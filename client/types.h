@@ -82,6 +82,8 @@ struct QueryRequest {
   uint64_t limit = 0;
   // From the first Reader::Next() to the last. Past it the query fails with DEADLINE_EXCEEDED.
   std::optional<Duration> timeout;
+  // Return Prometheus's stale markers among raw rows. Otherwise a query passes over them.
+  bool include_stale_markers = false;
 };
 
 // Which points: those of the devices, from `from` up to but not including `to`.

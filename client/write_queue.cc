@@ -1,11 +1,25 @@
 #include "client/write_queue.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "common/log.h"
 #include "common/status.h"
 
 namespace varve::client {
+
+namespace {
+
+void AddToTotals(const Batch& batch, const WriteReport& report, WriteTotals& totals) {
+  totals.rows += batch.size() - report.empty_rows;
+  for (const RefusedRows& refusal : report.refusals) totals.rows -= refusal.rows.size();
+  totals.points += report.StoredPoints();
+  totals.expired_points += report.ExpiredPoints();
+  totals.refused_points += report.points - report.StoredPoints() - report.ExpiredPoints();
+  totals.empty_rows += report.empty_rows;
+}
+
+}  // namespace
 
 BatchSender SenderTo(Client client) {
   return [client = std::move(client)](const TableBatch& each) {
@@ -13,7 +27,27 @@ BatchSender SenderTo(Client client) {
   };
 }
 
-WriteQueue::WriteQueue(BatchSender send, size_t capacity)
+ReportingSender ReportingSenderTo(Client client, RefusalHandler on_refusal) {
+  return [client = std::move(client), on_refusal = std::move(on_refusal), warned = false](
+             const TableBatch& each, WriteReport& report) mutable -> absl::Status {
+    VARVE_ASSIGN_OR_RETURN(report, client.WriteAndReport(each.table, each.batch));
+    for (const RefusedRows& refusal : report.refusals) {
+      if (on_refusal) {
+        on_refusal(each, refusal);
+      } else if (refusal.reason == RefusalReason::kExpired && !std::exchange(warned, true)) {
+        Log(LogLevel::kWarning, "points were not stored, and written() counts them: {}",
+            refusal.Describe());
+      }
+    }
+    return on_refusal ? absl::OkStatus() : report.ToStatus();
+  };
+}
+
+ReportingSender WithoutReports(BatchSender send) {
+  return [send = std::move(send)](const TableBatch& each, WriteReport&) { return send(each); };
+}
+
+WriteQueue::WriteQueue(ReportingSender send, size_t capacity)
     : send_(std::move(send)),
       capacity_(std::max<size_t>(capacity, 1)),
       sender_([this] { SendAll(); }) {}
@@ -68,12 +102,12 @@ void WriteQueue::SendAll() {
     // Appending to a deque leaves references to its elements valid.
     const TableBatch& next = batches_.front();
     lock.unlock();
-    absl::Status sent = send_(next);
+    WriteReport report{.points = next.batch.Points()};
+    absl::Status sent = send_(next, report);
     lock.lock();
     status_ = std::move(sent);
     if (status_.ok()) {
-      written_.rows += next.batch.size();
-      written_.points += next.batch.Points();
+      AddToTotals(next.batch, report, written_);
       batches_.pop_front();
     }
     changed_.notify_all();

@@ -48,7 +48,7 @@ Batch TakeRows(Batch& batch) {
 
 }  // namespace
 
-Writer::Writer(BatchSender send, std::string_view table, const WriterOptions& options)
+Writer::Writer(ReportingSender send, std::string_view table, const WriterOptions& options)
     : table_(table),
       limits_(options.limits),
       batch_bytes_(std::min(options.batch_bytes, limits_.request_bytes / kBatchesPerRequestLimit)),
@@ -101,7 +101,10 @@ absl::Status Writer::Add(DeviceHandle& device, int64_t time, absl::Span<const Na
 
 absl::Status Writer::Add(DeviceHandle& device, int64_t time, absl::Span<const FieldValue> values) {
   VARVE_RETURN_IF_ERROR(CheckOpen());
-  if (values.empty()) return absl::OkStatus();
+  if (values.empty()) {
+    ++empty_rows_;
+    return absl::OkStatus();
+  }
   VARVE_ASSIGN_OR_RETURN(const size_t row_bytes, CheckRow(time, values));
   if (bytes_ + row_bytes > batch_bytes_) VARVE_RETURN_IF_ERROR(SendBatch());
   if (device.batch_serial_ != batch_serial_) VARVE_RETURN_IF_ERROR(ListDevice(device));
@@ -127,6 +130,12 @@ absl::Status Writer::Close() {
 std::vector<TableBatch> Writer::TakeUnsent() {
   // The call that met the failure has moved every row to the queue.
   return status_.ok() ? std::vector<TableBatch>() : queue_.TakeUnsent();
+}
+
+WriteTotals Writer::written() const {
+  WriteTotals totals = queue_.written();
+  totals.empty_rows += empty_rows_;
+  return totals;
 }
 
 absl::Status Writer::CheckOpen() const {

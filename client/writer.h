@@ -23,6 +23,9 @@ struct WriterOptions {
   size_t pending_batches = 2;
   // The server's limits. A row past them is refused here, so that it cannot spoil a batch.
   Limits limits;
+  // If set, rows past the server's limit on tables, fields or devices do not stop a writer that was
+  // made from a Client. They go to this function, as expired rows do.
+  RefusalHandler on_refusal = nullptr;
 };
 
 // A device's ID and tags, with a note of where the writer's current batch lists them. The caller
@@ -66,8 +69,10 @@ struct NamedValue {
 class Writer {
  public:
   Writer(Client client, std::string_view table, const WriterOptions& options = {})
-      : Writer(SenderTo(std::move(client)), table, options) {}
-  Writer(BatchSender send, std::string_view table, const WriterOptions& options = {});
+      : Writer(ReportingSenderTo(std::move(client), options.on_refusal), table, options) {}
+  Writer(BatchSender send, std::string_view table, const WriterOptions& options = {})
+      : Writer(WithoutReports(std::move(send)), table, options) {}
+  Writer(ReportingSender send, std::string_view table, const WriterOptions& options = {});
   Writer(const Writer&) = delete;
   Writer& operator=(const Writer&) = delete;
   // Call Close() first. Otherwise this sends what is left and logs a warning, and an error too if
@@ -90,7 +95,8 @@ class Writer {
   [[nodiscard]] absl::Status Add(DeviceHandle& device, int64_t time,
                                  absl::Span<const FieldValue> values);
 
-  // OK means that every row added so far is durable. Nothing else sends a batch that is not full.
+  // OK means that every row added so far is durable, or is counted in written() as not stored.
+  // Nothing else sends a batch that is not full.
   [[nodiscard]] absl::Status Flush();
   // Flushes, and refuses further rows.
   [[nodiscard]] absl::Status Close();
@@ -99,7 +105,7 @@ class Writer {
   const absl::Status& status() const { return status_; }
   // As WriteQueue's.
   [[nodiscard]] std::vector<TableBatch> TakeUnsent();
-  WriteTotals written() const { return queue_.written(); }
+  WriteTotals written() const;
 
  private:
   absl::Status CheckOpen() const;
@@ -129,6 +135,7 @@ class Writer {
   // For each field, the latest row check that met it.
   std::vector<uint64_t> last_check_;
   uint64_t checks_ = 0;
+  uint64_t empty_rows_ = 0;
 
   absl::Status status_;
   bool flushed_ = true;

@@ -16,6 +16,7 @@ absl::StatusOr<QueryPlan> PlanRestore(Coordinator& coordinator, const v1::Restor
   v1::QueryRequest everything;
   everything.set_table(table.table());
   everything.set_include_tags(true);
+  everything.set_include_stale_markers(true);
   return PlanQuery(everything, database, *schema, coordinator.limits,
                    coordinator.environment.clock.WallTime());
 }

@@ -4,6 +4,9 @@
 
 #include "common/status.h"
 #include "common/write_outcome.h"
+#include "coordinator/refusals.h"
+#include "coordinator/tables.h"
+#include "coordinator/write_progress.h"
 
 namespace varve {
 namespace {
@@ -21,14 +24,12 @@ absl::Status Refuse(const TableBatch& table, const Column& column, size_t i, Fie
       TypeName(column.type), value, IsNumber(wanted) && IsNumber(column.type) ? " exactly" : ""));
 }
 
-// Converts the columns of the fields that the schema has, and returns the other fields.
-absl::StatusOr<std::vector<Field>> Convert(const SchemaStore::Schema& schema, TableBatch& table) {
-  std::vector<Field> unknown;
+// Converts the columns of the fields that the schema has.
+absl::Status Convert(const SchemaStore::Schema& schema, TableBatch& table) {
   for (Column& column : table.batch.columns) {
     if (column.empty()) continue;
     Field& field = table.batch.fields[column.field];
     const std::optional<FieldType> wanted = schema ? schema->TypeOf(field.name) : std::nullopt;
-    if (!wanted) unknown.push_back(field);
     if (!wanted || *wanted == column.type) continue;
     for (size_t i = 0; i < column.size(); ++i) {
       const std::optional<Word> converted = ConvertExactly(column.words[i], column.type, *wanted);
@@ -37,7 +38,58 @@ absl::StatusOr<std::vector<Field>> Convert(const SchemaStore::Schema& schema, Ta
     }
     field.type = column.type = *wanted;
   }
-  return unknown;
+  return absl::OkStatus();
+}
+
+// Whether the schema has every field that has values, with the same type.
+bool SuitsSchema(const Batch& batch, const SchemaStore::Schema& schema) {
+  return std::ranges::all_of(batch.columns, [&](const Column& column) {
+    return column.empty() ||
+           (schema != nullptr && schema->TypeOf(batch.fields[column.field].name) == column.type);
+  });
+}
+
+// A mark for each row that is older than the retention, or nothing if there is no such row.
+std::vector<uint8_t> MarkExpiredRows(const Batch& batch, const SchemaStore::Schema& schema,
+                                     int64_t now) {
+  if (schema == nullptr || batch.empty()) return {};
+  const TimeRange expired = ExpiredTimes(schema->settings().retention, now);
+  if (expired.empty() || std::ranges::min(batch.times) > expired.max) return {};
+  std::vector<uint8_t> marks(batch.size());
+  for (size_t row = 0; row < marks.size(); ++row)
+    marks[row] = batch.times[row] <= expired.max ? 1 : 0;
+  return marks;
+}
+
+// What a shard is to remember the write by. A retry may find room where the first attempt did not,
+// and must not be taken for a repeat then. Expired points stay expired, so they change nothing.
+RequestId IdOfAdmitted(RequestId request, std::span<const WriteReport> reports) {
+  for (const WriteReport& report : reports) {
+    for (const RefusedRows& refusal : report.refusals) {
+      if (refusal.reason == RefusalReason::kExpired) continue;
+      request = IdOfRemainder(request, {reinterpret_cast<const char*>(refusal.rows.data()),
+                                        std::span(refusal.rows).size_bytes()});
+    }
+  }
+  return request;
+}
+
+LineReport ReportOnLines(ParsedLines parsed, std::span<const WriteReport> tables) {
+  LineReport report{parsed.good_lines, parsed.bad_lines, std::move(parsed.errors)};
+  for (size_t i = 0; i < tables.size(); ++i) {
+    for (const RefusedRows& refusal : tables[i].refusals) {
+      const size_t lines = refusal.rows.size();
+      report.good_lines -= lines;
+      report.bad_lines += lines;
+      if (refusal.reason == RefusalReason::kExpired) report.expired_lines += lines;
+      for (const uint32_t row : std::span(refusal.rows).first(std::min(lines, kMaxLineErrors))) {
+        report.errors.push_back({parsed.lines[i][row], refusal.cause});
+      }
+    }
+  }
+  std::ranges::sort(report.errors, {}, &LineError::line);
+  report.errors.resize(std::min(report.errors.size(), kMaxLineErrors));
+  return report;
 }
 
 absl::Status DroppedMeanwhile() {
@@ -53,17 +105,39 @@ Ingest::Ingest(SchemaStore& schemas, Router& router, const Clock& clock, const L
       clock_(clock),
       limits_(limits),
       max_tables_(max_tables),
-      points_(metrics.AddCounter("varve_points_written_total", "Points in acknowledged writes.")) {}
+      points_(metrics.AddCounter("varve_points_written_total", "Points in acknowledged writes.")) {
+  constexpr std::array kReasons = {"invalid", "expired", "max_tables", "max_fields", "max_devices"};
+  for (size_t i = 0; i < kReasons.size(); ++i) {
+    refused_points_.at(i) =
+        metrics.AddCounter("varve_points_refused_total", "Points that were refused for good.",
+                           {{"reason", kReasons[i]}});
+  }
+}
 
-absl::Status Ingest::Write(std::string_view database, TableBatch batch, RequestId request) {
+absl::StatusOr<WriteReport> Ingest::WriteAndReport(std::string_view database, TableBatch batch,
+                                                   RequestId request, RefusalUnit unit) {
   const auto map = router_.Map();
   if (!map.ok()) return NotWritten(map.status());
-  const auto schema = Conform(database, batch);
+  WriteReport report = StartReport(batch.batch);
+  const auto schema = Conform(database, batch, unit, report);
   if (!schema.ok()) return NotWritten(schema.status());
   const SchemasUsed used = {{batch.table, *schema}};
   std::vector<TableBatch> tables;
   tables.push_back(std::move(batch));
-  return Send(**map, database, std::move(tables), used, request);
+  VARVE_RETURN_IF_ERROR(Send(**map, database, std::move(tables), used, request, {&report, 1}));
+  return report;
+}
+
+absl::Status Ingest::Write(std::string_view database, TableBatch batch, RequestId request,
+                           uint64_t* expired_points) {
+  VARVE_ASSIGN_OR_RETURN(const WriteReport report,
+                         WriteAndReport(database, std::move(batch), request));
+  if (expired_points != nullptr) *expired_points += report.ExpiredPoints();
+  return report.ToStatus();
+}
+
+void Ingest::CountRefused(RefusalReason reason, uint64_t points) const {
+  if (points > 0) refused_points_.at(Raw(reason)).Add(static_cast<double>(points));
 }
 
 // Writers that race may each take the last places, so the limit can be passed by a little.
@@ -74,18 +148,42 @@ absl::Status Ingest::CheckRoomFor(size_t new_tables) const {
   return OverLimit("the number of tables with this write", tables, max_tables_, "--max-tables");
 }
 
-absl::StatusOr<SchemaStore::Schema> Ingest::Conform(std::string_view database, TableBatch& batch) {
-  SchemaStore::Schema schema = schemas_.Cached(database, batch.table);
-  VARVE_ASSIGN_OR_RETURN(auto unknown, Convert(schema, batch));
-  if (unknown.empty()) return schema;
+absl::StatusOr<Ingest::Schema> Ingest::Refresh(std::string_view database, const TableBatch& table,
+                                               Schema known) {
+  if (!SuitsSchema(table.batch, known)) return schemas_.Load(database, table.table);
+  if (MarkExpiredRows(table.batch, known, clock_.WallTime()).empty()) return known;
+  // The retention may have been made longer through another coordinator.
+  return schemas_.LoadOrCached(database, table.table);
+}
+
+absl::StatusOr<Ingest::Schema> Ingest::Admit(std::string_view database, TableBatch& table,
+                                             Schema schema, RefusalUnit unit, WriteReport& report) {
+  Batch& batch = table.batch;
+  if (auto expired = MarkExpiredRows(batch, schema, clock_.WallTime()); !expired.empty()) {
+    const std::string cause =
+        fmt::format("the time is older than the retention of table {}", Quoted(table.table));
+    RefuseRows(batch, std::move(expired), {RefusalReason::kExpired, cause}, report);
+  }
+  if (const absl::Status room = CheckRoomFor(schema == nullptr ? 1 : 0); !room.ok()) {
+    RefuseRows(
+        batch, std::vector<uint8_t>(batch.size(), 1),
+        {RefusalReason::kMaxTables, std::string(MessageOf(room)), "table " + Quoted(table.table)},
+        report);
+  }
+  return DeclareNewFields(schemas_, limits_, database, table, std::move(schema), unit, report);
+}
+
+absl::StatusOr<Ingest::Schema> Ingest::Conform(std::string_view database, TableBatch& batch,
+                                               RefusalUnit unit, WriteReport& report) {
+  Schema schema = schemas_.Cached(database, batch.table);
+  VARVE_RETURN_IF_ERROR(Convert(schema, batch));
   // Checked against the stored schema first, so that a refused write declares nothing.
-  VARVE_ASSIGN_OR_RETURN(schema, schemas_.Load(database, batch.table));
-  VARVE_ASSIGN_OR_RETURN(unknown, Convert(schema, batch));
-  if (unknown.empty()) return schema;
-  VARVE_RETURN_IF_ERROR(CheckRoomFor(schema == nullptr ? 1 : 0));
-  VARVE_ASSIGN_OR_RETURN(schema, schemas_.Declare(database, batch.table, unknown, limits_));
-  VARVE_ASSIGN_OR_RETURN(unknown, Convert(schema, batch));
-  if (unknown.empty()) return schema;
+  VARVE_ASSIGN_OR_RETURN(const Schema stored, Refresh(database, batch, schema));
+  if (stored != schema) VARVE_RETURN_IF_ERROR(Convert(stored, batch));
+  VARVE_ASSIGN_OR_RETURN(schema, Admit(database, batch, stored, unit, report));
+  if (schema == stored) return schema;
+  VARVE_RETURN_IF_ERROR(Convert(schema, batch));
+  if (SuitsSchema(batch.batch, schema)) return schema;
   return DroppedMeanwhile();
 }
 
@@ -94,77 +192,81 @@ absl::StatusOr<LineReport> Ingest::WriteLines(std::string_view database, std::st
   const auto map = router_.Map();
   if (!map.ok()) return NotWritten(map.status());
   SchemasUsed used;
-  const LineOptions options{.precision = precision,
-                            .now = clock_.WallTime(),
-                            .limits = limits_,
-                            .schema_of = [&](std::string_view table) {
-                              return used[std::string(table)] = schemas_.Cached(database, table);
-                            }};
+  const auto schema_of = [&](std::string_view table) {
+    const auto [entry, is_new] = used.try_emplace(std::string(table));
+    if (is_new) entry->second = schemas_.Cached(database, table);
+    return entry->second;
+  };
+  const LineOptions options{
+      .precision = precision, .now = clock_.WallTime(), .limits = limits_, .schema_of = schema_of};
   while (true) {
     ParsedLines parsed = ParseLineProtocol(text, options);
-    const absl::StatusOr<bool> settled = DeclareParsed(database, parsed, used);
+    std::vector<WriteReport> reports;
+    const absl::StatusOr<bool> settled = AdmitParsed(database, parsed, used, reports);
     if (!settled.ok()) return NotWritten(settled.status());
     // Each further pass knows of more fields than the one before, so this ends.
     if (!*settled) continue;
-    VARVE_RETURN_IF_ERROR(Send(**map, database, std::move(parsed.tables), used, {}));
-    return LineReport{parsed.good_lines, parsed.bad_lines, std::move(parsed.errors)};
+    VARVE_RETURN_IF_ERROR(
+        Send(**map, database, std::exchange(parsed.tables, {}), used, {}, reports));
+    // The parser stops at a line's first fault, so such a line counts as one point.
+    CountRefused(RefusalReason::kMaxFields, parsed.lines_past_max_fields);
+    CountRefused(RefusalReason::kInvalid, parsed.bad_lines - parsed.lines_past_max_fields);
+    return ReportOnLines(std::move(parsed), reports);
   }
 }
 
-absl::StatusOr<bool> Ingest::DeclareParsed(std::string_view database, const ParsedLines& parsed,
-                                           SchemasUsed& used) {
-  const auto agrees = [](const SchemaStore::Schema& schema, const Batch& batch) {
-    return schema != nullptr && std::ranges::all_of(batch.fields, [&](const Field& field) {
-             return schema->TypeOf(field.name) == field.type;
-           });
+absl::StatusOr<bool> Ingest::AdmitParsed(std::string_view database, ParsedLines& parsed,
+                                         SchemasUsed& used, std::vector<WriteReport>& reports) {
+  const auto version = [](const Schema& schema) {
+    return schema == nullptr ? std::pair(Token{}, size_t{0})
+                             : std::pair(schema->settings().token, schema->fields().size());
   };
-  const auto size = [](const SchemaStore::Schema& schema) {
-    return schema == nullptr ? 0 : schema->fields().size();
-  };
-  VARVE_RETURN_IF_ERROR(
-      CheckRoomFor(std::ranges::count_if(parsed.tables, [&](const TableBatch& table) {
-        return used.at(table.table) == nullptr && schemas_.Cached(database, table.table) == nullptr;
-      })));
   // Which lines are good depends on the stored types, so nothing is declared if the lines were
   // parsed with fewer fields than are stored.
-  std::vector<const TableBatch*> growing;
   bool settled = true;
   for (const TableBatch& table : parsed.tables) {
-    const SchemaStore::Schema known = used.at(table.table);
-    if (agrees(known, table.batch)) continue;
-    VARVE_ASSIGN_OR_RETURN(const auto stored, schemas_.Load(database, table.table));
-    used[table.table] = stored;
-    if (agrees(stored, table.batch) && parsed.bad_lines == 0) continue;
-    settled = settled && size(stored) == size(known);
-    growing.push_back(&table);
+    Schema& schema = used.at(table.table);
+    const auto parsed_with = version(schema);
+    VARVE_ASSIGN_OR_RETURN(schema, Refresh(database, table, schema));
+    settled = settled && (version(schema) == parsed_with ||
+                          (parsed.bad_lines == 0 && SuitsSchema(table.batch, schema)));
   }
-  for (size_t i = 0; settled && i < growing.size(); ++i) {
-    const auto& [table, batch] = *growing[i];
-    VARVE_ASSIGN_OR_RETURN(used[table], schemas_.Declare(database, table, batch.fields, limits_));
-    settled = agrees(used[table], batch);
+  for (size_t i = 0; settled && i < parsed.tables.size(); ++i) {
+    TableBatch& table = parsed.tables[i];
+    Schema& schema = used.at(table.table);
+    WriteReport& report = reports.emplace_back(WriteReport{.points = table.batch.Points()});
+    VARVE_ASSIGN_OR_RETURN(const Schema declared,
+                           Admit(database, table, schema, RefusalUnit::kRow, report));
+    settled = std::exchange(schema, declared) == declared || SuitsSchema(table.batch, declared);
   }
   return settled;
 }
 
 absl::Status Ingest::Send(const ShardMap& map, std::string_view database,
                           std::vector<TableBatch> tables, const SchemasUsed& used,
-                          RequestId request) {
-  if (request.empty()) request = {id_prefix_, ++ids_given_};
-  size_t points = 0;
-  std::vector<Token> tokens;
-  for (const TableBatch& table : tables) {
-    points += table.batch.Points();
-    if (const SchemaStore::Schema& schema = used.at(table.table))
-      tokens.push_back(schema->settings().token);
-  }
+                          RequestId request, std::span<WriteReport> reports) {
+  request = request.empty() ? RequestId{id_prefix_, ++ids_given_} : IdOfAdmitted(request, reports);
   const std::vector<EncodedWrite> writes = EncodeByShard(database, tables, map.cluster.shards);
-  tables.clear();
-  const absl::Status written = router_.Write(writes, request, tokens);
+  std::vector<Token> tokens;
+  for (auto& [table, batch] : tables) {
+    if (const Schema& schema = used.at(table)) tokens.push_back(schema->settings().token);
+    // Only what names the rows of a refused device is kept while the nodes work.
+    batch = {.devices = std::move(batch.devices), .device_of_row = std::move(batch.device_of_row)};
+  }
+  RefusedDevices refused;
+  const absl::Status written = router_.Write(writes, request, tokens, RecordKind::kWrite,
+                                             std::bind_front(&RefusedDevices::TakeOutOf, &refused));
   if (absl::IsAborted(written)) {
     for (const auto& [table, schema] : used) schemas_.Load(database, table).IgnoreError();
     return WithOutcome(DroppedMeanwhile(), OutcomeOf(written));
   }
   VARVE_RETURN_IF_ERROR(written);
+  uint64_t points = 0;
+  for (size_t i = 0; i < tables.size(); ++i) {
+    refused.Report(tables[i], reports[i]);
+    for (const RefusedRows& each : reports[i].refusals) CountRefused(each.reason, each.points);
+    points += reports[i].StoredPoints();
+  }
   points_.Add(static_cast<double>(points));
   points_written_ += points;
   return absl::OkStatus();

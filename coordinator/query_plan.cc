@@ -134,7 +134,12 @@ absl::StatusOr<QueryPlan> PlanQuery(const v1::QueryRequest& request, std::string
                           .token = schema.settings().token,
                           .retention_token = schema.settings().retention_token,
                           .descending = request.descending(),
-                          .limit = request.limit()}};
+                          .limit = request.limit(),
+                          .skip_stale_markers = !request.include_stale_markers()}};
+  if (request.include_stale_markers() && (request.last() || request.has_aggregation())) {
+    return absl::InvalidArgumentError(
+        "include_stale_markers is for raw rows; last values and aggregates pass over the markers");
+  }
   QuerySpec& spec = plan.spec;
   VARVE_ASSIGN_OR_RETURN(spec.devices, DevicesOf(request.devices(), limits));
   VARVE_ASSIGN_OR_RETURN(spec.range, RangeOf(request));

@@ -6,6 +6,7 @@
 #include <tuple>
 
 #include "common/status.h"
+#include "common/write_limits.h"
 #include "coordinator/controller/node_survey.h"
 #include "coordinator/wording.h"
 #include "coordinator/write_progress.h"
@@ -23,6 +24,20 @@ constexpr Duration kWriteTimeout = std::chrono::seconds(20);
 absl::Status Explain(const ShardMap& map, ShardId shard, const absl::Status& failure) {
   if (!absl::IsUnavailable(failure) || map.IsUp(map.shards[Raw(shard)].leader)) return failure;
   return WithOutcome(NoLeader(map, shard), OutcomeOf(failure));
+}
+
+// Takes out of a part the devices that its outcome names. Returns whether there were any.
+bool TrimPart(const Router::Trim& trim, size_t part, ShardId shard, const absl::Status& outcome,
+              WriteProgress& progress) {
+  const std::vector<uint32_t> excess = ExcessDevices(outcome, shard);
+  if (excess.empty()) return false;
+  absl::StatusOr<std::string> remainder = trim(progress.BytesOf(part), excess, outcome);
+  if (!remainder.ok()) {
+    progress.Record(part, NotWritten(remainder.status()));
+    return false;
+  }
+  progress.Reduce(part, *std::move(remainder));
+  return true;
 }
 
 std::set<ShardId> ShardsFor(const QuerySpec& spec, uint32_t shard_count) {
@@ -131,7 +146,7 @@ absl::Status Router::CheckLeader(const ShardMap& map, ShardId shard) const {
 }
 
 absl::Status Router::Write(std::span<const EncodedWrite> writes, RequestId request,
-                           std::span<const Token> tokens, RecordKind kind) {
+                           std::span<const Token> tokens, RecordKind kind, const Trim& trim) {
   struct Call {
     NodeWrite write;
     std::vector<size_t> parts;
@@ -139,11 +154,13 @@ absl::Status Router::Write(std::span<const EncodedWrite> writes, RequestId reque
   };
   absl::StatusOr<MapWatcher::Map> first = Map();
   if (!first.ok()) return NotWritten(first.status());
-  WriteProgress progress(writes.size());
+  WriteProgress progress(writes, request);
   Attempts attempts(*this, *std::move(first));
+  bool trimmed = false;
   do {
+    trimmed = false;
     const ShardMap& map = attempts.map();
-    std::map<NodeId, Call> calls;
+    std::map<std::pair<NodeId, RequestId>, Call> calls;
     for (const size_t part : progress.ToSend()) {
       const ShardId id = writes[part].shard;
       if (const absl::Status led = CheckLeader(map, id); !led.ok()) {
@@ -151,24 +168,28 @@ absl::Status Router::Write(std::span<const EncodedWrite> writes, RequestId reque
         continue;
       }
       const ShardRecord& shard = map.shards[Raw(id)];
-      Call& call = calls[shard.leader.node];
-      call.write.parts.push_back({{id, shard.epoch}, writes[part].bytes});
+      Call& call = calls[{shard.leader.node, progress.RequestOf(part)}];
+      call.write.parts.push_back({{id, shard.epoch}, progress.BytesOf(part)});
       call.parts.push_back(part);
     }
-    for (auto& [node, call] : calls) {
+    for (auto& [key, call] : calls) {
+      const NodeId node = key.first;
       call.write.addressee = {map.cluster.id, node};
-      call.write.request = request;
+      call.write.request = key.second;
       call.write.kind = kind;
       call.write.tokens.assign(tokens.begin(), tokens.end());
       call.pending = Connect(map, node).StartWrite(call.write, kWriteTimeout);
     }
-    for (auto& [node, call] : calls) {
+    for (auto& [key, call] : calls) {
       const std::vector<absl::Status> outcomes = call.pending->Wait();
       for (size_t i = 0; i < outcomes.size(); ++i) {
-        progress.Record(call.parts[i], Explain(map, writes[call.parts[i]].shard, outcomes[i]));
+        const size_t part = call.parts[i];
+        progress.Record(part, Explain(map, writes[part].shard, outcomes[i]));
+        if (trim && TrimPart(trim, part, writes[part].shard, outcomes[i], progress)) trimmed = true;
       }
     }
-  } while (progress.CanRetry() && attempts.Next());
+    // Each trim takes devices away, so this ends.
+  } while (trimmed || (progress.CanRetry() && attempts.Next()));
   return progress.Result();
 }
 

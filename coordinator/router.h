@@ -59,9 +59,16 @@ class Router {
   absl::StatusOr<MapWatcher::Map> MapNow() const;
   absl::StatusOr<MapWatcher::Map> Map();
 
+  // Is given a shard's write, the positions of the devices in it that the node has no room for, and
+  // the node's refusal. Returns the write without those devices, which may be empty.
+  using Trim = std::function<absl::StatusOr<std::string>(
+      std::string_view write, std::span<const uint32_t> excess, const absl::Status& refusal)>;
+
   // One request to each node, all at once. A failure tells its outcome (common/write_outcome.h).
+  // With `trim`, what a node refuses for --max-devices is sent again without the devices it names.
   absl::Status Write(std::span<const EncodedWrite> writes, RequestId request,
-                     std::span<const Token> tokens = {}, RecordKind kind = RecordKind::kWrite);
+                     std::span<const Token> tokens = {}, RecordKind kind = RecordKind::kWrite,
+                     const Trim& trim = nullptr);
 
   // Hands `consume` the merged result of the shards that can hold the query's devices: again, from
   // the start, if a node is lost before the caller has been answered.

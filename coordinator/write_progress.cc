@@ -4,6 +4,26 @@
 
 namespace varve {
 
+RequestId IdOfRemainder(RequestId request, std::string_view choice) {
+  const RequestId hash = RequestId::FromClient(choice);
+  return RequestId::FromClient(
+      fmt::format("{} {} {} {}", request.high, request.low, hash.high, hash.low));
+}
+
+WriteProgress::WriteProgress(std::span<const EncodedWrite> writes, RequestId request)
+    : writes_(writes), request_(request), parts_(writes.size(), Part{.request = request}) {}
+
+std::string_view WriteProgress::BytesOf(size_t part) const {
+  const std::optional<std::string>& remainder = parts_[part].remainder;
+  return remainder ? *remainder : writes_[part].bytes;
+}
+
+void WriteProgress::Reduce(size_t part, std::string remainder) {
+  if (remainder.empty()) parts_[part].last = absl::OkStatus();
+  parts_[part].request = IdOfRemainder(request_, remainder);
+  parts_[part].remainder = std::move(remainder);
+}
+
 std::vector<size_t> WriteProgress::ToSend() const {
   std::vector<size_t> unsent;
   for (size_t i = 0; i < parts_.size(); ++i) {
@@ -33,7 +53,7 @@ absl::Status WriteProgress::Result() const {
   bool in_doubt = false;
   for (const Part& part : parts_) {
     if (part.last.ok()) {
-      ++stored;
+      if (part.remainder != "") ++stored;
       continue;
     }
     in_doubt = in_doubt || part.in_doubt;

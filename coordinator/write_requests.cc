@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/write_limits.h"
 #include "common/write_outcome.h"
 #include "coordinator/requests.h"
 #include "protos/convert.h"
@@ -37,6 +38,7 @@ struct AdmittedWrite {
   std::string database;
   TableBatch table;
   RequestId request;
+  bool report_refusals = false;
 };
 
 absl::Status ParseWrite(const grpc::ByteBuffer& bytes, const Limits& limits,
@@ -62,6 +64,7 @@ absl::StatusOr<AdmittedWrite> AdmitWrite(const Coordinator& coordinator, Intake&
   uint64_t wanted =
       std::max(3 * size, std::min(9 * size, coordinator.environment.budget.limit() / 2));
   while (true) {
+    VARVE_RETURN_IF_ERROR(CheckCanEverFit(coordinator.environment.budget, wanted));
     VARVE_RETURN_IF_ERROR(intake.Admit(arrival, wanted, memory));
     // A batch has a message and two strings for every tag of every device, which an arena makes
     // cheap. But it keeps the arrays that a column outgrows, so a large batch goes without.
@@ -78,7 +81,8 @@ absl::StatusOr<AdmittedWrite> AdmitWrite(const Coordinator& coordinator, Intake&
       VARVE_ASSIGN_OR_RETURN(Batch batch, FromProto(request.batch()));
       return AdmittedWrite{std::string(*DatabaseOf(request.database(), limits)),
                            {request.table(), std::move(batch)},
-                           *RequestIdOf(request.request_id())};
+                           *RequestIdOf(request.request_id()),
+                           request.report_refusals()};
     }
     // It waits unparsed, or each of several could be waiting for what the others hold.
     memory.Set(0);
@@ -94,8 +98,19 @@ absl::Status ServeWrite(Coordinator& coordinator, const Grant& grant, Intake& in
   absl::StatusOr<AdmittedWrite> write = AdmitWrite(coordinator, intake, arrival, memory);
   if (!write.ok()) return NotWritten(write.status());
   VARVE_RETURN_IF_ERROR(NotWritten(grant.CheckDatabase(Scope::kWrite, write->database)));
-  response.set_points(write->table.batch.Points());
-  return coordinator.ingest.Write(write->database, std::move(write->table), write->request);
+  const uint64_t points = write->table.batch.Points();
+  absl::StatusOr<WriteReport> report =
+      coordinator.ingest.WriteAndReport(write->database, std::move(write->table), write->request);
+  if (absl::IsInvalidArgument(report.status()) &&
+      OutcomeOf(report.status()) == WriteOutcome::kNotWritten) {
+    coordinator.ingest.CountRefused(RefusalReason::kInvalid, points);
+  }
+  VARVE_RETURN_IF_ERROR(report.status());
+  ToProto(*report, response);
+  if (write->report_refusals) return absl::OkStatus();
+  // The caller may not know of that list, and would take a response for a complete write.
+  response.clear_refusals();
+  return report->ToStatus();
 }
 
 }  // namespace varve

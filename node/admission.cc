@@ -19,6 +19,22 @@ absl::Status CheckCutoff(const Deletion& deletion, int64_t now) {
                   ahead / Duration(std::chrono::seconds(1)).count(), Quoted(deletion.table)));
 }
 
+// A shard that has logged the request already stores all of it, so none of its devices may be
+// reported as refused, although they may not be counted among the node's yet.
+absl::Status CheckDevices(Store& store, RequestId request,
+                          std::map<ShardId, DecodedWrite>& writes) {
+  absl::Status checked = store.CheckDeviceLimit(writes);
+  if (!absl::IsInvalidArgument(checked)) return checked;
+  std::map<ShardId, DecodedWrite> logged;
+  for (auto next = writes.begin(); next != writes.end();) {
+    const auto write = next++;
+    if (store.FindRequest(write->first, request)) logged.insert(writes.extract(write));
+  }
+  if (!logged.empty()) checked = store.CheckDeviceLimit(writes);
+  writes.merge(logged);
+  return checked;
+}
+
 }  // namespace
 
 absl::StatusOr<std::map<ShardId, DecodedWrite>> Admit(Store& store, const Clock& clock,
@@ -40,7 +56,7 @@ absl::StatusOr<std::map<ShardId, DecodedWrite>> Admit(Store& store, const Clock&
     return absl::InvalidArgumentError("a write names a shard twice");
   }
   VARVE_ASSIGN_OR_RETURN(memory, store.ReserveMemory(decoded));
-  VARVE_RETURN_IF_ERROR(store.CheckDeviceLimit(decoded));
+  VARVE_RETURN_IF_ERROR(CheckDevices(store, write.request, decoded));
   return decoded;
 }
 

@@ -211,9 +211,8 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
       const auto now = std::chrono::system_clock::now();
       const Duration timeout = std::min(context->deadline(), now + kLongestWrite) - now;
       node_v1::WriteResponse response;
-      for (const absl::Status& outcome : node_.StartWrite(FromProto(request), timeout)->Wait()) {
-        ToProto(outcome, *response.add_outcomes());
-      }
+      const NodeWrite write = FromProto(request);
+      ToProto(write, node_.StartWrite(write, timeout)->Wait(), response);
       call->WriteLast(response, {});
       return absl::OkStatus();
     });

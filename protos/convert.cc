@@ -223,9 +223,6 @@ absl::Status CheckLimits(const v1::Batch& batch, const Limits& limits) {
   if (early != batch.times().end()) {
     return Annotate(CheckTime(*early), fmt::format("row {}", early - batch.times().begin()));
   }
-  if (std::cmp_greater(batch.columns_size(), limits.fields)) {
-    return OverLimit("the number of columns", batch.columns_size(), limits.fields, "--max-fields");
-  }
   absl::flat_hash_set<absl::string_view> names;
   for (const v1::Column& column : batch.columns()) {
     VARVE_RETURN_IF_ERROR(CheckName("field name", column.name(), limits));
@@ -241,6 +238,34 @@ absl::Status CheckLimits(const v1::Batch& batch, const Limits& limits) {
     }
   }
   return absl::OkStatus();
+}
+
+void ToProto(const WriteReport& report, v1::WriteResponse& out) {
+  out.set_points(report.points);
+  out.set_expired_points(report.ExpiredPoints());
+  out.set_empty_rows(report.empty_rows);
+  for (const RefusedRows& refusal : report.refusals) {
+    v1::Refusal& added = *out.add_refusals();
+    added.set_reason(static_cast<v1::Refusal::Reason>(refusal.reason));
+    added.set_cause(refusal.cause);
+    added.set_names(refusal.names);
+    added.mutable_rows()->Add(refusal.rows.begin(), refusal.rows.end());
+    added.set_points(refusal.points);
+  }
+}
+
+WriteReport FromProto(const v1::WriteResponse& response) {
+  WriteReport report{response.points(), response.empty_rows()};
+  for (const v1::Refusal& refusal : response.refusals()) {
+    const bool is_known = v1::Refusal::Reason_IsValid(refusal.reason());
+    report.refusals.push_back(
+        {is_known ? static_cast<RefusalReason>(refusal.reason()) : RefusalReason::kInvalid,
+         refusal.cause(),
+         refusal.names(),
+         {refusal.rows().begin(), refusal.rows().end()},
+         refusal.points()});
+  }
+  return report;
 }
 
 }  // namespace varve

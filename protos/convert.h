@@ -7,6 +7,7 @@
 #include "common/batch.h"
 #include "common/limits.h"
 #include "common/tags.h"
+#include "common/write_report.h"
 #include "varve/v1/varve.pb.h"
 
 namespace varve {
@@ -33,5 +34,8 @@ absl::StatusOr<Batch> FromProto(const v1::Batch& batch);
 
 // Checks what a write may hold: names, IDs, tags, times and text.
 absl::Status CheckLimits(const v1::Batch& batch, const Limits& limits);
+
+void ToProto(const WriteReport& report, v1::WriteResponse& out);
+WriteReport FromProto(const v1::WriteResponse& response);
 
 }  // namespace varve

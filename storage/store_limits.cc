@@ -5,31 +5,32 @@
 
 #include "common/status.h"
 #include "common/text.h"
+#include "common/write_limits.h"
 #include "storage/catalog/device_index.h"
 #include "storage/store.h"
 
 namespace varve {
 namespace {
 
+// The positions of the devices that `shard` lacks, counted through all of the write's tables.
 // `shard` is null if it holds nothing.
-absl::StatusOr<uint64_t> CountNewDevices(const DataDirectory& directory, const Shard* shard,
-                                         const DecodedWrite& write) {
-  uint64_t added = 0;
+absl::StatusOr<std::vector<uint32_t>> FindNewDevices(const DataDirectory& directory,
+                                                     const Shard* shard,
+                                                     const DecodedWrite& write) {
+  std::vector<uint32_t> added;
+  uint32_t position = 0;
   for (const GroupedBatch& batch : write.tables) {
-    if (shard == nullptr) {
-      added += batch.devices.size();
-      continue;
-    }
     const TableName name{write.database, batch.table};
-    for (size_t i = 0; i < batch.devices.size(); ++i) {
-      if (shard->InMemtable(name, batch.devices.id(i))) continue;
-      if (const std::optional<TableId> table = directory.FindTable(name)) {
+    for (size_t i = 0; i < batch.devices.size(); ++i, ++position) {
+      if (shard != nullptr && shard->InMemtable(name, batch.devices.id(i))) continue;
+      if (const std::optional<TableId> table = directory.FindTable(name);
+          table && shard != nullptr) {
         const DeviceIndex index(shard->devices(), *table);
         DeviceEntry stored;
         VARVE_RETURN_IF_ERROR(index.Find(batch.devices.id(i), stored));
         if (stored.exists()) continue;
       }
-      ++added;
+      added.push_back(position);
     }
   }
   return added;
@@ -60,24 +61,32 @@ absl::Status Store::CheckDeviceLimit(const std::map<ShardId, DecodedWrite>& writ
   }
   if (held() + named <= options_.max_devices) return absl::OkStatus();
 
+  std::map<ShardId, std::vector<uint32_t>> new_devices;
   uint64_t added = 0;
   for (const auto& [shard, write] : writes) {
-    VARVE_ASSIGN_OR_RETURN(const uint64_t count,
-                           CountNewDevices(*directory_, shards_->Find(shard).get(), write));
-    added += count;
+    VARVE_ASSIGN_OR_RETURN(new_devices[shard],
+                           FindNewDevices(*directory_, shards_->Find(shard).get(), write));
+    added += new_devices[shard].size();
   }
   if (added == 0 || held() + added <= options_.max_devices) return absl::OkStatus();
   uint64_t stored = 0;
   for (const auto& each : shards_->All()) stored += each->stored_devices();
   const auto is_deleting = [](const auto& shard) { return shard->frozen_count() > 0; };
-  if (stored + added <= options_.max_devices || std::ranges::any_of(shards_->All(), is_deleting)) {
+  if (stored < options_.max_devices || std::ranges::any_of(shards_->All(), is_deleting)) {
     // Only a flush makes the count exact.
     VARVE_RETURN_IF_ERROR(Flush());
     stored = held();
   }
   if (stored + added <= options_.max_devices) return absl::OkStatus();
-  return OverLimit("the node's number of devices with this write", stored + added,
-                   options_.max_devices, "--max-devices");
+  absl::Status refusal = OverLimit("the node's number of devices with this write", stored + added,
+                                   options_.max_devices, "--max-devices");
+  uint64_t room = options_.max_devices - std::min(stored, options_.max_devices);
+  for (const auto& [shard, positions] : new_devices) {
+    const size_t fitting = std::min<uint64_t>(room, positions.size());
+    room -= fitting;
+    SetExcessDevices(refusal, shard, std::span(positions).subspan(fitting));
+  }
+  return refusal;
 }
 
 // A record outlives a write that has timed out, so nothing else bounds these.
@@ -105,10 +114,7 @@ absl::StatusOr<Reservation> Store::ReserveMemory(const std::map<ShardId, Decoded
   uint64_t bytes = 0;
   for (const auto& [shard, write] : writes) bytes += Memtable::EstimateBytes(write);
   if (const uint64_t share = unapplied_.limit(); bytes > share) {
-    return absl::InvalidArgumentError(
-        fmt::format("this write needs about {} of memory, more than half of --memory-limit ({}); "
-                    "send it in smaller parts",
-                    FormatBytes(bytes), FormatBytes(share)));
+    return NeverFits(bytes, share, "half");
   }
   VARVE_RETURN_IF_ERROR(AwaitCommits(writes));
   Reservation memory(unapplied_);

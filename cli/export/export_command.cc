@@ -95,6 +95,8 @@ class ExportCommand final : public ClientCommand {
   absl::Status Plan(const client::Client& client) {
     plan_.table = request_.table;
     request_.include_tags = true;
+    // Text cannot tell a stale marker from another NaN.
+    request_.include_stale_markers = !is_text() && !request_.last;
     std::set<std::string> keys;
     const auto add_keys = [&](const client::Device& device) {
       for (const Tag& tag : device.tags) keys.insert(tag.key);
@@ -111,6 +113,7 @@ class ExportCommand final : public ClientCommand {
   std::optional<uint64_t> CountPoints(const client::Client& client) const {
     client::QueryRequest counting = request_;
     counting.include_tags = false;
+    counting.include_stale_markers = false;
     counting.aggregation = client::Aggregation{.functions = {client::Function::kCount}};
     client::Reader reader = client.Query(counting);
     uint64_t points = 0;

@@ -6,9 +6,11 @@
 #include <unistd.h>
 #include <zlib.h>
 
+#include <sys/ioctl.h>
 #include <array>
 #include <cerrno>
 
+#include "cli/stop_signal.h"
 #include "common/status.h"
 
 namespace varve::cli {
@@ -16,6 +18,8 @@ namespace {
 
 constexpr size_t kReadBytes = size_t{64} << 10;
 constexpr size_t kHeadBytes = 16;
+// Another thread may be the one that takes a signal, so no single wait is longer than this.
+constexpr Duration kLongestPoll = std::chrono::milliseconds(100);
 constexpr std::string_view kGzipMagic = "\x1F\x8B";
 // zlib's way to ask for gzip framing.
 constexpr int kGzipWindowBits = 16 + MAX_WBITS;
@@ -48,6 +52,8 @@ absl::Status ByteSource::Start() {
     size_ = facts.st_size - start_offset_;
   }
   for (bool more = true; more && ahead_.size() < kHeadBytes;) {
+    const bool has_line = ahead_.find('\n') != std::string::npos;
+    if (has_line && (!Poll(kLongestPoll) || !CheckStopSignal().ok())) break;
     VARVE_ASSIGN_OR_RETURN(more, ReadStored(ahead_));
   }
   if (!ahead_.starts_with(kGzipMagic)) return absl::OkStatus();
@@ -58,6 +64,17 @@ absl::Status ByteSource::Start() {
     VARVE_ASSIGN_OR_RETURN(more, Inflate(ahead_));
   }
   return absl::OkStatus();
+}
+
+bool ByteSource::Poll(Duration timeout) const {
+  if (size_) return true;
+  pollfd readable{.fd = descriptor_, .events = POLLIN};
+  const auto milliseconds = std::chrono::ceil<std::chrono::milliseconds>(timeout).count();
+  return ::poll(&readable, 1, static_cast<int>(milliseconds)) > 0;
+}
+
+bool ByteSource::AwaitInput(Duration timeout) const {
+  return !ahead_.empty() || !packed_.empty() || Poll(timeout);
 }
 
 absl::StatusOr<bool> ByteSource::Read(std::string& out) {
@@ -102,18 +119,24 @@ absl::StatusOr<std::unique_ptr<ScratchFile>> ByteSource::CopyToScratch() {
 absl::StatusOr<bool> ByteSource::ReadStored(std::string& out) {
   std::array<char, kReadBytes> bytes;
   while (true) {
+    const absl::Status stop = CheckStopSignal();
+    if (!stop.ok() && !stop_position_) {
+      // What has been written into a pipe would be lost with it.
+      int held = 0;
+      if (!size_) ::ioctl(descriptor_, FIONREAD, &held);
+      stop_position_ = position_ + held;
+    }
+    if (stop_position_ && position_ >= *stop_position_) return Annotate(stop, name_);
+    if (!Poll(kLongestPoll)) continue;
     const ssize_t count = ::read(descriptor_, bytes.data(), bytes.size());
+    // The same Ctrl-C may have ended the pipe's writer in the middle of a line.
+    if (count == 0) VARVE_RETURN_IF_ERROR(Annotate(CheckStopSignal(), name_));
     if (count >= 0) {
       out.append(bytes.data(), count);
       position_ += count;
       return count > 0;
     }
-    if (errno == EAGAIN) {
-      pollfd readable{.fd = descriptor_, .events = POLLIN};
-      ::poll(&readable, 1, -1);
-    } else if (errno != EINTR) {
-      return absl::ErrnoToStatus(errno, name_);
-    }
+    if (errno != EAGAIN && errno != EINTR) return absl::ErrnoToStatus(errno, name_);
   }
 }
 

@@ -8,6 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "cli/files/scratch_file.h"
+#include "common/clock.h"
 #include "common/file_system.h"
 
 struct z_stream_s;  // NOLINT(readability-identifier-naming): zlib's name.
@@ -24,9 +25,13 @@ class ByteSource {
   ByteSource& operator=(const ByteSource&) = delete;
   ~ByteSource();
 
-  // At least the first 16 bytes, if there are as many. Good until the first Read().
+  // At least the first 16 bytes, if there are as many and a pipe does not pause after a shorter
+  // line. Good until the first Read().
   std::string_view head() const { return ahead_; }
-  // Appends some bytes. False at the end.
+  // Whether Read() has something to go on with, or gets it within `timeout`.
+  bool AwaitInput(Duration timeout) const;
+  // Appends some bytes. False at the end. After a stop signal (cli/stop_signal.h) it gives what a
+  // pipe held at that moment, and then fails with CANCELLED.
   absl::StatusOr<bool> Read(std::string& out);
   // Only for a source that has a size().
   absl::Status Rewind();
@@ -48,6 +53,7 @@ class ByteSource {
   ByteSource(std::string name, bool is_named, int descriptor);
 
   absl::Status Start();
+  bool Poll(Duration timeout) const;
   absl::StatusOr<std::unique_ptr<ScratchFile>> CopyToScratch();
   absl::StatusOr<bool> ReadStored(std::string& out);
   absl::StatusOr<bool> Inflate(std::string& out);
@@ -60,6 +66,8 @@ class ByteSource {
   int64_t start_offset_ = 0;
   uint64_t position_ = 0;
   std::string ahead_;
+  // Where reading ends, once a stop signal has come.
+  std::optional<uint64_t> stop_position_;
 
   std::unique_ptr<z_stream_s> stream_;
   std::string packed_;

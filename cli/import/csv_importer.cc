@@ -32,7 +32,7 @@ class CsvImporter {
         delimiter_(options_.delimiter.value_or(DetectDelimiter(input.window()))),
         default_device_(default_device),
         times_(options_),
-        writer_(job.Sender(), options_.table),
+        writer_(job.Sender(input.name()), options_.table),
         fields_(job, input, layout_, writer_) {}
 
   absl::Status Run() {
@@ -53,13 +53,17 @@ class CsvImporter {
   }
 
   // From the start of the input, visits the records from `first_line` on until `visit` is false.
+  // When a pipe pauses, `on_pause` says whether to wait for more.
   template <typename Visit>
-  absl::Status Scan(std::string_view verb, uint64_t first_line, const Visit& visit) {
+  absl::Status Scan(std::string_view verb, uint64_t first_line, const Visit& visit,
+                    const std::function<bool()>& on_pause = nullptr) {
     CsvReader reader(input_, delimiter_);
     for (uint64_t rows = 0;; ++rows) {
       if (rows % kRowsPerUpdate == 0) job_.progress.Update(verb, input_);
       VARVE_ASSIGN_OR_RETURN(const bool more, reader.Next());
-      if (!more || (reader.record().line >= first_line && !visit(reader.record()))) {
+      if (!more && input_.paused() && on_pause && on_pause()) {
+        input_.Resume();
+      } else if (!more || (reader.record().line >= first_line && !visit(reader.record()))) {
         return absl::OkStatus();
       }
     }
@@ -68,11 +72,16 @@ class CsvImporter {
   absl::Status FindHeader() {
     std::vector<CsvRecord> sample;
     std::deque<std::string> texts;
-    VARVE_RETURN_IF_ERROR(Scan("Checking", options_.header_line, [&](const CsvRecord& record) {
+    const auto take = [&](const CsvRecord& record) {
       for (CsvCell& cell : sample.emplace_back(record).cells)
         cell.text = texts.emplace_back(cell.text);
       return sample.size() < kSampleRecords && input_.decoded() < kSampleBytes;
-    }));
+    };
+    const auto needs_more = [&] {
+      size_t skipped = 0;
+      return sample.size() < 2 || !FindLayout(sample, options_, skipped).ok();
+    };
+    VARVE_RETURN_IF_ERROR(Scan("Checking", options_.header_line, take, needs_more));
     if (sample.empty()) return absl::InvalidArgumentError(input_.name() + " has no header");
     size_t above = 0;
     absl::StatusOr<CsvLayout> layout = FindLayout(sample, options_, above);
@@ -104,7 +113,7 @@ class CsvImporter {
     absl::Status first_fault;
     bool any_good = false;
     uint64_t rows = 0;
-    VARVE_RETURN_IF_ERROR(Scan("Checking", layout_.FirstRowLine(), [&](const CsvRecord& record) {
+    const auto survey = [&](const CsvRecord& record) {
       if (const absl::Status surveyed = SurveyRow(record); surveyed.ok()) {
         any_good = true;
       } else if (first_fault.ok()) {
@@ -112,7 +121,9 @@ class CsvImporter {
       }
       return (any_good || ++rows < kTrialRows) &&
              (input_.size() || input_.decoded() < kPipeSurveyBytes);
-    }));
+    };
+    VARVE_RETURN_IF_ERROR(
+        Scan("Checking", layout_.FirstRowLine(), survey, [&] { return !any_good; }));
     if (!any_good) VARVE_RETURN_IF_ERROR(first_fault);
     CellExample culprit;
     if (const absl::Status settled = times_.Settle(culprit); !settled.ok()) {
@@ -176,12 +187,13 @@ class CsvImporter {
     VARVE_RETURN_IF_ERROR(input_.Rewind());
     input_.WillNotRewind();
     values_.resize(std::max<size_t>(layout_.path_devices.size(), 1));
-    return Scan("Importing", layout_.FirstRowLine(), [&](const CsvRecord& record) {
+    const auto send = [&](const CsvRecord& record) {
       const absl::Status sent = SendRow(record);
       if (!sent.ok() && writer_.status().ok())
         job_.progress.BadRow(input_, record.line, MessageOf(sent));
       return writer_.status().ok();
-    });
+    };
+    return Scan("Importing", layout_.FirstRowLine(), send, [&] { return writer_.Flush().ok(); });
   }
 
   absl::Status SendRow(const CsvRecord& record) {

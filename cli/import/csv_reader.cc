@@ -76,7 +76,8 @@ absl::StatusOr<bool> CsvReader::Next() {
   while (true) {
     if (input_.window().empty()) VARVE_RETURN_IF_ERROR(input_.Fill(kWindowBytes));
     if (input_.window().empty()) return false;
-    VARVE_RETURN_IF_ERROR(ReadRecord());
+    VARVE_ASSIGN_OR_RETURN(const bool whole, ReadRecord());
+    if (!whole) return false;
     if (!record_.fault.empty()) return true;
     if (record_.line == 1 && record_.cells[0].text == kSeparatorLine) continue;
     const auto filled = [](const CsvCell& cell) { return !cell.text.empty(); };
@@ -84,11 +85,12 @@ absl::StatusOr<bool> CsvReader::Next() {
   }
 }
 
-absl::Status CsvReader::ReadRecord() {
+absl::StatusOr<bool> CsvReader::ReadRecord() {
   record_.line = next_line_;
   size_t length = 0;
   Scan scan = ScanRecord(input_.window(), length);
   while (scan == Scan::kNeedsMore && input_.window().size() < kMaxRecordBytes) {
+    if (input_.paused()) return false;
     VARVE_RETURN_IF_ERROR(input_.Fill(std::max(kWindowBytes, 2 * input_.window().size())));
     length = 0;
     scan = ScanRecord(input_.window(), length);
@@ -108,7 +110,7 @@ absl::Status CsvReader::ReadRecord() {
   }
   next_line_ += has_quotes_ ? CountLineEnds(text.substr(0, length)) : 1;
   input_.Consume(length);
-  return absl::OkStatus();
+  return true;
 }
 
 CsvReader::Scan CsvReader::ScanRecord(std::string_view text, size_t& at) {
@@ -125,7 +127,7 @@ CsvReader::Scan CsvReader::ScanRecord(std::string_view text, size_t& at) {
     if (at == text.size() || text[at] != delimiter_) break;
   }
   // The last byte of a window may be the CR of a CRLF.
-  if (at + 1 >= text.size() && !input_.at_end()) return Scan::kNeedsMore;
+  if ((at == text.size() || text.substr(at) == "\r") && !input_.at_end()) return Scan::kNeedsMore;
   at = AfterLineEnd(text, at);
   return record_.fault.empty() ? Scan::kDone : Scan::kFault;
 }

@@ -34,14 +34,16 @@ class CsvReader {
  public:
   CsvReader(Input& input, char delimiter) : input_(input), delimiter_(delimiter) {}
 
-  // False at the end. Each call invalidates the last record.
+  // False at the end, or if the input has paused before the end of a record. Each call invalidates
+  // the last record.
   absl::StatusOr<bool> Next();
   const CsvRecord& record() const { return record_; }
 
  private:
   enum class Scan : uint8_t { kDone, kNeedsMore, kFault };
 
-  absl::Status ReadRecord();
+  // False if the input has paused.
+  absl::StatusOr<bool> ReadRecord();
   // These move `at` past what they match.
   Scan ScanRecord(std::string_view text, size_t& at);
   Scan ScanQuoted(std::string_view text, size_t& at);

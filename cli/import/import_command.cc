@@ -7,6 +7,7 @@
 #include "cli/import/importer.h"
 #include "cli/import/text_format.h"
 #include "cli/output.h"
+#include "cli/stop_signal.h"
 #include "common/status.h"
 #include "storage/inspection/file_kind.h"
 
@@ -126,9 +127,14 @@ class ImportCommand final : public ClientCommand {
   absl::Status RunWith(const client::Client& client) override {
     VARVE_RETURN_IF_ERROR(CheckFlags());
     options_.time_unit = FindTimeUnit(time_unit_);
+    CatchStopSignals();
     Progress progress(paths_.size(), options_.dry_run);
     ImportJob job{.client = client, .options = options_, .progress = progress};
     absl::Status status = ImportFiles(job);
+    if (status.ok() && progress.bad_rows() == 0 && progress.expired_rows() > 0) {
+      status = absl::InvalidArgumentError(
+          fmt::format("skipped {}", Counted(progress.expired_rows(), "expired row")));
+    }
     progress.Finish(!status.ok(), job.repeats.Count());
     if (!status.ok() || progress.bad_rows() == 0) return status;
     const uint64_t unshown = progress.bad_rows() - progress.shown_bad_rows();
@@ -144,6 +150,7 @@ class ImportCommand final : public ClientCommand {
       job.progress.NextFile();
       absl::Status status = ImportFile(job, path);
       if (status.ok()) continue;
+      if (!CheckStopSignal().ok()) return status;
       if (job.abandoned || IsUsageError(status) || paths_.size() == 1) return status;
       job.progress.Warn(MessageOf(status));
       ++failures;
@@ -182,7 +189,11 @@ class ImportCommand final : public ClientCommand {
   }
 
   absl::Status ImportText(ImportJob& job, Input& input, std::string_view device) const {
-    VARVE_RETURN_IF_ERROR(input.Fill(kSniffedBytes));
+    input.PauseWhenSlow();
+    do {
+      input.Resume();
+      VARVE_RETURN_IF_ERROR(input.Fill(kSniffedBytes));
+    } while (input.paused() && !ShowsFormat(input.window()));
     const std::string_view head = input.window();
     if (head.empty()) return absl::InvalidArgumentError(input.name() + " is empty");
     if (const size_t at = head.find('\0'); at < head.find_first_of("\"\r\n")) {

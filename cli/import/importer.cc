@@ -1,5 +1,7 @@
 #include "cli/import/importer.h"
 
+#include <algorithm>
+#include "absl/time/time.h"
 #include "cli/output.h"
 #include "common/status.h"
 #include "common/text.h"
@@ -47,11 +49,30 @@ absl::StatusOr<TableSchema> ImportJob::SchemaOf(std::string_view table, size_t* 
   return schema;
 }
 
-client::BatchSender ImportJob::Sender() {
-  return [this](const TableBatch& rows) {
-    if (!options.dry_run) VARVE_RETURN_IF_ERROR(client.Write(rows.table, rows.batch));
-    repeats.Add(rows);
-    return absl::OkStatus();
+absl::Status ImportJob::Store(const TableBatch& rows, WriteReport& report,
+                              const Progress::PlaceOfRow& place_of) {
+  if (!options.dry_run) {
+    VARVE_ASSIGN_OR_RETURN(report, client.WriteAndReport(rows.table, rows.batch));
+  }
+  for (const RefusedRows& refusal : report.refusals) {
+    if (refusal.rows.empty() || std::ranges::max(refusal.rows) >= rows.batch.size()) {
+      return absl::InternalError("the server refused a row that it was not sent");
+    }
+    progress.Refused(refusal, place_of);
+  }
+  repeats.Add(rows, report.refusals);
+  return absl::OkStatus();
+}
+
+client::ReportingSender ImportJob::Sender(std::string source) {
+  return [this, source = std::move(source)](const TableBatch& rows, WriteReport& report) {
+    const Batch& batch = rows.batch;
+    return Store(rows, report, [&](uint32_t row) {
+      return fmt::format(
+          "{}: device {}, time {}", source, Quoted(batch.devices.id(batch.device_of_row[row])),
+          absl::FormatTime("%Y-%m-%dT%H:%M:%E*SZ", absl::FromUnixNanos(batch.times[row]),
+                           absl::UTCTimeZone()));
+    });
   };
 }
 

@@ -25,9 +25,12 @@ struct ImportJob {
   // two disagree. `existing` is set to the number of the former.
   absl::StatusOr<TableSchema> SchemaOf(std::string_view table, size_t* existing = nullptr);
 
-  // Stores a batch, unless this is a dry run, and counts it. Only one may be in use at a time.
-  client::BatchSender Sender();
-
+  // Stores a batch, unless this is a dry run, and counts it. The rows that the server refuses are
+  // reported at the places that `place_of` names. Only one thread may do this at a time.
+  absl::Status Store(const TableBatch& rows, WriteReport& report,
+                     const Progress::PlaceOfRow& place_of);
+  // Calls Store(), and names a row by `source`, its device and its time.
+  client::ReportingSender Sender(std::string source);
   // Accounts for the end of the writes from some files, and words `status` if it is a failure.
   absl::Status EndWrites(std::string_view name, const client::WriteTotals& written,
                          const absl::Status& status, size_t files = 1);

@@ -18,6 +18,9 @@ constexpr std::string_view kUtf8 = "UTF-8";
 constexpr size_t kGuessedBytes = 4096;
 // No character grows by more on its way to UTF-8.
 constexpr size_t kMostGrowth = 4;
+// Leaves most of a second for storing the rows. Only time that is spent waiting counts, so a fast
+// pipe is still read in full batches.
+constexpr Duration kPipePatience = std::chrono::milliseconds(400);
 
 struct Signature {
   std::string_view bytes;
@@ -92,12 +95,32 @@ std::string Input::Description() const {
 
 absl::Status Input::Fill(size_t bytes) {
   if (!keep_consumed_) text_.erase(0, std::exchange(consumed_, 0));
-  while (!at_end_ && window().size() < bytes) {
-    VARVE_ASSIGN_OR_RETURN(const bool more, source_->Read(raw_));
-    at_end_ = !more;
+  while (!at_end_ && !paused_ && window().size() < bytes) {
+    paused_ = patience_ && !AwaitMore();
+    const absl::StatusOr<bool> more = paused_ ? true : source_->Read(raw_);
+    if (more.ok()) {
+      at_end_ = !*more;
+      if (may_pause_ && !patience_) patience_ = kPipePatience;
+    } else if (absl::IsCancelled(more.status()) && patience_) {
+      paused_ = true;
+    } else if (absl::IsCancelled(more.status()) && may_pause_ && !window().empty()) {
+      return absl::CancelledError(fmt::format("{}; the last {} were not a whole row",
+                                              MessageOf(more.status()),
+                                              FormatBytes(window().size())));
+    } else {
+      return more.status();
+    }
     VARVE_RETURN_IF_ERROR(Decode());
   }
   return absl::OkStatus();
+}
+
+bool Input::AwaitMore() {
+  const Duration start = SystemClock().Elapsed();
+  const Duration patience = patience_.value_or(Duration::zero());
+  const bool ready = patience > Duration::zero() && source_->AwaitInput(patience);
+  patience_ = patience - (SystemClock().Elapsed() - start);
+  return ready;
 }
 
 absl::Status Input::Rewind() {
@@ -142,7 +165,8 @@ absl::Status Input::Guess() {
   const std::string_view rest(std::ranges::find_if(raw_, IsBeyondAscii), raw_.end());
   if (rest.empty()) return absl::OkStatus();
   if (HasUtf8Character(rest.substr(0, kGuessedBytes))) return ConvertFrom(kUtf8);
-  if (rest.size() < kGuessedBytes && !at_end_) return absl::OkStatus();
+  const bool holds_up_a_row = paused_ && rest.find('\n') != std::string_view::npos;
+  if (rest.size() < kGuessedBytes && !at_end_ && !holds_up_a_row) return absl::OkStatus();
   guessed_ = true;
   return ConvertFrom("windows-1252");
 }

@@ -32,8 +32,19 @@ class Input {
   // Whether the window reaches the end of the input.
   bool at_end() const { return at_end_; }
   void Consume(size_t bytes) { consumed_ += bytes; }
-  // Widens the window to at least `bytes`, or to the end. Invalidates views of it.
+  // Widens the window to at least `bytes`, or to the end, or until it pauses. Invalidates views of
+  // it.
   absl::Status Fill(size_t bytes);
+
+  // From now on the input pauses when a pipe has kept what was read waiting for a moment, or a stop
+  // signal has come. Fill() then adds nothing until the reader has sent what it can and calls
+  // Resume(). A file never pauses.
+  void PauseWhenSlow() { may_pause_ = !source_->size(); }
+  bool paused() const { return paused_; }
+  void Resume() {
+    paused_ = false;
+    patience_.reset();
+  }
 
   // Returns to the start. For this, all that is read from a pipe is kept in memory until
   // WillNotRewind() is called.
@@ -56,6 +67,8 @@ class Input {
   explicit Input(std::unique_ptr<ByteSource> source) : source_(std::move(source)) {}
 
   absl::Status Start(std::string_view encoding);
+  // Waits for the source while `patience_` lasts, and returns whether it can be read.
+  bool AwaitMore();
   absl::Status ConvertFrom(std::string_view encoding);
   // Settles an open encoding, if `raw_` has enough that is not ASCII.
   absl::Status Guess();
@@ -76,6 +89,10 @@ class Input {
   size_t consumed_ = 0;
   bool keep_consumed_ = false;
   bool at_end_ = false;
+  bool may_pause_ = false;
+  bool paused_ = false;
+  // How much longer the text that has been read since Resume() may wait. Empty if there is none.
+  std::optional<Duration> patience_;
 };
 
 }  // namespace varve::cli

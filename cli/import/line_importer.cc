@@ -1,5 +1,7 @@
 #include <algorithm>
+#include <deque>
 #include <map>
+#include <mutex>
 #include <set>
 
 #include "cli/import/export_header.h"
@@ -15,7 +17,10 @@ constexpr size_t kMaxLineBytes = size_t{16} << 20;
 
 class LineImporter {
  public:
-  LineImporter(ImportJob& job, Input& input) : job_(job), input_(input), queue_(job.Sender()) {
+  LineImporter(ImportJob& job, Input& input)
+      : job_(job), input_(input), queue_([this](const TableBatch& rows, WriteReport& report) {
+          return Store(rows, report);
+        }) {
     options_.schema_of = [this](std::string_view table) { return SchemaOf(table); };
   }
 
@@ -88,7 +93,9 @@ class LineImporter {
         job_.progress.BadRow(input_, error.line, error.message);
       }
       job_.progress.MoreBadRows(parsed.bad_lines - parsed.errors.size());
-      for (TableBatch& table : parsed.tables) VARVE_RETURN_IF_ERROR(Send(std::move(table)));
+      for (size_t i = 0; i < parsed.tables.size(); ++i) {
+        VARVE_RETURN_IF_ERROR(Send(std::move(parsed.tables[i]), std::move(parsed.lines[i])));
+      }
       options_.first_line += std::ranges::count(piece, '\n');
       input_.Consume(piece.size());
     }
@@ -96,8 +103,10 @@ class LineImporter {
 
   // Whole lines, or nothing at the end.
   absl::StatusOr<std::string_view> NextPiece() {
-    for (size_t bytes = kPieceBytes; bytes <= kMaxLineBytes; bytes *= 2) {
+    for (size_t bytes = kPieceBytes; bytes <= kMaxLineBytes;) {
       VARVE_RETURN_IF_ERROR(input_.Fill(bytes));
+      if (!input_.paused()) bytes *= 2;
+      input_.Resume();
       const std::string_view text = input_.window();
       const size_t length = input_.at_end() ? text.size() : CompleteLinesLength(text);
       if (length > 0 || input_.at_end()) return text.substr(0, length);
@@ -121,7 +130,7 @@ class LineImporter {
     return entry->second;
   }
 
-  absl::Status Send(TableBatch table) {
+  absl::Status Send(TableBatch table, std::vector<uint64_t> lines) {
     // Later pieces must agree with the types that this one is about to fix.
     const std::shared_ptr<TableSchema> schema = SchemaOf(table.table);
     VARVE_RETURN_IF_ERROR(schema_status_);
@@ -131,7 +140,22 @@ class LineImporter {
     if (job_.options.dry_run) ReportFields(table);
     WarnOfIgnoredFlags(table.table);
     if (!std::exchange(checked_unit_, true)) WarnOfUnit(table.batch.times.front());
+    {
+      const std::lock_guard lock(mutex_);
+      queued_lines_.push_back(std::move(lines));
+    }
     return queue_.Push(std::move(table));
+  }
+
+  // Runs on the queue's thread.
+  absl::Status Store(const TableBatch& rows, WriteReport& report) {
+    std::unique_lock lock(mutex_);
+    const std::vector<uint64_t> lines = std::move(queued_lines_.front());
+    queued_lines_.pop_front();
+    lock.unlock();
+    return job_.Store(rows, report, [&](uint32_t row) {
+      return fmt::format("{}:{}", input_.name(), lines[row]);
+    });
   }
 
   void ReportFields(const TableBatch& table) {
@@ -172,6 +196,9 @@ class LineImporter {
   absl::Status schema_status_;
   bool checked_unit_ = false;
   bool warned_of_flags_ = false;
+  std::mutex mutex_;
+  // For each batch in the queue, the line of each of its rows.
+  std::deque<std::vector<uint64_t>> queued_lines_;
   client::WriteQueue queue_;
 };
 

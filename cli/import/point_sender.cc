@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cli/flags.h"
+#include "cli/stop_signal.h"
 #include "common/status.h"
 
 namespace varve::cli {
@@ -36,6 +37,7 @@ TimeUnit PointSender::UnitOf(const FileFacts& facts) const {
 
 absl::Status PointSender::Survey(std::string_view path, const FileFacts& facts,
                                  const SeriesPage& page) {
+  VARVE_RETURN_IF_ERROR(Annotate(CheckStopSignal(), path));
   if (TableOf(page).empty()) {
     return UsageError(fmt::format("{} is {}, so --table must name its table", path, facts.format));
   }
@@ -64,6 +66,7 @@ absl::Status PointSender::ChooseTypes() {
 
 absl::Status PointSender::Send(std::string_view path, const FileFacts& facts,
                                const SeriesPage& page, std::span<const TimeRange> deleted) {
+  VARVE_RETURN_IF_ERROR(Annotate(CheckStopSignal(), path));
   const auto table = tables_.find(TableOf(page));
   if (table == tables_.end() || !table->second.contains(page.field)) {
     return absl::AbortedError(fmt::format("{} changed during the import", path));
@@ -127,7 +130,9 @@ absl::Status PointSender::SwitchTo(std::string_view table) {
     written_.points += writer_->written().points;
   }
   table_ = table;
-  writer_ = table.empty() ? nullptr : std::make_unique<client::Writer>(job_.Sender(), table);
+  writer_ = table.empty()
+                ? nullptr
+                : std::make_unique<client::Writer>(job_.Sender("table " + Quoted(table)), table);
   return write_status_;
 }
 

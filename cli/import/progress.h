@@ -1,6 +1,9 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
+#include <functional>
+#include <mutex>
 #include <string>
 #include <string_view>
 
@@ -12,9 +15,13 @@
 namespace varve::cli {
 
 // All that an import tells its user: on standard error a progress bar, warnings, bad rows and the
-// closing counts, and on standard output the findings of a dry run. Not thread-safe.
+// closing counts, and on standard output the findings of a dry run. One thread uses it, and
+// another may call Refused() meanwhile.
 class Progress {
  public:
+  // Names a row of a batch for a message.
+  using PlaceOfRow = std::function<std::string(uint32_t row)>;
+
   Progress(size_t files, bool dry_run) : files_(files), dry_run_(dry_run) {}
 
   // Cheap enough to call for every few hundred rows. `verb` says what is being done to the file.
@@ -32,27 +39,34 @@ class Progress {
   void BadRow(const Input& input, uint64_t line, std::string_view message);
   // Counts bad rows of which nothing more is known.
   void MoreBadRows(uint64_t count) { bad_rows_ += count; }
+  // Counts rows that the server has not stored as bad or as expired. Of expired rows, only the
+  // first is printed.
+  void Refused(const RefusedRows& refusal, const PlaceOfRow& place_of);
   void EmptyRow() { ++empty_rows_; }
   void DeletedRow() { ++deleted_rows_; }
   void Stored(const client::WriteTotals& totals, size_t files = 1);
 
-  // Prints the counts, unless the import `failed` without storing anything.
+  // Prints the counts, unless the import `failed` before it got to any row.
   void Finish(bool failed, const absl::StatusOr<uint64_t>& overwritten);
 
   size_t files() const { return files_; }
   uint64_t bad_rows() const { return bad_rows_; }
   uint64_t shown_bad_rows() const { return shown_bad_rows_; }
+  uint64_t expired_rows() const { return expired_rows_; }
 
  private:
   const size_t files_;
   const bool dry_run_;
+  // Guards the bar and standard error.
+  std::mutex mutex_;
   ProgressBar bar_;
 
   size_t file_ = 0;
   size_t files_stored_ = 0;
   client::WriteTotals stored_;
-  uint64_t bad_rows_ = 0;
-  uint64_t shown_bad_rows_ = 0;
+  std::atomic<uint64_t> bad_rows_ = 0;
+  std::atomic<uint64_t> shown_bad_rows_ = 0;
+  std::atomic<uint64_t> expired_rows_ = 0;
   uint64_t empty_rows_ = 0;
   uint64_t deleted_rows_ = 0;
 };

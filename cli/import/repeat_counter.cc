@@ -14,7 +14,7 @@ uint64_t HashOfText(std::string_view text, uint64_t seed) {
 
 }  // namespace
 
-void RepeatCounter::Add(const TableBatch& rows) {
+void RepeatCounter::Add(const TableBatch& rows, std::span<const RefusedRows> refusals) {
   const Batch& batch = rows.batch;
   const uint64_t table = HashOfText(rows.table, 0);
   std::vector<uint64_t> devices(batch.devices.size());
@@ -24,7 +24,12 @@ void RepeatCounter::Add(const TableBatch& rows) {
     const uint64_t field = HashOfText(batch.fields[column.field].name, 0);
     for (size_t i = 0; i < column.size(); ++i) fields[column.RowOf(i)] += field;
   }
+  std::vector<bool> refused(batch.size());
+  for (const RefusedRows& refusal : refusals) {
+    for (const uint32_t row : refusal.rows) refused[row] = true;
+  }
   for (size_t row = 0; row < batch.size() && status_.ok(); ++row) {
+    if (refused[row]) continue;
     const std::array key = {devices[batch.device_of_row[row]], ToWord(batch.times[row]),
                             fields[row]};
     hashes_.push_back(XXH3_64bits(key.data(), sizeof(key)));

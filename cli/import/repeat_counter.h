@@ -3,11 +3,13 @@
 #include <array>
 #include <cstdint>
 #include <memory>
+#include <span>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "cli/files/scratch_file.h"
 #include "common/batch.h"
+#include "common/write_report.h"
 
 namespace varve::cli {
 
@@ -17,7 +19,8 @@ class RepeatCounter {
  public:
   explicit RepeatCounter(size_t held_rows = size_t{1} << 20) : held_rows_(held_rows) {}
 
-  void Add(const TableBatch& rows);
+  // Leaves out the rows that were refused.
+  void Add(const TableBatch& rows, std::span<const RefusedRows> refusals = {});
   // Call it once, last. It fails if the scratch file did.
   absl::StatusOr<uint64_t> Count();
 

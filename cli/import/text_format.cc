@@ -67,6 +67,13 @@ bool HasCsvHeader(std::string_view head, const ParsedLines& parsed, const Import
 
 }  // namespace
 
+bool ShowsFormat(std::string_view head) {
+  head = head.substr(0, head.find_last_of("\r\n") + 1);
+  if (ParseLineProtocol(head, {}).good_lines > 0) return true;
+  TakeLine(head);
+  return !TakeLine(head).empty();
+}
+
 TextFormat DetectFormat(std::string_view head, const ImportOptions& options) {
   const auto exported = ExportHeader::Parse(head);
   if (!exported.ok() || exported->has_value()) return TextFormat::kLineProtocol;

@@ -8,19 +8,19 @@ namespace varve {
 
 void AddHealthRoutes(HttpServer& server, Metrics& metrics, std::function<absl::Status()> ready,
                      std::function<absl::Status()> alive) {
-  server.Route("GET", "/healthz", kOpenRoute,
+  server.Route("GET", "/healthz", kProbeRoute,
                [alive = std::move(alive)](HttpRequest&) -> HttpResponse {
                  const absl::Status status = alive();
                  if (status.ok()) return {.body = "ok\n"};
                  return {.code = 503, .body = fmt::format("failed: {}\n", MessageOf(status))};
                });
-  server.Route("GET", "/readyz", kOpenRoute,
+  server.Route("GET", "/readyz", kProbeRoute,
                [ready = std::move(ready)](HttpRequest&) -> HttpResponse {
                  const absl::Status status = ready();
                  if (status.ok()) return {.body = "ready\n"};
                  return {.code = 503, .body = fmt::format("not ready: {}\n", MessageOf(status))};
                });
-  server.Route("GET", "/metrics", kOpenRoute, [&metrics](HttpRequest&) {
+  server.Route("GET", "/metrics", kProbeRoute, [&metrics](HttpRequest&) {
     return HttpResponse{.content_type = "text/plain; version=0.0.4; charset=utf-8",
                         .body = metrics.Render()};
   });

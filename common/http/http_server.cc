@@ -1,10 +1,10 @@
 #include "common/http/http_server.h"
 
-#include "common/http/connection_threads.h"
 #include "common/http/listener.h"
 #include "common/log.h"
 #include "common/security/certificates.h"
 #include "common/status.h"
+#include "common/write_outcome.h"
 
 namespace varve {
 namespace {
@@ -12,7 +12,9 @@ namespace {
 HttpResponse TryLater(std::string_view state) {
   return {.code = 503,
           .body = fmt::format("the server is {}\n", state),
-          .headers = {{"Retry-After", "1"}}};
+          .headers = {{"Retry-After", "1"},
+                      {std::string(kWriteOutcomeKey),
+                       std::string(OutcomeName(WriteOutcome::kNotWritten))}}};
 }
 
 // For input that is not a request.
@@ -75,7 +77,8 @@ void HttpServer::EndStart() {
   starting_ = false;
 }
 
-void HttpServer::Serve(ClientSocket& socket) {
+void HttpServer::Serve(Connection& connection) {
+  ClientSocket& socket = connection.socket();
   if (options_.tls != nullptr) {
     if (!socket.AwaitInput(options_.idle_timeout)) return;
     if (!socket.OffersTls()) return RejectInput(socket, 400, "this port uses TLS; use https://");
@@ -91,7 +94,7 @@ void HttpServer::Serve(ClientSocket& socket) {
                          MessageOf(head.status()));
     }
     socket.SetIdle(false);
-    const bool goes_on = Answer(*std::move(head), reader, socket);
+    const bool goes_on = Answer(*std::move(head), reader, connection);
     socket.SetIdle(true);
     if (goes_on) continue;
     if (!reader.body_ended() || reader.has_input()) socket.Linger();
@@ -99,18 +102,19 @@ void HttpServer::Serve(ClientSocket& socket) {
   }
 }
 
-bool HttpServer::Answer(RequestHead head, RequestReader& reader, ClientSocket& socket) {
+bool HttpServer::Answer(RequestHead head, RequestReader& reader, Connection& connection) {
   const bool keep_alive = head.keep_alive;
-  HttpRequest request(std::move(head), reader, socket);
+  HttpRequest request(std::move(head), reader, connection.socket());
   std::unique_lock lock(mutex_);
   const bool admitted = !stopping_;
   if (admitted) ++in_flight_;
   lock.unlock();
 
-  const HttpResponse response = admitted ? Dispatch(request) : TryLater("stopping");
+  const HttpResponse response = admitted ? Dispatch(request, connection) : TryLater("stopping");
   lock.lock();
-  // Busy clients take turns with those that wait, of which one may be a probe.
-  const bool close = stopping_ || !keep_alive || !reader.body_ended() || connections_->crowded();
+  // Busy clients take turns with those that wait.
+  const bool close = stopping_ || !keep_alive || !reader.body_ended() || connections_->crowded() ||
+                     !connection.has_place();
   lock.unlock();
   const bool goes_on = request.Finish(response, close);
 
@@ -119,7 +123,7 @@ bool HttpServer::Answer(RequestHead head, RequestReader& reader, ClientSocket& s
   return goes_on;
 }
 
-HttpResponse HttpServer::Dispatch(HttpRequest& request) {
+HttpResponse HttpServer::Dispatch(HttpRequest& request, Connection& connection) {
   std::unique_lock lock(mutex_);
   const auto route = routes_.find(request.path());
   if (route == routes_.end()) {
@@ -140,6 +144,9 @@ HttpResponse HttpServer::Dispatch(HttpRequest& request) {
   lock.unlock();
   if (options_.tokens != nullptr) {
     if (auto refusal = RefusalOf(request, endpoint->access, *options_.tokens)) return *refusal;
+  }
+  if (!endpoint->access.is_probe && !connections_->TakePlace(connection)) {
+    return TryLater("at its limit on connections (--http-max-connections)");
   }
   return endpoint->handler(request);
 }

@@ -11,6 +11,7 @@
 
 #include "absl/status/statusor.h"
 #include "common/clock.h"
+#include "common/http/connection_threads.h"
 #include "common/http/http_request.h"
 #include "common/http/route_access.h"
 #include "common/metrics.h"
@@ -18,15 +19,14 @@
 namespace varve {
 
 class Certificates;
-class ConnectionThreads;
-class Listener;
 
 // Called on many threads at once.
 using HttpHandler = std::function<HttpResponse(HttpRequest&)>;
 
 // What these point to must outlive the server.
 struct HttpOptions {
-  // Each holds a thread. A further one waits for one that is idle or has had its reply.
+  // Each holds a thread. A request on a further one waits briefly for one that is idle or has had
+  // its reply, and then gets 503. Probes are answered at once.
   uint64_t max_connections = 128;
   // How long a client may keep the server waiting for a handshake, a head, or 64 KiB of a body.
   Duration stall_timeout = std::chrono::seconds(30);
@@ -77,10 +77,12 @@ class HttpServer {
 
   HttpServer(std::unique_ptr<Listener> listener, const HttpOptions& options);
 
-  void Serve(ClientSocket& socket);
+  using Connection = ConnectionThreads::Connection;
+
+  void Serve(Connection& connection);
   // Returns whether the connection can take another request.
-  bool Answer(RequestHead head, RequestReader& reader, ClientSocket& socket);
-  HttpResponse Dispatch(HttpRequest& request);
+  bool Answer(RequestHead head, RequestReader& reader, Connection& connection);
+  HttpResponse Dispatch(HttpRequest& request, Connection& connection);
 
   const HttpOptions options_;
 

@@ -19,8 +19,12 @@ struct RouteAccess {
   // Only the scope is checked. The handler calls HttpServer::RefusalFor() with the database that
   // the body names, or keeps to those of GrantOf().
   bool handler_checks_database = false;
+  // The route is served even when the server is at its limit on connections. Its handler must
+  // answer at once.
+  bool is_probe = false;
 };
 inline constexpr RouteAccess kOpenRoute = {.scope = std::nullopt};
+inline constexpr RouteAccess kProbeRoute = {.scope = std::nullopt, .is_probe = true};
 
 // The token is that of the Authorization header, or else InfluxDB's password parameter `p`.
 absl::StatusOr<std::shared_ptr<const Grant>> GrantOf(const HttpRequest& request,

@@ -15,6 +15,7 @@
 #include "common/line_protocol/syntax.h"
 #include "common/line_protocol/table_builder.h"
 #include "common/status.h"
+#include "common/write_report.h"
 
 namespace varve {
 namespace line_protocol {
@@ -59,7 +60,7 @@ class Parser {
   void ContinueAt(size_t from);
 
   // Each of these takes what it parses off the front of `rest_`.
-  absl::Status ParseLine();
+  absl::Status ParseLine(uint64_t line);
   absl::Status ParseRow(TableBuilder& table);
   absl::Status ParseFields(TableBuilder& table);
   absl::Status ParseValue(TableBuilder::Slot& slot);
@@ -103,7 +104,7 @@ ParsedLines Parser::Run() && {
     if (rest_.empty() || rest_.front() == '#') {
       start = newline_ + 1;
       ++line;
-    } else if (const absl::Status status = ParseLine(); status.ok()) {
+    } else if (const absl::Status status = ParseLine(line); status.ok()) {
       ++parsed.good_lines;
       start = newline_ + 1;
       line += 1 + inner_newlines_;
@@ -111,12 +112,16 @@ ParsedLines Parser::Run() && {
       if (++parsed.bad_lines <= kMaxLineErrors) {
         parsed.errors.push_back({line, std::string(MessageOf(status))});
       }
+      if (ReasonOfRefusal(status) == RefusalReason::kMaxFields) ++parsed.lines_past_max_fields;
       const std::string_view skipped = text_.substr(start, MeasureLine(text_.substr(start)).length);
       start += skipped.size();
       line += std::ranges::count(skipped, '\n');
     }
   }
-  for (TableBuilder* table : tables_with_rows_) parsed.tables.push_back(std::move(*table).Finish());
+  for (TableBuilder* table : tables_with_rows_) {
+    parsed.lines.push_back(table->TakeLines());
+    parsed.tables.push_back(std::move(*table).Finish());
+  }
   return parsed;
 }
 
@@ -126,7 +131,7 @@ void Parser::ContinueAt(size_t from) {
   if (rest_.ends_with('\r')) rest_.remove_suffix(1);
 }
 
-absl::Status Parser::ParseLine() {
+absl::Status Parser::ParseLine(uint64_t line) {
   const auto [key, series] = series_.Find(rest_);
   rest_ = SkipBlanks(rest_.substr(key.text.size()));
   if (rest_.empty()) {
@@ -134,7 +139,7 @@ absl::Status Parser::ParseLine() {
   }
   if (series != nullptr) {
     VARVE_RETURN_IF_ERROR(ParseRow(*series->table));
-    series->table->Commit(series->device, time_);
+    series->table->Commit(series->device, time_, line);
     return absl::OkStatus();
   }
 
@@ -144,7 +149,7 @@ absl::Status Parser::ParseLine() {
   if (table->empty()) tables_with_rows_.push_back(table);
   const uint32_t device = table->FindDevice(decoder_.device_id());
   series_.Add(key, *table, device);
-  table->Commit(device, time_);
+  table->Commit(device, time_, line);
   return absl::OkStatus();
 }
 

@@ -48,6 +48,10 @@ struct ParsedLines {
   uint64_t bad_lines = 0;
   // The first kMaxLineErrors.
   std::vector<LineError> errors;
+  // How many of the bad lines name a new field for which their table has no room.
+  uint64_t lines_past_max_fields = 0;
+  // For each table, the line on which each of its rows starts.
+  std::vector<std::vector<uint64_t>> lines;
 };
 
 // Each good line becomes a row, and a bad one leaves nothing but its error. The measurement is the

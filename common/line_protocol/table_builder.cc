@@ -45,7 +45,8 @@ uint32_t TableBuilder::FindDevice(std::string_view id) {
   return devices_.lazy_emplace(wanted, add)->position;
 }
 
-void TableBuilder::Commit(uint32_t device, int64_t time) {
+void TableBuilder::Commit(uint32_t device, int64_t time, uint64_t line) {
+  lines_.push_back(line);
   const uint32_t row = batch_.AddRow(device, time);
   for (Slot* slot = std::exchange(staged_, nullptr); slot != nullptr; slot = slot->next_staged) {
     if (*slot->type == FieldType::kText) slot->word = slot->column.StoreText(slot->text);

@@ -69,9 +69,11 @@ class TableBuilder {
   // Adds the device if it is new, so call it only for a line that will be committed.
   uint32_t FindDevice(std::string_view id);
 
-  void Commit(uint32_t device, int64_t time);
+  void Commit(uint32_t device, int64_t time, uint64_t line);
   void Abandon();
 
+  // The line of each committed row.
+  std::vector<uint64_t> TakeLines() { return std::move(lines_); }
   TableBatch Finish() &&;
 
  private:
@@ -102,6 +104,7 @@ class TableBuilder {
   const Limits& limits_;
   // Its columns are in the slots until the end.
   Batch batch_;
+  std::vector<uint64_t> lines_;
   absl::flat_hash_set<KnownDevice, ById, ById> devices_;
   // The fields of committed rows, and then the new ones.
   std::vector<std::unique_ptr<Slot>> slots_;

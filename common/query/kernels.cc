@@ -74,6 +74,16 @@ size_t TotalDoubleVectors(const Word* words, size_t count, RealTotals& totals) {
   return i;
 }
 
+// Stops before the first vector that holds `wanted`.
+size_t PassVectorsWithout(const Word* words, size_t count, Word wanted) {
+  const hn::CappedTag<Word, kMaxLanes> d;
+  const size_t lanes = hn::Lanes(d);
+  const auto sought = hn::Set(d, wanted);
+  size_t i = 0;
+  while (i + lanes <= count && hn::AllFalse(d, hn::Eq(hn::LoadU(d, words + i), sought))) i += lanes;
+  return i;
+}
+
 }  // namespace varve::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -82,6 +92,7 @@ namespace varve {
 
 HWY_EXPORT(TotalIntegerVectors);
 HWY_EXPORT(TotalDoubleVectors);
+HWY_EXPORT(PassVectorsWithout);
 
 // Below this, setting up and reducing the vectors costs more than they save.
 constexpr size_t kFewWords = 16;
@@ -99,6 +110,14 @@ IntegerTotals TotalIntegers(std::span<const Word> integers) {
     totals.sum += value;
   }
   return totals;
+}
+
+bool ContainsWord(std::span<const Word> words, Word wanted) {
+  if (words.size() >= kFewWords) {
+    words =
+        words.subspan(HWY_DYNAMIC_DISPATCH(PassVectorsWithout)(words.data(), words.size(), wanted));
+  }
+  return std::ranges::find(words, wanted) != words.end();
 }
 
 RealTotals TotalDoubles(std::span<const Word> doubles) {

@@ -53,4 +53,6 @@ struct RealTotals {
 IntegerTotals TotalIntegers(std::span<const Word> integers);
 RealTotals TotalDoubles(std::span<const Word> doubles);
 
+bool ContainsWord(std::span<const Word> words, Word wanted);
+
 }  // namespace varve

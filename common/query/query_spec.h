@@ -40,6 +40,8 @@ struct QuerySpec {
   bool descending = false;
   // Only so many of the result's first rows are wanted; more may come. 0 is no limit.
   uint64_t limit = 0;
+  // Answer as if Prometheus's stale markers (common/query/stale_marker.h) were not there.
+  bool skip_stale_markers = false;
 
   // These four are for kAggregate.
   BucketSpec buckets;

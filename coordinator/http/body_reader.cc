@@ -1,12 +1,15 @@
 #include "coordinator/http/body_reader.h"
 
 #include <algorithm>
+#include <array>
 #include <string>
+#include <vector>
 
 #include "absl/strings/ascii.h"
 #include "common/limits.h"
 #include "common/status.h"
 #include "common/text.h"
+#include "common/write_limits.h"
 #include "snappy.h"
 
 namespace varve {
@@ -45,6 +48,16 @@ absl::Status BadEncoding(std::string_view encoding, std::string_view supported) 
       fmt::format("Content-Encoding {} is not supported; use {}", Quoted(encoding), supported));
 }
 
+// Gives `first`, which must outlive it, and then what `rest` gives, if there is one.
+ByteSource SourceOf(std::string_view first, ByteSource rest = nullptr) {
+  return [first, rest = std::move(rest)](std::span<char> buffer) mutable -> absl::StatusOr<size_t> {
+    if (first.empty() && rest) return rest(buffer);
+    const size_t size = first.copy(buffer.data(), buffer.size());
+    first.remove_prefix(size);
+    return size;
+  };
+}
+
 absl::Status NotSnappy() {
   return absl::InvalidArgumentError("the body is damaged, or is not in Snappy's block format");
 }
@@ -74,8 +87,32 @@ absl::StatusOr<RequestBody> BodyReader::Read(HttpRequest& request) {
   const std::string encoding = EncodingOf(request);
   if (encoding.empty() || encoding == "identity") return Read(wire, request.body_size());
   if (encoding != "gzip" && encoding != "x-gzip") return BadEncoding(encoding, "gzip or none");
-  GzipReader gzip(wire);
-  return Read([&](std::span<char> buffer) { return gzip.Read(buffer); }, std::nullopt);
+  Duration patience = patience_;
+  VARVE_ASSIGN_OR_RETURN(RequestBody packed, ReadAll(wire, request.body_size(), patience));
+  packed.reservation.Set(packed.size);
+  VARVE_ASSIGN_OR_RETURN(RequestBody body, Gunzip(packed.text(), patience));
+  packed.reservation.Set(0);
+  VARVE_RETURN_IF_ERROR(ReserveForLines(body, patience));
+  return body;
+}
+
+absl::StatusOr<RequestBody> BodyReader::Gunzip(std::string_view packed, Duration& patience) {
+  const auto read = [&](std::optional<uint64_t> size, Duration& allowed) {
+    GzipReader gzip(SourceOf(packed));
+    return ReadAll([&](std::span<char> buffer) { return gzip.Read(buffer); }, size, allowed);
+  };
+  Duration none{};
+  absl::StatusOr<RequestBody> at_once = read(std::nullopt, none);
+  if (!absl::IsResourceExhausted(at_once.status())) return at_once;
+  // Memory is short. The body is measured first, so that it waits only if it can fit.
+  GzipReader gzip(SourceOf(packed));
+  std::vector<char> dropped(size_t{64} << 10);
+  for (uint64_t size = 0; size <= max_bytes_;) {
+    VARVE_ASSIGN_OR_RETURN(const size_t got, gzip.Read(dropped));
+    if (got == 0) return read(size, patience);
+    size += got;
+  }
+  return TooLarge();
 }
 
 absl::StatusOr<RequestBody> BodyReader::ReadSnappy(HttpRequest& request) {
@@ -84,15 +121,25 @@ absl::StatusOr<RequestBody> BodyReader::ReadSnappy(HttpRequest& request) {
   VARVE_ASSIGN_OR_RETURN(const ByteSource wire, WireOf(request));
   const std::string encoding = EncodingOf(request);
   if (!encoding.empty() && encoding != "snappy") return BadEncoding(encoding, "snappy");
-  Duration patience = patience_;
-  VARVE_ASSIGN_OR_RETURN(RequestBody block, ReadAll(wire, request.body_size(), patience));
-
+  // A block starts with the size of its contents, so no memory is needed to learn that.
+  std::array<char, 5> start{};
+  size_t started = 0;
+  while (started < start.size()) {
+    VARVE_ASSIGN_OR_RETURN(const size_t got, wire(std::span(start).subspan(started)));
+    if (got == 0) break;
+    started += got;
+  }
   size_t size = 0;
-  if (!snappy::GetUncompressedLength(block.buffer.data(), block.size, &size) ||
-      size > block.size * kBestRatio) {
+  if (!snappy::GetUncompressedLength(start.data(), started, &size) ||
+      size > request.body_size().value_or(max_bytes_) * kBestRatio) {
     return NotSnappy();
   }
   if (size > max_bytes_) return TooLarge();
+  VARVE_RETURN_IF_ERROR(CheckFits(size));
+  Duration patience = patience_;
+  VARVE_ASSIGN_OR_RETURN(
+      RequestBody block,
+      ReadAll(SourceOf({start.data(), started}, std::ref(wire)), request.body_size(), patience));
   RequestBody body{std::move(block.reservation), pool_.Take(), size};
   VARVE_RETURN_IF_ERROR(MakeRoom(size, body, patience));
   if (!snappy::RawUncompress(block.buffer.data(), block.size, body.buffer.data())) {
@@ -105,9 +152,18 @@ absl::StatusOr<RequestBody> BodyReader::Read(const ByteSource& source,
                                              std::optional<uint64_t> size) {
   Duration patience = patience_;
   VARVE_ASSIGN_OR_RETURN(RequestBody body, ReadAll(source, size, patience));
-  const uint64_t dense = std::min(MemoryForLines(body.text()), budget_.limit() / 2);
-  VARVE_RETURN_IF_ERROR(Reserve(dense / kExpansion, body.reservation, patience));
+  VARVE_RETURN_IF_ERROR(ReserveForLines(body, patience));
   return body;
+}
+
+absl::Status BodyReader::ReserveForLines(RequestBody& body, Duration& patience) {
+  const uint64_t dense = std::min(MemoryForLines(body.text()), budget_.limit() / 2);
+  return Reserve(dense / kExpansion, body.reservation, patience);
+}
+
+absl::Status BodyReader::CheckFits(uint64_t bytes) const {
+  const absl::Status fits = CheckCanEverFit(budget_, bytes * kExpansion);
+  return fits.ok() ? fits : absl::OutOfRangeError(fits.message());
 }
 
 absl::Status BodyReader::ReserveMore(RequestBody& body, uint64_t bytes) {
@@ -121,7 +177,10 @@ absl::StatusOr<RequestBody> BodyReader::ReadAll(const ByteSource& source,
   uint64_t room = 0;
   while (true) {
     if (body.size >= room) {
-      room = std::min(std::max(size.value_or(body.size + kStepBytes), body.size), max_bytes_);
+      // A step alone must not make a body too large that is not.
+      const uint64_t step =
+          std::min(body.size + kStepBytes, MostForOneRequest(budget_) / kExpansion);
+      room = std::min(std::max(size.value_or(step), body.size), max_bytes_);
       VARVE_RETURN_IF_ERROR(MakeRoom(room, body, patience));
     }
     // The extra byte is for telling the end of a body from more of it.
@@ -143,9 +202,9 @@ absl::Status BodyReader::MakeRoom(uint64_t bytes, RequestBody& body, Duration& p
 
 absl::Status BodyReader::Reserve(uint64_t bytes, Reservation& reservation, Duration& patience) {
   constexpr std::string_view kPurpose = "this request";
+  VARVE_RETURN_IF_ERROR(CheckFits(bytes));
   absl::Status status = reservation.Grow(bytes * kExpansion, Duration::zero(), kPurpose);
-  if (absl::IsInvalidArgument(status)) return absl::OutOfRangeError(status.message());
-  if (status.ok()) return status;
+  if (status.ok() || patience <= Duration::zero()) return status;
 
   std::unique_lock turn(waiting_with_memory_, std::defer_lock);
   if (reservation.bytes() > 0 && !turn.try_lock()) return status;

@@ -36,9 +36,10 @@ class BodyReader {
   BodyReader(MemoryBudget& budget, uint64_t max_bytes,
              Duration patience = std::chrono::seconds(10));
 
-  // Fails with OUT_OF_RANGE for a body past `max_bytes` or too large for the whole budget,
-  // RESOURCE_EXHAUSTED if memory is short, UNIMPLEMENTED for a Content-Encoding other than gzip,
-  // INVALID_ARGUMENT for bad gzip data, and DEADLINE_EXCEEDED if the body does not all arrive.
+  // Fails with OUT_OF_RANGE for a body past `max_bytes` or past what one request can ever get of
+  // the budget, RESOURCE_EXHAUSTED if memory is short, UNIMPLEMENTED for a Content-Encoding other
+  // than gzip, INVALID_ARGUMENT for bad gzip data, and DEADLINE_EXCEEDED if the body does not all
+  // arrive.
   absl::StatusOr<RequestBody> Read(HttpRequest& request);
 
   // The same for a body that is one Snappy block, and so must not declare another encoding.
@@ -53,6 +54,11 @@ class BodyReader {
  private:
   // The body as it is sent, up to `max_bytes`.
   absl::StatusOr<ByteSource> WireOf(HttpRequest& request) const;
+  absl::StatusOr<RequestBody> Gunzip(std::string_view packed, Duration& patience);
+  // Adds the allowance for short lines.
+  absl::Status ReserveForLines(RequestBody& body, Duration& patience);
+  // Refuses a body of `bytes` if no wait could give it its memory.
+  absl::Status CheckFits(uint64_t bytes) const;
   // Read() without the allowance for short lines.
   absl::StatusOr<RequestBody> ReadAll(const ByteSource& source, std::optional<uint64_t> size,
                                       Duration& patience);

@@ -7,8 +7,11 @@
 #include <string>
 #include <utility>
 
+#include "absl/strings/str_replace.h"
 #include "common/status.h"
+#include "common/write_limits.h"
 #include "common/write_outcome.h"
+#include "coordinator/http/ignored_parts.h"
 #include "coordinator/http/influx_statement.h"
 #include "nlohmann/json.hpp"
 
@@ -37,17 +40,31 @@ struct Failure {
   std::optional<LineReport> report;
 };
 
+// Telegraf's output for InfluxDB 1 drops a batch after any 4xx, 408 and 429 included, so all that
+// may succeed later is a 503. Its output for InfluxDB 2 halves a batch after a 413.
 int CodeOfWriteError(const absl::Status& status) {
-  if (absl::IsResourceExhausted(status)) return 429;
   if (IsRetryable(status)) return 503;
+  if (IsNeverFits(status)) return 413;
   if (absl::IsInvalidArgument(status) || absl::IsOutOfRange(status)) return 400;
   return absl::IsNotFound(status) ? 404 : 500;
 }
 
 int CodeOfRequestError(const absl::Status& status) {
   if (absl::IsOutOfRange(status)) return 413;
-  if (absl::IsUnimplemented(status)) return 415;
-  return absl::IsDeadlineExceeded(status) ? 408 : CodeOfWriteError(status);
+  return absl::IsUnimplemented(status) ? 415 : CodeOfWriteError(status);
+}
+
+// Telegraf's output for InfluxDB 1 looks for phrases in an error, which may quote a user's text. It
+// repeats a batch for ever after the first of these, and drops one after the others although the
+// code asks for a retry. So a space in each is spelled as an escape.
+std::string WithoutMisleadingPhrases(std::string_view error, int http_code) {
+  std::string text =
+      absl::StrReplaceAll(std::string(error), {{"database not found", R"(database\x20not found)"}});
+  if (http_code < 500) return text;
+  return absl::StrReplaceAll(text, {{"partial write", R"(partial\x20write)"},
+                                    {"unable to parse", R"(unable\x20to parse)"},
+                                    {"retention policy", R"(retention\x20policy)"},
+                                    {"hinted handoff", R"(hinted\x20handoff)"}});
 }
 
 // InfluxDB 2's name for the kind of an error.
@@ -59,8 +76,6 @@ std::string_view KindOf(int http_code) {
       return "request too large";
     case 415:
       return "unsupported media type";
-    case 429:
-      return "too many requests";
     case 500:
       return "internal error";
     case 503:
@@ -70,11 +85,15 @@ std::string_view KindOf(int http_code) {
   }
 }
 
-// Telegraf sends a batch again and again unless the error says "partial write".
+// The message starts as InfluxDB 1's does, which is how clients know not to send the lines again.
 absl::Status BadLines(const LineReport& report) {
   constexpr size_t kLinesInMessage = 10;
-  std::string message = fmt::format("partial write: good lines stored: {}, bad lines refused: {}",
-                                    report.good_lines, report.bad_lines);
+  std::string message = "partial write: ";
+  if (report.expired_lines > 0) {
+    message += fmt::format("points beyond retention policy dropped={}; ", report.expired_lines);
+  }
+  message += fmt::format("good lines stored: {}, bad lines refused: {}", report.good_lines,
+                         report.bad_lines);
   const size_t shown = std::min(report.errors.size(), kLinesInMessage);
   for (const LineError& error : std::span(report.errors).first(shown)) {
     message += fmt::format("; line {}: {}", error.line, error.message);
@@ -88,7 +107,7 @@ absl::Status BadLines(const LineReport& report) {
 HttpResponse ResponseOf(const Failure& failure, const Dialect& dialect) {
   nlohmann::ordered_json json;
   if (&dialect == &kVersion1) {
-    json["error"] = MessageOf(failure.status);
+    json["error"] = WithoutMisleadingPhrases(MessageOf(failure.status), failure.http_code);
   } else {
     json["code"] = KindOf(failure.http_code);
     json["message"] = MessageOf(failure.status);
@@ -96,6 +115,7 @@ HttpResponse ResponseOf(const Failure& failure, const Dialect& dialect) {
   if (failure.report) {
     json["good_lines"] = failure.report->good_lines;
     json["bad_lines"] = failure.report->bad_lines;
+    if (failure.report->expired_lines > 0) json["expired_lines"] = failure.report->expired_lines;
     for (const LineError& error : failure.report->errors) {
       json["errors"].push_back({{"line", error.line}, {"message", error.message}});
     }
@@ -105,9 +125,7 @@ HttpResponse ResponseOf(const Failure& failure, const Dialect& dialect) {
       .content_type = "application/json",
       .body = json.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace) + "\n"};
   response.headers.emplace_back(kWriteOutcomeKey, OutcomeName(OutcomeOf(failure.status)));
-  if (response.code == 429 || response.code == 503) {
-    response.headers.emplace_back("Retry-After", "1");
-  }
+  if (response.code == 503) response.headers.emplace_back("Retry-After", "1");
   return response;
 }
 
@@ -126,6 +144,12 @@ class LineWriter {
       return Failure{CodeOfRequestError(status), NotWritten(status)};
     };
     std::string database = request.Parameter(dialect.database);
+    const char* const other = (&dialect == &kVersion1 ? kVersion2 : kVersion1).database;
+    if (database.empty() && !request.Parameter(other).empty()) {
+      return refuse(absl::InvalidArgumentError(
+          fmt::format("{} takes the database as the parameter {}, not {}", dialect.path,
+                      dialect.database, other)));
+    }
     if (database.empty()) database = kDefaultDatabase;
     if (const absl::Status named = CheckName("database name", database, limits_); !named.ok()) {
       return refuse(named);
@@ -189,16 +213,22 @@ HttpResponse ServeStatement(const HttpServer& server, HttpRequest& request, Body
 void AddInfluxRoutes(HttpServer& server, Metrics& metrics, BodyReader& bodies, const Limits& limits,
                      LineSink sink) {
   const auto writer = std::make_shared<LineWriter>(metrics, bodies, limits, std::move(sink));
+  const auto ignored = std::make_shared<IgnoredParts>(metrics);
   for (const Dialect* dialect : {&kVersion1, &kVersion2}) {
     const RequestMetrics requests(metrics, "http", dialect->method);
     const RouteAccess access{Scope::kWrite, dialect->database};
-    server.Route("POST", dialect->path, access, [writer, dialect, requests](HttpRequest& request) {
-      const Duration start = SystemClock().Elapsed();
-      const std::optional<Failure> failure = writer->Write(request, *dialect);
-      requests.Record(failure ? failure->status : absl::OkStatus(),
-                      SystemClock().Elapsed() - start);
-      return failure ? ResponseOf(*failure, *dialect) : HttpResponse{.code = 204};
-    });
+    server.Route(
+        "POST", dialect->path, access, [writer, ignored, dialect, requests](HttpRequest& request) {
+          const Duration start = SystemClock().Elapsed();
+          const std::optional<Failure> failure = writer->Write(request, *dialect);
+          requests.Record(failure ? failure->status : absl::OkStatus(),
+                          SystemClock().Elapsed() - start);
+          HttpResponse response =
+              failure ? ResponseOf(*failure, *dialect) : HttpResponse{.code = 204};
+          // Clients of InfluxDB 2 must name an organization, though there is only one.
+          ignored->Report(request, {dialect->database, "precision", "org", "orgID"}, response);
+          return response;
+        });
   }
   for (const char* method : {"GET", "POST"}) {
     server.Route(method, "/query", {.scope = Scope::kWrite, .handler_checks_database = true},

@@ -21,6 +21,8 @@ struct LineReport {
   uint64_t bad_lines = 0;
   // The first few.
   std::vector<LineError> errors;
+  // How many of the bad lines were only older than their table's retention.
+  uint64_t expired_lines = 0;
 };
 
 // Parses `text`, and returns once its good lines are durable. A failure should carry its outcome

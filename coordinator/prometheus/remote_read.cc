@@ -32,6 +32,7 @@ absl::StatusOr<std::optional<QuerySpec>> PlanRemoteQuery(Coordinator& coordinato
   if (request.fields().empty()) return std::nullopt;
   VARVE_ASSIGN_OR_RETURN(QueryPlan plan, PlanQuery(request, database, **schema, coordinator.limits,
                                                    coordinator.environment.clock.WallTime()));
+  plan.spec.skip_stale_markers = false;
   plan.spec.range.max = query.range.max;
   plan.spec.devices.tags = selector.RequiredTags();
   if (plan.spec.range.empty()) return std::nullopt;

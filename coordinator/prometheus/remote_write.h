@@ -1,6 +1,8 @@
 #pragma once
 
+#include <string>
 #include <string_view>
+#include <vector>
 
 #include "coordinator/coordinator.h"
 #include "coordinator/http/body_reader.h"
@@ -13,8 +15,10 @@ class RemoteWriter {
   RemoteWriter(Coordinator& coordinator, BodyReader& bodies);
 
   // Returns once the good series are durable, with INVALID_ARGUMENT if there were bad ones too. The
-  // names have been checked. A failure tells its outcome (common/write_outcome.h).
-  absl::Status Write(std::string_view database, std::string_view table, RequestBody& body);
+  // names have been checked. A failure tells its outcome (common/write_outcome.h). The kinds of
+  // data that were accepted and are not stored are added to `ignored`, with their numbers.
+  absl::Status Write(std::string_view database, std::string_view table, RequestBody& body,
+                     std::vector<std::string>& ignored);
 
  private:
   Coordinator& coordinator_;

@@ -9,7 +9,9 @@
 #include "absl/strings/strip.h"
 #include "common/log.h"
 #include "common/status.h"
+#include "common/write_limits.h"
 #include "common/write_outcome.h"
+#include "coordinator/http/ignored_parts.h"
 #include "coordinator/prometheus/remote_read.h"
 #include "coordinator/prometheus/remote_write.h"
 
@@ -23,7 +25,7 @@ constexpr std::string_view kDefaultPrometheusTable = "prometheus";
 HttpResponse RemoteFailure(const absl::Status& status) {
   HttpResponse response{.code = 500, .body = fmt::format("{}\n", MessageOf(status))};
   if (absl::IsInvalidArgument(status)) response.code = 400;
-  if (absl::IsOutOfRange(status)) response.code = 413;
+  if (absl::IsOutOfRange(status) || IsNeverFits(status)) response.code = 413;
   if (absl::IsUnimplemented(status)) response.code = 415;
   if (IsRetryable(status)) {
     response.code = 503;
@@ -55,16 +57,19 @@ class PrometheusRoutes {
         bodies_(bodies),
         writer_(coordinator, bodies),
         reader_(coordinator),
+        ignored_(coordinator.environment.metrics),
         writes_(coordinator.environment.metrics, "http", "remote_write"),
         reads_(coordinator.environment.metrics, "http", "remote_read") {}
 
   HttpResponse ServeWrite(HttpRequest& request) {
     const Duration start = SystemClock().Elapsed();
-    const absl::Status status = Write(request);
+    std::vector<std::string> ignored;
+    const absl::Status status = Write(request, ignored);
     writes_.Record(status, SystemClock().Elapsed() - start);
-    if (status.ok()) return {.code = 204};
-    HttpResponse response = RemoteFailure(status);
-    response.headers.emplace_back(kWriteOutcomeKey, OutcomeName(OutcomeOf(status)));
+    HttpResponse response = status.ok() ? HttpResponse{.code = 204} : RemoteFailure(status);
+    if (!status.ok())
+      response.headers.emplace_back(kWriteOutcomeKey, OutcomeName(OutcomeOf(status)));
+    ignored_.Report(request, {"db", "table"}, response, std::move(ignored));
     return response;
   }
 
@@ -98,11 +103,11 @@ class PrometheusRoutes {
     return Arrival{std::move(database), std::move(table), std::move(body)};
   }
 
-  absl::Status Write(HttpRequest& request) {
+  absl::Status Write(HttpRequest& request, std::vector<std::string>& ignored) {
     VARVE_RETURN_IF_ERROR(NotWritten(CheckWriteVersion(request)));
     absl::StatusOr<Arrival> arrival = Receive(request);
     if (!arrival.ok()) return NotWritten(arrival.status());
-    return writer_.Write(arrival->database, arrival->table, arrival->body);
+    return writer_.Write(arrival->database, arrival->table, arrival->body, ignored);
   }
 
   absl::StatusOr<HttpResponse> Read(HttpRequest& request) {
@@ -114,6 +119,7 @@ class PrometheusRoutes {
   BodyReader& bodies_;
   prom::RemoteWriter writer_;
   prom::RemoteReader reader_;
+  IgnoredParts ignored_;
   const RequestMetrics writes_;
   const RequestMetrics reads_;
 };

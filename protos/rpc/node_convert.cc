@@ -1,6 +1,7 @@
 #include "protos/rpc/node_convert.h"
 
 #include "common/status.h"
+#include "common/write_limits.h"
 #include "common/write_outcome.h"
 #include "protos/convert.h"
 
@@ -96,8 +97,24 @@ void ToProto(const absl::Status& outcome, node_v1::ShardOutcome& out) {
   out.set_not_written(OutcomeOf(outcome) == WriteOutcome::kNotWritten);
 }
 
+void ToProto(const NodeWrite& write, std::span<const absl::Status> outcomes,
+             node_v1::WriteResponse& out) {
+  for (size_t i = 0; i < outcomes.size(); ++i) {
+    node_v1::ShardOutcome& added = *out.add_outcomes();
+    ToProto(outcomes[i], added);
+    const ShardId shard = write.parts[i].target.shard;
+    const std::vector<uint32_t> excess = ExcessDevices(outcomes[i], shard);
+    if (excess.empty()) continue;
+    added.mutable_excess_devices()->Add(excess.begin(), excess.end());
+    added.set_shard(Raw(shard));
+  }
+}
+
 absl::Status FromProto(const node_v1::ShardOutcome& outcome) {
-  const absl::Status status(static_cast<absl::StatusCode>(outcome.code()), outcome.message());
+  absl::Status status(static_cast<absl::StatusCode>(outcome.code()), outcome.message());
+  const auto& excess = outcome.excess_devices();
+  SetExcessDevices(status, ShardId{outcome.shard()},
+                   {excess.data(), static_cast<size_t>(excess.size())});
   return outcome.not_written() ? NotWritten(status) : status;
 }
 
@@ -125,6 +142,7 @@ void ToProto(const NodeQuery& query, node_v1::QueryRequest& out) {
   }
   out.set_descending(spec.descending);
   out.set_limit(spec.limit);
+  out.set_skip_stale_markers(spec.skip_stale_markers);
   out.set_every(spec.buckets.every);
   out.set_every_months(spec.buckets.months);
   out.set_time_zone(spec.buckets.zone);
@@ -154,6 +172,7 @@ absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request) {
                .retention_token = Token{request.retention_token()},
                .descending = request.descending(),
                .limit = request.limit(),
+               .skip_stale_markers = request.skip_stale_markers(),
                .buckets = {request.every(), request.every_months(), request.time_zone()},
                .grouping = static_cast<Grouping>(request.grouping()),
                .group_tag = request.group_tag(),

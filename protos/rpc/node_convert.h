@@ -17,6 +17,9 @@ void ToProto(const NodeWrite& write, node_v1::WriteRequest& out);
 NodeWrite FromProto(const node_v1::WriteRequest& request);
 
 void ToProto(const absl::Status& outcome, node_v1::ShardOutcome& out);
+// There is an outcome for each part of `write`.
+void ToProto(const NodeWrite& write, std::span<const absl::Status> outcomes,
+             node_v1::WriteResponse& out);
 absl::Status FromProto(const node_v1::ShardOutcome& outcome);
 
 void ToProto(const NodeQuery& query, node_v1::QueryRequest& out);

@@ -1,8 +1,10 @@
 #include "storage/query/device_scan.h"
 
 #include <algorithm>
+#include <map>
 
 #include "common/block_slicing.h"
+#include "common/query/stale_marker.h"
 #include "common/status.h"
 
 namespace varve {
@@ -67,7 +69,9 @@ absl::StatusOr<bool> DeviceScan::GoBack() {
 }
 
 bool DeviceScan::Summarize(std::span<Summary> out) const {
-  return !backwards_ && tested_.empty() && scan_.Summarize(out);
+  if (backwards_ || !tested_.empty() || !scan_.Summarize(out)) return false;
+  // Stored statistics count stale markers, and do not tell them from other NaNs.
+  return !spec_.skip_stale_markers || std::ranges::none_of(out, &Summary::has_nan);
 }
 
 absl::Status DeviceScan::Read(Block& out) {
@@ -77,8 +81,10 @@ absl::Status DeviceScan::Read(Block& out) {
 }
 
 absl::Status DeviceScan::ReadPassing(Block& out) {
-  if (tested_.empty()) return scan_.Read(out);
-  VARVE_RETURN_IF_ERROR(scan_.Read(unfiltered_));
+  Block& read = tested_.empty() ? out : unfiltered_;
+  VARVE_RETURN_IF_ERROR(scan_.Read(read));
+  if (spec_.skip_stale_markers) DropStaleMarkers(read);
+  if (tested_.empty()) return absl::OkStatus();
   std::vector<Column>& columns = unfiltered_.columns;
   std::vector<uint8_t> passed(unfiltered_.size());
   for (size_t i = 0; i < tested_.size(); ++i) {
@@ -94,14 +100,30 @@ absl::Status DeviceScan::ReadPassing(Block& out) {
 }
 
 absl::Status DeviceScan::FindLast(std::vector<Summary>& points) {
-  if (tested_.empty()) return scan_.FindLast(points);
-  points.assign(spec_.fields.size(), {});
-  while (std::ranges::any_of(points, [](const Summary& point) { return point.count == 0; })) {
+  // The fields whose last point has yet to be found, each with the latest time it can have.
+  std::map<uint32_t, int64_t> missing;
+  if (tested_.empty()) {
+    VARVE_RETURN_IF_ERROR(scan_.FindLast(points));
+    for (uint32_t field = 0; spec_.skip_stale_markers && field < points.size(); ++field) {
+      Summary& point = points[field];
+      if (point.count == 0 || !IsStaleMarker(spec_.fields[field].type, point.last)) continue;
+      missing[field] = std::exchange(point, {}).last_time;
+    }
+  } else {
+    points.assign(spec_.fields.size(), {});
+    for (uint32_t field = 0; field < points.size(); ++field) missing[field] = kMaxTime;
+  }
+  while (!missing.empty() && upcoming_) {
+    // A series may have ended long before its device's other fields did.
+    const auto latest =
+        std::ranges::max_element(missing, {}, [](auto& each) { return each.second; });
+    upcoming_ = std::min(*upcoming_, latest->second);
     VARVE_ASSIGN_OR_RETURN(const bool more, GoBack());
     if (!more) break;
     std::erase_if(window_.columns,
-                  [&](const Column& column) { return points[column.field].count > 0; });
+                  [&](const Column& column) { return !missing.contains(column.field); });
     SummarizeLast(window_, points);
+    for (const Column& column : window_.columns) missing.erase(column.field);
   }
   return absl::OkStatus();
 }

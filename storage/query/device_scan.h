@@ -9,9 +9,9 @@
 
 namespace varve {
 
-// A TableScan as a query sees it: with only the rows that pass its filter, and in either direction.
-// A stored block whose statistics show that no row can pass is not read. Not thread-safe. What it
-// is given must outlive it.
+// A TableScan as a query sees it: with only the rows that pass its filter, without stale markers if
+// it skips them, and in either direction. A stored block whose statistics show that no row can pass
+// is not read. Not thread-safe. What it is given must outlive it.
 class DeviceScan {
  public:
   DeviceScan(const TableSnapshot& snapshot, const QuerySpec& spec,

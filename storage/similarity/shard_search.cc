@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <deque>
 
+#include "common/query/stale_marker.h"
 #include "common/status.h"
 #include "storage/query/device_stream.h"
 #include "storage/similarity/index_cursor.h"
@@ -190,12 +191,24 @@ class ShardSearch {
           continue;
         }
         if (*begin > unread_.min) VARVE_RETURN_IF_ERROR(ScanThrough(*begin - 1));
-        TakePoints(index, begin - times, end - times);
+        TakeMeasurements(index, begin - times, end - times);
         SkipThrough(end[-1]);
       }
       VARVE_ASSIGN_OR_RETURN(more, index.NextPart());
     }
     return absl::OkStatus();
+  }
+
+  // An index keeps stale markers, and links no window that holds one. So the points between markers
+  // are taken one run at a time, and the scan compares the windows that reach across.
+  void TakeMeasurements(IndexCursor& index, uint32_t begin, uint32_t end) {
+    const std::vector<WindowGraph::Node>& markers = index.graph().stale_markers;
+    for (auto marker = std::ranges::lower_bound(markers, begin);
+         marker != markers.end() && *marker < end; ++marker) {
+      if (begin < *marker) TakePoints(index, begin, *marker);
+      begin = *marker + 1;
+    }
+    if (begin < end) TakePoints(index, begin, end);
   }
 
   // The index answers for the windows within these points, and the scan for those that stick out.
@@ -219,7 +232,10 @@ class ShardSearch {
     const bool is_doubtful = std::ranges::any_of(
         doubtful_, [&](const TimeRange& range) { return range.Overlaps(times); });
     return ForEachStretch(is_doubtful ? *whole_scan_ : *unindexed_scan_, times, block_,
-                          context_.cancellation, [&](const Block& block) { windows_.Add(block); });
+                          context_.cancellation, [&](Block& block) {
+                            DropStaleMarkers(block);
+                            windows_.Add(block);
+                          });
   }
 
   void SkipThrough(int64_t last) {

@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "common/packed.h"
+#include "common/query/stale_marker.h"
 
 namespace varve {
 namespace {
@@ -50,6 +51,7 @@ std::span<const WindowGraph::Node> WindowGraph::Layer::LinksOf(Node node) const 
 
 uint64_t WindowGraph::Bytes() const {
   uint64_t bytes = sizeof(WindowGraph) + times.size() * (sizeof(int64_t) + sizeof(double));
+  bytes += stale_markers.size() * sizeof(Node);
   for (const Part& part : parts) bytes += sizeof(Part) + part.device.size();
   for (const Layer& layer : layers) {
     bytes += (layer.nodes.size() + layer.links.size()) * sizeof(Node) +
@@ -92,6 +94,10 @@ WindowGraph WindowGraph::Decode(uint32_t window, ByteReader& in) {
   if (!in.ok()) return graph;
   UnpackTimes(in, points, graph.times);
   graph.values = ReadArray<double>(points, in);
+  for (size_t i = 0; i < graph.values.size(); ++i) {
+    if (ToWord(graph.values[i]) == kStaleMarker)
+      graph.stale_markers.push_back(static_cast<Node>(i));
+  }
   graph.entry = in.Little<Node>();
   for (int i = in.Byte(); i > 0 && in.ok(); --i) graph.layers.push_back(ReadLayer(graph, in));
   return graph;

@@ -46,6 +46,8 @@ struct WindowGraph {
   // The lowest first. None if no window has a shape.
   std::vector<Layer> layers;
   Node entry = 0;
+  // The positions of the stale markers among the values. Decode() finds them; they are not stored.
+  std::vector<Node> stale_markers;
 
   TimeRange TimesOf(const Part& part) const { return {times[part.begin], times[part.end - 1]}; }
   uint64_t Bytes() const;

@@ -35,7 +35,8 @@ std::vector<v1::QueryRequest> FakeCoordinator::queries() const {
 }
 
 grpc::Status FakeCoordinator::Write(grpc::ServerContext* context, const v1::WriteRequest* request,
-                                    v1::WriteResponse* /*response*/) {
+                                    v1::WriteResponse* response) {
+  *response = write_response;
   std::unique_lock lock(mutex_);
   const size_t call = writes_.size();
   writes_.push_back(*request);

@@ -29,6 +29,8 @@ class FakeCoordinator final : public v1::Varve::Service {
 
   // `call` counts from 0. A failure marked with WithOutcome() is sent with that outcome.
   std::function<absl::Status(size_t call, grpc::ServerContext&)> on_write;
+  // The response to every write that succeeds.
+  v1::WriteResponse write_response;
   std::function<absl::Status(size_t call, grpc::ServerWriter<v1::QueryResponse>&)> on_query;
 
  private:

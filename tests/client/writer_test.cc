@@ -46,6 +46,39 @@ bool Has(const std::string& text, std::string_view part) {
   return text.find(part) != std::string::npos;
 }
 
+TEST(WriterTest, CountsExpiredPointsAndRowsWithoutValues) {
+  FakeCoordinator server;
+  ToProto(WriteReport{2, 0, {{RefusalReason::kExpired, "old", "device", {0}, 1}}},
+          server.write_response);
+  Writer writer(QuickClient({server.address()}), "t");
+  for (const int time : {1, 2}) ASSERT_OK(writer.Add("d", time, {{"v", 1}}));
+  ASSERT_OK(writer.Add("d", 3, {}));
+  ASSERT_OK(writer.Close());
+  const WriteTotals totals = writer.written();
+  EXPECT_EQ(std::tuple(totals.rows, totals.points, totals.expired_points, totals.empty_rows),
+            std::tuple(1, 1, 1, 1));
+}
+
+TEST(WriterTest, RowsPastALimitStopItUnlessItHasAHandler) {
+  FakeCoordinator server;
+  ToProto(WriteReport{2, 0, {{RefusalReason::kMaxDevices, "no room", "device", {1}, 1}}},
+          server.write_response);
+  Writer stopping(QuickClient({server.address()}), "t");
+  std::vector<int64_t> refused_times;
+  const auto note = [&](const TableBatch& rows, const RefusedRows& refusal) {
+    for (const uint32_t row : refusal.rows) refused_times.push_back(rows.batch.times[row]);
+  };
+  Writer going_on(QuickClient({server.address()}), "t", {.on_refusal = note});
+  for (Writer* writer : {&stopping, &going_on}) {
+    for (const int time : {1, 2}) ASSERT_OK(writer->Add("d", time, {{"v", 1}}));
+  }
+  EXPECT_FAILS(stopping.Close(), kInvalidArgument, "no room");
+  EXPECT_EQ(OutcomeOf(stopping.status()), WriteOutcome::kPartlyWritten);
+  EXPECT_OK(going_on.Close());
+  EXPECT_EQ(refused_times, std::vector<int64_t>{2});
+  EXPECT_EQ(going_on.written().refused_points, 1U);
+}
+
 TEST(WriterTest, RandomRowsArriveOnceInOrderInSmallRequests) {
   std::mt19937_64 random(test::Seed(1));
   const FakeCoordinator server;

@@ -105,7 +105,8 @@ def test_a_shorter_retention_deletes_for_good_and_a_longer_one_keeps_what_follow
     now = time.time_ns()
     deployment.write("".join(f"aged v={hours}i {now - hours * HOUR}\n" for hours in (1, 5, 9)))
     deployment.run("table", "alter", "aged", "--retention", "2h")
-    deployment.write(f"aged v=3i {now - 3 * HOUR}")
+    with pytest.raises(AssertionError, match="points beyond retention policy dropped=1"):
+        deployment.write(f"aged v=3i {now - 3 * HOUR}")
     deployment.run("table", "alter", "aged", "--retention", "none")
     deployment.write(f"aged v=7i {now - 7 * HOUR}")
     deployment.crash()

@@ -1,5 +1,6 @@
 """Prometheus's remote write and read through the coordinators of a cluster."""
 
+from support import web
 from support.memory import at_once
 from support.remote import STALE, Remote, encode_query, labels
 
@@ -44,5 +45,11 @@ def test_names_that_etcd_has_no_room_for_do_not_lose_the_known_ones(new_cluster)
     long_names = [(labels(f"m{i:0999}"), [(2, 2)]) for i in range(1700)]
     reply = client.try_write([*long_names, (labels("up"), [(2, 2)])])
     assert reply.status == 400
-    assert "its name cannot be added: etcd" in reply.text
-    assert client.read() == [(labels("up"), [(1, 1), (2, 2)])]
+    assert "has no room for new fields: etcd" in reply.text
+    assert client.read(("__name__", "=", "up")) == [(labels("up"), [(1, 1), (2, 2)])]
+
+    too_wide = ",".join(f"f{i:0999}=1" for i in range(1700))
+    lines = f"wide a=1 1\nwide {too_wide} 2\nwide b=3 3"
+    reply = web.request(cluster.coordinator.http_address, "/write", lines)
+    assert "good lines stored: 2, bad lines refused: 1; line 2: " in reply.text
+    assert [row[2:] for row in cluster.coordinator.query("wide")] == [["1", ""], ["", "3"]]

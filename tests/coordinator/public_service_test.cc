@@ -106,12 +106,14 @@ TEST_F(PublicServiceTest, AWriteIsChargedForItsValuesAndNotItsBytes) {
   EXPECT_FAILS(Write(request), kInvalidArgument, "--memory-limit");
 }
 
-TEST_F(PublicServiceTest, TablesPastTheLimitAreRefusedBeforeAnyIsDeclared) {
+TEST_F(PublicServiceTest, OnlyTheTablesPastTheLimitAreRefused) {
   Ingest& ingest = coordinator_.ingest;
-  EXPECT_FAILS(ingest.WriteLines("root", "a f=1\nb f=1\nc f=1", 1), kInvalidArgument,
-               "--max-tables");
-  EXPECT_EQ(coordinator_.schemas.CountCached(), 0);
-  ASSERT_OK(ingest.WriteLines("root", "a f=t\nb f=1", 1));
+  ASSERT_OK_AND_ASSIGN(const LineReport report,
+                       ingest.WriteLines("root", "a f=t\nb f=1\nc f=1", 1));
+  EXPECT_EQ(report.good_lines, 2);
+  ASSERT_EQ(report.errors.size(), 1);
+  EXPECT_EQ(report.errors[0].line, 3);
+  EXPECT_EQ(coordinator_.schemas.CountCached(), 2);
   EXPECT_FAILS(Write(OnePoint("c")), kInvalidArgument, "--max-tables");
   EXPECT_OK(Write(OnePoint("a")));
   EXPECT_OK(ingest.WriteLines("root", "b new=1", 1));

@@ -2,10 +2,15 @@
 
 import socket
 from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import grpc
+import pytest
 
+from support import web
+from support.certificates import Authority
 from support.daemon import PATIENCE_SECONDS, wait_until
 from support.rpcs import connect, rpcs
 from support.server import Server
@@ -84,11 +89,40 @@ def test_streams_past_the_limit_wait_for_their_connection(start_server: StartSer
         assert waiting.result(PATIENCE_SECONDS)
 
 
-def test_slow_http_clients_do_not_keep_a_probe_out(start_server: StartServer) -> None:
-    patient = ["--http-idle-timeout", "1h", "--http-stall-timeout", "1h"]
-    server = start_server("--http-max-connections", "2", *patient)
-    silent, slow = dial(server.http_address), dial(server.http_address)
-    with slow:
-        slow.sendall(b"GET /healthz HTT")
-        assert server.get("/readyz").status == 200
-        await_close(silent)
+PATIENT = ["--http-idle-timeout", "1h", "--http-stall-timeout", "1h"]
+
+
+def test_an_idle_http_client_makes_way_for_a_write(start_server: StartServer) -> None:
+    server = start_server("--http-max-connections", "1", *PATIENT)
+    silent = dial(server.http_address)
+    assert server.post("/write", "m v=1").status == 204
+    await_close(silent)
+
+
+@pytest.mark.parametrize("secure", [False, True], ids=["plain", "tls"])
+def test_probes_are_answered_whatever_other_clients_do(
+    start_server: StartServer, tmp_path: Path, secure: bool
+) -> None:
+    authority = Authority(tmp_path / "ca")
+    server = start_server(*PATIENT, *(authority.issue("server").flags() if secure else []))
+    tls = authority.context() if secure else None
+    with ExitStack() as held:
+        # These take every place, and never finish.
+        for _ in range(140):
+            upload = held.enter_context(dial(server.http_address))
+            if tls:
+                upload = held.enter_context(tls.wrap_socket(upload, server_hostname="127.0.0.1"))
+            upload.sendall(b"POST /write HTTP/1.1\r\nContent-Length: 9\r\n\r\nm")
+        for i in range(400):
+            # Half are silent, and half stop within a handshake or a request's head.
+            stalled = held.enter_context(dial(server.http_address))
+            stalled.sendall((b"\x16" if tls else b"G") * (i % 2))
+        for path in "/healthz", "/readyz", "/metrics":
+            assert web.request(server.http_address, path, tls=tls).status == 200
+        reply = web.request(server.http_address, "/write", "m v=1", tls=tls)
+        assert (reply.status, reply.headers["retry-after"]) == (503, "1")
+        assert "--http-max-connections" in reply.text
+    wait_until(
+        lambda: web.request(server.http_address, "/write", "m v=1", tls=tls).status == 204,
+        "there is a place for a write again",
+    )

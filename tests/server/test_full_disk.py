@@ -42,7 +42,7 @@ def test_writes_fail_while_the_disk_is_full_and_resume_without_a_restart(
     def write(row: int) -> bool:
         reply = server.post("/write", f'm v="{noise(8192, row)}" {row}')
         if reply.status != 204:
-            assert reply.status in (429, 503), reply.text
+            assert (reply.status, reply.headers["retry-after"]) == (503, "1"), reply.text
             assert reply.headers["varve-write-outcome"] == "not-written"
         return reply.status == 204
 

@@ -116,7 +116,7 @@ def test_past_the_limit_on_fields_only_new_names_are_refused_even_in_a_race(star
     assert len(refusals) == 13
     for reply in refusals:
         assert reply.status == 400
-        assert "number of metric names in the table is 5" in reply.text
+        assert "samples stored: 1" in reply.text
         assert "--max-fields" in reply.text
     assert len(client.read(("__name__", "=", "up"))) == 16
 

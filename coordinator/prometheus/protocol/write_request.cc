@@ -7,6 +7,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "common/block.h"
 #include "common/tags.h"
+#include "common/write_report.h"
 #include "coordinator/prometheus/protocol/messages.h"
 
 namespace varve::prom {
@@ -107,11 +108,8 @@ struct IncomingSeries {
 // Gives the samples that share a device and a time one row, whatever their fields.
 class SparseBatchBuilder {
  public:
-  SparseBatchBuilder(const TableSchema* schema, const Limits& limits, absl::Status room_for_fields)
-      : schema_(schema),
-        limits_(limits),
-        room_for_fields_(std::move(room_for_fields)),
-        table_fields_(schema ? schema->fields().size() : 0) {}
+  SparseBatchBuilder(const TableSchema* schema, const Limits& limits)
+      : schema_(schema), limits_(limits), table_fields_(schema ? schema->fields().size() : 0) {}
 
   // A series that is refused leaves nothing behind.
   absl::Status Add(const IncomingSeries& series) {
@@ -137,10 +135,6 @@ class SparseBatchBuilder {
       values.by_arrival.emplace_back(row->second, sample.value);
     }
     return absl::OkStatus();
-  }
-
-  bool adds_fields() const {
-    return std::ranges::any_of(values_, [](const Values& values) { return !values.stored_type; });
   }
 
   Batch Finish() && {
@@ -201,7 +195,7 @@ class SparseBatchBuilder {
 
   absl::Status CheckNewField(std::string_view name) const {
     VARVE_RETURN_IF_ERROR(CheckName("metric name", name, limits_));
-    if (table_fields_ < limits_.fields) return room_for_fields_;
+    if (table_fields_ < limits_.fields) return absl::OkStatus();
     return OverLimit("with this one, the number of metric names in the table", table_fields_ + 1,
                      limits_.fields, "--max-fields");
   }
@@ -230,7 +224,6 @@ class SparseBatchBuilder {
 
   const TableSchema* const schema_;
   const Limits& limits_;
-  const absl::Status room_for_fields_;
   // The size of the schema once the batch's fields are added to it.
   uint64_t table_fields_;
   Batch batch_;
@@ -257,6 +250,9 @@ void AddSeries(const IncomingSeries& series, SparseBatchBuilder& builder, Decode
   // An exemplar comes in a series of its own, without samples.
   absl::Status status = series.samples.empty() ? absl::OkStatus() : builder.Add(series);
   if (status.ok()) decoded.good_samples += series.samples.size();
+  if (ReasonOfRefusal(status) == RefusalReason::kMaxFields) {
+    decoded.samples_past_max_fields += series.samples.size();
+  }
   if (status.ok() && series.has_histograms) {
     status = absl::InvalidArgumentError(
         "native histograms are not stored; turn send_native_histograms off");
@@ -300,11 +296,10 @@ uint64_t MemoryForWrite(const WriteCensus& census, const Limits& limits) {
 }
 
 absl::StatusOr<DecodedSeries> DecodeSeries(std::string_view request, const TableSchema* schema,
-                                           const Limits& limits,
-                                           const absl::Status& room_for_fields) {
+                                           const Limits& limits) {
   return Decoding(kWriteMessage, [&]() -> absl::StatusOr<DecodedSeries> {
     DecodedSeries decoded;
-    SparseBatchBuilder builder(schema, limits, room_for_fields);
+    SparseBatchBuilder builder(schema, limits);
     IncomingSeries series;
     for (FieldReader<wire::WriteRequest> in(request); in.Next();) {
       if (in.field() != wire::WriteRequest::kSeries) {
@@ -314,7 +309,6 @@ absl::StatusOr<DecodedSeries> DecodeSeries(std::string_view request, const Table
       series.Decode(in.Bytes(), limits);
       AddSeries(series, builder, decoded);
     }
-    decoded.adds_fields = builder.adds_fields();
     decoded.batch = std::move(builder).Finish();
     return decoded;
   });

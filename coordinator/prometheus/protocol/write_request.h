@@ -29,8 +29,8 @@ struct DecodedSeries {
   // A series is taken or refused whole, but for its native histograms, which are always refused.
   uint64_t good_samples = 0;
   uint64_t bad_series = 0;
-  // Whether the batch has fields that the schema lacks.
-  bool adds_fields = false;
+  // How many samples were refused because their table has no room for their name.
+  uint64_t samples_past_max_fields = 0;
   // Of the first few.
   std::vector<std::string> errors;
 };
@@ -41,10 +41,8 @@ absl::StatusOr<WriteCensus> TakeCensus(std::string_view request);
 // About how much decoding and sending the request takes, beside copies of its text.
 uint64_t MemoryForWrite(const WriteCensus& census, const Limits& limits);
 
-// Fails only if the protobuf is malformed. `schema` is null for a new table. Unless
-// `room_for_fields` is OK, a series that needs a new field is refused with it.
+// Fails only if the protobuf is malformed. `schema` is null for a new table.
 absl::StatusOr<DecodedSeries> DecodeSeries(std::string_view request, const TableSchema* schema,
-                                           const Limits& limits,
-                                           const absl::Status& room_for_fields = {});
+                                           const Limits& limits);
 
 }  // namespace varve::prom

@@ -64,5 +64,14 @@ TEST(KernelsTest, DoubleTotalsPassOverNanAndSumAsIfRoundedOnce) {
   });
 }
 
+TEST(KernelsTest, FindsAWordInAnyPosition) {
+  OnEveryTarget([](std::mt19937_64& random, size_t size) {
+    std::vector<Word> words(size, 1);
+    EXPECT_FALSE(ContainsWord(words, 2));
+    words[random() % size] = 2;
+    EXPECT_TRUE(ContainsWord(words, 2));
+  });
+}
+
 }  // namespace
 }  // namespace varve

@@ -13,6 +13,7 @@
 #include "tests/support/environment.h"
 #include "tests/support/http_connection.h"
 #include "tests/support/status_matchers.h"
+#include "common/write_limits.h"
 
 namespace varve {
 namespace {
@@ -101,7 +102,7 @@ TEST(BodyReaderTest, HalfGrownBodiesDoNotStarveEachOther) {
   // Either body fits alone. They meet when they hold the whole budget between them.
   MemoryBudget budget(4 * kMiB);
   BodyReader reader(budget, kMiB, std::chrono::hours(1));
-  const std::string text(kMiB - 1, 'x');
+  const std::string text(3 * kMiB / 4 - 1, 'x');
   std::latch both_half_read(2);
   const auto read = [&] {
     const ByteSource pieces = InPieces(text, 1024);
@@ -252,7 +253,7 @@ TEST_F(InfluxRoutesTest, ABadRequestWritesNothing) {
   HttpConnection client(server_->address());
   client.Send("POST /write HTTP/1.1\r\nContent-Length: 7\r\n\r\nm v=12");
   client.StopSending();
-  ExpectRefused(client.Receive(), 408, "after 6 of 7 bytes");
+  ExpectRefused(client.Receive(), 503, "after 6 of 7 bytes");
 }
 
 TEST_F(InfluxRoutesTest, NamesBadLinesAndSaysThatTheRestWereStored) {
@@ -273,11 +274,12 @@ TEST_F(InfluxRoutesTest, NamesBadLinesAndSaysThatTheRestWereStored) {
 
 TEST_F(InfluxRoutesTest, AFailedWriteSaysWhetherToRetryAndWhatWasStored) {
   const std::vector<std::pair<absl::Status, std::string>> cases = {
-      {NotWritten(absl::ResourceExhaustedError("why")), "429 1 not-written"},
+      {NotWritten(absl::ResourceExhaustedError("why")), "503 1 not-written"},
       {WithOutcome(absl::UnavailableError("why"), WriteOutcome::kPartlyWritten),
        "503 1 partly-written"},
       {absl::DeadlineExceededError("why"), "503 1 unknown"},
       {NotWritten(absl::InvalidArgumentError("why")), "400  not-written"},
+      {NotWritten(NeverFits(2, 1, "why")), "413  not-written"},
       {absl::DataLossError("why \xFF"), "500  unknown"}};
   for (const auto& [status, expected] : cases) {
     FailWith(status);
@@ -287,6 +289,14 @@ TEST_F(InfluxRoutesTest, AFailedWriteSaysWhetherToRetryAndWhatWasStored) {
               expected);
     EXPECT_THAT(reply.body, HasSubstr("why"));
   }
+}
+
+TEST_F(InfluxRoutesTest, ARetryableErrorHasNoPhraseOnWhichTelegrafDropsItsBatch) {
+  FailWith(absl::UnavailableError(R"(table "partial write, unable to parse" is being dropped)"));
+  const HttpReply reply = Post("/write", "m v=1");
+  EXPECT_EQ(reply.code, 503);
+  EXPECT_EQ(reply.body.find("partial write"), std::string::npos);
+  EXPECT_EQ(reply.body.find("unable to parse"), std::string::npos);
 }
 
 TEST_F(InfluxRoutesTest, AWriteWaitsForMemory) {

@@ -79,14 +79,16 @@ class Client(Catalog):
         tz: str | None = None,
         nan_as_missing: bool = False,
     ) -> int:
-        """Stores a frame durably, and returns the number of its points.
+        """Stores a frame durably, and returns the number of points that were stored.
 
         Times come from `time_column` or the index. Integers count `time_unit` since 1970, and
         datetimes without a zone are in `tz` or else UTC. Rows belong to `device`, or to the one
         in `device_column`. Each other column is a field, unless it is in `tag_columns`.
 
         The whole frame is checked before any of it is sent. An error has an `outcome`, and
-        `frame.iloc[error.rows_written:]` is what remains to be written.
+        `frame.iloc[error.rows_written:]` is what remains to be written. Rows past the server's
+        limit on tables, fields or devices do not hold up the others, and are the error's
+        `refused_rows`. Points older than the retention give an ExpiredPointsWarning.
         """
         with _nothing_sent():
             check_name("the table name", table)

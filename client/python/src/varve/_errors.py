@@ -1,6 +1,7 @@
 """What a call can raise."""
 
 import enum
+from collections.abc import Sequence
 from typing import Any, Self
 
 import grpc
@@ -29,6 +30,9 @@ class VarveError(Exception):
     """Set by a write or a delete."""
     rows_written: int = 0
     """How many of a frame's first rows are known to be stored."""
+
+    refused_rows: Sequence[int] = ()
+    """The positions in a frame of the rows that passed a limit on tables, fields or devices."""
 
     def _at(self, place: str) -> Self:
         self.args = (f"{place}: {self}",)
@@ -106,6 +110,13 @@ class UnavailableError(VarveError):
 
 class UnreachableError(UnavailableError):
     """No coordinator accepted a connection."""
+
+
+class ExpiredPointsWarning(UserWarning):
+    """Some points of a write were older than the table's retention, and were not stored."""
+
+    points: int = 0
+    """How many."""
 
 
 _BY_CODE = {kind.code: kind for kind in VarveError.__subclasses__()}

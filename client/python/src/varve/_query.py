@@ -57,6 +57,8 @@ class QueryOptions(TypedDict, total=False):
     """The most rows in the whole result."""
     include_tags: bool
     """Adds a column for each tag."""
+    include_stale_markers: bool
+    """Returns Prometheus's stale markers among raw rows, as NaN. Otherwise they are left out."""
     allow_stale: bool
     """Reads from any replica, so the result may lack acknowledged writes."""
     timeout: float | None
@@ -85,6 +87,7 @@ def to_query(database: str, table: str, options: QueryOptions) -> tuple[Message,
         end_time=to_time("end", given.get("end"), zone),
         filter=_conditions(given.get("filter", ())),
         include_tags=bool(given.get("include_tags")),
+        include_stale_markers=bool(given.get("include_stale_markers")),
         allow_stale=bool(given.get("allow_stale")),
         descending=bool(given.get("descending")),
         limit=check_integer("limit", given["limit"], 1, 2**64 - 1) if "limit" in given else 0,

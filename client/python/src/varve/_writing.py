@@ -1,5 +1,6 @@
 """Cuts checked rows into requests, and sends them in order."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,19 +8,57 @@ import pandas as pd
 
 from varve import _calls
 from varve._columns import Column
-from varve._errors import Outcome, VarveError
+from varve._errors import ExpiredPointsWarning, InvalidArgumentError, Outcome, VarveError
 from varve._frame import Rows
 from varve._packed import LAYOUTS, MAX_VARINT_BYTES, Array, pack_varints
 from varve._proto import Message, pb
 from varve._tables import FieldType
 from varve._transport import Transport
 
+_EXPIRED = pb.Refusal.REASON_EXPIRED
+
 
 def send_rows(transport: Transport, database: str, table: str, rows: Rows, batch_bytes: int) -> int:
-    """Returns the number of points. One request waits for another, so the later row wins."""
-    points = 0
+    """Returns the number of points stored. One request waits for another, so the later row wins."""
+    points = expired = 0
+    refused: list[int] = []
+    first_cause = ""
+    try:
+        for start, request in _requests(database, table, rows, batch_bytes):
+            reply = _send(transport, request, start, points)
+            points += reply.points - sum(refusal.points for refusal in reply.refusals)
+            expired += reply.expired_points
+            for refusal in reply.refusals:
+                if refusal.reason != _EXPIRED:
+                    refused.extend(start + row for row in refusal.rows)
+                    first_cause = first_cause or f"{refusal.names}: {refusal.cause}"
+        if refused:
+            failure = InvalidArgumentError(
+                f"partial write: points stored: {points}, rows refused: {len(refused)}; "
+                + first_cause
+            )
+            failure.outcome = Outcome.PARTLY_WRITTEN if points else Outcome.NOT_WRITTEN
+            raise failure
+    except VarveError as error:
+        error.refused_rows = sorted(refused)
+        error.rows_written = min(refused, default=error.rows_written)
+        raise
+    finally:
+        if expired:
+            warning = ExpiredPointsWarning(
+                f"points older than the retention of table {table!r} were not stored: {expired}"
+            )
+            warning.points = expired
+            warnings.warn(warning, stacklevel=3)
+    return points
+
+
+def _requests(
+    database: str, table: str, rows: Rows, batch_bytes: int
+) -> Iterator[tuple[int, Message]]:
+    """Each request, after the frame's row that it starts with."""
     for start, end, devices, device_indexes in _cut(rows, batch_bytes):
-        request = pb.WriteRequest(database=database, table=table)
+        request = pb.WriteRequest(database=database, table=table, report_refusals=True)
         batch = request.batch
         batch.devices.extend(map(rows.devices.__getitem__, devices.tolist()))
         if len(devices) > 1:
@@ -27,18 +66,20 @@ def send_rows(transport: Transport, database: str, table: str, rows: Rows, batch
         batch.times.append(rows.times[start:end].tobytes())
         for column in rows.columns:
             _add_column(batch, column, start, end)
-        if not batch.columns:
-            continue
-        try:
-            points += _calls.write(transport, "Write", request).points
-        except VarveError as error:
-            error.rows_written = start
-            if points and error.outcome is Outcome.NOT_WRITTEN:
-                error.outcome = Outcome.PARTLY_WRITTEN
-            if start:
-                error._at(f"in the request whose row 0 is the frame's row {start}")
-            raise
-    return points
+        if batch.columns:
+            yield start, request
+
+
+def _send(transport: Transport, request: Message, start: int, points_before: int) -> Message:
+    try:
+        return _calls.write(transport, "Write", request)
+    except VarveError as error:
+        error.rows_written = start
+        if points_before and error.outcome is Outcome.NOT_WRITTEN:
+            error.outcome = Outcome.PARTLY_WRITTEN
+        if start:
+            error._at(f"in the request whose row 0 is the frame's row {start}")
+        raise
 
 
 def _cut(rows: Rows, batch_bytes: int) -> Iterator[tuple[int, int, Array, Array]]:
