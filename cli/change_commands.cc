@@ -2,18 +2,48 @@
 
 #include "absl/strings/numbers.h"
 #include "cli/client_command.h"
+#include "cli/output.h"
 #include "common/status.h"
 
 namespace varve::cli {
 namespace {
+
+// A drop or a change of retention goes ahead uncounted after this long.
+constexpr Duration kCountingTime = std::chrono::seconds(20);
+
+// "1,200 points of 3 devices".
+std::string AmountOf(const client::PointCount& count) {
+  return fmt::format("{} of {}", Counted(count.points, "point"), Counted(count.devices, "device"));
+}
+
+std::string UnknownAmount(std::string_view why) {
+  return fmt::format("points that could not be counted ({})", why);
+}
+
+// How much these tables hold before the time `to`, in words. A failure to count is put into words
+// too, so that it never stands in the way of the change.
+std::string CountInWords(const client::Client& client, const std::vector<client::Table>& tables,
+                         std::optional<int64_t> to = {}) {
+  const Duration deadline = SystemClock().Elapsed() + kCountingTime;
+  client::PointCount total;
+  for (const client::Table& table : tables) {
+    const auto count = client.PlanDelete({table.name, {.to = to}, /*everything=*/true},
+                                         deadline - SystemClock().Elapsed());
+    if (!count.ok()) return UnknownAmount(MessageOf(count.status()));
+    total.devices += count->devices;
+    total.points += count->points;
+  }
+  return AmountOf(total);
+}
 
 class DeleteCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
     flags.Positional("TABLE", request_.table, "The table to delete from");
     DeclareSelector(flags, request_.points.devices);
     times_.Declare(flags, "The zone of times that have no offset",
-                   "The unit of times that are numbers");
+                   "The unit of times that are numbers", [] { return TimeFlags::Uses(); });
     flags.Boolean("yes", yes_, "With no device, tag or time: delete all without asking");
+    flags.Boolean("dry-run", dry_run_, "Say how much would be deleted, and delete nothing");
   }
 
   absl::Status RunWith(const client::Client& client) override {
@@ -21,17 +51,27 @@ class DeleteCommand final : public ClientCommand {
     VARVE_RETURN_IF_ERROR(times_.Parse(points.from, points.to));
     request_.everything =
         points.devices.ids.empty() && points.devices.tags.empty() && !points.from && !points.to;
+    const std::string table = Quoted(request_.table);
+    if (dry_run_) {
+      VARVE_ASSIGN_OR_RETURN(const client::PointCount count, client.PlanDelete(request_));
+      return Print(
+          Printable(fmt::format("Would delete {} from table {}.", AmountOf(count), table)) + "\n");
+    }
     if (request_.everything && !yes_) {
       VARVE_RETURN_IF_ERROR(client.GetTable(request_.table).status());
-      VARVE_RETURN_IF_ERROR(
-          Confirm(fmt::format("delete every point of table {}", Quoted(request_.table))));
+      VARVE_RETURN_IF_ERROR(Confirm("delete every point of table " + table));
     }
-    return client.Delete(request_);
+    VARVE_ASSIGN_OR_RETURN(const client::DeleteResult result, client.DeleteAndCount(request_));
+    PrintNote(fmt::format(
+        "Deleted {} from table {}.",
+        result.covered ? AmountOf(*result.covered) : UnknownAmount(result.uncounted), table));
+    return absl::OkStatus();
   }
 
   client::DeleteRequest request_;
   TimeFlags times_;
   bool yes_ = false;
+  bool dry_run_ = false;
 };
 
 void DeclareTableChange(Flags& flags, client::TableChange& change) {
@@ -57,7 +97,8 @@ void DeclareTableChange(Flags& flags, client::TableChange& change) {
     return absl::OkStatus();
   };
   flags
-      .Custom("retention", set_retention, "Delete points once they are this old, like 90d; or none")
+      .Custom("retention", set_retention,
+              "Delete points once they are this old: 90d, 6mo (of 30 days), 5y (of 365), or none")
       .ValueName("DURATION");
   DeclareTsFileVersion(flags, "The version of TsFile to seal it into; 4 is smaller",
                        [&change](TsFileVersion version) { change.tsfile_version = version; });
@@ -70,8 +111,9 @@ void DeclareTableChange(Flags& flags, client::TableChange& change) {
       return absl::InvalidArgumentError(
           fmt::format("{} is not FIELD=POINTS, such as rpm=64, or FIELD=none", Quoted(text)));
     }
-    change.shape_fields[std::string(text.substr(0, equals))] = window;
-    return absl::OkStatus();
+    const std::string_view field = text.substr(0, equals);
+    if (change.shape_fields.emplace(field, window).second) return absl::OkStatus();
+    return absl::InvalidArgumentError(fmt::format("field {} is given twice", Quoted(field)));
   };
   flags
       .Custom("similar", set_window,
@@ -102,6 +144,7 @@ class TableAlterCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
     flags.Positional("TABLE", table_, "The table to change");
     DeclareTableChange(flags, change_);
+    flags.Boolean("yes", yes_, "Do not ask before shortening the retention, even on a terminal");
   }
 
   absl::Status RunWith(const client::Client& client) override {
@@ -109,9 +152,43 @@ class TableAlterCommand final : public ClientCommand {
         change_.shape_fields.empty()) {
       return UsageError("give --field, --retention, --similar or --tsfile-version");
     }
-    return client.AlterTable(table_, change_).status();
+    if (!change_.retention) return client.AlterTable(table_, change_).status();
+    VARVE_ASSIGN_OR_RETURN(const client::Table before, client.GetTable(table_));
+    const int64_t retention = change_.retention->count();
+    const bool shortens =
+        retention > 0 && (before.retention.count() == 0 || retention < before.retention.count());
+    std::string deleted = "no points";
+    if (shortens) {
+      VARVE_ASSIGN_OR_RETURN(deleted, AnnounceShortening(client, before));
+    }
+    VARVE_RETURN_IF_ERROR(client.AlterTable(table_, change_).status());
+    PrintNote(fmt::format("The retention of table {} is now {}, which deleted {}.", Quoted(table_),
+                          retention == 0 ? "none" : RetentionText(retention), deleted));
+    return absl::OkStatus();
   }
 
+  // Says how much would go, asks on a terminal, and returns that amount.
+  absl::StatusOr<std::string> AnnounceShortening(const client::Client& client,
+                                                 const client::Table& table) const {
+    const int64_t retention = change_.retention->count();
+    const int64_t cut_off = SystemClock().WallTime() - retention;
+    std::string amount = CountInWords(client, {table}, cut_off);
+    std::string time;
+    AppendTime(FloorTo(cut_off, kSecond) * kSecond, time);
+    const std::string spelt = RetentionText(retention);
+    PrintNote(fmt::format("A retention of {}{} deletes all that is older than {}: {}.", spelt,
+                          spelt.ends_with('m') ? " (minutes; months are written mo)" : "", time,
+                          amount));
+    if (yes_) return amount;
+    if (CanAsk()) {
+      VARVE_RETURN_IF_ERROR(Confirm("shorten the retention of table " + Quoted(table_)));
+    } else {
+      PrintNote("Going on without asking, as there is no terminal.");
+    }
+    return amount;
+  }
+
+  bool yes_ = false;
   std::string table_;
   client::TableChange change_;
 };
@@ -126,9 +203,15 @@ class TableDropCommand final : public ClientCommand {
   }
 
   absl::Status RunWith(const client::Client& client) override {
-    if (!yes_ && CanAsk())
-      VARVE_RETURN_IF_ERROR(Confirm(fmt::format("drop table {}", Quoted(table_))));
-    return client.DropTable(table_);
+    const absl::StatusOr<client::Table> table = client.GetTable(table_);
+    if (!absl::IsNotFound(table.status())) VARVE_RETURN_IF_ERROR(table.status());
+    // A table whose drop was cut short is not found, and dropping it again finishes the work.
+    const std::string what = fmt::format(
+        "table {}{}", Quoted(table_), table.ok() ? ", with " + CountInWords(client, {*table}) : "");
+    if (!yes_ && CanAsk()) VARVE_RETURN_IF_ERROR(Confirm("drop " + what));
+    VARVE_RETURN_IF_ERROR(client.DropTable(table_));
+    PrintNote(fmt::format("Dropped {}.", what));
+    return absl::OkStatus();
   }
 
   std::string table_;
@@ -143,13 +226,20 @@ class DatabaseDropCommand final : public ClientCommand {
 
   absl::Status RunWith(const client::Client& client) override {
     client::ClientOptions options = client.options();
+    if (options.database != database_) {
+      VARVE_RETURN_IF_ERROR(declared().ReportUnused(
+          "db", IfUnused::kWarn, "has no effect: the database to drop is " + Quoted(database_)));
+    }
     options.database = database_;
     VARVE_ASSIGN_OR_RETURN(const client::Client named, client::Client::Create(options));
-    if (!yes_ && CanAsk()) {
-      VARVE_RETURN_IF_ERROR(
-          Confirm(fmt::format("drop every table of database {}", Quoted(database_))));
-    }
-    return named.DropDatabase();
+    VARVE_ASSIGN_OR_RETURN(const std::vector<client::Table> tables, named.ListTables());
+    const std::string what =
+        fmt::format("database {}, with {} and {}", Quoted(database_),
+                    Counted(tables.size(), "table"), CountInWords(named, tables));
+    if (!yes_ && CanAsk()) VARVE_RETURN_IF_ERROR(Confirm("drop " + what));
+    VARVE_RETURN_IF_ERROR(named.DropDatabase());
+    PrintNote(fmt::format("Dropped {}.", what));
+    return absl::OkStatus();
   }
 
   std::string database_;

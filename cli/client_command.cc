@@ -13,11 +13,14 @@
 namespace varve::cli {
 
 void ClientCommand::Declare(Flags& flags) {
+  flags_ = &flags;
   DeclareOwn(flags);
   flags.List("server", options_.addresses, "Coordinators to try")
       .ValueName("ADDR,...")
       .FromEnvironment();
-  flags.String("db", options_.database, "The database").ValueName("NAME");
+  flags.String("db", options_.database, "The database")
+      .ValueName("NAME")
+      .ShowDefault(DefaultsToAllDatabases() ? "all" : kDefaultDatabase);
   flags.String("token-file", options_.token_file, "A file that holds the token, else VARVE_TOKEN")
       .ValueName("FILE")
       .FromEnvironment();
@@ -27,6 +30,13 @@ void ClientCommand::Declare(Flags& flags) {
       .FromEnvironment();
   DeclareDuration(flags, "retry-for", options_.deadline, "How long to retry a busy or lost server")
       .ShowDefault(fmt::format("{}s", options_.deadline.count() / kSecond));
+  flags.Unused("tls", IfUnused::kWarn,
+               "is false, but has no effect: --tls-ca or VARVE_TLS_CA turns TLS on",
+               [this] { return !options_.tls && !options_.tls_ca.empty(); });
+}
+
+void DeclareWholeCluster(Flags& flags, IfUnused action) {
+  flags.Unused("db", action, "has no effect: this command concerns all databases");
 }
 
 absl::Status ClientCommand::Run() {
@@ -51,7 +61,8 @@ absl::Status ClientCommand::Run() {
       MessageOf(status)));
 }
 
-void TimeFlags::Declare(Flags& flags, std::string_view zone_help, std::string_view epoch_help) {
+void TimeFlags::Declare(Flags& flags, std::string_view zone_help, std::string_view epoch_help,
+                        const std::function<Uses()>& output) {
   const auto declare = [&](std::string_view name, std::optional<std::string>& value,
                            std::string_view help) {
     const auto set = [&value](std::string_view text) {
@@ -71,6 +82,21 @@ void TimeFlags::Declare(Flags& flags, std::string_view zone_help, std::string_vi
   };
   flags.Custom("tz", set_zone, zone_help).ValueName("ZONE");
   flags.Choice("epoch", epoch_, TimeUnitNames(), epoch_help);
+  flags.Unused("tz", IfUnused::kWarn, "has no effect: no time is read or printed in a zone",
+               [this, output] { return !output().zone && !ToRead().zone; });
+  flags.Unused("epoch", IfUnused::kWarn, "has no effect: no time is read or printed as a number",
+               [this, output] { return !output().epoch && !ToRead().epoch; });
+}
+
+TimeFlags::Uses TimeFlags::ToRead(std::string_view other_time) const {
+  Uses uses;
+  for (const std::string& text : {from_.value_or(""), to_.value_or(""), std::string(other_time)}) {
+    uses.epoch = uses.epoch || IsEpochNumber(text);
+    // A time that has no offset of its own reads differently in two zones.
+    uses.zone = uses.zone || ParseDateTime(text, absl::UTCTimeZone()).value_or(0) !=
+                                 ParseDateTime(text, absl::FixedTimeZone(3600)).value_or(0);
+  }
+  return uses;
 }
 
 absl::Status TimeFlags::Parse(std::optional<int64_t>& from, std::optional<int64_t>& to) const {

@@ -20,17 +20,36 @@ class ClientCommand : public Command {
   void Declare(Flags& flags) final;
   absl::Status Run() final;
 
+ protected:
+  const Flags& declared() const { return *flags_; }
+
  private:
   virtual void DeclareOwn(Flags& flags) = 0;
+  // For the help on --db.
+  virtual bool DefaultsToAllDatabases() const { return false; }
   virtual absl::Status RunWith(const client::Client& client) = 0;
 
   client::ClientOptions options_;
+  const Flags* flags_ = nullptr;
 };
+
+// For a command that concerns the whole cluster, and so has no use for --db.
+void DeclareWholeCluster(Flags& flags, IfUnused action = IfUnused::kWarn);
 
 // --from, --to, --tz and --epoch. They are parsed together, as a time depends on the other two.
 class TimeFlags {
  public:
-  void Declare(Flags& flags, std::string_view zone_help, std::string_view epoch_help);
+  // Which of --tz and --epoch bear on the command's output, once all flags are set.
+  struct Uses {
+    bool zone = false;
+    bool epoch = false;
+  };
+
+  // Either flag gets a warning if it bears on neither the output nor a time that is read.
+  void Declare(Flags& flags, std::string_view zone_help, std::string_view epoch_help,
+               const std::function<Uses()>& output);
+  // Which of them --from, --to or this other time depends on.
+  Uses ToRead(std::string_view other_time = {}) const;
   // A failure is a usage error.
   absl::Status Parse(std::optional<int64_t>& from, std::optional<int64_t>& to) const;
   // The same, for the value of another flag that is a time.

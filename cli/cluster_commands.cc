@@ -51,6 +51,7 @@ absl::StatusOr<client::ClusterStatus> Await(client::ClientOptions options, Durat
 class FlushCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
     flags.Boolean("seal", seal_, "Also compact everything into TsFiles");
+    DeclareWholeCluster(flags);
   }
 
   absl::Status RunWith(const client::Client& client) override { return client.Flush(seal_); }
@@ -59,7 +60,7 @@ class FlushCommand final : public ClientCommand {
 };
 
 class ScrubCommand final : public ClientCommand {
-  void DeclareOwn(Flags& /*flags*/) override {}
+  void DeclareOwn(Flags& flags) override { DeclareWholeCluster(flags); }
 
   absl::Status RunWith(const client::Client& client) override {
     VARVE_ASSIGN_OR_RETURN(const client::ScrubResult result, client.Scrub());
@@ -86,16 +87,21 @@ class StatusCommand final : public ClientCommand {
     flags.Boolean("all", all_, "List every shard, not only those that need attention");
     flags.Boolean("wait", wait_, "Return only once every shard is in sync and no move is due");
     DeclareDuration(flags, "timeout", timeout_, "Fail if --wait takes longer than this");
+    DeclareWholeCluster(flags);
+    flags.Unused("timeout", IfUnused::kRefuse, "needs --wait", [this] { return !wait_; });
+    flags.Unused("retry-for", IfUnused::kWarn,
+                 "has no effect with --wait, which retries until --timeout",
+                 [this] { return wait_; });
   }
 
   absl::Status RunWith(const client::Client& client) override {
-    if (!wait_ && timeout_ != Duration::max()) return UsageError("--timeout needs --wait");
     VARVE_ASSIGN_OR_RETURN(
         const client::ClusterStatus status,
         wait_ ? Await(client.options(), timeout_, WhyUnsettled) : client.GetStatus());
-    VARVE_RETURN_IF_ERROR(format_ == "json" ? PrintStatusJson(status)
-                                            : PrintStatusTables(status, all_));
-    if (status.settled || !wait_) return absl::OkStatus();
+    absl::Status printed =
+        format_ == "json" ? PrintStatusJson(status) : PrintStatusTables(status, all_);
+    // A closed pipe counts as success, so it must not hide the timeout.
+    if (status.settled || !wait_) return printed;
     return absl::DeadlineExceededError("the cluster did not settle within --timeout: " +
                                        WhyUnsettled(status));
   }
@@ -128,12 +134,12 @@ class DrainCommand final : public ClientCommand {
     flags.Boolean("no-wait", no_wait_, "Return without waiting for the replicas to move");
     DeclareDuration(flags, "timeout", timeout_, "Stop waiting after this long, and fail");
     flags.Boolean("undo", undo_, "Let the node hold replicas again");
+    DeclareWholeCluster(flags);
+    flags.Unused("timeout", IfUnused::kRefuse, "cannot be used with --no-wait or --undo",
+                 [this] { return no_wait_ || undo_; });
   }
 
   absl::Status RunWith(const client::Client& client) override {
-    if ((no_wait_ || undo_) && timeout_ != Duration::max()) {
-      return UsageError("--timeout cannot be used with --no-wait or --undo");
-    }
     // All are marked first, so that no replica moves to a node that is about to go.
     std::vector<std::string> ids;
     for (const std::string& node : nodes_) {
@@ -171,6 +177,8 @@ class AcceptLossCommand final : public ClientCommand {
     flags.Custom("SHARD", add, "The shards to bring back", Flag::Kind::kPositionals);
     flags.Boolean("all", all_, "Every shard that is down");
     flags.Boolean("yes", yes_, "Do not ask first");
+    // Whoever gives --db may believe that the loss is confined to that database.
+    DeclareWholeCluster(flags, IfUnused::kRefuse);
   }
 
   absl::Status RunWith(const client::Client& client) override {

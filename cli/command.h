@@ -17,7 +17,7 @@ class Command {
  public:
   virtual ~Command() = default;
 
-  // Binds the command's members to its positionals and flags.
+  // Binds the command's members to its positionals and flags. `flags` lasts until Run() returns.
   virtual void Declare(Flags& flags) = 0;
 
   // Called once they are set. A failure is printed as "varve: <message>", and the exit status is 1,

@@ -5,6 +5,7 @@
 #include <cstdlib>
 #include <list>
 #include <map>
+#include <sstream>
 
 #include "CLI/App.hpp"
 #include "CLI/Config.hpp"
@@ -26,6 +27,7 @@ constexpr std::string_view kConfigFlag = "config";
 struct Setting {
   std::string source;
   std::vector<std::string> values;
+  bool from_environment = false;
 };
 using ConfigFile = std::map<std::string, Setting>;
 
@@ -101,13 +103,14 @@ Setting FindSetting(const Flag& flag, const BoundCommand& bound, const ConfigFil
   if (flag.from_environment || bound.entry->kind == CommandKind::kServer) {
     // No other thread runs yet.
     const char* value = std::getenv(VariableName(flag).c_str());  // NOLINT(concurrency-mt-unsafe)
-    if (value != nullptr && *value != '\0') return {VariableName(flag), {value}};
+    if (value != nullptr && *value != '\0') return {VariableName(flag), {value}, true};
   }
   const auto found = config.find(flag.name);
   return found == config.end() ? typed : found->second;
 }
 
-absl::Status Apply(const Setting& setting, const Flag& flag) {
+absl::Status Apply(const Setting& setting, Flag& flag) {
+  flag.given = !setting.values.empty() && !setting.from_environment;
   if (setting.values.empty() && flag.required) {
     return UsageError(fmt::format("{} is required", setting.source));
   }
@@ -124,13 +127,14 @@ absl::Status Apply(const Setting& setting, const Flag& flag) {
 
 absl::Status SetFlagsAndRun(BoundCommand& bound) {
   ConfigFile config;
-  for (const Flag& flag : bound.flags.all()) {
+  for (Flag& flag : bound.flags.all()) {
     VARVE_RETURN_IF_ERROR(Apply(FindSetting(flag, bound, config), flag));
     // --config is declared first, so the file is read before any other flag is looked up.
     if (flag.name == kConfigFlag && !bound.config_path.empty()) {
       VARVE_ASSIGN_OR_RETURN(config, ReadConfig(bound.config_path, bound.flags));
     }
   }
+  VARVE_RETURN_IF_ERROR(bound.flags.CheckUnused());
   return bound.command->Run();
 }
 
@@ -186,7 +190,9 @@ int RunCommandLine(std::span<const CommandEntry> commands, int argc, const char*
   try {
     app.parse(argc, argv);
   } catch (const CLI::Success& request) {
-    return app.exit(request);
+    std::ostringstream text;
+    app.exit(request, text);
+    return Report(Print(text.str()), "");
   } catch (const CLI::Error& error) {
     parsed = UsageError(error.what());
   }

@@ -6,6 +6,7 @@
 #include "absl/strings/cord.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
+#include "cli/output.h"
 #include "common/status.h"
 #include "common/text.h"
 
@@ -139,6 +140,36 @@ Flag& Flags::Custom(std::string_view name, Flag::Setter set, std::string_view he
                                   .help = std::string(help),
                                   .value_name = "TEXT",
                                   .set = std::move(set)});
+}
+
+void Flags::Unused(std::string_view name, IfUnused action, std::string_view why,
+                   std::function<bool()> unused) {
+  rules_.push_back({std::string(name), action, std::string(why), std::move(unused)});
+}
+
+absl::Status Flags::CheckUnused() const {
+  // Refusals come first, so that no warning precedes a usage error.
+  for (const IfUnused action : {IfUnused::kRefuse, IfUnused::kWarn}) {
+    for (const Rule& rule : rules_) {
+      if (rule.action != action || !Given(rule.name) || (rule.unused && !rule.unused())) continue;
+      VARVE_RETURN_IF_ERROR(ReportUnused(rule.name, action, rule.why));
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Flags::ReportUnused(std::string_view name, IfUnused action,
+                                 std::string_view why) const {
+  if (!Given(name)) return absl::OkStatus();
+  if (action == IfUnused::kRefuse) return UsageError(fmt::format("--{} {}", name, why));
+  PrintError(fmt::format("warning: --{} {}", name, why));
+  return absl::OkStatus();
+}
+
+bool Flags::Given(std::string_view name) const {
+  const auto flag = std::ranges::find(flags_, name, &Flag::name);
+  VARVE_CHECK(flag != flags_.end());
+  return flag->given;
 }
 
 }  // namespace varve::cli

@@ -59,6 +59,17 @@ struct Flag {
   bool required = false;
   bool from_environment = false;
   Setter set;
+  // Whether it was on the command line or in the config file, once the flags have been set. A value
+  // from the environment does not count, because it is meant for whichever commands can use it.
+  bool given = false;
+};
+
+// What becomes of a flag that is given where it has no effect.
+enum class IfUnused : uint8_t {
+  // A usage error. This is for a flag that would mislead if it were ignored.
+  kRefuse,
+  // A warning. This is for a harmless flag that scripts pass to every command.
+  kWarn,
 };
 
 // Each call binds a variable, which must outlive the parse. What it holds now is the default.
@@ -88,10 +99,29 @@ class Flags {
   Flag& Custom(std::string_view name, Flag::Setter set, std::string_view help,
                Flag::Kind kind = Flag::Kind::kValue);
 
+  // Says that a flag has no effect while `unused` holds, or ever if that is null. `why` follows the
+  // flag's name in the message: "needs --wait". The rules are checked once all flags are set.
+  void Unused(std::string_view name, IfUnused action, std::string_view why,
+              std::function<bool()> unused = nullptr);
+  absl::Status CheckUnused() const;
+  // The same at once, for what a command learns only as it runs. It does nothing unless the flag
+  // was given.
+  absl::Status ReportUnused(std::string_view name, IfUnused action, std::string_view why) const;
+
+  bool Given(std::string_view name) const;
+  std::deque<Flag>& all() { return flags_; }
   const std::deque<Flag>& all() const { return flags_; }
 
  private:
+  struct Rule {
+    std::string name;
+    IfUnused action;
+    std::string why;
+    std::function<bool()> unused;
+  };
+
   std::deque<Flag> flags_;
+  std::vector<Rule> rules_;
 };
 
 }  // namespace varve::cli

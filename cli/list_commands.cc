@@ -9,7 +9,10 @@ namespace varve::cli {
 namespace {
 
 class DatabasesCommand final : public ClientCommand {
-  void DeclareOwn(Flags& flags) override { format_.Declare(flags); }
+  void DeclareOwn(Flags& flags) override {
+    format_.Declare(flags);
+    DeclareWholeCluster(flags);
+  }
 
   absl::Status RunWith(const client::Client& client) override {
     VARVE_ASSIGN_OR_RETURN(const std::vector<std::string> databases, client.ListDatabases());
@@ -64,7 +67,7 @@ class TableShowCommand final : public ClientCommand {
     VARVE_RETURN_IF_ERROR(printer->Finish(absl::OkStatus()));
     std::string settings;
     if (table.retention != Duration::zero()) {
-      settings += fmt::format("Retention: {}\n", DurationText(table.retention.count()));
+      settings += fmt::format("Retention: {}\n", RetentionText(table.retention.count()));
     }
     if (table.tsfile_version == TsFileVersion::k4) settings += "TsFile version: 4\n";
     for (const auto& [field, window] : table.shape_fields) {

@@ -91,7 +91,11 @@ class QueryCommand final : public ClientCommand {
     DeclareSelector(flags, request_.devices);
     flags.List("fields", request_.fields, "Only these fields, in this order");
     times_.Declare(flags, "The zone for buckets, printed times, and times with no offset",
-                   "Print times as numbers in this unit");
+                   "Print times as numbers in this unit", [this] {
+                     return TimeFlags::Uses{
+                         .zone = plot_ || has_buckets() || (has_times() && !times_.epoch()),
+                         .epoch = has_times()};
+                   });
     DeclareFilter(flags, request_.filter);
     flags.List("agg", functions_, "Any of count, sum, min, max, avg, first, last");
     flags
@@ -107,6 +111,16 @@ class QueryCommand final : public ClientCommand {
     DeclareAllowStale(flags, request_.allow_stale);
     format_.Declare(flags);
     flags.Boolean("plot", plot_, "Draw a chart in the terminal instead of printing rows");
+    flags.Unused("format", IfUnused::kRefuse, "cannot be used with --plot",
+                 [this] { return plot_ && format_.name != "table"; });
+    flags.Unused("format", IfUnused::kWarn, "has no effect with --plot", [this] { return plot_; });
+    flags.Unused("epoch", IfUnused::kRefuse,
+                 "cannot be used with --plot, except to read a number in --from or --to",
+                 [this] { return plot_ && !times_.ToRead().epoch; });
+    flags.Unused("desc", IfUnused::kRefuse, "orders rows by time, so with --agg it needs --every",
+                 [this] { return request_.descending && !has_times(); });
+    flags.Unused("desc", IfUnused::kRefuse, "does not change a chart, unless it has --limit",
+                 [this] { return request_.descending && plot_ && request_.limit == 0; });
   }
 
   absl::Status RunWith(const client::Client& client) override {
@@ -115,10 +129,7 @@ class QueryCommand final : public ClientCommand {
     if (timeout_ > Duration::zero()) request_.timeout = timeout_;
     VARVE_RETURN_IF_ERROR(times_.Parse(request_.from, request_.to));
     VARVE_RETURN_IF_ERROR(SetAggregation(layout));
-    if (plot_) {
-      if (format_.name != "table") return UsageError("--plot cannot be used with --format");
-      return Plot(client, request_, times_.zone());
-    }
+    if (plot_) return Plot(client, request_, times_.zone());
     client::Reader reader = client.Query(request_);
     return PrintResult(reader, layout, format_);
   }
@@ -131,6 +142,7 @@ class QueryCommand final : public ClientCommand {
   }
 
   bool has_buckets() const { return width_.every > 0 || width_.months > 0; }
+  bool has_times() const { return functions_.empty() || has_buckets() || plot_; }
 
   absl::Status SetAggregation(Layout& layout) {
     if (functions_.empty()) {

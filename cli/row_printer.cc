@@ -90,6 +90,8 @@ class JsonPrinter final : public RowPrinter {
 void RowFormat::Declare(Flags& flags) {
   flags.Choice("format", name, {"table", "csv", "json"}, "How to print the result");
   DeclareEscapeFormulas(flags, escape_formulas);
+  flags.Unused("escape-formulas", IfUnused::kRefuse, "needs --format csv",
+               [this] { return escape_formulas && name != "csv"; });
 }
 
 std::unique_ptr<RowPrinter> NewRowPrinter(const RowFormat& format, std::vector<Heading> headings) {

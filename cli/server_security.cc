@@ -104,7 +104,8 @@ absl::StatusOr<ServerSecurity> ServerSecurity::Load(const ProcessOptions& proces
   if (std::ranges::any_of(process.etcd, is_https)) {
     VARVE_ASSIGN_OR_RETURN(security.etcd, Certificates::Watch(etcd, metrics, "etcd"));
   }
-  if (!etcd.ca.empty() && !std::ranges::all_of(process.etcd, is_https)) {
+  if (!(etcd.ca.empty() && given.etcd.key.empty()) &&
+      !std::ranges::all_of(process.etcd, is_https)) {
     Log(LogLevel::kWarning, "etcd is reached without TLS where --etcd has no https://");
   }
   if (!given.tokens_file.empty()) {

@@ -24,7 +24,10 @@ class SimilarCommand final : public ClientCommand {
         .ValueName("ID");
     DeclareTags(flags, "where", request_.among.devices.tags, "Look only in devices with this tag");
     times_.Declare(flags, "The zone for printed times, and times with no offset",
-                   "Read and print times as numbers in this unit");
+                   "Read and print times as numbers in this unit", [this] {
+                     return TimeFlags::Uses{.zone = !times_.epoch() || times_.ToRead(at_).zone,
+                                            .epoch = true};
+                   });
     flags.Boolean("exact", request_.exact, "Compare every window, and use no index");
     DeclareAllowStale(flags, request_.allow_stale);
     format_.Declare(flags);

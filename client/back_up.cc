@@ -72,11 +72,12 @@ class ShardDownload {
 
 absl::StatusOr<std::vector<BackupObject>> FetchShard(Transport& transport,
                                                      const BackupDirectory& directory,
-                                                     uint32_t shard,
+                                                     const std::string& database, uint32_t shard,
                                                      const std::vector<BackupObject>& earlier,
                                                      uint64_t& copied) {
   v1::BackUpShardRequest request;
   request.set_shard(shard);
+  request.set_only_database(database);
   KnownObjects known;
   for (const BackupObject& object : earlier) {
     // One that has been damaged since is fetched again.
@@ -111,12 +112,15 @@ absl::StatusOr<std::vector<BackupObject>> FetchShard(Transport& transport,
   return objects;
 }
 
-absl::StatusOr<std::vector<Manifest::DatabaseTable>> ListAllTables(Transport& transport) {
+// Those of the database `only`, or of all if that is empty.
+absl::StatusOr<std::vector<Manifest::DatabaseTable>> ListAllTables(Transport& transport,
+                                                                   const std::string& only) {
   v1::ListDatabasesRequest all;
   all.set_fresh(true);
   VARVE_ASSIGN_OR_RETURN(const auto listed, Call(transport, &Stub::ListDatabases, all));
   std::vector<Manifest::DatabaseTable> tables;
   for (const std::string& database : listed.databases()) {
+    if (!only.empty() && database != only) continue;
     v1::ListTablesRequest request;
     request.set_database(database);
     request.set_fresh(true);
@@ -126,37 +130,46 @@ absl::StatusOr<std::vector<Manifest::DatabaseTable>> ListAllTables(Transport& tr
       tables.push_back({database, std::move(table)});
     }
   }
-  return tables;
+  if (only.empty() || !tables.empty()) return tables;
+  return absl::NotFoundError(fmt::format(
+      "there is no database {}; `varve databases` shows those that there are", Quoted(only)));
 }
 
-// Brings the manifest's shards and tables up to date. Returns false if it has left out a table that
-// was made meanwhile, since shards that were copied earlier may hold a dropped one of the same
-// name.
-absl::StatusOr<bool> CopyShards(Transport& transport, const BackupDirectory& target,
-                                const BackupProgress& progress, Manifest& manifest,
-                                BackupTotals& totals) {
-  VARVE_ASSIGN_OR_RETURN(const auto before, ListAllTables(transport));
+// Brings the manifest's shards and tables up to date. It leaves out the tables that were made
+// meanwhile, since shards that were copied earlier may hold a dropped one of the same name.
+absl::Status CopyShards(Transport& transport, const BackupDirectory& target,
+                        const BackupRequest& request, Manifest& manifest, BackupTotals& totals) {
+  VARVE_ASSIGN_OR_RETURN(const auto before, ListAllTables(transport, request.database));
   totals.bytes = totals.shards_done = 0;
   for (std::vector<BackupObject>& objects : manifest.shards) {
     const uint32_t shard = totals.shards_done++;
-    auto fetched = FetchShard(transport, target, shard, objects, totals.bytes_copied);
+    auto fetched =
+        FetchShard(transport, target, request.database, shard, objects, totals.bytes_copied);
     VARVE_RETURN_IF_ERROR(Annotate(fetched.status(), fmt::format("backing up shard {}", shard)));
     objects = *std::move(fetched);
     for (const BackupObject& object : objects) totals.bytes += object.bytes;
-    if (progress) progress(totals);
+    if (request.progress) request.progress(totals);
   }
   // After the shards, so that they have every field that those do.
-  VARVE_ASSIGN_OR_RETURN(manifest.tables, ListAllTables(transport));
-  return 0 == std::erase_if(manifest.tables, [&](const Manifest::DatabaseTable& entry) {
-           return std::ranges::none_of(
-               before, [&](const auto& earlier) { return earlier.table.id == entry.table.id; });
-         });
+  VARVE_ASSIGN_OR_RETURN(auto after, ListAllTables(transport, request.database));
+  manifest.tables.clear();
+  totals.tables_left_out.clear();
+  for (Manifest::DatabaseTable& entry : after) {
+    const auto is_same = [&](const auto& earlier) { return earlier.table.id == entry.table.id; };
+    if (std::ranges::any_of(before, is_same)) {
+      manifest.tables.push_back(std::move(entry));
+    } else {
+      totals.tables_left_out.push_back(fmt::format("{}.{}", entry.database, entry.table.name));
+    }
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace
 
-absl::StatusOr<BackupTotals> Client::BackUp(const std::string& directory,
-                                            const BackupProgress& progress) const {
+absl::StatusOr<BackupTotals> Client::BackUp(const BackupRequest& request) const {
+  const std::string& directory = request.directory;
+  VARVE_RETURN_IF_ERROR(CheckSendable("database name", request.database));
   VARVE_ASSIGN_OR_RETURN(const ClusterStatus cluster, GetStatus());
   if (cluster.cluster_id.empty())
     return absl::UnavailableError("the cluster has not been created yet");
@@ -171,6 +184,13 @@ absl::StatusOr<BackupTotals> Client::BackUp(const std::string& directory,
         "{} holds a backup of cluster {}, and this is cluster {}; choose another directory",
         directory, earlier->cluster_id, cluster.cluster_id));
   }
+  for (const Manifest::DatabaseTable& entry : earlier->tables) {
+    if (request.database.empty() || entry.database == request.database) continue;
+    return absl::FailedPreconditionError(fmt::format(
+        "{} holds a backup of database {}, which one of {} alone would replace; leave out --db, or "
+        "choose another directory",
+        directory, Quoted(entry.database), Quoted(request.database)));
+  }
 
   Manifest manifest = *std::move(earlier);
   manifest.shards.resize(cluster.shards);
@@ -178,9 +198,8 @@ absl::StatusOr<BackupTotals> Client::BackUp(const std::string& directory,
   BackupTotals totals{.shards = cluster.shards};
   constexpr int kMaxPasses = 3;
   for (int pass = 0; pass < kMaxPasses; ++pass) {
-    VARVE_ASSIGN_OR_RETURN(const bool whole,
-                           CopyShards(*transport_, target, progress, manifest, totals));
-    if (whole) break;
+    VARVE_RETURN_IF_ERROR(CopyShards(*transport_, target, request, manifest, totals));
+    if (totals.tables_left_out.empty()) break;
   }
   totals.tables = manifest.tables.size();
   VARVE_RETURN_IF_ERROR(target.Commit(manifest));

@@ -56,6 +56,7 @@ absl::StatusOr<Manifest> ParseManifest(const std::string& text, const std::strin
     return absl::DataLossError(fmt::format("{} is damaged: it does not match its checksum", path));
   }
   Manifest manifest{json.at("cluster_id"), json.at("made_at")};
+  manifest.checksum = checksum;
   for (const Json& table : json.at("tables")) {
     manifest.tables.push_back(
         {table.at("database"),
@@ -168,12 +169,19 @@ absl::Status BackupDirectory::Read(
   return absl::DataLossError(fmt::format("{} is damaged: it does not match its checksum", path));
 }
 
-absl::StatusOr<Manifest> BackupDirectory::Check() const {
+absl::StatusOr<Manifest> BackupDirectory::Check(const std::string& database) const {
   absl::StatusOr<Manifest> manifest = ReadManifest();
   if (absl::IsNotFound(manifest.status())) {
     VARVE_RETURN_IF_ERROR(fs_.Stat(path_).status());
     return absl::DataLossError(fmt::format(
         "{} has no manifest.json, so it is not a backup, or one that was never finished", path_));
+  }
+  if (manifest.ok() && !database.empty()) {
+    std::erase_if(manifest->tables, [&](const auto& entry) { return entry.database != database; });
+    if (manifest->tables.empty()) {
+      return absl::NotFoundError(
+          fmt::format("the backup in {} has no database {}", path_, Quoted(database)));
+    }
   }
   for (size_t shard = 0; manifest.ok() && shard < manifest->shards.size(); ++shard) {
     for (const BackupObject& object : manifest->shards[shard]) VARVE_RETURN_IF_ERROR(Read(object));
@@ -181,8 +189,9 @@ absl::StatusOr<Manifest> BackupDirectory::Check() const {
   return manifest;
 }
 
-absl::StatusOr<BackupTotals> CheckBackup(const std::string& directory) {
-  VARVE_ASSIGN_OR_RETURN(const Manifest manifest, BackupDirectory(directory).Check());
+absl::StatusOr<BackupTotals> CheckBackup(const std::string& directory,
+                                         const std::string& database) {
+  VARVE_ASSIGN_OR_RETURN(const Manifest manifest, BackupDirectory(directory).Check(database));
   return manifest.Totals();
 }
 

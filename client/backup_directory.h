@@ -30,6 +30,8 @@ struct Manifest {
   std::vector<DatabaseTable> tables;
   // Each shard's objects, in the order in which they are restored.
   std::vector<std::vector<BackupObject>> shards;
+  // Of the file that it was read from.
+  uint32_t checksum = 0;
 
   BackupTotals Totals() const;
 };
@@ -54,8 +56,9 @@ class BackupDirectory {
   // if they are not what the manifest says.
   absl::Status Read(const BackupObject& object,
                     const std::function<absl::Status(std::string_view)>& take = {}) const;
-  // The manifest, if it and every object are whole.
-  absl::StatusOr<Manifest> Check() const;
+  // The manifest, if it and every object are whole. Unless `database` is empty, it has only the
+  // tables of that one, and NOT_FOUND says that there are none.
+  absl::StatusOr<Manifest> Check(const std::string& database) const;
 
  private:
   std::string ManifestPath() const { return path_ + "/manifest.json"; }

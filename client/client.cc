@@ -54,16 +54,35 @@ WriteOutcome Combine(WriteOutcome earlier, WriteOutcome later) {
 }
 
 template <typename Method, typename Request, typename Response>
-absl::Status WriteWithRetries(Transport& transport, Method method, const Request& request,
+absl::Status WriteWithRetries(Transport& transport, Method method, Request& request,
                               Response& response) {
   WriteOutcome outcome = WriteOutcome::kNotWritten;
   const absl::Status status = transport.Retry([&](const Transport::Attempt& attempt) {
+    if constexpr (std::is_same_v<Request, v1::DeleteRequest>) {
+      request.set_retry(outcome != WriteOutcome::kNotWritten);
+    }
     absl::Status sent = SendWrite(attempt, method, request, response);
     outcome = Combine(outcome, OutcomeOf(sent));
     return sent;
   });
   return WithOutcome(status, outcome);
 }
+
+absl::StatusOr<v1::DeleteRequest> DeleteMessage(const std::string& database,
+                                                const DeleteRequest& request) {
+  v1::DeleteRequest message;
+  VARVE_RETURN_IF_ERROR(CheckSendable("table name", request.table));
+  VARVE_RETURN_IF_ERROR(ToMessage(request.points.devices, *message.mutable_devices()));
+  message.set_database(database);
+  message.set_table(request.table);
+  if (request.points.from) message.set_start_time(*request.points.from);
+  if (request.points.to) message.set_end_time(*request.points.to);
+  message.set_everything(request.everything);
+  return message;
+}
+
+constexpr std::string_view kServerCannotCount =
+    "the server is of release 0.1.0, which cannot count the points of a delete";
 
 class QuerySource final : public Reader::Source {
  public:
@@ -138,17 +157,38 @@ absl::StatusOr<WriteReport> Client::WriteAndReport(std::string_view table,
 }
 
 absl::Status Client::Delete(const DeleteRequest& request) const {
-  v1::DeleteRequest message;
-  VARVE_RETURN_IF_ERROR(NotWritten(CheckSendable("table name", request.table)));
-  VARVE_RETURN_IF_ERROR(NotWritten(ToMessage(request.points.devices, *message.mutable_devices())));
-  message.set_database(options().database);
-  message.set_table(request.table);
-  if (request.points.from) message.set_start_time(*request.points.from);
-  if (request.points.to) message.set_end_time(*request.points.to);
-  message.set_everything(request.everything);
-  message.set_request_id(NewRequestId());
+  return DeleteAndCount(request).status();
+}
+
+absl::StatusOr<DeleteResult> Client::DeleteAndCount(const DeleteRequest& request) const {
+  absl::StatusOr<v1::DeleteRequest> message = DeleteMessage(options().database, request);
+  if (!message.ok()) return NotWritten(message.status());
+  message->set_request_id(NewRequestId());
   v1::DeleteResponse response;
-  return WriteWithRetries(*transport_, &Stub::Delete, message, response);
+  VARVE_RETURN_IF_ERROR(WriteWithRetries(*transport_, &Stub::Delete, *message, response));
+  if (response.has_covered()) {
+    return DeleteResult{PointCount{response.covered().devices(), response.covered().points()}};
+  }
+  return DeleteResult{.uncounted = response.uncounted().empty() ? std::string(kServerCannotCount)
+                                                                : response.uncounted()};
+}
+
+absl::StatusOr<PointCount> Client::PlanDelete(const DeleteRequest& request,
+                                              std::optional<Duration> timeout) const {
+  VARVE_ASSIGN_OR_RETURN(const auto message, DeleteMessage(options().database, request));
+  const Duration limit = std::min(timeout.value_or(kLongestWait), kLongestWait);
+  const std::chrono::system_clock::time_point deadline = std::chrono::system_clock::now() + limit;
+  v1::PointCount count;
+  const absl::Status status = transport_->Retry(
+      [&](const Transport::Attempt& attempt) {
+        grpc::ClientContext context;
+        if (timeout) context.set_deadline(deadline);
+        return FromGrpc(attempt.stub->PlanDelete(&context, message, &count));
+      },
+      limit);
+  if (absl::IsUnimplemented(status)) return absl::UnimplementedError(ToAbsl(kServerCannotCount));
+  VARVE_RETURN_IF_ERROR(status);
+  return PointCount{count.devices(), count.points()};
 }
 
 Reader Client::Query(const QueryRequest& request) const {

@@ -41,6 +41,12 @@ class Client {
   // Deletes points that were written before the call. Its failures and retries are those of
   // Write().
   [[nodiscard]] absl::Status Delete(const DeleteRequest& request) const;
+  // The same, and says how many devices and points it covered.
+  [[nodiscard]] absl::StatusOr<DeleteResult> DeleteAndCount(const DeleteRequest& request) const;
+  // Counts what Delete() would remove now, and changes nothing. With a `timeout` it gives up after
+  // that long, retries included.
+  [[nodiscard]] absl::StatusOr<PointCount> PlanDelete(const DeleteRequest& request,
+                                                      std::optional<Duration> timeout = {}) const;
 
   // Calls `receive` with the table's writes and deletes, and about once a second without any, until
   // it returns a failure, which is then the result. A broken stream is resumed from its cursor, on
@@ -81,15 +87,22 @@ class Client {
   // Has every node check all of its files now.
   [[nodiscard]] absl::StatusOr<ScrubResult> Scrub() const;
 
-  // Makes `directory` a backup of all databases, or brings the one that is there up to date by
-  // copying only what it lacks. Until this succeeds, the earlier backup stays whole.
+  // Makes a directory a backup, or brings the one that is there up to date by copying only what it
+  // lacks. Until this succeeds, the earlier backup stays whole.
+  [[nodiscard]] absl::StatusOr<BackupTotals> BackUp(const BackupRequest& request) const;
+  // Checks all of the backup, and then writes it into this cluster, beside the tables that are
+  // there. FAILED_PRECONDITION, with nothing changed, if one of its own tables exists already.
+  [[nodiscard]] absl::StatusOr<BackupTotals> Restore(const RestoreRequest& request) const;
+  // The same two, for all databases.
   [[nodiscard]] absl::StatusOr<BackupTotals> BackUp(const std::string& directory,
-                                                    const BackupProgress& progress = {}) const;
-  // Checks all of the backup, and then writes it into this cluster. That must have no table, unless
-  // `resume` is set to finish a restore that was cut short.
+                                                    const BackupProgress& progress = {}) const {
+    return BackUp(BackupRequest{.directory = directory, .progress = progress});
+  }
   [[nodiscard]] absl::StatusOr<BackupTotals> Restore(const std::string& directory,
                                                      bool resume = false,
-                                                     const BackupProgress& progress = {}) const;
+                                                     const BackupProgress& progress = {}) const {
+    return Restore(RestoreRequest{.directory = directory, .resume = resume, .progress = progress});
+  }
 
   [[nodiscard]] absl::StatusOr<ClusterStatus> GetStatus() const;
 

@@ -124,6 +124,19 @@ struct DeleteRequest {
   bool everything = false;
 };
 
+struct PointCount {
+  // The devices that have at least one of the points.
+  uint64_t devices = 0;
+  uint64_t points = 0;
+};
+
+struct DeleteResult {
+  // Counted just before the delete, which goes ahead even if that fails.
+  std::optional<PointCount> covered;
+  // Why there is no count.
+  std::string uncounted;
+};
+
 struct SubscribeRequest {
   std::string table;
   // From an earlier Changes. Without one, it starts with the oldest changes that are retained, or

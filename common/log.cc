@@ -2,8 +2,9 @@
 
 #include <atomic>
 
-#include "common/status.h"
+#include "absl/strings/escaping.h"
 #include "common/structured_log.h"
+#include "common/text.h"
 #include "nlohmann/json.hpp"
 #include "spdlog/logger.h"
 #include "spdlog/sinks/stdout_sinks.h"
@@ -35,7 +36,10 @@ std::string LogValue(const LogField& field, LogFormat format) {
   if (const auto* whole = std::get_if<int64_t>(&field.value)) return std::to_string(*whole);
   if (const auto* real = std::get_if<double>(&field.value)) return fmt::format("{:.3f}", *real);
   const std::string_view text = std::get<std::string_view>(field.value);
-  if (format == LogFormat::kText) return Quoted(text);
+  if (format == LogFormat::kText) {
+    return fmt::format("\"{}\"", IsUtf8(text) ? absl::Utf8SafeCHexEscape(ToAbsl(text))
+                                              : absl::CHexEscape(ToAbsl(text)));
+  }
   return nlohmann::json(text).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
 }
 

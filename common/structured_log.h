@@ -23,7 +23,7 @@ void SetLogFormat(LogFormat format);
 
 struct LogField {
   std::string_view name;
-  // Text is escaped, so it may be a user's.
+  // Text is escaped, so it may be a user's. It is never shortened.
   std::variant<std::string_view, int64_t, double> value;
 };
 

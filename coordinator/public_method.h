@@ -4,6 +4,7 @@
 #include <string_view>
 
 #include "common/security/token_file.h"
+#include "coordinator/audit_log.h"
 #include "coordinator/requests.h"
 #include "protos/rpc/method.h"
 
@@ -15,7 +16,7 @@ class PublicMethod {
  public:
   // With null `tokens` every call is allowed.
   PublicMethod(Metrics& metrics, std::string_view name, const TokenFile* tokens, Scope scope)
-      : method_(metrics, "grpc", name), tokens_(tokens), scope_(scope) {}
+      : method_(metrics, "grpc", name), name_(name), tokens_(tokens), scope_(scope) {}
 
   // For a call about the database that `request` names.
   template <typename Request, typename Body>
@@ -28,9 +29,26 @@ class PublicMethod {
   // For a call that concerns all databases.
   template <typename Body>
   grpc::Status RunOnCluster(grpc::ServerContext& context, Body body) const {
-    const auto grant = Admit(context);
-    const absl::Status allowed = grant.ok() ? (*grant)->CheckCluster(scope_) : grant.status();
+    const absl::Status allowed = CheckCluster(context);
     return allowed.ok() ? method_.Run(body) : Refuse(context, allowed);
+  }
+
+  // For a destructive call. It runs as one of the two above, depending on whether the request has a
+  // database, and leaves an audit line. `body` fills in `response`.
+  template <typename Request, typename Body>
+  grpc::Status RunAudited(grpc::ServerContext& context, const Request& request,
+                          const google::protobuf::Message& response, Body body) const {
+    const Requester requester = RequesterOf(context);
+    absl::Status status;
+    if constexpr (requires { request.database(); }) {
+      status = CheckDatabase(context, request.database());
+    } else {
+      status = CheckCluster(context);
+    }
+    grpc::Status reply =
+        status.ok() ? method_.Run([&] { return status = body(); }) : Refuse(context, status);
+    WriteAuditLine(name_, requester, request, response, status);
+    return reply;
   }
 
   // For a call whose `body` takes the Grant, and itself keeps to the databases that it covers.
@@ -41,15 +59,19 @@ class PublicMethod {
     return method_.Run([&] { return body(**grant); });
   }
 
-  // These two judge the token by the tokens file as it is now, so a stream may ask again.
+  Requester RequesterOf(const grpc::ServerContext& context) const;
+
+  // These three judge the token by the tokens file as it is now, so a stream may ask again.
   absl::StatusOr<std::shared_ptr<const Grant>> Admit(const grpc::ServerContext& context) const;
   absl::Status CheckDatabase(const grpc::ServerContext& context, const std::string& database) const;
+  absl::Status CheckCluster(const grpc::ServerContext& context) const;
 
   // Counts the call, and tells the caller that it wrote nothing.
   grpc::Status Refuse(grpc::ServerContext& context, const absl::Status& reason) const;
 
  private:
   Method method_;
+  std::string name_;
   const TokenFile* tokens_;
   Scope scope_;
 };

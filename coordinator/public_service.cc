@@ -13,6 +13,7 @@
 #include "coordinator/public_method.h"
 #include "coordinator/read_requests.h"
 #include "coordinator/requests.h"
+#include "coordinator/restore_records.h"
 #include "coordinator/similar.h"
 #include "coordinator/slow_query_log.h"
 #include "coordinator/subscription.h"
@@ -57,9 +58,19 @@ class PublicService final : public v1::Varve::Service {
   }
 
   grpc::Status Delete(ServerContext* context, const v1::DeleteRequest* request,
-                      v1::DeleteResponse* /*response*/) override {
-    return delete_.RunOnDatabase(
-        *context, *request, [&] { return Told(*context, ServeDelete(coordinator_, *request)); });
+                      v1::DeleteResponse* response) override {
+    return delete_.RunAudited(*context, *request, *response, [&] {
+      const Duration time_left = context->deadline() - std::chrono::system_clock::now();
+      return Told(*context,
+                  deletes_.Delete(*request, time_left, CancellationOf(*context), *response));
+    });
+  }
+
+  grpc::Status PlanDelete(ServerContext* context, const v1::DeleteRequest* request,
+                          v1::PointCount* response) override {
+    return plan_delete_.RunOnDatabase(*context, *request, [&] {
+      return deletes_.Plan(*request, CancellationOf(*context), *response);
+    });
   }
 
   grpc::Status Query(ServerContext* context, const v1::QueryRequest* request,
@@ -145,20 +156,21 @@ class PublicService final : public v1::Varve::Service {
 
   grpc::Status AlterTable(ServerContext* context, const v1::AlterTableRequest* request,
                           v1::Table* response) override {
-    return alter_table_.RunOnDatabase(*context, *request,
-                                      [&] { return Serve(coordinator_, *request, *response); });
+    // The reply is the whole table, which would bury what was asked.
+    return alter_table_.RunAudited(*context, *request, v1::Table::default_instance(),
+                                   [&] { return Serve(coordinator_, *request, *response); });
   }
 
   grpc::Status DropTable(ServerContext* context, const v1::DropTableRequest* request,
                          v1::DropTableResponse* response) override {
-    return drop_table_.RunOnDatabase(*context, *request,
-                                     [&] { return Serve(coordinator_, *request, *response); });
+    return drop_table_.RunAudited(*context, *request, *response,
+                                  [&] { return Drop(*request, *response); });
   }
 
   grpc::Status DropDatabase(ServerContext* context, const v1::DropDatabaseRequest* request,
                             v1::DropDatabaseResponse* response) override {
-    return drop_database_.RunOnDatabase(*context, *request,
-                                        [&] { return Serve(coordinator_, *request, *response); });
+    return drop_database_.RunAudited(*context, *request, *response,
+                                     [&] { return Drop(*request, *response); });
   }
 
   grpc::Status Scrub(ServerContext* context, const v1::ScrubRequest* /*request*/,
@@ -183,18 +195,36 @@ class PublicService final : public v1::Varve::Service {
         *context, [&] { return varve::BackUpShard(coordinator_.router, *request, reply, send); });
   }
 
+  grpc::Status BeginRestore(ServerContext* context, const v1::BeginRestoreRequest* request,
+                            v1::BeginRestoreResponse* response) override {
+    return begin_restore_.RunAudited(*context, *request, *response,
+                                     [&] { return Serve(coordinator_, *request, *response); });
+  }
+
+  grpc::Status FinishRestore(ServerContext* context, const v1::FinishRestoreRequest* request,
+                             v1::FinishRestoreResponse* response) override {
+    return finish_restore_.RunAudited(*context, *request, *response,
+                                      [&] { return Serve(coordinator_, *request, *response); });
+  }
+
   grpc::Status RestoreShard(ServerContext* context,
                             grpc::ServerReader<v1::RestoreShardRequest>* reader,
                             v1::RestoreShardResponse* response) override {
     const auto receive = [&](v1::RestoreShardRequest& request) {
       return stalls_.Run([&] { return reader->Read(&request); }, [&] { context->TryCancel(); });
     };
-    return restore_shard_.RunOnCluster(*context, [&]() -> absl::Status {
-      VARVE_ASSIGN_OR_RETURN(const uint64_t points,
-                             varve::RestoreShard(coordinator_, receive, CancellationOf(*context)));
-      response->set_points(points);
-      return absl::OkStatus();
+    const Requester requester = restore_shard_.RequesterOf(*context);
+    v1::RestoreShardRequest first;
+    grpc::Status status = restore_shard_.RunOnCluster(*context, [&] {
+      if (!receive(first)) return absl::InvalidArgumentError("the stream has no message");
+      return varve::RestoreShard(coordinator_, first, receive, CancellationOf(*context), *response);
     });
+    // The lines of BeginRestore and FinishRestore stand for the shards that go well between them.
+    if (first.restore().empty() || !status.ok()) {
+      first.clear_part();
+      WriteAuditLine("RestoreShard", requester, first, *response, FromGrpc(status));
+    }
+    return status;
   }
 
   grpc::Status Flush(ServerContext* context, const v1::FlushRequest* request,
@@ -215,7 +245,7 @@ class PublicService final : public v1::Varve::Service {
 
   grpc::Status Drain(ServerContext* context, const v1::DrainRequest* request,
                      v1::DrainResponse* response) override {
-    return drain_.RunOnCluster(*context, [&]() -> absl::Status {
+    return drain_.RunAudited(*context, *request, *response, [&]() -> absl::Status {
       VARVE_ASSIGN_OR_RETURN(const NodeId node, SetDraining(coordinator_.environment.cluster,
                                                             request->node(), !request->undo()));
       response->set_node_id(IdText(node));
@@ -232,8 +262,8 @@ class PublicService final : public v1::Varve::Service {
   }
 
   grpc::Status AcceptLoss(ServerContext* context, const v1::LossPlan* request,
-                          v1::AcceptLossResponse* /*response*/) override {
-    return accept_loss_.RunOnCluster(*context, [&] {
+                          v1::AcceptLossResponse* response) override {
+    return accept_loss_.RunAudited(*context, *request, *response, [&] {
       return CommitLoss(coordinator_.environment.cluster, coordinator_.Inspect(), *request);
     });
   }
@@ -252,6 +282,15 @@ class PublicService final : public v1::Varve::Service {
  private:
   PublicMethod MethodNamed(std::string_view name, Scope scope) const {
     return {coordinator_.environment.metrics, name, tokens_, scope};
+  }
+
+  template <typename Request, typename Response>
+  absl::Status Drop(const Request& request, Response& response) {
+    VARVE_RETURN_IF_ERROR(Serve(coordinator_, request, response));
+    // This removes the record of a restore that was given up by dropping its tables.
+    WithdrawFromRestores(coordinator_, std::vector<uint64_t>(request.table_ids().begin(),
+                                                             request.table_ids().end()));
+    return absl::OkStatus();
   }
 
   grpc::Status WriteOne(ServerContext* context, WriteCall* call) {
@@ -299,6 +338,7 @@ class PublicService final : public v1::Varve::Service {
   // Takes back the room that is held for a stream which has nothing to send.
   StallGuard idlers_{std::chrono::seconds(1)};
   Intake intake_{coordinator_.environment.budget};
+  DeleteRequests deletes_{coordinator_};
   const PublicMethod write_ = MethodNamed("Write", Scope::kWrite);
   const PublicMethod write_stream_ = MethodNamed("WriteStream", Scope::kWrite);
   const PublicMethod query_ = MethodNamed("Query", Scope::kRead);
@@ -309,6 +349,7 @@ class PublicService final : public v1::Varve::Service {
   const PublicMethod get_table_ = MethodNamed("GetTable", Scope::kAny);
   const PublicMethod list_devices_ = MethodNamed("ListDevices", Scope::kRead);
   const PublicMethod delete_ = MethodNamed("Delete", Scope::kAdmin);
+  const PublicMethod plan_delete_ = MethodNamed("PlanDelete", Scope::kAdmin);
   const PublicMethod subscribe_ = MethodNamed("Subscribe", Scope::kRead);
   const PublicMethod create_table_ = MethodNamed("CreateTable", Scope::kAdmin);
   const PublicMethod alter_table_ = MethodNamed("AlterTable", Scope::kAdmin);
@@ -316,6 +357,8 @@ class PublicService final : public v1::Varve::Service {
   const PublicMethod drop_database_ = MethodNamed("DropDatabase", Scope::kAdmin);
   const PublicMethod scrub_ = MethodNamed("Scrub", Scope::kAdmin);
   const PublicMethod back_up_shard_ = MethodNamed("BackUpShard", Scope::kAdmin);
+  const PublicMethod begin_restore_ = MethodNamed("BeginRestore", Scope::kAdmin);
+  const PublicMethod finish_restore_ = MethodNamed("FinishRestore", Scope::kAdmin);
   const PublicMethod restore_shard_ = MethodNamed("RestoreShard", Scope::kAdmin);
   const PublicMethod flush_ = MethodNamed("Flush", Scope::kAdmin);
   const PublicMethod get_status_ = MethodNamed("GetStatus", Scope::kAny);

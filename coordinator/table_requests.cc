@@ -4,6 +4,7 @@
 
 #include "coordinator/requests.h"
 #include "google/protobuf/unknown_field_set.h"
+#include "coordinator/restore_records.h"
 #include "protos/convert.h"
 
 namespace varve {
@@ -106,6 +107,11 @@ absl::Status Serve(Coordinator& coordinator, const v1::CreateTableRequest& reque
   VARVE_ASSIGN_OR_RETURN(const auto database, DatabaseOf(request.database(), coordinator.limits));
   VARVE_RETURN_IF_ERROR(CheckName("table name", table.name(), coordinator.limits));
   Tables::Change wanted{.retention = table.retention(), .windows = WindowsOf(table)};
+  if (!request.restore().empty()) {
+    VARVE_RETURN_IF_ERROR(
+        CheckRestoring(coordinator, request.restore(), {{table.id(), table.name()}}));
+    wanted.id = Token{table.id()};
+  }
   VARVE_ASSIGN_OR_RETURN(wanted.added, FieldsOf(table.fields(), coordinator.limits));
   VARVE_ASSIGN_OR_RETURN(wanted.tsfile_version, WantedVersion(table.tsfile_version()));
   return DescribeTable(table.name(), coordinator.tables.Create(database, table.name(), wanted),

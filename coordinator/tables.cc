@@ -122,6 +122,7 @@ absl::StatusOr<Tables::Schema> Tables::Create(std::string_view database, std::st
   VARVE_RETURN_IF_ERROR(CheckRetention(wanted.retention.value_or(0)));
   VARVE_RETURN_IF_ERROR(router_.Map().status());
   TableSchema created = schemas_.NewTable();
+  if (wanted.id) created.settings().token = *wanted.id;
   created.settings().retention = wanted.retention.value_or(0);
   if (wanted.tsfile_version) created.settings().tsfile_version = *wanted.tsfile_version;
   VARVE_RETURN_IF_ERROR(AddFields(table, wanted.added, created));

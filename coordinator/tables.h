@@ -27,6 +27,8 @@ class Tables {
     std::optional<TsFileVersion> tsfile_version;
     // Fields to search by shape, with their windows. 0 opts one out.
     std::map<std::string, uint32_t> windows;
+    // For a new table, in place of a random ID. Creating it again then changes nothing.
+    std::optional<Token> id;
   };
 
   Tables(SchemaStore& schemas, Router& router, const Ingest& ingest, const Clock& clock,

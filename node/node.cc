@@ -134,10 +134,11 @@ absl::StatusOr<std::vector<ShardChanges>> Node::ReadChanges(const NodeChanges& r
 
 absl::Status Node::BackUp(const NodeBackup& backup, const BackupSink& send) {
   VARVE_RETURN_IF_ERROR(replicas_.ConfirmRead({backup.addressee, {backup.target}}));
-  return store_.BackUp(backup.target.shard, backup.known_objects, [&](const BackupPart& part) {
+  const auto throttled = [&](const BackupPart& part) {
     replicas_.throttle().Pass(part.data.size());
     return send(part);
-  });
+  };
+  return store_.BackUp(backup.target.shard, backup.known_objects, throttled, backup.only_database);
 }
 
 absl::StatusOr<std::unique_ptr<UnpackedBackup>> Node::Unpack(const Addressee& addressee,

@@ -97,6 +97,8 @@ struct NodeBackup {
   // The node must lead it.
   ShardEpoch target;
   std::set<std::string> known_objects;
+  // Empty means all databases.
+  std::string only_database;
   Cancellation cancellation;
 };
 

@@ -109,7 +109,9 @@ class Store {
   absl::Status DropShard(ShardId shard);
 
   // ExportSnapshot() as the objects of a backup, without the bytes of those that are `known`.
-  absl::Status BackUp(ShardId shard, const std::set<std::string>& known, const BackupSink& send);
+  // Unless `only_database` is empty, the tables of other databases are left out.
+  absl::Status BackUp(ShardId shard, const std::set<std::string>& known, const BackupSink& send,
+                      std::string_view only_database = {});
   // For those objects again, whether or not the store has such a shard. It must outlive the result.
   absl::StatusOr<std::unique_ptr<UnpackedBackup>> Unpack(ShardId shard);
 

@@ -41,12 +41,23 @@ class StagedBackup final : public UnpackedBackup {
 }  // namespace
 
 absl::Status Store::BackUp(ShardId shard, const std::set<std::string>& known,
-                           const BackupSink& send) {
+                           const BackupSink& send, std::string_view only_database) {
   snapshot::ObjectWriter objects(shard, known, send);
+  const auto is_left_out = [&](std::string_view database) {
+    return !only_database.empty() && database != only_database;
+  };
+  const auto add = [&](std::string_view encoded) -> absl::Status {
+    using enum snapshot::PieceKind;
+    VARVE_ASSIGN_OR_RETURN(const auto piece, snapshot::Piece::Decode(encoded));
+    // The bodies of these kinds begin with the name of their table's database.
+    const bool of_a_table = piece.kind == kUpkeep || piece.kind == kDevices || piece.kind == kFile;
+    if (of_a_table && is_left_out(ByteReader(piece.body).Sized())) return absl::OkStatus();
+    return objects.Add(piece);
+  };
   return varve::ExportSnapshot(
-      shard, *shards_, *directory_, environment_.clock,
-      [&](std::string_view piece) { return objects.Add(piece); },
-      [&](const FileInfo& file) { return objects.IsKnown(file); });
+      shard, *shards_, *directory_, environment_.clock, add, [&](const FileInfo& file) {
+        return objects.IsKnown(file) || is_left_out(directory_->NameOf(file.table).database);
+      });
 }
 
 absl::StatusOr<std::unique_ptr<UnpackedBackup>> Store::Unpack(ShardId shard) {

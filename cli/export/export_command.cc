@@ -37,7 +37,14 @@ class ExportCommand final : public ClientCommand {
     DeclareSelector(flags, request_.devices);
     flags.List("fields", request_.fields, "Only these fields, in this order");
     times_.Declare(flags, "The zone for CSV's times, and for times with no offset",
-                   "Write times as numbers in this unit");
+                   "Write times as numbers in this unit", [this] {
+                     return TimeFlags::Uses{.zone = ChosenFormat() == "csv" && !times_.epoch(),
+                                            .epoch = true};
+                   });
+    flags.Unused("epoch", IfUnused::kRefuse, "is for csv and lp; a TsFile has --time-unit", [this] {
+      return ChosenFormat() != "csv" && ChosenFormat() != "lp" && !ChosenFormat().empty() &&
+             !times_.ToRead().epoch;
+    });
     DeclareFilter(flags, request_.filter);
     flags.Boolean("last", request_.last, "Only the newest value of each field of each device");
     flags.Integer("limit", request_.limit, "Stop after this many rows", 1).ShowDefault("");
@@ -49,11 +56,12 @@ class ExportCommand final : public ClientCommand {
     DeclareEscapeFormulas(flags, escape_formulas_);
   }
 
+  std::string ChosenFormat() const { return format_.empty() ? FormatByName(path_) : format_; }
   bool is_text() const { return format_ == "csv" || format_ == "lp"; }
   bool is_tsfile() const { return format_.starts_with("tsfile"); }
 
   absl::Status CheckFlags() {
-    if (format_.empty()) format_ = FormatByName(path_);
+    format_ = ChosenFormat();
     if (format_.empty())
       return UsageError("--format is required, as the file's name does not tell");
     if (!time_unit_.empty() && !is_tsfile()) {

@@ -83,6 +83,9 @@ class CatCommand final : public Command {
   absl::Status Run() override {
     VARVE_ASSIGN_OR_RETURN(auto file, OpenAsFile(path_));
     VARVE_ASSIGN_OR_RETURN(const FileKind kind, KindOfFile(*file));
+    if (kind == FileKind::kSst && escape_formulas_) {
+      return UsageError("--escape-formulas is for CSV, and an SST file is printed as JSON");
+    }
     if (kind == FileKind::kSst) return PrintSst(std::move(file));
     VARVE_ASSIGN_OR_RETURN(const auto points, OpenPoints(*file));
     if (kind == FileKind::kTsFile) VARVE_RETURN_IF_ERROR(CheckSidecars(*file, *points));

@@ -48,7 +48,8 @@ class InspectCommand final : public Command {
                                   ? SketchDirectory(FileSystemFor(*directory), *directory, print)
                                   : SketchPath(print);
     printed.Update(output.Flush());
-    return printed.ok() ? read : printed;
+    // Damage comes first, because a closed pipe counts as success.
+    return read.ok() ? printed : read;
   }
 
  private:

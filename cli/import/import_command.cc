@@ -98,6 +98,25 @@ class ImportCommand final : public ClientCommand {
     flags.Custom("tz", set_zone, "The zone of times that have none")
         .ValueName("ZONE")
         .ShowDefault("UTC");
+    flags.Unused("date-order", IfUnused::kRefuse,
+                 "cannot be used with --time-format, which gives the order",
+                 [this] { return options_.time_format.has_value(); });
+    flags.Unused("repeated-time", IfUnused::kRefuse, "needs --tz, as no time of UTC occurs twice",
+                 [&flags] { return !flags.Given("tz"); });
+  }
+
+  // Reports the flags that are for other formats than that of the file `name`. Among several files,
+  // they may be meant for another.
+  absl::Status CheckFlagsForOtherFormats(std::string_view name, bool is_text) const {
+    const IfUnused action = paths_.size() == 1 ? IfUnused::kRefuse : IfUnused::kWarn;
+    const std::string why = fmt::format("does not apply to {}, which is {}", name,
+                                        is_text ? "line protocol" : "not text");
+    for (const char* flag : {"tag-column", "time-column", "time-format", "date-order",
+                             "repeated-time", "null", "decimal-comma", "decimal-point", "delimiter",
+                             "header-line", is_text ? "device-column" : "encoding"}) {
+      VARVE_RETURN_IF_ERROR(declared().ReportUnused(flag, action, why));
+    }
+    return declared().ReportUnused("tz", IfUnused::kWarn, why);
   }
 
   absl::Status CheckFlags() {
@@ -136,7 +155,8 @@ class ImportCommand final : public ClientCommand {
           fmt::format("skipped {}", Counted(progress.expired_rows(), "expired row")));
     }
     progress.Finish(!status.ok(), job.repeats.Count());
-    if (!status.ok() || progress.bad_rows() == 0) return status;
+    if (!status.ok()) return status;
+    if (progress.bad_rows() == 0) return progress.printed();
     const uint64_t unshown = progress.bad_rows() - progress.shown_bad_rows();
     return absl::InvalidArgumentError(fmt::format(
         "skipped {}{}", Counted(progress.bad_rows(), "bad row"),
@@ -162,6 +182,7 @@ class ImportCommand final : public ClientCommand {
 
   absl::Status ImportFile(ImportJob& job, const std::string& path) const {
     if (const auto entry = PosixFileSystem().Stat(path); entry.ok() && entry->is_directory) {
+      VARVE_RETURN_IF_ERROR(CheckFlagsForOtherFormats(path, /*is_text=*/false));
       return ImportDirectory(job,
                              path.substr(0, std::max<size_t>(path.find_last_not_of('/') + 1, 1)));
     }
@@ -173,6 +194,7 @@ class ImportCommand final : public ClientCommand {
     // A shell's * names them too. They are read with their TsFiles.
     if (is_sidecar && paths_.size() > 1) return absl::OkStatus();
     if (kind != FileKind::kUnknown || (format_.empty() && HoldsPoints(KindByName(path)))) {
+      VARVE_RETURN_IF_ERROR(CheckFlagsForOtherFormats(path, /*is_text=*/false));
       VARVE_ASSIGN_OR_RETURN(auto file, source->ToFile());
       return ImportPointFile(job, std::move(file), device);
     }
@@ -204,6 +226,7 @@ class ImportCommand final : public ClientCommand {
     }
     if (format_.empty() ? DetectFormat(head, options_) == TextFormat::kLineProtocol
                         : format_ == "lp") {
+      VARVE_RETURN_IF_ERROR(CheckFlagsForOtherFormats(input.name(), /*is_text=*/true));
       return ImportLineProtocol(job, input);
     }
     return ImportCsv(job, input, device);

@@ -56,6 +56,11 @@ class LineImporter {
     VARVE_RETURN_IF_ERROR(Annotate(header.status(), input_.name()));
     header_ = *std::move(header);
     const TimeUnit unit = header_ ? header_->unit : job_.options.time_unit.value_or(TimeUnit{"ns"});
+    if (job_.options.time_unit && job_.options.time_unit != unit) {
+      job_.progress.Warn(
+          fmt::format("{} says that its times are in {}, so --time-unit does not apply",
+                      input_.name(), unit.name));
+    }
     options_.precision = unit.nanoseconds;
     job_.progress.Found("", input_.name());
     job_.progress.Found("format", header_ ? "line protocol, exported by Varve" : "line protocol");

@@ -23,7 +23,7 @@ void Progress::Found(std::string_view what, std::string_view finding) {
   if (!dry_run_) return;
   bar_.Erase();
   const std::string lead = what.empty() ? "" : fmt::format("  {:<10} ", fmt::format("{}:", what));
-  Print(lead + Printable(finding) + "\n").IgnoreError();
+  printed_.Update(Print(lead + Printable(finding) + "\n"));
 }
 
 void Progress::Warn(std::string_view message) {

@@ -49,12 +49,15 @@ class Progress {
   // Prints the counts, unless the import `failed` before it got to any row.
   void Finish(bool failed, const absl::StatusOr<uint64_t>& overwritten);
 
+  // The first failure to print a finding.
+  const absl::Status& printed() const { return printed_; }
   size_t files() const { return files_; }
   uint64_t bad_rows() const { return bad_rows_; }
   uint64_t shown_bad_rows() const { return shown_bad_rows_; }
   uint64_t expired_rows() const { return expired_rows_; }
 
  private:
+  absl::Status printed_;
   const size_t files_;
   const bool dry_run_;
   // Guards the bar and standard error.

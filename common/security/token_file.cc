@@ -6,6 +6,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_split.h"
+#include "common/ids.h"
 #include "common/log.h"
 #include "common/status.h"
 #include "common/text.h"
@@ -49,6 +50,17 @@ absl::StatusOr<Grant> ParseGrant(const std::vector<std::string>& words, Counter 
   return Grant(std::move(scopes), {words.begin() + 2, words.end()}, refusals);
 }
 
+// The NAME of a comment that begins with `# name=NAME`, and a comma; otherwise empty. Other
+// comments are never logged, since one may hold an old token.
+std::string NameInComment(absl::string_view line) {
+  constexpr std::string_view kKey = "name=";
+  const std::vector<std::string> words =
+      absl::StrSplit(line, absl::ByAnyChar(" \t\r"), absl::SkipEmpty());
+  const size_t next = WordsBeforeComment(line).size() + 1;
+  const bool named = next < words.size() && words[next - 1] == "#" && words[next].starts_with(kKey);
+  return named ? words[next].substr(kKey.size()) + ", " : "";
+}
+
 }  // namespace
 
 TokenFile::TokenFile(Metrics& metrics)
@@ -74,6 +86,7 @@ TokenFile::Digest TokenFile::DigestOf(std::string_view token) {
 }
 
 absl::Status TokenFile::Load(const std::string& path, std::string_view text) {
+  static const std::string kFingerprintKey = fmt::format("{:016x}{:016x}", RandomId(), RandomId());
   auto entries = std::make_shared<std::vector<Entry>>();
   std::map<Digest, int> lines;
   int number = 0;
@@ -93,7 +106,11 @@ absl::Status TokenFile::Load(const std::string& path, std::string_view text) {
       return absl::InvalidArgumentError(
           fmt::format("{}: the same token is on line {}", place, first->second));
     }
-    entries->push_back({first->first, *std::move(grant)});
+    const Digest keyed = DigestOf(kFingerprintKey + words[0]);
+    entries->push_back(
+        {first->first, *std::move(grant),
+         fmt::format("{}line {}, fingerprint {:02x}{:02x}{:02x}{:02x}", NameInComment(line), number,
+                     keyed[0], keyed[1], keyed[2], keyed[3])});
   }
   if (entries->empty()) Log(LogLevel::kWarning, "{} has no token, so all are refused", path);
   const std::lock_guard lock(mutex_);
@@ -101,22 +118,32 @@ absl::Status TokenFile::Load(const std::string& path, std::string_view text) {
   return absl::OkStatus();
 }
 
+std::shared_ptr<const TokenFile::Entry> TokenFile::Find(std::string_view token) const {
+  std::unique_lock lock(mutex_);
+  const auto entries = entries_;
+  lock.unlock();
+  const Digest digest = DigestOf(token);
+  const Entry* found = nullptr;
+  for (const Entry& entry : *entries) {
+    if (CRYPTO_memcmp(entry.digest.data(), digest.data(), digest.size()) == 0) found = &entry;
+  }
+  return found == nullptr ? nullptr : std::shared_ptr<const Entry>(entries, found);
+}
+
 absl::StatusOr<std::shared_ptr<const Grant>> TokenFile::Authenticate(std::string_view token) const {
   if (token.empty()) {
     missing_.Add();
     return absl::UnauthenticatedError("this server needs a token, and the request has none");
   }
-  std::unique_lock lock(mutex_);
-  const auto entries = entries_;
-  lock.unlock();
-  const Digest digest = DigestOf(token);
-  const Grant* grant = nullptr;
-  for (const Entry& entry : *entries) {
-    if (CRYPTO_memcmp(entry.digest.data(), digest.data(), digest.size()) == 0) grant = &entry.grant;
-  }
-  if (grant != nullptr) return std::shared_ptr<const Grant>(entries, grant);
+  if (const auto entry = Find(token)) return std::shared_ptr<const Grant>(entry, &entry->grant);
   unknown_.Add();
   return absl::UnauthenticatedError("this server does not know the token");
+}
+
+std::string TokenFile::Describe(std::string_view token) const {
+  if (token.empty()) return "none";
+  const auto entry = Find(token);
+  return entry == nullptr ? "unknown" : entry->description;
 }
 
 std::string TokenOfAuthorization(std::string_view value) {

@@ -24,17 +24,25 @@ class TokenFile {
   // much of it is right.
   absl::StatusOr<std::shared_ptr<const Grant>> Authenticate(std::string_view token) const;
 
+  // Which token this is, for a log: "none", "unknown", or like "ops, line 4, fingerprint 9f2c1a0b".
+  // The name is that of a `# name=ops` comment on its line. The fingerprint tells apart the tokens
+  // that a line has held. It is keyed by a secret of this process, so no guess can be tested on it.
+  std::string Describe(std::string_view token) const;
+
  private:
   using Digest = std::array<unsigned char, 32>;
   struct Entry {
     Digest digest;
     Grant grant;
+    std::string description;
   };
 
   explicit TokenFile(Metrics& metrics);
 
   static Digest DigestOf(std::string_view token);
   absl::Status Load(const std::string& path, std::string_view text);
+  // Null if the file does not have the token.
+  std::shared_ptr<const Entry> Find(std::string_view token) const;
 
   const Counter missing_;
   const Counter unknown_;

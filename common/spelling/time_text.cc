@@ -4,6 +4,7 @@
 #include <array>
 #include <charconv>
 #include <chrono>
+#include <span>
 
 #include "absl/numeric/int128.h"
 #include "absl/strings/ascii.h"
@@ -19,10 +20,15 @@ constexpr std::string_view kDigits = "0123456789";
 
 constexpr std::array<TimeUnit, 4> kEpochUnits = {
     {{"s", kSecond}, {"ms", 1'000'000}, {"us", 1'000}, {"ns", 1}}};
-constexpr std::array<TimeUnit, 4> kLongUnits = {{{"m", 60 * kSecond},
+constexpr int64_t kOneDay = kSecondsInDay * kSecond;
+constexpr TimeUnit kMonthUnit{"mo", 30 * kOneDay};
+constexpr TimeUnit kYearUnit{"y", 365 * kOneDay};
+constexpr std::array<TimeUnit, 6> kLongUnits = {{{"m", 60 * kSecond},
                                                  {"h", 3600 * kSecond},
-                                                 {"d", kSecondsInDay* kSecond},
-                                                 {"w", 7 * kSecondsInDay* kSecond}}};
+                                                 {"d", kOneDay},
+                                                 {"w", 7 * kOneDay},
+                                                 kMonthUnit,
+                                                 kYearUnit}};
 
 absl::Status NotATime() {
   return absl::InvalidArgumentError("is not a time like 2024-01-31T12:00:00Z");
@@ -111,8 +117,8 @@ absl::StatusOr<int64_t> Fraction(std::string_view digits, int64_t unit) {
   return absl::InvalidArgumentError("is finer than a nanosecond");
 }
 
-std::optional<TimeUnit> FindUnit(const std::array<TimeUnit, 4>& units, std::string_view name) {
-  const auto* const found = std::ranges::find(units, name, &TimeUnit::name);
+std::optional<TimeUnit> FindUnit(std::span<const TimeUnit> units, std::string_view name) {
+  const auto found = std::ranges::find(units, name, &TimeUnit::name);
   return found == units.end() ? std::nullopt : std::optional(*found);
 }
 
@@ -211,7 +217,8 @@ absl::StatusOr<int64_t> ParseDuration(std::string_view text) {
     text.remove_prefix(name.size());
     const auto unit = FindTimeUnit(name) ? FindTimeUnit(name) : FindUnit(kLongUnits, name);
     if (!unit || !IsEpochNumber(number)) {
-      return absl::InvalidArgumentError("is not a duration like 500ms, 30s, 15m, 1h30m, 7d or 2w");
+      return absl::InvalidArgumentError(
+          "is not a duration like 500ms, 30s, 15m, 1h30m, 7d, 2w, 6mo or 5y");
     }
     const absl::StatusOr<int64_t> part = ParseEpoch(number, *unit);
     if (absl::IsInvalidArgument(part.status())) return part.status();
@@ -228,6 +235,10 @@ absl::StatusOr<BucketWidth> ParseBucketWidth(std::string_view text) {
   if (months > 0) return BucketWidth{.months = months};
   VARVE_ASSIGN_OR_RETURN(const int64_t every, ParseDuration(text));
   if (every == 0) return absl::InvalidArgumentError("must be more than zero");
+  if (text.find(kMonthUnit.name) != text.npos || text.find(kYearUnit.name) != text.npos) {
+    return absl::InvalidArgumentError(
+        "is not a whole number of calendar months or years, like 18mo or 2y");
+  }
   return BucketWidth{.every = every};
 }
 
@@ -278,16 +289,20 @@ void AppendTime(int64_t time, absl::TimeZone zone, std::string& out) {
 }
 
 std::string DurationText(int64_t duration) {
-  constexpr TimeUnit kLargestFirst[] = {{"d", kSecondsInDay * kSecond},
-                                        {"h", 3600 * kSecond},
-                                        {"m", 60 * kSecond},
-                                        {"s", kSecond},
-                                        {"ms", 1'000'000},
-                                        {"us", 1000},
+  constexpr TimeUnit kLargestFirst[] = {{"d", kOneDay}, {"h", 3600 * kSecond}, {"m", 60 * kSecond},
+                                        {"s", kSecond}, {"ms", 1'000'000},     {"us", 1000},
                                         {"ns", 1}};
   const TimeUnit* const unit = std::ranges::find_if(
       kLargestFirst, [&](const TimeUnit& each) { return duration % each.nanoseconds == 0; });
   return fmt::format("{}{}", duration / unit->nanoseconds, unit->name);
+}
+
+std::string RetentionText(int64_t duration) {
+  for (const TimeUnit& unit : {kYearUnit, kMonthUnit}) {
+    if (duration <= 0 || duration % unit.nanoseconds != 0) continue;
+    return fmt::format("{} ({}{})", DurationText(duration), duration / unit.nanoseconds, unit.name);
+  }
+  return DurationText(duration);
 }
 
 absl::Status About(std::string_view text, const absl::Status& failure) {

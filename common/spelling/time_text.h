@@ -52,10 +52,12 @@ absl::StatusOr<int64_t> FromLocal(int64_t seconds, absl::TimeZone zone, Repeated
 // Their sum, if it is a time that can be stored.
 absl::StatusOr<int64_t> TimeOf(int64_t seconds, int64_t nanoseconds);
 
-// "90s", "1h30m", "1.5d". The units are ns, us, ms, s, m, h, d and w.
+// "90s", "1h30m", "1.5d". The units are ns, us, ms, s, m, h, d, w, mo (30 days) and y (365 days).
 absl::StatusOr<int64_t> ParseDuration(std::string_view text);
 // The inverse, in the largest unit up to days that is exact.
 std::string DurationText(int64_t duration);
+// DurationText(), followed by the whole years or months that it makes, if any: "180d (6mo)".
+std::string RetentionText(int64_t duration);
 
 // The width of time buckets. One of the two is more than zero.
 struct BucketWidth {

@@ -247,12 +247,14 @@ void ToProto(const NodeBackup& backup, node_v1::BackUpRequest& out) {
   ToProto(backup.addressee, *out.mutable_addressee());
   ToProto(backup.target, *out.mutable_target());
   out.mutable_known_objects()->Add(backup.known_objects.begin(), backup.known_objects.end());
+  out.set_only_database(backup.only_database);
 }
 
 NodeBackup FromProto(const node_v1::BackUpRequest& request) {
   return {FromProto(request.addressee()),
           FromProto(request.target()),
-          {request.known_objects().begin(), request.known_objects().end()}};
+          {request.known_objects().begin(), request.known_objects().end()},
+          request.only_database()};
 }
 
 void ToProto(const ScrubReport& report, v1::ScrubResponse& out) {

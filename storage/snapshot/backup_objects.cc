@@ -40,8 +40,7 @@ bool ObjectWriter::IsKnown(const FileInfo& file) const {
                              [&](const std::string& name) { return known_.contains(name); });
 }
 
-absl::Status ObjectWriter::Add(std::string_view encoded) {
-  VARVE_ASSIGN_OR_RETURN(const Piece piece, Piece::Decode(encoded));
+absl::Status ObjectWriter::Add(const Piece& piece) {
   if (piece.kind == PieceKind::kBytes) {
     VARVE_RETURN_IF_ERROR(send_({due_.front().name, piece.body}));
     if ((due_.front().bytes -= piece.body.size()) == 0) due_.pop_front();

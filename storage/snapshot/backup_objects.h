@@ -27,7 +27,7 @@ class ObjectWriter {
 
   // Whether the backup has the file already, so that its bytes must be left out of the pieces.
   bool IsKnown(const FileInfo& file) const;
-  absl::Status Add(std::string_view encoded);
+  absl::Status Add(const Piece& piece);
 
  private:
   const ShardId shard_;

@@ -72,9 +72,18 @@ TEST(TimeTextTest, EpochsAndDurationsAreExact) {
   EXPECT_EQ(EvidentUnit(20240101), std::nullopt);
   EXPECT_EQ(ParseDuration("1h30m").value(), 5400 * kSecond);
   EXPECT_EQ(ParseTimeArgument("now-1.5d", kNewYear, {}).value(), kNewYear - 129'600 * kSecond);
-  for (const char* text : {"", "5", "h", "1y", "-1h", "1h5"}) {
+  for (const char* text : {"", "5", "h", "1M", "-1h", "1h5"}) {
     EXPECT_FAILS(ParseDuration(text), kInvalidArgument, "is not a duration") << text;
   }
+}
+
+TEST(TimeTextTest, AMonthIs30DaysAndAYear365ButBucketsFollowTheCalendar) {
+  EXPECT_EQ(RetentionText(ParseDuration("6mo").value()), "180d (6mo)");
+  EXPECT_EQ(RetentionText(ParseDuration("6y").value()), "2190d (6y)");
+  EXPECT_EQ(RetentionText(ParseDuration("1y6mo").value()), "545d");
+  EXPECT_EQ(RetentionText(ParseDuration("6m").value()), "6m");
+  EXPECT_EQ(ParseBucketWidth("1y").value().months, 12U);
+  EXPECT_FAILS(ParseBucketWidth("1.5y"), kInvalidArgument, "calendar months");
 }
 
 TEST(CellTextTest, ANumberThatDoesNotFitHasNoValue) {

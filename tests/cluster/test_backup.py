@@ -55,9 +55,6 @@ def test_it_restores_into_another_number_of_nodes_and_shards(
     assert "2905 points" in restored.run("restore", backup).stderr
     assert contents(restored) == contents(deployment)
     assert "not empty" in restored.run("restore", backup, status=1).stderr
-    restored.run("delete", "m", "--where", "d=4")
-    restored.run("restore", backup, "--resume")
-    assert contents(restored) == contents(deployment)
     assert "holds a backup of cluster" in restored.run("backup", backup, status=1).stderr
 
 

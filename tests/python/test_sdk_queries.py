@@ -92,6 +92,25 @@ def test_deletes_choose_points_as_queries_do(pumps: Client) -> None:
     assert pumps.query("t").empty
 
 
+def test_a_delete_is_counted_before_it_or_with_it(pumps: Client) -> None:
+    assert pumps.plan_delete("t", everything=True) == sdk.PointCount(devices=2, points=16)
+    assert pumps.delete_and_count("t", devices="a").covered == sdk.PointCount(devices=1, points=8)
+    assert values(pumps.query("t")["v"]) == [3, 4]
+
+
+@pytest.mark.parametrize(("text", "days"), [("6mo", 180), ("5y", 1825), ("1y6mo2d", 547)])
+def test_a_retention_may_be_months_or_years(client: Client, text: str, days: int) -> None:
+    client.create_table("t", retention=text)
+    assert client.get_table("t").retention == dt.timedelta(days=days)
+
+
+def test_buckets_of_months_follow_the_calendar(pumps: Client) -> None:
+    months = pumps.query("t", aggregate="count", every="1mo")
+    assert months.equals(pumps.query("t", aggregate="count", every_months=1))
+    with pytest.raises(sdk.InvalidArgumentError, match="calendar months"):
+        pumps.query("t", aggregate="count", every="1.5y")
+
+
 def test_tables_are_made_changed_and_dropped(client: Client, database: str) -> None:
     client.create_table("t", {"a": "int32"}, retention="90d", tsfile_version=4)
     with pytest.raises(sdk.AlreadyExistsError):

@@ -30,6 +30,22 @@ def test_a_retry_across_a_restart_is_applied_once(server: Server, proxy: Proxy) 
         assert values(client.query("t")["v"]) == [2, 1]
 
 
+def test_a_retried_delete_never_counts_only_what_the_first_attempt_left(
+    server: Server, proxy: Proxy
+) -> None:
+    def restart_and_lose_the_reply(context: grpc.ServicerContext) -> None:
+        server.restart()
+        proxy.target = server.address
+        fail()(context)
+
+    proxy.target = server.address
+    with Client(proxy.address) as client:
+        for fault, covered in (fail(), sdk.PointCount(1, 2)), (restart_and_lose_the_reply, None):
+            client.write("t", frame(v=[1, 2]))
+            proxy.faults["Delete"] = [fault]
+            assert client.delete_and_count("t", everything=True).covered == covered
+
+
 def test_a_retried_delete_or_drop_spares_what_came_after_it(
     client: Client, proxy: Proxy, database: str
 ) -> None:

@@ -1,6 +1,7 @@
 """The Python SDK of Varve: pandas DataFrames in and out of a time-series store."""
 
 from varve._client import Client
+from varve._deletes import DeleteOptions, DeleteResult, PointCount
 from varve._errors import (
     AlreadyExistsError,
     DataLossError,
@@ -31,6 +32,8 @@ __all__ = [
     "Condition",
     "DataLossError",
     "DeadlineExceededError",
+    "DeleteOptions",
+    "DeleteResult",
     "Deletion",
     "Device",
     "Duration",
@@ -44,6 +47,7 @@ __all__ = [
     "OutOfRangeError",
     "Outcome",
     "PermissionDeniedError",
+    "PointCount",
     "QueryOptions",
     "ResourceExhaustedError",
     "Retries",

@@ -43,7 +43,10 @@ def write(transport: Transport, method: str, request: Message) -> Message:
     outcome = Outcome.NOT_WRITTEN
 
     def attempt(connection: Connection, timeout: float) -> Message:
-        nonlocal outcome
+        nonlocal outcome, payload
+        if method == "Delete" and outcome is not Outcome.NOT_WRITTEN:
+            request.retry = True
+            payload = request.SerializeToString()
         try:
             return _send(transport, connection, method, payload, timeout)
         except VarveError as error:

@@ -11,6 +11,7 @@ from varve import _calls, _streams
 from varve._catalog import Catalog
 from varve._checks import check_integer, check_name, check_seconds, check_texts, shown
 from varve._credentials import FilePath, load_credentials
+from varve._deletes import DeleteOptions, DeleteResult, PointCount, delete_result_from
 from varve._errors import InvalidArgumentError, Outcome, VarveError
 from varve._feed import Changes, changes_from
 from varve._frame import to_rows
@@ -179,16 +180,21 @@ class Client(Catalog):
         everything: bool = False,
     ) -> None:
         """Deletes the points that query() would choose. To choose all, say `everything`."""
+        self.delete_and_count(
+            table, devices=devices, tags=tags, start=start, end=end, tz=tz, everything=everything
+        )
+
+    def delete_and_count(self, table: str, **options: Unpack[DeleteOptions]) -> DeleteResult:
+        """Does what delete() does, and says how many devices and points that covered."""
         with _nothing_sent():
-            zone = check_zone(tz)
-            request = pb.DeleteRequest(
-                **self._naming(table),
-                devices=selector(devices, tags),
-                start_time=to_time("start", start, zone),
-                end_time=to_time("end", end, zone),
-                everything=everything,
-            )
-        _calls.write(self._transport, "Delete", request)
+            request = self._deletion(table, **options)
+        return delete_result_from(_calls.write(self._transport, "Delete", request))
+
+    def plan_delete(self, table: str, **options: Unpack[DeleteOptions]) -> PointCount:
+        """Counts what delete() would remove now, and changes nothing."""
+        request = self._deletion(table, **options)
+        count = _calls.call(self._transport, "PlanDelete", request, patient=True)
+        return PointCount(count.devices, count.points)
 
     def subscribe(
         self,
@@ -224,6 +230,26 @@ class Client(Catalog):
     def flush(self, *, seal: bool = False) -> None:
         """Moves memtables into files, and with `seal` into TsFiles. Writes do not need it."""
         _calls.call(self._transport, "Flush", pb.FlushRequest(seal=seal), patient=True)
+
+    def _deletion(
+        self,
+        table: str,
+        *,
+        devices: str | Iterable[str] | None = None,
+        tags: Mapping[str, str] | None = None,
+        start: Time | None = None,
+        end: Time | None = None,
+        tz: str | None = None,
+        everything: bool = False,
+    ) -> Message:
+        zone = check_zone(tz)
+        return pb.DeleteRequest(
+            **self._naming(table),
+            devices=selector(devices, tags),
+            start_time=to_time("start", start, zone),
+            end_time=to_time("end", end, zone),
+            everything=everything,
+        )
 
     def _query(
         self, table: str, options: QueryOptions

@@ -12,7 +12,7 @@ from varve._errors import InvalidArgumentError
 from varve._proto import Message, pb
 from varve._reading import Shape
 from varve._tables import selector
-from varve._times import Duration, Time, check_zone, to_duration, to_time
+from varve._times import Duration, Time, check_zone, to_duration, to_months, to_time
 
 # Both are in the order of the API's enums, which start at 1.
 Function: TypeAlias = Literal["count", "sum", "min", "max", "avg", "first", "last"]
@@ -121,7 +121,9 @@ def _set_aggregation(message: Message, given: dict[str, Any]) -> None:
         message.functions.append(_number("a function of aggregate", name, get_args(Function)))
     if not message.functions:
         raise InvalidArgumentError("aggregate is empty; name a function such as 'avg'")
-    if "every" in given:
+    if "every" in given and (months := to_months("every", given["every"])):
+        message.every_months = months
+    elif "every" in given:
         message.every = to_duration("every", given["every"], 1)
     if "every_months" in given:
         message.every_months = check_integer("every_months", given["every_months"], 1, 2**32 - 1)

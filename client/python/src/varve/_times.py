@@ -2,6 +2,8 @@
 
 import datetime as dt
 import numbers
+import re
+from decimal import Decimal
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -14,13 +16,17 @@ Time: TypeAlias = int | np.integer[Any] | str | dt.date | np.datetime64
 """Nanoseconds since 1970, an ISO 8601 string, or a date and time."""
 
 Duration: TypeAlias = int | str | dt.timedelta | np.timedelta64
-"""Nanoseconds, a string such as "15min", or a timedelta."""
+"""Nanoseconds, a string such as "15min", "6mo" (of 30 days) or "5y" (of 365), or a timedelta."""
 
 TimeUnit: TypeAlias = Literal["s", "ms", "us", "ns"]
 
 NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 INT64_MAX = 2**63 - 1
 TIME_RANGE = "1677-09-21 to 2262-04-11"
+
+_DAYS = {"mo": 30, "y": 365}
+# pandas has neither unit, so they are taken off the front of a duration before it reads the rest.
+_MONTHS_OR_YEARS = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(mo|y)(?![a-zA-Z])")
 
 
 def check_zone(tz: str | None) -> str:
@@ -59,13 +65,32 @@ def to_time(what: str, value: Time | None, zone: str = "UTC") -> int | None:
 def to_duration(what: str, value: Duration, least: int) -> int:
     if isinstance(value, str | dt.timedelta | np.timedelta64):
         try:
-            # pandas would read a bare number as nanoseconds.
-            if isinstance(value, str) and value.strip().isdigit():
-                raise ValueError("it has no unit")
-            text = f"{value[:-1]}D" if isinstance(value, str) and value.endswith("d") else value
-            value = pd.Timedelta(text).value
+            value = _parse_duration(value) if isinstance(value, str) else pd.Timedelta(value).value
         except (ValueError, OverflowError) as error:
             raise InvalidArgumentError(
                 f"{what} is {shown(value)}, not a duration such as '15min': {error}"
             ) from None
     return check_integer(f"{what}, in nanoseconds,", value, least, INT64_MAX)
+
+
+def to_months(what: str, value: Duration) -> int | None:
+    """The width of a bucket such as "3mo" or "1y" in calendar months, or None for other units."""
+    if not isinstance(value, str) or not _MONTHS_OR_YEARS.match(value):
+        return None
+    found = _MONTHS_OR_YEARS.fullmatch(value.strip())
+    if found is None or not found[1].isdigit():
+        raise InvalidArgumentError(
+            f"{what} is {shown(value)}, not a whole number of calendar months or years"
+        )
+    return check_integer(what, int(found[1]) * (12 if found[2] == "y" else 1), 1, 2**32 - 1)
+
+
+def _parse_duration(text: str) -> int:
+    if found := _MONTHS_OR_YEARS.match(text):
+        rest = text[found.end() :].strip()
+        days = Decimal(found[1]) * _DAYS[found[2]]
+        return int(days * 86_400 * NANOSECONDS["s"]) + (_parse_duration(rest) if rest else 0)
+    # pandas would read a bare number as nanoseconds.
+    if text.strip().isdigit():
+        raise ValueError("it has no unit")
+    return pd.Timedelta(f"{text[:-1]}D" if text.endswith("d") else text).value
