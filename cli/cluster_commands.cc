@@ -208,6 +208,8 @@ class AcceptLossCommand final : public ClientCommand {
 class UpgradeFinishCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
     flags.Boolean("yes", yes_, "Do not ask first on a terminal");
+    // Whoever gives --db may believe that the other databases can still go back.
+    DeclareWholeCluster(flags, IfUnused::kRefuse);
   }
 
   absl::Status RunWith(const client::Client& client) override {

@@ -121,14 +121,8 @@ absl::StatusOr<std::vector<Manifest::DatabaseTable>> ListAllTables(Transport& tr
   std::vector<Manifest::DatabaseTable> tables;
   for (const std::string& database : listed.databases()) {
     if (!only.empty() && database != only) continue;
-    v1::ListTablesRequest request;
-    request.set_database(database);
-    request.set_fresh(true);
-    VARVE_ASSIGN_OR_RETURN(const auto response, Call(transport, &Stub::ListTables, request));
-    for (const v1::Table& message : response.tables()) {
-      VARVE_ASSIGN_OR_RETURN(Table table, FromMessage(message));
-      tables.push_back({database, std::move(table)});
-    }
+    VARVE_ASSIGN_OR_RETURN(auto fetched, FetchTables(transport, database, /*fresh=*/true));
+    for (Table& table : fetched) tables.push_back({database, std::move(table)});
   }
   if (only.empty() || !tables.empty()) return tables;
   return absl::NotFoundError(fmt::format(

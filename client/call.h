@@ -3,6 +3,7 @@
 #pragma once
 
 #include "client/transport.h"
+#include "client/types.h"
 #include "common/status.h"
 #include "protos/grpc_status.h"
 
@@ -30,5 +31,9 @@ absl::StatusOr<Response> Call(Transport& transport,
   }));
   return response;
 }
+
+// All the tables of a database, asked for a page at a time. `fresh` is as in ListTablesRequest.
+absl::StatusOr<std::vector<Table>> FetchTables(Transport& transport, const std::string& database,
+                                               bool fresh);
 
 }  // namespace varve::client

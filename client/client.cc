@@ -215,15 +215,25 @@ absl::StatusOr<std::vector<std::string>> Client::ListDatabases() const {
   return std::vector<std::string>(response.databases().begin(), response.databases().end());
 }
 
-absl::StatusOr<std::vector<Table>> Client::ListTables() const {
+absl::StatusOr<std::vector<Table>> FetchTables(Transport& transport, const std::string& database,
+                                               bool fresh) {
   v1::ListTablesRequest request;
-  request.set_database(options().database);
-  VARVE_ASSIGN_OR_RETURN(const auto response, Call(*transport_, &Stub::ListTables, request));
+  request.set_database(database);
+  request.set_fresh(fresh);
+  request.set_paged(true);
   std::vector<Table> tables;
-  for (const v1::Table& table : response.tables()) {
-    VARVE_ASSIGN_OR_RETURN(tables.emplace_back(), FromMessage(table));
+  while (true) {
+    VARVE_ASSIGN_OR_RETURN(const auto page, Call(transport, &Stub::ListTables, request));
+    for (const v1::Table& table : page.tables()) {
+      VARVE_ASSIGN_OR_RETURN(tables.emplace_back(), FromMessage(table));
+    }
+    if (!page.more() || page.tables().empty()) return tables;
+    request.set_after(tables.back().name);
   }
-  return tables;
+}
+
+absl::StatusOr<std::vector<Table>> Client::ListTables() const {
+  return FetchTables(*transport_, options().database, /*fresh=*/false);
 }
 
 absl::StatusOr<Table> Client::GetTable(std::string_view table) const {
@@ -278,12 +288,10 @@ absl::Status Client::DropTable(std::string_view table) const {
 absl::Status Client::DropDatabase() const {
   v1::DropDatabaseRequest request;
   request.set_database(options().database);
-  v1::ListTablesRequest listing;
-  listing.set_database(options().database);
-  listing.set_fresh(true);
-  VARVE_ASSIGN_OR_RETURN(const auto listed, Call(*transport_, &Stub::ListTables, listing));
+  VARVE_ASSIGN_OR_RETURN(const auto tables,
+                         FetchTables(*transport_, options().database, /*fresh=*/true));
   request.add_table_ids(0);
-  for (const v1::Table& table : listed.tables()) request.add_table_ids(table.id());
+  for (const Table& table : tables) request.add_table_ids(table.id);
   return Call(*transport_, &Stub::DropDatabase, request, Patience::kUnlimited,
               absl::StatusCode::kNotFound)
       .status();

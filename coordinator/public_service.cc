@@ -268,9 +268,9 @@ class PublicService final : public v1::Varve::Service {
     });
   }
 
-  grpc::Status FinishUpgrade(ServerContext* context, const v1::FinishUpgradeRequest* /*request*/,
+  grpc::Status FinishUpgrade(ServerContext* context, const v1::FinishUpgradeRequest* request,
                              v1::FinishUpgradeResponse* response) override {
-    return finish_upgrade_.RunOnCluster(*context, [&]() -> absl::Status {
+    return finish_upgrade_.RunAudited(*context, *request, *response, [&]() -> absl::Status {
       VARVE_ASSIGN_OR_RETURN(const FormatLevel previous,
                              varve::FinishUpgrade(coordinator_.environment.cluster));
       response->set_previous_format_level(Raw(previous));

@@ -14,7 +14,9 @@
     prometheus-cpp-dev libboost-dev libprotozero-dev
   )
   readonly BUILD_PACKAGES=("${PRODUCT_PACKAGES[@]}" libgtest-dev libgmock-dev libbenchmark-dev)
-  readonly TEST_PACKAGES=(python3 python3-pytest python3-grpcio python3-protobuf grpc-proto openssl)
+  readonly TEST_PACKAGES=(
+    python3 python3-pytest python3-pytest-xdist python3-grpcio python3-protobuf grpc-proto openssl
+  )
   # Unpacked under build/, because installing the server would start it as a system service.
   readonly ETCD_PACKAGES=(etcd-server etcd-client)
   readonly CHAOS_PACKAGES=(ca-certificates iproute2 nftables util-linux python3-xxhash)

@@ -11,6 +11,14 @@ run_pytest() {
   VARVE_BIN=$VARVE "$PYTHON" -m pytest "$@"
 }
 
+# Most of these tests wait for other processes, so more of them run at once than there are cores.
+# The tests of one file stay together, since they may share a server.
+run_pytest_side_by_side() {
+  local jobs
+  jobs=$(job_count)
+  run_pytest --numprocesses "$((2 * jobs))" --dist loadfile "$@"
+}
+
 dev_test() {
   local suite=${1:-release} status=0
   (($# <= 1)) || usage_error "test takes one suite, not '$*'"
@@ -21,7 +29,7 @@ dev_test() {
       require_etcd
       dev_build release
       run_ctest release || status=1
-      run_pytest tests --ignore=tests/interop --ignore=tests/chaos --ignore=tests/python || status=1
+      run_pytest_side_by_side tests --ignore=tests/{interop,chaos,python,cluster/upgrade} || status=1
       return "$status"
       ;;
     asan | tsan)
@@ -30,6 +38,7 @@ dev_test() {
       [[ $suite != tsan ]] || run_ctest tsan-similar
       ;;
     python) run_with_python_sdk -m pytest -W error::DeprecationWarning tests/python ;;
+    upgrade) test_upgrade ;;
     interop)
       require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}" "${INTEROP_PACKAGES[@]}" \
         "${CHAOS_PACKAGES[@]}"
@@ -49,6 +58,6 @@ dev_test() {
       require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
       VARVE_JOBS=$(job_count) "$PYTHON" -m tests.simulation.mutations
       ;;
-    *) usage_error "test takes python, interop, image, mutations, asan or tsan, not '$suite'" ;;
+    *) usage_error "test takes python, upgrade, interop, image, mutations, asan or tsan, not '$suite'" ;;
   esac
 }

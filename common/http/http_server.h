@@ -19,6 +19,7 @@
 namespace varve {
 
 class Certificates;
+class Listener;
 
 // Called on many threads at once.
 using HttpHandler = std::function<HttpResponse(HttpRequest&)>;

@@ -58,8 +58,8 @@ def _clusters(request: pytest.FixtureRequest, varve: Path, root: Path) -> Callab
         live.remove(cluster)
         _dispose(cluster, keep_data=request.session.testsfailed > failures)
 
-    def new(etcd_members: int = 1, **shape: object) -> Cluster:
-        cluster = Cluster(varve, root / f"cluster-{len(live) + 1}", etcd_members)
+    def new(etcd_members: int = 1, executable: Path = varve, **shape: object) -> Cluster:
+        cluster = Cluster(executable, root / f"cluster-{len(live) + 1}", etcd_members)
         live.append(cluster)
         request.addfinalizer(lambda: dispose(cluster))
         return _assemble(cluster, **shape)

@@ -1,7 +1,7 @@
 """Replicas move to a new node, off a drained one, and into different zones."""
 
 from support.bulk import Bulk
-from support.daemon import Daemon, kill
+from support.daemon import kill
 from support.load import Load
 
 MIB = 1 << 20
@@ -76,30 +76,22 @@ def test_a_drained_node_hands_over_everything_and_fails_no_request(new_cluster):
     load.check_held_by(others[0])
 
 
-def test_a_node_that_restarts_while_another_drains_is_drained_again(new_cluster):
-    cluster = new_cluster(nodes=5)
+def test_a_drained_node_that_restarts_stays_drained_until_that_is_undone(new_cluster):
+    cluster = new_cluster(nodes=4)
     cluster.start()
-    first, second = cluster.nodes[:2]
-    cluster.coordinator.run("drain", first.address)
-    # Stopping the command stands for a second node that is slow to drain.
-    command = Daemon("drain", cluster.root / "logs")
-    server = ["--server", cluster.coordinator.address]
-    command.spawn([cluster.executable, "drain", first.address, second.address, *server])
-    try:
-        command.wait_until(lambda: "Waiting: " in command.log(), "waits")
-        command.pause()
-        assert "can be stopped" not in command.log()
-        first.stop()
-        cluster.await_status(lambda status: len(status["nodes"]) == 4, "it is forgotten")
-        cluster.start()
-        assert cluster.status_of(first)["replicas"] > 0
-        command.resume()
-        assert command.wait() == 0, command.log()
-    finally:
-        command.kill()
-    for node in (first, second):
-        entry = cluster.status_of(node)
-        assert (entry["draining"], entry["replicas"]) == (True, 0)
+    drained = cluster.nodes[0]
+    cluster.coordinator.run("drain", drained.address)
+    drained.stop()
+    cluster.await_status(lambda status: len(status["nodes"]) == 3, "it is forgotten")
+    cluster.start()
+    entry = cluster.status_of(drained)
+    assert (entry["draining"], entry["replicas"]) == (True, 0)
+
+    cluster.coordinator.run("drain", "--undo", drained.address)
+    drained.stop()
+    cluster.start()
+    entry = cluster.status_of(drained)
+    assert not entry["draining"] and entry["replicas"] > 0
 
 
 def test_a_whole_zone_can_fail(new_cluster):

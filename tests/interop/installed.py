@@ -32,10 +32,10 @@ def make_packages(build: Path, directory: Path) -> dict[str, Path]:
     return {file.name.partition("_")[0]: file for file in directory.glob("*.deb")}
 
 
-def write_sdk_project(directory: Path) -> None:
-    """A user's project, whose program `example` is the SDK's example."""
+def write_sdk_project(directory: Path, checkout: Path = ROOT) -> None:
+    """A user's project, whose program `example` is the example of the checkout's SDK."""
     directory.mkdir()
-    shutil.copy(ROOT / "client/examples/write_and_query.cc", directory)
+    shutil.copy(checkout / "client/examples/write_and_query.cc", directory)
     (directory / "CMakeLists.txt").write_text(
         """cmake_minimum_required(VERSION 3.25)
         project(Example C CXX)

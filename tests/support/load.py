@@ -89,6 +89,7 @@ class Load:
         self.failures: list[str] = []
         self._cluster = cluster
         self._turns = itertools.count()
+        self._withdrawn: Coordinator | None = None
         self._reads = 0
         self._threads: list[Future[None]] = []
 
@@ -166,6 +167,17 @@ class Load:
         self._threads.clear()
         self.check()
 
+    @contextmanager
+    def avoiding(self, coordinator: Coordinator) -> Iterator[None]:
+        """Keeps requests away from a coordinator for the block, as a load balancer would."""
+        self._withdrawn = coordinator
+        # A request that had already chosen it must reach it first.
+        self.await_read()
+        try:
+            yield
+        finally:
+            self._withdrawn = None
+
     def _lines(self, table: str, request: int) -> str:
         return "".join(
             f"{table},d={device} v={value_of((request, device))}i {request}\n"
@@ -173,7 +185,7 @@ class Load:
         )
 
     def _next_coordinator(self) -> Coordinator:
-        everyone = self._cluster.coordinators
+        everyone = [each for each in self._cluster.coordinators if each is not self._withdrawn]
         running = [coordinator for coordinator in everyone if coordinator.started] or everyone
         return running[next(self._turns) % len(running)]
 
@@ -185,7 +197,7 @@ class Load:
             return Outcome.REFUSED if isinstance(error, ConnectionRefusedError) else Outcome.UNKNOWN
         if reply.status == 204:
             return Outcome.ACKNOWLEDGED
-        assert reply.status in (429, 503), f"not retryable: {reply.status} {reply.text}"
+        assert reply.status == 503, f"not retryable: {reply.status} {reply.text}"
         self.failures.append(f"write: {reply.text}")
         refused = reply.headers.get("varve-write-outcome") == "not-written"
         return Outcome.REFUSED if refused else Outcome.UNKNOWN

@@ -59,7 +59,7 @@ def post(http_address: str, lines: str) -> None:
         except ConnectionError:
             # A refusal can come while the body is still being sent.
             return False
-        assert reply.status in (204, 429, 503), reply.text
+        assert reply.status in (204, 503), reply.text
         return reply.status == 204
 
     wait_until(attempt, "the lines are stored")

@@ -36,8 +36,14 @@ class Catalog:
 
     def list_tables(self, *, fresh: bool = False) -> list[Table]:
         """Ordered by name. `fresh` is as in list_databases()."""
-        request = pb.ListTablesRequest(database=self._database, fresh=fresh)
-        return [table_from(each) for each in call(self._transport, "ListTables", request).tables]
+        request = pb.ListTablesRequest(database=self._database, fresh=fresh, paged=True)
+        tables: list[Table] = []
+        while True:
+            page = call(self._transport, "ListTables", request)
+            tables.extend(map(table_from, page.tables))
+            if not page.more or not page.tables:
+                return tables
+            request.after = tables[-1].name
 
     def get_table(self, table: str) -> Table:
         """Raises NotFoundError if there is none."""
