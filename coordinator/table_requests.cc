@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "coordinator/requests.h"
-#include "google/protobuf/unknown_field_set.h"
 #include "coordinator/restore_records.h"
+#include "google/protobuf/unknown_field_set.h"
 #include "protos/convert.h"
 
 namespace varve {

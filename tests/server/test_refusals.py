@@ -183,7 +183,11 @@ def test_expired_points_are_counted_on_every_route(server):
 
     api = Api(server.address)
     times = [old, now + 1, now + 2]
-    batch = {"devices": [{"id": ""}], "times": times, "columns": [column("v", "DOUBLE", [3, 4], rows=[0, 1])]}
+    batch = {
+        "devices": [{"id": ""}],
+        "times": times,
+        "columns": [column("v", "DOUBLE", [3, 4], rows=[0, 1])],
+    }
     response = api.call("Write", {"table": "m", "batch": batch})
     assert (response.points, response.expired_points, response.empty_rows) == (2, 1, 1)
 

@@ -117,7 +117,12 @@ TEST_P(DeleteTest, ADropRevokesItsTokenForGoodAndFreesTheFieldsTypes) {
   retyped.batch.fields[0].type = retyped.batch.columns[0].type = FieldType::kInt32;
   ASSERT_OK(store.Write(retyped));
   const std::vector<Field> fields = {{"l", FieldType::kInt32}};
-  EXPECT_EQ(store->Schemas()->at({"root", "one"}), fields);
+  std::map<TableName, std::vector<Field>> schemas;
+  ASSERT_OK(store->VisitSchemas([&](const TableName& table, const std::vector<Field>& stored) {
+    schemas[table] = stored;
+    return absl::OkStatus();
+  }));
+  EXPECT_EQ(schemas.at({"root", "one"}), fields);
 
   QuerySpec spec = WholeTable("one");
   spec.fields = {{"l", FieldType::kInt64}, fields[0]};

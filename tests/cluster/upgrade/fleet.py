@@ -51,7 +51,9 @@ def contents(target: Deployment) -> dict[Any, Any]:
     found: dict[Any, Any] = {"databases": target.run("databases", "--format=csv").rows()}
     for database, table in TABLES:
         for command in ["query", table], ["devices", table], ["table", "show", table]:
-            found[database, *command] = target.run(*command, "--db", database, "--format=csv").rows()
+            found[database, *command] = target.run(
+                *command, "--db", database, "--format=csv"
+            ).rows()
     found["tables"] = target.run("table", "list", "--format=csv").rows()
     shown = target.run("table", "show", "kept").stdout
     assert "Retention: 90d" in shown and "TsFile version: 4" in shown, shown

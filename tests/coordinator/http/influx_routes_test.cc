@@ -7,13 +7,13 @@
 #include <random>
 #include <thread>
 
+#include "common/write_limits.h"
 #include "common/write_outcome.h"
 #include "coordinator/http/body_reader.h"
 #include "isa-l/igzip_lib.h"
 #include "tests/support/environment.h"
 #include "tests/support/http_connection.h"
 #include "tests/support/status_matchers.h"
-#include "common/write_limits.h"
 
 namespace varve {
 namespace {
