@@ -163,7 +163,9 @@ absl::Status CopyShards(Transport& transport, const BackupDirectory& target,
 
 absl::StatusOr<BackupTotals> Client::BackUp(const BackupRequest& request) const {
   const std::string& directory = request.directory;
-  VARVE_RETURN_IF_ERROR(CheckSendable("database name", request.database));
+  if (!request.database.empty()) {
+    VARVE_RETURN_IF_ERROR(CheckSendable("database name", request.database));
+  }
   VARVE_ASSIGN_OR_RETURN(const ClusterStatus cluster, GetStatus());
   if (cluster.cluster_id.empty())
     return absl::UnavailableError("the cluster has not been created yet");

@@ -49,24 +49,20 @@ bool SuitsSchema(const Batch& batch, const SchemaStore::Schema& schema) {
   });
 }
 
-// A mark for each row that is older than the retention, or nothing if there is no such row.
-std::vector<uint8_t> MarkExpiredRows(const Batch& batch, const SchemaStore::Schema& schema,
-                                     int64_t now) {
-  if (schema == nullptr || batch.empty()) return {};
+// The times that the table's retention has passed, if the batch has any of them.
+std::optional<TimeRange> ExpiredTimesIn(const Batch& batch, const SchemaStore::Schema& schema,
+                                        int64_t now) {
+  if (schema == nullptr || batch.empty()) return std::nullopt;
   const TimeRange expired = ExpiredTimes(schema->settings().retention, now);
-  if (expired.empty() || std::ranges::min(batch.times) > expired.max) return {};
-  std::vector<uint8_t> marks(batch.size());
-  for (size_t row = 0; row < marks.size(); ++row)
-    marks[row] = batch.times[row] <= expired.max ? 1 : 0;
-  return marks;
+  if (expired.empty() || std::ranges::min(batch.times) > expired.max) return std::nullopt;
+  return expired;
 }
 
 // What a shard is to remember the write by. A retry may find room where the first attempt did not,
-// and must not be taken for a repeat then. Expired points stay expired, so they change nothing.
+// and must not be taken for a repeat then.
 RequestId IdOfAdmitted(RequestId request, std::span<const WriteReport> reports) {
   for (const WriteReport& report : reports) {
     for (const RefusedRows& refusal : report.refusals) {
-      if (refusal.reason == RefusalReason::kExpired) continue;
       request = IdOfRemainder(request, {reinterpret_cast<const char*>(refusal.rows.data()),
                                         std::span(refusal.rows).size_bytes()});
     }
@@ -151,7 +147,7 @@ absl::Status Ingest::CheckRoomFor(size_t new_tables) const {
 absl::StatusOr<Ingest::Schema> Ingest::Refresh(std::string_view database, const TableBatch& table,
                                                Schema known) {
   if (!SuitsSchema(table.batch, known)) return schemas_.Load(database, table.table);
-  if (MarkExpiredRows(table.batch, known, clock_.WallTime()).empty()) return known;
+  if (!ExpiredTimesIn(table.batch, known, clock_.WallTime())) return known;
   // The retention may have been made longer through another coordinator.
   return schemas_.LoadOrCached(database, table.table);
 }
@@ -159,11 +155,6 @@ absl::StatusOr<Ingest::Schema> Ingest::Refresh(std::string_view database, const 
 absl::StatusOr<Ingest::Schema> Ingest::Admit(std::string_view database, TableBatch& table,
                                              Schema schema, RefusalUnit unit, WriteReport& report) {
   Batch& batch = table.batch;
-  if (auto expired = MarkExpiredRows(batch, schema, clock_.WallTime()); !expired.empty()) {
-    const std::string cause =
-        fmt::format("the time is older than the retention of table {}", Quoted(table.table));
-    RefuseRows(batch, std::move(expired), {RefusalReason::kExpired, cause}, report);
-  }
   if (const absl::Status room = CheckRoomFor(schema == nullptr ? 1 : 0); !room.ok()) {
     RefuseRows(
         batch, std::vector<uint8_t>(batch.size(), 1),
@@ -189,20 +180,31 @@ absl::StatusOr<Ingest::Schema> Ingest::Conform(std::string_view database, TableB
 
 absl::StatusOr<LineReport> Ingest::WriteLines(std::string_view database, std::string_view text,
                                               int64_t precision) {
+  return WriteLinesFrom(database, text,
+                        {.precision = precision, .now = clock_.WallTime(), .limits = limits_});
+}
+
+absl::StatusOr<LineReport> Ingest::WriteLinesFrom(std::string_view database, std::string_view text,
+                                                  LineOptions options) {
   const auto map = router_.Map();
   if (!map.ok()) return NotWritten(map.status());
   SchemasUsed used;
-  const auto schema_of = [&](std::string_view table) {
+  options.schema_of = [&](std::string_view table) {
     const auto [entry, is_new] = used.try_emplace(std::string(table));
     if (is_new) entry->second = schemas_.Cached(database, table);
     return entry->second;
   };
-  const LineOptions options{
-      .precision = precision, .now = clock_.WallTime(), .limits = limits_, .schema_of = schema_of};
   while (true) {
     ParsedLines parsed = ParseLineProtocol(text, options);
     std::vector<WriteReport> reports;
     const absl::StatusOr<bool> settled = AdmitParsed(database, parsed, used, reports);
+    if (absl::IsResourceExhausted(settled.status()) && used.size() > 1) {
+      // The schemas of these tables may never fit in memory together, so a retry would not help.
+      used.clear();
+      parsed = {};
+      const size_t half = CompleteLinesLength(text.substr(0, text.size() / 2));
+      if (half > 0) return WriteLinesInTwo(database, text, half, options);
+    }
     if (!settled.ok()) return NotWritten(settled.status());
     // Each further pass knows of more fields than the one before, so this ends.
     if (!*settled) continue;
@@ -213,6 +215,24 @@ absl::StatusOr<LineReport> Ingest::WriteLines(std::string_view database, std::st
     CountRefused(RefusalReason::kInvalid, parsed.bad_lines - parsed.lines_past_max_fields);
     return ReportOnLines(std::move(parsed), reports);
   }
+}
+
+absl::StatusOr<LineReport> Ingest::WriteLinesInTwo(std::string_view database, std::string_view text,
+                                                   size_t first_bytes, LineOptions options) {
+  const std::string_view first = text.substr(0, first_bytes);
+  VARVE_ASSIGN_OR_RETURN(LineReport report, WriteLinesFrom(database, first, options));
+  options.first_line += std::ranges::count(first, '\n');
+  absl::StatusOr<LineReport> rest = WriteLinesFrom(database, text.substr(first_bytes), options);
+  if (!rest.ok()) {
+    const bool partly = OutcomeOf(rest.status()) == WriteOutcome::kNotWritten;
+    return partly ? WithOutcome(rest.status(), WriteOutcome::kPartlyWritten) : rest.status();
+  }
+  report.good_lines += rest->good_lines;
+  report.bad_lines += rest->bad_lines;
+  report.expired_lines += rest->expired_lines;
+  std::ranges::move(rest->errors, std::back_inserter(report.errors));
+  report.errors.resize(std::min(report.errors.size(), kMaxLineErrors));
+  return report;
 }
 
 absl::StatusOr<bool> Ingest::AdmitParsed(std::string_view database, ParsedLines& parsed,
@@ -248,8 +268,14 @@ absl::Status Ingest::Send(const ShardMap& map, std::string_view database,
   request = request.empty() ? RequestId{id_prefix_, ++ids_given_} : IdOfAdmitted(request, reports);
   const std::vector<EncodedWrite> writes = EncodeByShard(database, tables, map.cluster.shards);
   std::vector<Token> tokens;
+  // Expired rows are counted, but are sent like the others and go with the next cut-off. If they
+  // were left out, one coordinator with a wrong clock or an old retention would lose good points.
+  std::vector<std::vector<uint32_t>> expired_points;
   for (auto& [table, batch] : tables) {
-    if (const Schema& schema = used.at(table)) tokens.push_back(schema->settings().token);
+    const Schema& schema = used.at(table);
+    if (schema != nullptr) tokens.push_back(schema->settings().token);
+    const std::optional<TimeRange> expired = ExpiredTimesIn(batch, schema, clock_.WallTime());
+    expired_points.push_back(expired ? PointsByRow(batch, *expired) : std::vector<uint32_t>());
     // Only what names the rows of a refused device is kept while the nodes work.
     batch = {.devices = std::move(batch.devices), .device_of_row = std::move(batch.device_of_row)};
   }
@@ -264,6 +290,7 @@ absl::Status Ingest::Send(const ShardMap& map, std::string_view database,
   uint64_t points = 0;
   for (size_t i = 0; i < tables.size(); ++i) {
     refused.Report(tables[i], reports[i]);
+    ReportExpired(tables[i], std::move(expired_points[i]), reports[i]);
     for (const RefusedRows& each : reports[i].refusals) CountRefused(each.reason, each.points);
     points += reports[i].StoredPoints();
   }

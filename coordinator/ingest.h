@@ -12,9 +12,10 @@
 
 namespace varve {
 
-// Takes writes: settles their fields' types, leaves out the points that have expired or that pass a
-// limit on tables, fields or devices, splits the rest by shard and sends it on. Failures tell their
-// outcome (common/write_outcome.h). Thread-safe. What it is given must outlive it.
+// Takes writes: settles their fields' types, leaves out the points that pass a limit on tables,
+// fields or devices, splits the rest by shard and sends it on, and counts what had expired.
+// Failures tell their outcome (common/write_outcome.h). Thread-safe. What it is given must outlive
+// it.
 class Ingest {
  public:
   Ingest(SchemaStore& schemas, Router& router, const Clock& clock, const Limits& limits,
@@ -49,18 +50,22 @@ class Ingest {
 
   // Returns the stored schema if the batch needs more than `known` can be trusted for.
   absl::StatusOr<Schema> Refresh(std::string_view database, const TableBatch& table, Schema known);
-  // Takes out of the batch what has expired or cannot be declared, and returns the schema with the
+  // Takes out of the batch what cannot be declared, and returns the schema with the
   // other fields. `schema` is from Refresh().
   absl::StatusOr<Schema> Admit(std::string_view database, TableBatch& table, Schema schema,
                                RefusalUnit unit, WriteReport& report);
   // Converts the batch's values and admits it. Returns the schema that it then agrees with.
   absl::StatusOr<Schema> Conform(std::string_view database, TableBatch& batch, RefusalUnit unit,
                                  WriteReport& report);
+  absl::StatusOr<LineReport> WriteLinesFrom(std::string_view database, std::string_view text,
+                                            LineOptions options);
+  absl::StatusOr<LineReport> WriteLinesInTwo(std::string_view database, std::string_view text,
+                                             size_t first_bytes, LineOptions options);
   // Admits the tables, with a report for each. Returns false if the lines must be parsed again,
   // because `used` has gained fields that the parser did not know of.
   absl::StatusOr<bool> AdmitParsed(std::string_view database, ParsedLines& parsed,
                                    SchemasUsed& used, std::vector<WriteReport>& reports);
-  // Adds to the tables' reports the devices that nodes have no room for.
+  // Adds to the tables' reports the devices that nodes have no room for, and expired rows.
   absl::Status Send(const ShardMap& map, std::string_view database, std::vector<TableBatch> tables,
                     const SchemasUsed& used, RequestId request, std::span<WriteReport> reports);
 

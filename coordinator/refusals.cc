@@ -84,6 +84,34 @@ void RefuseRows(Batch& batch, std::vector<uint8_t> marks, RefusedRows refusal,
   report.refusals.push_back(std::move(refusal));
 }
 
+std::vector<uint32_t> PointsByRow(const Batch& batch, const TimeRange& times) {
+  std::vector<uint32_t> points(batch.size());
+  for (const Column& column : batch.columns) {
+    for (size_t i = 0; i < column.size(); ++i) {
+      const int64_t time = batch.times[column.RowOf(i)];
+      if (times.Contains({time, time})) ++points[column.RowOf(i)];
+    }
+  }
+  return points;
+}
+
+void ReportExpired(const TableBatch& table, std::vector<uint32_t> points, WriteReport& report) {
+  if (points.empty()) return;
+  for (const RefusedRows& earlier : report.refusals) {
+    for (const uint32_t row : earlier.rows) points[row] = 0;
+  }
+  RefusedRows expired{
+      RefusalReason::kExpired,
+      fmt::format("the time is older than the retention of table {}", Quoted(table.table))};
+  for (uint32_t row = 0; row < points.size(); ++row) {
+    if (points[row] > 0) expired.rows.push_back(row);
+    expired.points += points[row];
+  }
+  if (expired.rows.empty()) return;
+  expired.names = DevicesOfRows(table.batch, expired.rows);
+  report.refusals.push_back(std::move(expired));
+}
+
 absl::StatusOr<std::string> RefusedDevices::TakeOutOf(std::string_view write,
                                                       std::span<const uint32_t> positions,
                                                       const absl::Status& refusal) {

@@ -26,6 +26,12 @@ WriteReport StartReport(const Batch& batch);
 // names gets those of the rows' devices.
 void RefuseRows(Batch& batch, std::vector<uint8_t> marks, RefusedRows refusal, WriteReport& report);
 
+// For each row, its number of values if its time is in `times`, and otherwise 0.
+std::vector<uint32_t> PointsByRow(const Batch& batch, const TimeRange& times);
+// Adds to the report the rows that have some of those `points` and are not refused already. The
+// batch needs only its devices and rows.
+void ReportExpired(const TableBatch& table, std::vector<uint32_t> points, WriteReport& report);
+
 // The devices of one write that nodes have had no room for. Not thread-safe.
 class RefusedDevices {
  public:

@@ -89,7 +89,9 @@ absl::Status RestoreOfferedSettings(ClusterStore& store, FormatLevel level) {
   VARVE_ASSIGN_OR_RETURN(const Listing offers, store.List(kOfferPrefix));
   SchemaStore schemas(store, level);
   for (const StoredValue& stored : offers.values) {
-    VARVE_ASSIGN_OR_RETURN(const SavedSettings saved, DecodeOffer(stored));
+    VARVE_ASSIGN_OR_RETURN(SavedSettings saved, DecodeOffer(stored));
+    // Nodes of release 0.1.0 make no offers, and only they may know of a longer retention.
+    if (level < FormatLevel::k2 && saved.settings.retention > 0) saved.outdated = true;
     // A table of that name may have been made since, so an old drop is never carried out.
     if (saved.settings.state != TableState::kLive) continue;
     const auto [database, table] = NamesInKey(stored.key.substr(kOfferPrefix.size()));
@@ -101,7 +103,8 @@ absl::Status RestoreOfferedSettings(ClusterStore& store, FormatLevel level) {
     VARVE_RETURN_IF_ERROR(schemas.Update(database, table, restore).status());
     if (!saved.outdated) continue;
     Log(LogLevel::kWarning,
-        "no node heard of the last retention of table {} in database {}, so it keeps its points "
+        "the last retention of table {} in database {} is not known for certain, so it keeps its "
+        "points "
         "for ever until you set one",
         Quoted(table), Quoted(database));
   }

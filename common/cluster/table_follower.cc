@@ -1,5 +1,6 @@
 #include "common/cluster/table_follower.h"
 
+#include <algorithm>
 #include <condition_variable>
 #include <mutex>
 
@@ -9,6 +10,7 @@ namespace varve {
 namespace {
 
 constexpr Duration kFollowerPause = std::chrono::milliseconds(100);
+constexpr Duration kLongestFollowerPause = std::chrono::seconds(5);
 // A watch may lag without saying so.
 constexpr Duration kRereadInterval = std::chrono::seconds(30);
 
@@ -21,11 +23,14 @@ TableFollower::TableFollower(ClusterStore& store, Listener listener)
 void TableFollower::Run(ClusterStore& store, const std::stop_token& stop) const {
   std::mutex idle;
   std::unique_lock lock(idle);
+  Duration wait = kFollowerPause;
   for (std::condition_variable_any pause; !stop.stop_requested();
-       pause.wait_for(lock, stop, kFollowerPause, [] { return false; })) {
-    if (const auto revision = listener_.read_all(store); revision.ok()) {
-      Follow(store, *revision, stop);
-    }
+       pause.wait_for(lock, stop, wait, [] { return false; })) {
+    const absl::StatusOr<Revision> revision = listener_.read_all(store);
+    if (revision.ok()) Follow(store, *revision, stop);
+    // A listener with a full disk would otherwise list every table ten times a second.
+    wait = absl::IsResourceExhausted(revision.status()) ? std::min(2 * wait, kLongestFollowerPause)
+                                                        : kFollowerPause;
   }
 }
 

@@ -117,7 +117,9 @@ HttpResponse ResponseOf(const Failure& failure, const Dialect& dialect) {
     json["bad_lines"] = failure.report->bad_lines;
     if (failure.report->expired_lines > 0) json["expired_lines"] = failure.report->expired_lines;
     for (const LineError& error : failure.report->errors) {
-      json["errors"].push_back({{"line", error.line}, {"message", error.message}});
+      json["errors"].push_back(
+          {{"line", error.line},
+           {"message", WithoutMisleadingPhrases(error.message, failure.http_code)}});
     }
   }
   HttpResponse response{

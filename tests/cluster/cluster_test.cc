@@ -225,14 +225,15 @@ TEST_F(ClusterTest, ANodeWhoseSyncFailsStepsAsideAndTheOthersGoOn) {
   EXPECT_TRUE(Agrees(clients_[1], model_, FleetQuery()));
 }
 
-TEST_F(ClusterTest, AFullDiskRefusesWritesAndItsNodeCatchesUpWithoutARestart) {
+TEST_F(ClusterTest, ANodeWithAFullDiskHandsOverAndCatchesUpWithoutARestart) {
   Start({.replicas = 3});
   ASSERT_OK(Write(0, Fleet(100, 1)));
   cluster_->FillDisk(0, true);
-  absl::Status refusal;
-  for (int64_t times = 2; refusal.ok() && times < 200; ++times)
-    refusal = Write(0, Fleet(100, times));
-  EXPECT_TRUE(absl::IsResourceExhausted(refusal)) << refusal;
+  const auto is_full = [&] {
+    return !cluster_->NodeAt(0).GetStatus(cluster_->AddresseeOf(0))->storage.problems.empty();
+  };
+  for (int64_t times = 2; !is_full(); ++times) ASSERT_OK(Write(0, Fleet(100, times)));
+  ASSERT_OK(Write(0, Fleet(100, 1)));
   cluster_->FillDisk(0, false);
   ASSERT_OK(cluster_->Settle());
   ASSERT_OK(Write(0, Fleet(100, 200)));

@@ -70,4 +70,6 @@ def test_nodes_stay_ready_through_moves_a_drain_and_the_loss_of_a_peer_and_of_et
     cluster.nodes[0].kill()
     await_while_ready(lambda: cluster.nodes[1].metric("varve_in_sync_replicas") == 2, "one is gone")
     cluster.etcd.kill()
-    await_while_ready(lambda: "not following" in cluster.nodes[1].log(), "etcd is missed")
+    await_while_ready(
+        lambda: "cannot use the cluster store" in cluster.nodes[1].log(), "etcd is missed"
+    )

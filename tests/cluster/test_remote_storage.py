@@ -39,17 +39,19 @@ def test_series_outlive_a_node_and_an_outage_is_to_be_retried(new_cluster):
 
 def test_names_that_etcd_has_no_room_for_do_not_lose_the_known_ones(new_cluster):
     cluster = new_cluster()
+    cluster.etcd.flags = ["--max-request-bytes=100000"]
     cluster.start()
     client = Remote(cluster.coordinator.http_address)
     client.write([(labels("up"), [(1, 1)])])
-    long_names = [(labels(f"m{i:0999}"), [(2, 2)]) for i in range(1700)]
+    long_names = [(labels(f"m{i:x<999}"), [(2, 2)]) for i in range(1700)]
     reply = client.try_write([*long_names, (labels("up"), [(2, 2)])])
-    assert reply.status == 400
-    assert "has no room for new fields: etcd" in reply.text
+    # Names that are too large together go in several steps.
+    assert reply.status == 204
     assert client.read(("__name__", "=", "up")) == [(labels("up"), [(1, 1), (2, 2)])]
 
-    too_wide = ",".join(f"f{i:0999}=1" for i in range(1700))
+    too_wide = ",".join(f"f{i:x<999}=1" for i in range(1700))
     lines = f"wide a=1 1\nwide {too_wide} 2\nwide b=3 3"
     reply = web.request(cluster.coordinator.http_address, "/write", lines)
     assert "good lines stored: 2, bad lines refused: 1; line 2: " in reply.text
+    assert "has no room for new fields: etcd" in reply.text
     assert [row[2:] for row in cluster.coordinator.query("wide")] == [["1", ""], ["", "3"]]

@@ -26,6 +26,11 @@ def test_schemas_and_listings_keep_to_the_memory_limit(kind, start_server, new_c
     values = ",".join(f"{field}=1" for field in FIELDS)
     for table in range(TABLES):
         memory.post(front.http_address, f"t{table:03},d=1 {values} 5")
+    # One request names more schemas than fit in memory together.
+    lines = [f"t{table:03},d=1 {FIELDS[0]}=1 4" for table in range(TABLES)]
+    reply = web.request(front.http_address, "/write", "\n".join([*lines, "bad"]))
+    assert (reply.status, json.loads(reply.body)["good_lines"]) == (400, TABLES), reply.text
+    assert f"line {TABLES + 1}:" in reply.text
     listed = json.loads(web.request(front.http_address, "/api/tables").body)["tables"]
     assert [len(table["fields"]) for table in listed] == [len(FIELDS)] * TABLES
     rows = front.run("table", "list", "--format", "csv").rows()[1:]

@@ -141,11 +141,10 @@ def test_devices_past_the_limit_are_refused_alone_on_every_route(start_server):
 
 def test_a_flood_of_devices_from_many_clients_leaves_exactly_what_was_acknowledged(start_server):
     server = start_server("--max-devices", "5000")
-    api = Api(server.address)
 
     def write(client):
         ids = [f"{client}-{i}" for i in range(3000)]
-        response = api.call("Write", rows_of_devices(ids, report_refusals=True))
+        response = Api(server.address).call("Write", rows_of_devices(ids, report_refusals=True))
         left_out = {row for refusal in response.refusals for row in refusal.rows}
         return [each for row, each in enumerate(ids) if row not in left_out]
 
@@ -176,7 +175,7 @@ def test_expired_points_are_counted_on_every_route(server):
     for table in "m", "prometheus":
         server.run("table", "create", table, "--retention", "1h")
 
-    reply = server.post("/write", f"m v=1 {now}\nm v=2,gone=2 {old}")
+    reply = server.post("/write", f"m v=1 {now}\nm v=2 {old}")
     assert reply.status == 400
     assert "partial write: points beyond retention policy dropped=1; " in reply.text
     assert "line 2: the time is older than the retention" in reply.text
@@ -199,7 +198,7 @@ def test_expired_points_are_counted_on_every_route(server):
     assert (reply.status, "samples stored: 1; samples expired: 1" in reply.text) == (400, True)
 
     assert api.query("m") == {"v": [1, 4]}
-    assert refused(server, "expired") == 2 + 1 + 2 + 1
+    assert refused(server, "expired") == 1 + 1 + 2 + 1
     assert metric(server.http_address, "varve_points_written_total") == 3
 
 

@@ -188,7 +188,7 @@ TEST_F(SchemaStoreTest, ADropRemovesThePagesAndANewTableOfThatNameStartsEmpty) {
 TEST_F(SchemaStoreTest, AMissingPageIsReportedAndNeverTakenForFewerFields) {
   ASSERT_OK(other_.Declare("db", "wide", UnalikeFields(0, 2000), {}));
   ASSERT_OK(etcd_.Commit({{}, {{PageKey(TableKey("db", "wide"), 0)}}}));
-  EXPECT_FAILS(SchemaStore(etcd_).Load("db", "wide"), kDataLoss, "counts 2000 fields in pages");
+  EXPECT_FAILS(SchemaStore(etcd_).Load("db", "wide"), kDataLoss, "fields in pages, but those hold");
 }
 
 TEST_F(SchemaStoreTest, SchemasKeepToTheirShareOfTheBudgetAndAreReadAgainWhenNeeded) {
