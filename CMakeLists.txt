@@ -10,7 +10,7 @@ set(VARVE_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=
 include(cmake/Toolchain.cmake)
 include(cmake/Dependencies.cmake)
 
-foreach(part common protos storage node coordinator client cli)
+foreach(part common query protos rpc storage node coordinator client cli)
   add_subdirectory(${part})
 endforeach()
 

@@ -6,8 +6,8 @@
 #include "client/call.h"
 #include "client/client.h"
 #include "client/messages.h"
-#include "common/crc32.h"
-#include "protos/watched_stream.h"
+#include "common/base/crc32.h"
+#include "protos/api/watched_stream.h"
 
 namespace varve::client {
 namespace {

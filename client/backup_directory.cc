@@ -4,8 +4,8 @@
 #include <set>
 
 #include "absl/strings/ascii.h"
-#include "common/crc32.h"
-#include "common/status.h"
+#include "common/base/crc32.h"
+#include "common/base/status.h"
 #include "nlohmann/json.hpp"
 
 namespace varve::client {

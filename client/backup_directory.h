@@ -8,7 +8,7 @@
 
 #include "client/backup.h"
 #include "client/types.h"
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 
 namespace varve::client {
 

@@ -4,8 +4,8 @@
 
 #include "client/transport.h"
 #include "client/types.h"
-#include "common/status.h"
-#include "protos/grpc_status.h"
+#include "common/base/status.h"
+#include "protos/api/grpc_status.h"
 
 namespace varve::client {
 

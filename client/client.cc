@@ -6,12 +6,12 @@
 #include "client/messages.h"
 #include "client/response_stream.h"
 #include "client/transport.h"
-#include "common/ids.h"
-#include "common/log.h"
-#include "common/status.h"
-#include "common/text.h"
-#include "protos/convert.h"
-#include "protos/grpc_status.h"
+#include "common/base/log.h"
+#include "common/base/status.h"
+#include "common/base/text.h"
+#include "common/model/ids.h"
+#include "protos/api/convert.h"
+#include "protos/api/grpc_status.h"
 
 namespace varve::client {
 namespace {

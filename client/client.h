@@ -12,9 +12,9 @@
 #include "client/options.h"
 #include "client/reader.h"
 #include "client/types.h"
-#include "common/batch.h"
-#include "common/write_outcome.h"
-#include "common/write_report.h"
+#include "common/model/batch.h"
+#include "common/records/write_outcome.h"
+#include "common/records/write_report.h"
 
 namespace varve::client {
 

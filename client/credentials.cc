@@ -5,7 +5,7 @@
 #include <cstdio>
 
 #include "absl/strings/ascii.h"
-#include "common/status.h"
+#include "common/base/status.h"
 #include "grpcpp/create_channel.h"
 #include "grpcpp/security/credentials.h"
 #include "grpcpp/support/client_interceptor.h"

@@ -1,8 +1,8 @@
 #include "client/messages.h"
 
-#include "common/limits.h"
-#include "common/status.h"
-#include "protos/convert.h"
+#include "common/base/status.h"
+#include "common/model/limits.h"
+#include "protos/api/convert.h"
 
 namespace varve::client {
 namespace {

@@ -5,8 +5,8 @@
 #include <string_view>
 #include <vector>
 
-#include "common/clock.h"
-#include "common/limits.h"
+#include "common/base/clock.h"
+#include "common/model/limits.h"
 
 namespace varve::client {
 

@@ -1,7 +1,7 @@
 #include "client/reader.h"
 
-#include "common/log.h"
-#include "common/status.h"
+#include "common/base/log.h"
+#include "common/base/status.h"
 
 namespace varve::client {
 

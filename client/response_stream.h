@@ -8,8 +8,8 @@
 #include <string>
 
 #include "client/transport.h"
-#include "common/status.h"
-#include "protos/grpc_status.h"
+#include "common/base/status.h"
+#include "protos/api/grpc_status.h"
 
 namespace varve::client {
 

@@ -4,7 +4,7 @@
 #include "client/call.h"
 #include "client/client.h"
 #include "client/messages.h"
-#include "common/ids.h"
+#include "common/model/ids.h"
 
 namespace varve::client {
 namespace {

@@ -1,7 +1,7 @@
 #include "client/call.h"
 #include "client/client.h"
 #include "client/messages.h"
-#include "protos/watched_stream.h"
+#include "protos/api/watched_stream.h"
 
 namespace varve::client {
 

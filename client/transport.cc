@@ -7,9 +7,9 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
 #include "client/tls_probe.h"
-#include "common/ids.h"
-#include "common/status.h"
-#include "common/text.h"
+#include "common/base/status.h"
+#include "common/base/text.h"
+#include "common/model/ids.h"
 #include "grpcpp/channel.h"
 
 namespace varve::client {

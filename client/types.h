@@ -8,11 +8,11 @@
 #include <string>
 #include <vector>
 
-#include "common/batch.h"
-#include "common/clock.h"
-#include "common/field.h"
-#include "common/tags.h"
-#include "common/tsfile_version.h"
+#include "common/base/clock.h"
+#include "common/model/batch.h"
+#include "common/model/field.h"
+#include "common/model/tags.h"
+#include "common/model/tsfile_version.h"
 
 namespace varve::client {
 

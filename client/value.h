@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "common/field.h"
+#include "common/model/field.h"
 
 namespace varve::client {
 

@@ -10,7 +10,7 @@
 
 #include "absl/status/status.h"
 #include "client/client.h"
-#include "common/batch.h"
+#include "common/model/batch.h"
 
 namespace varve::client {
 

@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <atomic>
 
-#include "common/ids.h"
-#include "common/log.h"
-#include "common/status.h"
-#include "common/text.h"
+#include "common/base/log.h"
+#include "common/base/status.h"
+#include "common/base/text.h"
+#include "common/model/ids.h"
 
 namespace varve::client {
 namespace {

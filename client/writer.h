@@ -11,8 +11,8 @@
 #include "client/client.h"
 #include "client/value.h"
 #include "client/write_queue.h"
-#include "common/limits.h"
-#include "common/tags.h"
+#include "common/model/limits.h"
+#include "common/model/tags.h"
 
 namespace varve::client {
 

@@ -40,7 +40,16 @@ function(varve_install_headers)
 endfunction()
 
 varve_install_headers(client/client.h client/reader.h client/write_queue.h client/writer.h
-                      common/status.h)
+                      common/base/status.h)
+
+# Release 0.1.0 installed these directly under common/, and programs may still include them there.
+foreach(header base/clock.h base/status.h model/batch.h model/column.h model/field.h model/limits.h
+               model/tags.h model/tsfile_version.h records/write_outcome.h)
+  cmake_path(GET header FILENAME name)
+  set(forwarder ${PROJECT_BINARY_DIR}/forwarders/${name})
+  file(CONFIGURE OUTPUT ${forwarder} CONTENT "#include \"common/${header}\"\n")
+  install(FILES ${forwarder} DESTINATION ${sdk_include_dir}/common COMPONENT sdk)
+endforeach()
 
 # In the order in which they link. They are not exported, as that would pass on our compiler flags.
 set(sdk_targets varve_client varve_protos varve_generated varve_common)

@@ -2,11 +2,12 @@
 varve_library(varve_controller DIRS controller DEPS varve_common)
 
 # Free of gRPC, for the fuzzer.
-varve_library(varve_prometheus_protocol DIRS prometheus/protocol DEPS varve_common PkgConfig::libre2)
+varve_library(varve_prometheus_protocol DIRS frontend/prometheus/protocol DEPS varve_common PkgConfig::libre2)
 target_include_directories(varve_prometheus_protocol SYSTEM PUBLIC ${PROTOZERO_INCLUDE_DIR})
 
 varve_library(varve_coordinator
-  DIRS . http prometheus
+  DIRS routing+write+service read feed+admin+lifecycle+frontend/grpc
+       frontend/http+frontend/influx+frontend/prometheus/remote
   DEPS varve_controller varve_http varve_prometheus_protocol varve_rpc Snappy::snappy)
 
-add_subdirectory(console)
+add_subdirectory(frontend/console)

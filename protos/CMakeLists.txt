@@ -26,7 +26,4 @@ varve_proto_library(varve_generated varve/v1/varve varve/node/v1/node)
 # Kept out of the SDK, where its names would clash with those of a program's own etcd client.
 varve_proto_library(varve_etcd_generated etcd/etcd)
 
-varve_library(varve_protos DIRS . DEPS varve_common varve_generated)
-
-# What only the servers need.
-varve_library(varve_rpc DIRS rpc DEPS varve_protos varve_etcd_generated varve_http gRPC::grpc++_reflection)
+varve_library(varve_protos DIRS api DEPS varve_common varve_generated)

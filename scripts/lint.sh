@@ -48,6 +48,7 @@ dev_lint() {
   fi
 
   check clang-format ${#cxx_files[@]} clang-format-19 --dry-run --Werror "${cxx_files[@]}"
+  check layers ${#cxx_files[@]} "$PYTHON" scripts/layers.py
   check ruff ${#python_files[@]} "$VENV/bin/ruff" check --quiet "${python_files[@]}"
   check "ruff format" ${#python_files[@]} "$VENV/bin/ruff" format --quiet --diff "${python_files[@]}"
   check mypy ${#typed_files[@]} "$VENV/bin/mypy" --no-error-summary "${typed_files[@]}"

@@ -24,11 +24,11 @@ include(GoogleTest)
 
 # Free of gRPC, so it also runs under ThreadSanitizer.
 varve_test(varve_core_tests LABEL core
-  DIRS common coordinator/controller storage
+  DIRS common coordinator/controller query storage
   DEPS varve_controller varve_http varve_storage)
 
 varve_test(varve_service_tests LABEL service
-  DIRS cli client cluster coordinator node protos
+  DIRS cli client cluster coordinator node rpc
   EXCEPT coordinator/controller
   DEPS varve_cli varve_client varve_coordinator varve_node varve_protos)
 

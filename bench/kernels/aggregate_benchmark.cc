@@ -2,7 +2,7 @@
 #include <vector>
 
 #include "benchmark/benchmark.h"
-#include "common/query/kernels.h"
+#include "common/statistics/kernels.h"
 
 namespace varve {
 namespace {

@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "benchmark/benchmark.h"
+#include "common/base/status.h"
 #include "common/line_protocol/parser.h"
-#include "common/status.h"
 
 namespace varve {
 namespace {

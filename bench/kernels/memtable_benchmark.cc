@@ -5,9 +5,9 @@
 #include <vector>
 
 #include "benchmark/benchmark.h"
-#include "common/block_slicing.h"
-#include "common/query/condition.h"
-#include "storage/table/memtable.h"
+#include "common/model/block_slicing.h"
+#include "query/expressions/condition.h"
+#include "storage/memtable/memtable.h"
 
 namespace varve {
 namespace {

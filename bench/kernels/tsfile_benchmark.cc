@@ -7,10 +7,10 @@
 #include <vector>
 
 #include "benchmark/benchmark.h"
-#include "common/status.h"
-#include "storage/format/tsfile/bit_stream.h"
-#include "storage/format/tsfile/chunk_encoder.h"
-#include "storage/format/tsfile/encoding.h"
+#include "common/base/status.h"
+#include "storage/format/tsfile/chunks/chunk_encoder.h"
+#include "storage/format/tsfile/encodings/bit_stream.h"
+#include "storage/format/tsfile/encodings/encoding.h"
 
 namespace varve::tsfile {
 namespace {

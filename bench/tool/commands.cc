@@ -9,7 +9,7 @@
 #include "bench/tool/read_back.h"
 #include "bench/tool/sdk_load.h"
 #include "bench/tool/similar.h"
-#include "common/status.h"
+#include "common/base/status.h"
 
 namespace varve::bench {
 namespace {

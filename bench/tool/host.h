@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "common/tags.h"
+#include "common/model/tags.h"
 
 namespace varve::bench {
 

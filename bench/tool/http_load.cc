@@ -7,7 +7,7 @@
 
 #include "bench/tool/http_connection.h"
 #include "bench/tool/lines.h"
-#include "common/status.h"
+#include "common/base/status.h"
 
 namespace varve::bench {
 namespace {

@@ -4,7 +4,7 @@
 #include <chrono>
 #include <vector>
 
-#include "common/status.h"
+#include "common/base/status.h"
 
 namespace varve::bench {
 namespace {

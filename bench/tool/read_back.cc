@@ -4,7 +4,7 @@
 #include <map>
 #include <string>
 
-#include "common/status.h"
+#include "common/base/status.h"
 
 namespace varve::bench {
 namespace {

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "client/writer.h"
-#include "common/status.h"
+#include "common/base/status.h"
 
 namespace varve::bench {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <random>
 
-#include "common/status.h"
+#include "common/base/status.h"
 
 namespace varve::bench {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <thread>
 
-#include "common/status.h"
+#include "common/base/status.h"
 
 namespace varve::bench {
 

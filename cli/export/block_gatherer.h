@@ -5,7 +5,7 @@
 
 #include "absl/status/status.h"
 #include "cli/export/exporter.h"
-#include "common/batch.h"
+#include "common/model/batch.h"
 
 namespace varve::cli {
 

@@ -4,14 +4,14 @@
 #include <charconv>
 #include <set>
 
-#include "cli/client_command.h"
-#include "cli/csv_writer.h"
+#include "cli/arguments/client_command.h"
+#include "cli/arguments/filter_text.h"
 #include "cli/export/block_gatherer.h"
 #include "cli/export/stale_sidecars.h"
-#include "cli/filter_text.h"
-#include "cli/progress_bar.h"
-#include "common/status.h"
-#include "storage/format/tsfile/resource.h"
+#include "cli/output/csv_writer.h"
+#include "cli/output/progress_bar.h"
+#include "common/base/status.h"
+#include "storage/format/tsfile/files/resource.h"
 
 namespace varve::cli {
 namespace {

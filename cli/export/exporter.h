@@ -10,11 +10,11 @@
 
 #include "absl/status/statusor.h"
 #include "cli/export/output_file.h"
-#include "common/block.h"
+#include "common/model/block.h"
 #include "common/spelling/time_text.h"
 #include "storage/format/nanots/format.h"
-#include "storage/format/tsfile/format.h"
-#include "storage/format/tsfile/time_unit.h"
+#include "storage/format/tsfile/encodings/format.h"
+#include "storage/format/tsfile/encodings/time_unit.h"
 
 namespace varve::cli {
 

@@ -2,12 +2,13 @@
 
 #include <algorithm>
 
+#include "cli/base/output.h"
 #include "cli/export/exporter.h"
-#include "cli/output.h"
-#include "common/status.h"
+#include "common/base/status.h"
 #include "storage/format/nanots/writer.h"
-#include "storage/format/tsfile/resource.h"
-#include "storage/format/tsfile/writer.h"
+#include "storage/format/tsfile/chunks/writer.h"
+#include "storage/format/tsfile/files/create.h"
+#include "storage/format/tsfile/files/resource.h"
 
 namespace varve::cli {
 namespace {
@@ -123,8 +124,8 @@ absl::StatusOr<std::unique_ptr<Exporter>> NewTsFileExporter(const ExportPlan& pl
                                                             OutputFile& file, OutputFile* resource,
                                                             tsfile::Version version,
                                                             tsfile::TimeUnit unit) {
-  VARVE_ASSIGN_OR_RETURN(auto writer, tsfile::Writer::Create(PosixFileSystem(), file.working_path(),
-                                                             unit, {version, plan.table}));
+  VARVE_ASSIGN_OR_RETURN(auto writer, tsfile::CreateFile(PosixFileSystem(), file.working_path(),
+                                                         unit, {version, plan.table}));
   return std::make_unique<TsFileExporter>(plan, std::move(writer), resource, version, unit);
 }
 

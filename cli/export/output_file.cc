@@ -8,9 +8,9 @@
 #include <filesystem>
 
 #include "absl/strings/str_replace.h"
-#include "common/file_system.h"
-#include "common/ids.h"
-#include "common/status.h"
+#include "common/base/status.h"
+#include "common/model/ids.h"
+#include "common/system/file_system.h"
 
 namespace varve::cli {
 

@@ -2,9 +2,9 @@
 
 #include <filesystem>
 
-#include "cli/files/byte_source.h"
-#include "cli/output.h"
-#include "common/status.h"
+#include "cli/base/output.h"
+#include "cli/input/byte_source.h"
+#include "common/base/status.h"
 #include "storage/inspection/file_kind.h"
 #include "storage/inspection/sidecars.h"
 

@@ -4,12 +4,12 @@
 #include <cmath>
 
 #include "absl/strings/ascii.h"
-#include "cli/csv_writer.h"
 #include "cli/export/exporter.h"
-#include "cli/import/export_header.h"
+#include "cli/input/export_header.h"
+#include "cli/output/csv_writer.h"
+#include "common/base/status.h"
 #include "common/line_protocol/syntax.h"
-#include "common/status.h"
-#include "common/tags.h"
+#include "common/model/tags.h"
 
 namespace varve::cli {
 namespace {

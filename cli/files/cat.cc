@@ -1,10 +1,10 @@
 // varve cat
 
-#include "cli/csv_writer.h"
-#include "cli/files/byte_source.h"
 #include "cli/files/commands.h"
 #include "cli/files/unpacking_file_system.h"
-#include "common/status.h"
+#include "cli/input/byte_source.h"
+#include "cli/output/csv_writer.h"
+#include "common/base/status.h"
 #include "storage/format/sst/sst_reader.h"
 #include "storage/inspection/file_kind.h"
 #include "storage/inspection/sidecars.h"

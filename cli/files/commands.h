@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "cli/command.h"
+#include "cli/base/command.h"
 
 namespace varve::cli {
 

@@ -1,11 +1,11 @@
 // varve inspect and varve verify
 
-#include "cli/files/byte_source.h"
+#include "cli/base/output.h"
 #include "cli/files/commands.h"
 #include "cli/files/unpacking_file_system.h"
-#include "cli/output.h"
-#include "common/status.h"
-#include "common/text.h"
+#include "cli/input/byte_source.h"
+#include "common/base/status.h"
+#include "common/base/text.h"
 #include "storage/inspection/directory.h"
 #include "storage/inspection/sketch.h"
 #include "storage/inspection/verify.h"

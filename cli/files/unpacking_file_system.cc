@@ -1,6 +1,6 @@
 #include "cli/files/unpacking_file_system.h"
 
-#include "cli/files/byte_source.h"
+#include "cli/input/byte_source.h"
 
 namespace varve::cli {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 
 namespace varve::cli {
 

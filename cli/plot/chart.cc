@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "cli/output.h"
-#include "common/status.h"
+#include "cli/base/output.h"
+#include "common/base/status.h"
 
 namespace varve::cli {
 namespace {

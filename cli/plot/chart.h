@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
-#include "common/batch.h"
+#include "common/model/batch.h"
 
 namespace varve::cli {
 

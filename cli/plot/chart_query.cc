@@ -3,9 +3,9 @@
 #include <algorithm>
 
 #include "cli/plot/axes.h"
-#include "common/block.h"
+#include "common/base/status.h"
+#include "common/model/block.h"
 #include "common/spelling/time_text.h"
-#include "common/status.h"
 
 namespace varve::cli {
 namespace {

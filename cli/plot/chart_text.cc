@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "cli/output.h"
+#include "cli/base/output.h"
 #include "cli/plot/axes.h"
 #include "cli/plot/canvas.h"
-#include "common/block.h"
+#include "common/model/block.h"
 #include "fmt/core.h"
 
 namespace varve::cli {

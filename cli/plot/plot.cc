@@ -1,9 +1,9 @@
 #include "cli/plot/plot.h"
 
-#include "cli/output.h"
+#include "cli/base/output.h"
 #include "cli/plot/chart_query.h"
 #include "cli/plot/chart_text.h"
-#include "common/status.h"
+#include "common/base/status.h"
 
 namespace varve::cli {
 

@@ -6,7 +6,7 @@
 
 #include "client/client.h"
 #include "client/writer.h"
-#include "common/status.h"
+#include "common/base/status.h"
 
 namespace {
 

@@ -5,8 +5,8 @@
 #include <charconv>
 #include <cmath>
 
+#include "common/base/status.h"
 #include "common/line_protocol/syntax.h"
-#include "common/status.h"
 #include "fast_float/fast_float.h"
 
 namespace varve::line_protocol {

@@ -7,8 +7,8 @@
 #include <string_view>
 
 #include "absl/status/statusor.h"
-#include "common/field.h"
 #include "common/line_protocol/scan.h"
+#include "common/model/field.h"
 
 namespace varve::line_protocol {
 

@@ -8,14 +8,14 @@
 #include <utility>
 
 #include "absl/container/flat_hash_map.h"
+#include "common/base/status.h"
 #include "common/line_protocol/bare_value.h"
 #include "common/line_protocol/scan.h"
 #include "common/line_protocol/series_index.h"
 #include "common/line_protocol/series_key.h"
 #include "common/line_protocol/syntax.h"
 #include "common/line_protocol/table_builder.h"
-#include "common/status.h"
-#include "common/write_report.h"
+#include "common/records/write_report.h"
 
 namespace varve {
 namespace line_protocol {

@@ -10,9 +10,9 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "common/batch.h"
-#include "common/limits.h"
-#include "common/schema.h"
+#include "common/model/batch.h"
+#include "common/model/limits.h"
+#include "common/model/schema.h"
 
 namespace varve {
 
@@ -59,6 +59,16 @@ struct ParsedLines {
 // the schema, or else that of its first value on a good line; other numbers must convert exactly.
 // `text` must be under 2 GiB. Thread-safe.
 ParsedLines ParseLineProtocol(std::string_view text, const LineOptions& options);
+
+// What became of the lines of a write.
+struct LineReport {
+  uint64_t good_lines = 0;
+  uint64_t bad_lines = 0;
+  // The first few.
+  std::vector<LineError> errors;
+  // How many of the bad lines were only older than their table's retention.
+  uint64_t expired_lines = 0;
+};
 
 // The length of the longest prefix of `text` that holds only whole lines, each with its line end.
 // A quoted string may hold line ends, so this is not always up to the last one. Parsing a stream in

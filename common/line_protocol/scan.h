@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <string_view>
 
-#include "common/bytes.h"
+#include "common/base/bytes.h"
 
 namespace varve::line_protocol {
 

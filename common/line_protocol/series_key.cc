@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <numeric>
 
+#include "common/base/status.h"
+#include "common/base/text.h"
 #include "common/line_protocol/scan.h"
 #include "common/line_protocol/syntax.h"
-#include "common/status.h"
-#include "common/tags.h"
-#include "common/text.h"
+#include "common/model/tags.h"
 
 namespace varve::line_protocol {
 namespace {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
-#include "common/limits.h"
+#include "common/model/limits.h"
 
 namespace varve::line_protocol {
 

@@ -2,8 +2,8 @@
 
 #include <utility>
 
+#include "common/base/status.h"
 #include "common/line_protocol/scan.h"
-#include "common/status.h"
 
 namespace varve::line_protocol {
 

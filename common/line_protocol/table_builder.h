@@ -10,9 +10,9 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/container/flat_hash_set.h"
 #include "absl/status/statusor.h"
-#include "common/batch.h"
-#include "common/limits.h"
-#include "common/schema.h"
+#include "common/model/batch.h"
+#include "common/model/limits.h"
+#include "common/model/schema.h"
 
 namespace varve::line_protocol {
 

@@ -1,8 +1,8 @@
 #include "common/spelling/condition_text.h"
 
 #include "absl/strings/ascii.h"
-#include "common/status.h"
-#include "common/text.h"
+#include "common/base/status.h"
+#include "common/base/text.h"
 
 namespace varve {
 namespace {

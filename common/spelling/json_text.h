@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "common/field.h"
+#include "common/model/field.h"
 
 namespace varve {
 

@@ -8,9 +8,9 @@
 
 #include "absl/numeric/int128.h"
 #include "absl/strings/ascii.h"
-#include "common/block.h"
-#include "common/status.h"
-#include "common/text.h"
+#include "common/base/status.h"
+#include "common/base/text.h"
+#include "common/model/block.h"
 
 namespace varve {
 namespace {

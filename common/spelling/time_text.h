@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "common/time_zone.h"
+#include "common/base/time_zone.h"
 
 namespace varve {
 

@@ -5,7 +5,7 @@
 #include <map>
 
 #include "absl/status/statusor.h"
-#include "common/cluster/shard_map.h"
+#include "common/cluster/map/shard_map.h"
 
 namespace varve {
 

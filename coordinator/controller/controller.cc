@@ -9,12 +9,12 @@
 #include <thread>
 #include <utility>
 
-#include "common/cluster/lease_keeper.h"
-#include "common/cluster/map_codec.h"
-#include "common/cluster/releases.h"
-#include "common/cluster/saved_settings.h"
-#include "common/log.h"
-#include "common/status.h"
+#include "common/base/log.h"
+#include "common/base/status.h"
+#include "common/cluster/map/map_codec.h"
+#include "common/cluster/map/releases.h"
+#include "common/cluster/store/lease_keeper.h"
+#include "common/cluster/tables/saved_settings.h"
 #include "coordinator/controller/creation.h"
 #include "coordinator/controller/plan_commit.h"
 

@@ -4,10 +4,10 @@
 #include <string_view>
 
 #include "absl/status/status.h"
-#include "common/clock.h"
-#include "common/cluster/cluster_store.h"
-#include "common/cluster/map_watcher.h"
-#include "common/metrics.h"
+#include "common/base/clock.h"
+#include "common/cluster/map/map_watcher.h"
+#include "common/cluster/store/cluster_store.h"
+#include "common/system/metrics.h"
 #include "coordinator/controller/plan.h"
 
 namespace varve {

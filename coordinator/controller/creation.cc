@@ -4,8 +4,8 @@
 #include <set>
 #include <string>
 
-#include "common/cluster/epoch_gap.h"
-#include "common/status.h"
+#include "common/base/status.h"
+#include "common/cluster/map/epoch_gap.h"
 #include "coordinator/controller/placement.h"
 
 namespace varve {

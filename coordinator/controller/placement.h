@@ -9,7 +9,7 @@
 #include <string>
 #include <vector>
 
-#include "common/ids.h"
+#include "common/model/ids.h"
 
 namespace varve {
 

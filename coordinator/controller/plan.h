@@ -6,8 +6,8 @@
 #include <cstdint>
 #include <map>
 
-#include "common/clock.h"
-#include "common/cluster/shard_map.h"
+#include "common/base/clock.h"
+#include "common/cluster/map/shard_map.h"
 
 namespace varve {
 

@@ -5,11 +5,11 @@
 #include <string>
 #include <vector>
 
-#include "common/cluster/map_codec.h"
-#include "common/cluster/releases.h"
-#include "common/log.h"
-#include "common/record.h"
-#include "common/status.h"
+#include "common/base/log.h"
+#include "common/base/record.h"
+#include "common/base/status.h"
+#include "common/cluster/map/map_codec.h"
+#include "common/cluster/map/releases.h"
 
 namespace varve {
 namespace {

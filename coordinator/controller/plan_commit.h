@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "common/metrics.h"
+#include "common/system/metrics.h"
 #include "coordinator/controller/creation.h"
 #include "coordinator/controller/plan.h"
 

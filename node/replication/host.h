@@ -7,7 +7,7 @@
 #include <span>
 
 #include "absl/status/statusor.h"
-#include "common/cluster/peer_message.h"
+#include "common/cluster/map/peer_message.h"
 
 namespace varve::replication {
 
@@ -46,7 +46,8 @@ class Host {
   virtual void ClearSuspect(ShardId shard) = 0;
 
   // For a write, OK means committed, and a failure is marked if it is certain
-  // (common/write_outcome.h). For a read, OK means that all that is committed here may be served.
+  // (common/records/write_outcome.h). For a read, OK means that all that is committed here may be
+  // served.
   virtual void Answer(Waiter waiter, absl::Status status) = 0;
 };
 

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "common/status.h"
-#include "common/write_outcome.h"
+#include "common/base/status.h"
+#include "common/records/write_outcome.h"
 
 namespace varve::replication {
 namespace {

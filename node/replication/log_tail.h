@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "common/log_record.h"
+#include "common/records/log_record.h"
 
 namespace varve::replication {
 

@@ -1,7 +1,7 @@
 #include "node/replication/replica.h"
 
-#include "common/status.h"
-#include "common/write_outcome.h"
+#include "common/base/status.h"
+#include "common/records/write_outcome.h"
 
 namespace varve::replication {
 

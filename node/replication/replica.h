@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "common/cluster/replica_status.h"
+#include "common/cluster/map/replica_status.h"
 #include "node/replication/comparison.h"
 #include "node/replication/election.h"
 #include "node/replication/follower.h"

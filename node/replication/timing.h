@@ -3,7 +3,7 @@
 #include <chrono>
 #include <cstddef>
 
-#include "common/clock.h"
+#include "common/base/clock.h"
 
 namespace varve::replication {
 

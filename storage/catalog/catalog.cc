@@ -1,6 +1,6 @@
 #include "storage/catalog/catalog.h"
 
-#include "common/record.h"
+#include "common/base/record.h"
 #include "storage/catalog/keys.h"
 
 namespace varve {

@@ -8,12 +8,12 @@
 #include <string>
 #include <vector>
 
-#include "common/log_position.h"
+#include "common/records/log_position.h"
 #include "storage/catalog/device_space.h"
 #include "storage/catalog/key_value_store.h"
-#include "storage/log/request_window.h"
 #include "storage/table/file_info.h"
 #include "storage/table/table_upkeep.h"
+#include "storage/wal/request_window.h"
 
 namespace varve {
 

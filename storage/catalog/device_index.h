@@ -7,10 +7,10 @@
 #include <string>
 #include <vector>
 
-#include "common/device_filter.h"
+#include "common/model/device_filter.h"
+#include "storage/catalog/device_entry.h"
 #include "storage/catalog/device_space.h"
 #include "storage/catalog/tag_index.h"
-#include "storage/table/device_entry.h"
 #include "storage/table/file_info.h"
 
 namespace varve {

@@ -1,7 +1,7 @@
 #include "storage/catalog/device_space.h"
 
-#include "common/log.h"
-#include "common/status.h"
+#include "common/base/log.h"
+#include "common/base/status.h"
 #include "storage/catalog/keys.h"
 
 namespace varve {

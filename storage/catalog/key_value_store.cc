@@ -8,7 +8,7 @@
 
 #include <algorithm>
 
-#include "common/status.h"
+#include "common/base/status.h"
 #include "storage/catalog/rocksdb_env.h"
 #include "storage/catalog/rocksdb_writer.h"
 

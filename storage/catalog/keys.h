@@ -5,8 +5,8 @@
 
 #include <string>
 
-#include "common/bytes.h"
-#include "common/ids.h"
+#include "common/base/bytes.h"
+#include "common/model/ids.h"
 
 namespace varve {
 

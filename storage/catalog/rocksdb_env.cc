@@ -8,8 +8,8 @@
 #include <array>
 #include <cstdio>
 
-#include "common/log.h"
-#include "common/status.h"
+#include "common/base/log.h"
+#include "common/base/status.h"
 #include "storage/catalog/rocksdb_log_file.h"
 
 namespace varve {

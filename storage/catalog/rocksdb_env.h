@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 
 namespace rocksdb {
 class Env;

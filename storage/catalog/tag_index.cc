@@ -4,7 +4,7 @@
 #include <limits>
 #include <memory>
 
-#include "common/record.h"
+#include "common/base/record.h"
 #include "storage/catalog/keys.h"
 #include "xxhash.h"
 

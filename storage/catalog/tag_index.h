@@ -13,9 +13,9 @@
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
-#include "common/tags.h"
+#include "common/model/tags.h"
+#include "storage/catalog/device_entry.h"
 #include "storage/catalog/device_space.h"
-#include "storage/table/device_entry.h"
 #include "storage/table/file_info.h"
 
 namespace varve {

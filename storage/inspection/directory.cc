@@ -1,9 +1,9 @@
 #include "storage/inspection/directory.h"
 
-#include "common/status.h"
-#include "common/text.h"
-#include "storage/directory_layout.h"
-#include "storage/format/tsfile/time_unit.h"
+#include "common/base/status.h"
+#include "common/base/text.h"
+#include "storage/directory/directory_layout.h"
+#include "storage/format/tsfile/encodings/time_unit.h"
 #include "storage/inspection/file_kind.h"
 #include "storage/inspection/sidecars.h"
 #include "storage/inspection/sketch.h"

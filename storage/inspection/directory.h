@@ -7,9 +7,9 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 #include "storage/catalog/catalog.h"
-#include "storage/format/point_file.h"
+#include "storage/format/points/point_file.h"
 
 namespace varve {
 

@@ -3,17 +3,17 @@
 #include <algorithm>
 #include <array>
 
-#include "common/status.h"
+#include "common/base/status.h"
 #include "storage/format/nanots/reader.h"
 #include "storage/format/sst/sst_format.h"
-#include "storage/format/tsfile/mods.h"
-#include "storage/format/tsfile/reader.h"
-#include "storage/format/tsfile/resource.h"
+#include "storage/format/tsfile/files/mods.h"
+#include "storage/format/tsfile/files/reader.h"
+#include "storage/format/tsfile/files/resource.h"
 #include "storage/format/turdb/file_header.h"
 #include "storage/format/turdb/hnsw_header.h"
 #include "storage/format/turdb/meta_file.h"
 #include "storage/inspection/tree_file.h"
-#include "storage/log/wal_format.h"
+#include "storage/wal/wal_format.h"
 
 namespace varve {
 namespace {

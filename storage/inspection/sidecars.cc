@@ -4,10 +4,10 @@
 #include <map>
 
 #include "absl/hash/hash.h"
-#include "common/status.h"
-#include "common/text.h"
-#include "storage/format/tsfile/metadata_reader.h"
-#include "storage/format/tsfile/tail.h"
+#include "common/base/status.h"
+#include "common/base/text.h"
+#include "storage/format/tsfile/chunks/tail.h"
+#include "storage/format/tsfile/flat/metadata_reader.h"
 #include "storage/inspection/file_kind.h"
 #include "storage/table/file_cursor.h"
 

@@ -9,10 +9,10 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "common/file_system.h"
-#include "storage/format/point_file.h"
-#include "storage/format/tsfile/mods.h"
-#include "storage/format/tsfile/resource.h"
+#include "common/system/file_system.h"
+#include "storage/format/points/point_file.h"
+#include "storage/format/tsfile/files/mods.h"
+#include "storage/format/tsfile/files/resource.h"
 
 namespace varve {
 

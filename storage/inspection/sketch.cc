@@ -2,17 +2,17 @@
 
 #include "absl/strings/str_split.h"
 #include "absl/time/time.h"
-#include "common/log_record.h"
-#include "common/status.h"
+#include "common/base/status.h"
+#include "common/records/log_record.h"
 #include "storage/format/sst/sst_reader.h"
-#include "storage/format/tsfile/time_unit.h"
+#include "storage/format/tsfile/encodings/time_unit.h"
 #include "storage/format/turdb/meta_file.h"
 #include "storage/inspection/file_kind.h"
 #include "storage/inspection/sidecars.h"
 #include "storage/inspection/tree_file.h"
-#include "storage/log/wal_format.h"
-#include "storage/log/wal_reader.h"
 #include "storage/similarity/index_file.h"
+#include "storage/wal/wal_format.h"
+#include "storage/wal/wal_reader.h"
 
 namespace varve {
 namespace {

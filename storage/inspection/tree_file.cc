@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "common/status.h"
+#include "common/base/status.h"
 #include "storage/inspection/file_kind.h"
 #include "storage/table/file_cursor.h"
 

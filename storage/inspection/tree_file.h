@@ -5,8 +5,8 @@
 #include <memory>
 
 #include "absl/status/statusor.h"
-#include "common/file_system.h"
-#include "storage/format/point_file.h"
+#include "common/system/file_system.h"
+#include "storage/format/points/point_file.h"
 #include "storage/format/turdb/file_header.h"
 
 namespace varve {

@@ -3,14 +3,14 @@
 #include <algorithm>
 #include <map>
 
-#include "common/status.h"
-#include "storage/directory_layout.h"
+#include "common/base/status.h"
+#include "storage/directory/directory_layout.h"
 #include "storage/inspection/directory.h"
 #include "storage/inspection/file_kind.h"
 #include "storage/inspection/sidecars.h"
 #include "storage/inspection/sketch.h"
-#include "storage/log/wal_reader.h"
 #include "storage/table/file_check.h"
+#include "storage/wal/wal_reader.h"
 
 namespace varve {
 namespace {

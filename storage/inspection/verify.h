@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 
 namespace varve {
 

@@ -1,10 +1,10 @@
 #include "storage/log/log_replay.h"
 
-#include "common/log.h"
-#include "common/status.h"
+#include "common/base/log.h"
+#include "common/base/status.h"
 #include "storage/format/sst/sst_reader.h"
-#include "storage/log/wal_reader.h"
 #include "storage/table/live_file.h"
+#include "storage/wal/wal_reader.h"
 
 namespace varve {
 namespace {

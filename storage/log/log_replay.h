@@ -4,9 +4,9 @@
 
 #include <functional>
 
-#include "common/log_record.h"
+#include "common/records/log_record.h"
 #include "storage/catalog/catalog.h"
-#include "storage/data_directory.h"
+#include "storage/directory/data_directory.h"
 
 namespace varve {
 

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "common/status.h"
+#include "common/base/status.h"
 #include "storage/log/sst_batch.h"
-#include "storage/log/wal_reader.h"
 #include "storage/table/live_file.h"
+#include "storage/wal/wal_reader.h"
 
 namespace varve {
 namespace {

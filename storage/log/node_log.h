@@ -7,13 +7,13 @@
 #include <mutex>
 #include <set>
 
-#include "common/log_record.h"
-#include "common/storage_status.h"
+#include "common/records/log_record.h"
+#include "common/records/storage_status.h"
 #include "storage/catalog/catalog.h"
-#include "storage/data_directory.h"
+#include "storage/directory/data_directory.h"
+#include "storage/directory/store_options.h"
 #include "storage/log/log_replay.h"
-#include "storage/log/wal_writer.h"
-#include "storage/store_options.h"
+#include "storage/wal/wal_writer.h"
 
 namespace varve {
 

@@ -1,7 +1,7 @@
 #include "storage/log/sst_batch.h"
 
-#include "common/log_record.h"
-#include "common/status.h"
+#include "common/base/status.h"
+#include "common/records/log_record.h"
 #include "storage/table/live_file.h"
 
 namespace varve {

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "storage/catalog/catalog.h"
-#include "storage/data_directory.h"
+#include "storage/directory/data_directory.h"
 #include "storage/format/sst/sst_writer.h"
 
 namespace varve {

@@ -1,7 +1,7 @@
 #include "storage/log/wal_index.h"
 
-#include "common/status.h"
-#include "storage/log/wal_format.h"
+#include "common/base/status.h"
+#include "storage/wal/wal_format.h"
 
 namespace varve {
 

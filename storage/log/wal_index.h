@@ -5,8 +5,8 @@
 #include <optional>
 #include <vector>
 
-#include "storage/data_directory.h"
-#include "storage/log/wal_reader.h"
+#include "storage/directory/data_directory.h"
+#include "storage/wal/wal_reader.h"
 
 namespace varve {
 

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <limits>
 
-#include "common/query/shape.h"
+#include "query/plan/shape.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "storage/similarity/correlation.cc"

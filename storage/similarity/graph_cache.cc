@@ -1,6 +1,6 @@
 #include "storage/similarity/graph_cache.h"
 
-#include "common/status.h"
+#include "common/base/status.h"
 
 namespace varve {
 

@@ -5,8 +5,8 @@
 #include <memory>
 #include <mutex>
 
-#include "common/memory_budget.h"
-#include "common/metrics.h"
+#include "common/system/memory_budget.h"
+#include "common/system/metrics.h"
 #include "storage/similarity/index_file.h"
 
 namespace varve {

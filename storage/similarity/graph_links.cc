@@ -5,8 +5,8 @@
 #include <random>
 
 #include "absl/container/flat_hash_map.h"
-#include "common/query/shape.h"
-#include "common/status.h"
+#include "common/base/status.h"
+#include "query/plan/shape.h"
 #include "storage/similarity/correlation.h"
 #include "xxhash.h"
 

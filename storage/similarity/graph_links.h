@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "common/cancellation.h"
+#include "common/base/cancellation.h"
 #include "storage/similarity/window_graph.h"
 
 namespace varve {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "common/status.h"
+#include "common/base/status.h"
 #include "storage/similarity/graph_links.h"
 #include "storage/similarity/index_file.h"
 #include "storage/table/file_cursor.h"

@@ -2,8 +2,8 @@
 
 #include <span>
 
-#include "common/cancellation.h"
-#include "common/query/shape.h"
+#include "common/base/cancellation.h"
+#include "query/plan/shape.h"
 #include "storage/table/live_file.h"
 
 namespace varve {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "common/crc32.h"
-#include "common/packed.h"
-#include "common/status.h"
+#include "common/base/crc32.h"
+#include "common/base/status.h"
+#include "common/model/packed.h"
 #include "storage/format/turdb/file_header.h"
 
 namespace varve {

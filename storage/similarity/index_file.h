@@ -8,8 +8,8 @@
 #include <string>
 #include <vector>
 
-#include "common/file_system.h"
-#include "common/query/shape.h"
+#include "common/system/file_system.h"
+#include "query/plan/shape.h"
 #include "storage/format/turdb/hnsw_header.h"
 #include "storage/similarity/window_graph.h"
 

@@ -9,10 +9,10 @@
 #include <set>
 #include <thread>
 
-#include "common/thread_pool.h"
-#include "storage/shard_set.h"
+#include "common/system/thread_pool.h"
+#include "storage/directory/store_options.h"
+#include "storage/shard/shard_set.h"
 #include "storage/similarity/graph_cache.h"
-#include "storage/store_options.h"
 
 namespace varve {
 

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "common/query/shape.h"
+#include "query/plan/shape.h"
 
 namespace varve {
 

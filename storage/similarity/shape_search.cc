@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "common/query/shape_result.h"
-#include "common/status.h"
-#include "storage/query/query_memory.h"
+#include "common/base/status.h"
+#include "query/operators/shape_result.h"
+#include "storage/scan/query_memory.h"
 #include "storage/similarity/shard_search.h"
 
 namespace varve {

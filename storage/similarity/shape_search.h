@@ -3,9 +3,9 @@
 #include <memory>
 #include <span>
 
-#include "common/memory_share.h"
-#include "common/query/query_spec.h"
-#include "common/query/result_stream.h"
+#include "common/system/memory_share.h"
+#include "query/operators/result_stream.h"
+#include "query/plan/query_spec.h"
 #include "storage/similarity/indexer.h"
 
 namespace varve {

@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <deque>
 
-#include "common/query/stale_marker.h"
-#include "common/status.h"
-#include "storage/query/device_stream.h"
+#include "common/base/status.h"
+#include "common/statistics/stale_marker.h"
+#include "storage/scan/device_stream.h"
+#include "storage/scan/table_scan.h"
 #include "storage/similarity/index_cursor.h"
 #include "storage/similarity/window_scan.h"
-#include "storage/table/table_scan.h"
 
 namespace varve {
 namespace {

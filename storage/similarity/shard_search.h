@@ -1,7 +1,7 @@
 #pragma once
 
-#include "common/cancellation.h"
-#include "common/query/query_spec.h"
+#include "common/base/cancellation.h"
+#include "query/plan/query_spec.h"
 #include "storage/similarity/indexer.h"
 #include "storage/similarity/nearest.h"
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cstring>
 
-#include "common/packed.h"
-#include "common/query/stale_marker.h"
+#include "common/model/packed.h"
+#include "common/statistics/stale_marker.h"
 
 namespace varve {
 namespace {

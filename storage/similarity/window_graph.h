@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "common/block.h"
-#include "common/bytes.h"
+#include "common/base/bytes.h"
+#include "common/model/block.h"
 
 namespace varve {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "common/status.h"
+#include "common/base/status.h"
 #include "storage/table/live_file.h"
 
 namespace varve::snapshot {

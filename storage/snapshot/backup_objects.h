@@ -7,7 +7,7 @@
 #include <set>
 #include <string>
 
-#include "common/backup_part.h"
+#include "common/records/backup_part.h"
 #include "storage/snapshot/piece.h"
 #include "storage/snapshot/snapshot_receiver.h"
 #include "storage/table/file_info.h"

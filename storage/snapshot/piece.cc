@@ -1,7 +1,7 @@
 #include "storage/snapshot/piece.h"
 
-#include "common/crc32.h"
-#include "common/record.h"
+#include "common/base/crc32.h"
+#include "common/base/record.h"
 
 namespace varve::snapshot {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "common/status.h"
+#include "common/base/status.h"
 #include "storage/catalog/device_index.h"
-#include "storage/flush.h"
+#include "storage/jobs/flush.h"
 #include "storage/snapshot/piece.h"
 #include "storage/table/file_check.h"
 

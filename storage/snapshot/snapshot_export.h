@@ -3,7 +3,7 @@
 #include <functional>
 #include <string_view>
 
-#include "storage/shard_set.h"
+#include "storage/shard/shard_set.h"
 
 namespace varve {
 

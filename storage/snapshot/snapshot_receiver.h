@@ -4,7 +4,7 @@
 #include <string_view>
 
 #include "absl/status/statusor.h"
-#include "common/memory_budget.h"
+#include "common/system/memory_budget.h"
 
 namespace varve {
 

@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "common/status.h"
+#include "common/base/status.h"
 #include "storage/format/turdb/file_header.h"
 #include "storage/format/turdb/page.h"
 #include "storage/table/file_check.h"

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "storage/data_directory.h"
+#include "storage/directory/data_directory.h"
 
 namespace varve {
 

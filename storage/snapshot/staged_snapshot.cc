@@ -1,6 +1,6 @@
 #include "storage/snapshot/staged_snapshot.h"
 
-#include "common/status.h"
+#include "common/base/status.h"
 #include "storage/catalog/device_index.h"
 #include "storage/snapshot/piece.h"
 #include "storage/snapshot/staged_files.h"

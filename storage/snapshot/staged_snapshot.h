@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "storage/shard_replacer.h"
+#include "storage/snapshot/shard_replacer.h"
 #include "storage/snapshot/snapshot_receiver.h"
 
 namespace varve {

@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "absl/status/status.h"
-#include "common/block.h"
-#include "common/query/summary.h"
+#include "common/model/block.h"
+#include "common/statistics/summary.h"
 
 namespace varve {
 

@@ -1,7 +1,7 @@
 #include "storage/table/block_directory.h"
 
-#include "common/packed.h"
-#include "common/record.h"
+#include "common/base/record.h"
+#include "common/model/packed.h"
 #include "storage/table/block_cursor.h"
 
 namespace varve {

@@ -11,9 +11,9 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "common/bytes.h"
-#include "common/query/summary.h"
-#include "storage/format/tsfile/writer.h"
+#include "common/base/bytes.h"
+#include "common/statistics/summary.h"
+#include "storage/format/tsfile/chunks/writer.h"
 #include "storage/table/file_info.h"
 
 namespace varve {

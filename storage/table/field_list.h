@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
-#include "common/field.h"
+#include "common/model/field.h"
 
 namespace varve {
 

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "common/crc32.h"
-#include "common/status.h"
+#include "common/base/crc32.h"
+#include "common/base/status.h"
 #include "storage/table/file_cursor.h"
 
 namespace varve {

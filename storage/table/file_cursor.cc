@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "common/status.h"
-#include "storage/format/tsfile/group_reader.h"
+#include "common/base/status.h"
+#include "storage/format/tsfile/chunks/group_reader.h"
 #include "storage/format/tsfile/v4/group_reader.h"
 #include "storage/table/paged_block.h"
 

@@ -6,7 +6,7 @@
 #include <span>
 #include <string>
 
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 #include "storage/format/turdb/tree_reader.h"
 #include "storage/table/block_cursor.h"
 #include "storage/table/block_directory.h"

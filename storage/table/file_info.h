@@ -6,10 +6,10 @@
 #include <cstdint>
 #include <string>
 
-#include "common/block.h"
-#include "common/bytes.h"
-#include "common/ids.h"
-#include "storage/format/tsfile/time_unit.h"
+#include "common/base/bytes.h"
+#include "common/model/block.h"
+#include "common/model/ids.h"
+#include "storage/format/tsfile/encodings/time_unit.h"
 
 namespace varve {
 

@@ -2,7 +2,8 @@
 
 #include <algorithm>
 
-#include "common/status.h"
+#include "common/base/status.h"
+#include "storage/format/tsfile/files/create.h"
 #include "storage/table/live_file.h"
 #include "storage/table/paged_block.h"
 
@@ -28,9 +29,8 @@ absl::StatusOr<std::unique_ptr<FileWriter>> FileWriter::Create(FileSystem& fs,
   if (writer->info_.form == FileForm::kSealed) {
     const FileDescriptor& file = writer->descriptor_;
     writer->info_.unit = file.unit;
-    VARVE_ASSIGN_OR_RETURN(
-        writer->tsfile_,
-        tsfile::Writer::Create(fs, paths.back(), file.unit, {file.version, file.table.table}));
+    VARVE_ASSIGN_OR_RETURN(writer->tsfile_, tsfile::CreateFile(fs, paths.back(), file.unit,
+                                                               {file.version, file.table.table}));
   }
   return writer;
 }

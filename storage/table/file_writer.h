@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "storage/format/tsfile/writer.h"
+#include "storage/format/tsfile/chunks/writer.h"
 #include "storage/format/turdb/tree_writer.h"
 #include "storage/table/block_directory.h"
 

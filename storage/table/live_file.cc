@@ -1,7 +1,7 @@
 #include "storage/table/live_file.h"
 
-#include "common/log.h"
-#include "common/status.h"
+#include "common/base/log.h"
+#include "common/base/status.h"
 #include "storage/table/file_cursor.h"
 
 namespace varve {

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "common/descriptor_pool.h"
+#include "common/system/descriptor_pool.h"
 #include "storage/table/file_info.h"
 
 namespace varve {

@@ -4,7 +4,7 @@
 
 #include <utility>
 
-#include "storage/format/tsfile/encoding.h"
+#include "storage/format/tsfile/encodings/encoding.h"
 #include "storage/table/block_cursor.h"
 
 namespace varve {

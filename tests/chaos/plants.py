@@ -91,7 +91,7 @@ PLANTS = [
         Property.NOTHING_DELETED_RETURNS,
         [
             Edit(
-                "storage/flush.cc",
+                "storage/jobs/flush.cc",
                 "if (!deletion.range.empty())",
                 "if (!deletion.range.empty() && !PLANTED)",
             )
@@ -103,7 +103,7 @@ PLANTS = [
         Property.FEED_HAS_NO_GAP,
         [
             _before(
-                "node/change_reader.cc",
+                "node/service/change_reader.cc",
                 "      out.records.push_back(std::move(record));",
                 "if (PLANTED && Raw(record.sequence()) % 32 == 31) continue;",
             )
@@ -115,7 +115,7 @@ PLANTS = [
         Property.REPLICAS_IDENTICAL,
         [
             _before(
-                "storage/shard.cc",
+                "storage/shard/shard.cc",
                 "    active_->Apply(next.write);",
                 "if (!(PLANTED && Raw(applied()) % 8 == 7 &&"
                 ' std::string_view(std::getenv("CHAOS_IMAGE")).ends_with("node-1")))',

@@ -1,7 +1,7 @@
 #include <cstdlib>
 #include <fstream>
 
-#include "cli/command.h"
+#include "cli/base/command.h"
 #include "fmt/format.h"
 #include "gtest/gtest.h"
 #include "tests/support/environment.h"

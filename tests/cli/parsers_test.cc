@@ -2,13 +2,13 @@
 #include <random>
 #include <set>
 
-#include "cli/cell_text.h"
-#include "cli/import/csv_reader.h"
-#include "cli/import/repeat_counter.h"
-#include "cli/import/text_format.h"
-#include "cli/output.h"
-#include "cli/time_format.h"
-#include "common/block.h"
+#include "cli/base/output.h"
+#include "cli/import/csv/csv_reader.h"
+#include "cli/import/formats/text_format.h"
+#include "cli/import/job/repeat_counter.h"
+#include "cli/input/cell_text.h"
+#include "cli/input/time_format.h"
+#include "common/model/block.h"
 #include "common/spelling/time_text.h"
 #include "tests/support/environment.h"
 #include "tests/support/status_matchers.h"

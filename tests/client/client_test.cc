@@ -4,7 +4,7 @@
 #include <set>
 #include <thread>
 
-#include "protos/convert.h"
+#include "protos/api/convert.h"
 #include "tests/client/fake_coordinator.h"
 #include "tests/support/status_matchers.h"
 

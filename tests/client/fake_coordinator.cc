@@ -1,10 +1,10 @@
 #include "tests/client/fake_coordinator.h"
 
-#include "common/status.h"
-#include "common/text.h"
+#include "common/base/status.h"
+#include "common/base/text.h"
 #include "grpcpp/security/server_credentials.h"
 #include "grpcpp/server_builder.h"
-#include "protos/grpc_status.h"
+#include "protos/api/grpc_status.h"
 
 namespace varve::test {
 

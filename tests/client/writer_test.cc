@@ -4,7 +4,7 @@
 #include <numeric>
 #include <random>
 
-#include "protos/convert.h"
+#include "protos/api/convert.h"
 #include "tests/client/fake_coordinator.h"
 #include "tests/support/environment.h"
 #include "tests/support/status_matchers.h"

@@ -5,8 +5,8 @@
 #include <tuple>
 
 #include "absl/strings/numbers.h"
-#include "common/ids.h"
-#include "common/status.h"
+#include "common/base/status.h"
+#include "common/model/ids.h"
 #include "fmt/format.h"
 
 namespace varve::test {

@@ -1,7 +1,7 @@
 #include <filesystem>
 
 #include "absl/cleanup/cleanup.h"
-#include "common/status.h"
+#include "common/base/status.h"
 #include "tests/cluster/test_cluster.h"
 #include "tests/support/status_matchers.h"
 

@@ -1,7 +1,7 @@
 #include <barrier>
 #include <thread>
 
-#include "common/batch_codec.h"
+#include "common/model/batch_codec.h"
 #include "fmt/format.h"
 #include "tests/cluster/answers.h"
 #include "tests/cluster/test_cluster.h"

@@ -5,16 +5,16 @@
 #include <thread>
 #include <vector>
 
-#include "common/cluster/local_cluster_store.h"
-#include "common/cluster/map_codec.h"
-#include "common/log.h"
-#include "common/status.h"
-#include "coordinator/public_service.h"
-#include "node/node.h"
-#include "node/node_service.h"
-#include "protos/rpc/grpc_node_transport.h"
-#include "protos/rpc/grpc_peer_transport.h"
-#include "protos/rpc/grpc_server.h"
+#include "common/base/log.h"
+#include "common/base/status.h"
+#include "common/cluster/map/map_codec.h"
+#include "common/cluster/store/local_cluster_store.h"
+#include "coordinator/frontend/grpc/public_service.h"
+#include "node/service/node.h"
+#include "node/service/node_service.h"
+#include "rpc/nodes/grpc_node_transport.h"
+#include "rpc/nodes/grpc_peer_transport.h"
+#include "rpc/server/grpc_server.h"
 #include "tests/support/fault_file_system.h"
 
 namespace varve::test {

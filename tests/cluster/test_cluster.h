@@ -6,7 +6,7 @@
 
 #include "absl/status/statusor.h"
 #include "client/client.h"
-#include "protos/node_api.h"
+#include "protos/api/node_api.h"
 
 namespace varve::test {
 

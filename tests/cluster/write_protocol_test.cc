@@ -2,7 +2,7 @@
 
 #include "fmt/format.h"
 #include "grpcpp/create_channel.h"
-#include "protos/grpc_status.h"
+#include "protos/api/grpc_status.h"
 #include "tests/cluster/answers.h"
 #include "tests/cluster/test_cluster.h"
 #include "tests/support/status_matchers.h"

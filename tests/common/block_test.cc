@@ -1,4 +1,4 @@
-#include "common/block.h"
+#include "common/model/block.h"
 
 #include <map>
 #include <numeric>

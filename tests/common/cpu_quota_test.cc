@@ -1,6 +1,6 @@
-#include "common/cpu_quota.h"
+#include "common/system/cpu_quota.h"
 
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 #include "tests/support/environment.h"
 #include "tests/support/status_matchers.h"
 

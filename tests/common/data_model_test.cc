@@ -2,12 +2,12 @@
 #include <limits>
 #include <thread>
 
-#include "common/batch_codec.h"
-#include "common/crc32.h"
-#include "common/log_record.h"
-#include "common/memory_budget.h"
-#include "common/tags.h"
-#include "common/text.h"
+#include "common/base/crc32.h"
+#include "common/base/text.h"
+#include "common/model/batch_codec.h"
+#include "common/model/tags.h"
+#include "common/records/log_record.h"
+#include "common/system/memory_budget.h"
 #include "tests/support/environment.h"
 #include "tests/support/model.h"
 #include "tests/support/status_matchers.h"

@@ -1,4 +1,4 @@
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 
 #include <sys/stat.h>
 

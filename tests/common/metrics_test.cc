@@ -1,4 +1,4 @@
-#include "common/metrics.h"
+#include "common/system/metrics.h"
 
 #include <optional>
 #include <utility>

@@ -5,9 +5,9 @@
 #include <functional>
 #include <mutex>
 
-#include "common/cluster/map_codec.h"
-#include "common/status.h"
-#include "protos/node_api.h"
+#include "common/base/status.h"
+#include "common/cluster/map/map_codec.h"
+#include "protos/api/node_api.h"
 
 namespace varve::test {
 

@@ -1,9 +1,9 @@
 // Status, drain and accept-loss.
 
-#include "common/cluster/local_cluster_store.h"
-#include "coordinator/cluster_status.h"
-#include "coordinator/drain.h"
-#include "coordinator/loss.h"
+#include "common/cluster/store/local_cluster_store.h"
+#include "coordinator/admin/cluster_status.h"
+#include "coordinator/admin/drain.h"
+#include "coordinator/admin/loss.h"
 #include "tests/coordinator/fake_nodes.h"
 #include "tests/support/status_matchers.h"
 

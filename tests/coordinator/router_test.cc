@@ -1,7 +1,7 @@
-#include "coordinator/router.h"
+#include "coordinator/routing/router.h"
 
-#include "common/write_outcome.h"
-#include "coordinator/cluster_flush.h"
+#include "common/records/write_outcome.h"
+#include "coordinator/admin/cluster_flush.h"
 #include "tests/common/cluster/faulty_store.h"
 #include "tests/common/cluster/sample_map.h"
 #include "tests/coordinator/fake_nodes.h"

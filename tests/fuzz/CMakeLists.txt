@@ -6,9 +6,10 @@ target_compile_options(varve_fuzz_targets PRIVATE $<$<CONFIG:Release>:-O0>)
 
 if(VARVE_SANITIZE MATCHES fuzzer)
   # Not all of varve_cli, which would bring the servers and gRPC.
-  set(parsers cell_text config_file output time_format files/byte_source files/scratch_file
-              import/column_survey import/csv_layout import/csv_reader import/export_header import/input
-              import/row_order import/text_format import/time_column import/units_row)
+  set(parsers arguments/config_file base/output base/stop_signal input/byte_source input/cell_text
+              input/export_header input/input input/time_format import/csv/column_survey
+              import/csv/csv_layout import/csv/csv_reader import/csv/row_order
+              import/csv/time_column import/csv/units_row import/formats/text_format)
   list(TRANSFORM parsers REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/cli/\\1.cc")
   add_executable(varve_fuzz ${parsers})
   varve_unify(varve_fuzz)

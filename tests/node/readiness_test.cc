@@ -1,6 +1,6 @@
-#include "node/readiness.h"
+#include "node/membership/readiness.h"
 
-#include "common/status.h"
+#include "common/base/status.h"
 #include "tests/support/status_matchers.h"
 
 namespace varve {

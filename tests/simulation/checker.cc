@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "common/write_outcome.h"
+#include "common/records/write_outcome.h"
 
 namespace varve::simulation {
 

@@ -1,6 +1,6 @@
 // What is committed, and what is served. mutations.py shows that each test needs its rule.
 
-#include "common/write_outcome.h"
+#include "common/records/write_outcome.h"
 #include "tests/simulation/scenario.h"
 
 namespace varve::simulation {

@@ -1,6 +1,6 @@
 // Leaders and followers whose disks are full.
 
-#include "common/write_outcome.h"
+#include "common/records/write_outcome.h"
 #include "tests/simulation/scenario.h"
 
 namespace varve::simulation {

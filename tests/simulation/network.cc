@@ -1,6 +1,6 @@
 #include "tests/simulation/network.h"
 
-#include "common/status.h"
+#include "common/base/status.h"
 #include "tests/simulation/machine.h"
 
 namespace varve::simulation {

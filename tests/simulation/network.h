@@ -5,7 +5,7 @@
 #include <set>
 #include <utility>
 
-#include "common/cluster/peer_message.h"
+#include "common/cluster/map/peer_message.h"
 #include "tests/simulation/settings.h"
 
 namespace varve::simulation {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "common/status.h"
-#include "common/write_outcome.h"
+#include "common/base/status.h"
+#include "common/records/write_outcome.h"
 
 namespace varve::simulation {
 

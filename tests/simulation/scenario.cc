@@ -2,7 +2,7 @@
 
 #include <cstdlib>
 
-#include "common/status.h"
+#include "common/base/status.h"
 
 namespace varve::simulation {
 

@@ -8,8 +8,8 @@
 #include <type_traits>
 #include <vector>
 
-#include "common/clock.h"
-#include "common/ids.h"
+#include "common/base/clock.h"
+#include "common/model/ids.h"
 #include "fmt/core.h"
 
 namespace varve::simulation {

@@ -2,7 +2,7 @@
 
 #include <thread>
 
-#include "common/crc32.h"
+#include "common/base/crc32.h"
 #include "storage/format/turdb/tree_reader.h"
 #include "tests/storage/test_store.h"
 #include "tests/support/environment.h"

@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "storage/format/tsfile/reader.h"
+#include "storage/format/tsfile/files/reader.h"
 #include "tests/storage/test_store.h"
 #include "tests/support/environment.h"
 #include "tests/support/status_matchers.h"

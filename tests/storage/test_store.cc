@@ -1,7 +1,7 @@
 #include "tests/storage/test_store.h"
 
-#include "common/log.h"
-#include "common/status.h"
+#include "common/base/log.h"
+#include "common/base/status.h"
 #include "gtest/gtest.h"
 #include "storage/catalog/keys.h"
 

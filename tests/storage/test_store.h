@@ -4,7 +4,7 @@
 #include <memory>
 #include <span>
 
-#include "storage/store.h"
+#include "storage/store/store.h"
 #include "tests/support/fault_file_system.h"
 #include "tests/support/manual_clock.h"
 #include "tests/support/model.h"

@@ -4,7 +4,7 @@
 #include <cstdlib>
 #include <filesystem>
 
-#include "common/status.h"
+#include "common/base/status.h"
 
 namespace varve::test {
 namespace {

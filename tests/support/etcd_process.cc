@@ -14,7 +14,7 @@
 #include <fstream>
 #include <iostream>
 
-#include "common/status.h"
+#include "common/base/status.h"
 #include "tests/support/poll_until.h"
 
 namespace varve::test {

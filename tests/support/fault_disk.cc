@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 
 namespace varve::test {
 namespace {

@@ -4,7 +4,7 @@
 #include <mutex>
 #include <random>
 
-#include "common/status.h"
+#include "common/base/status.h"
 #include "tests/support/fault_disk.h"
 
 namespace varve::test {

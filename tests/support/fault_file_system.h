@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 
 namespace varve::test {
 

@@ -2,7 +2,7 @@
 
 #include <atomic>
 
-#include "common/clock.h"
+#include "common/base/clock.h"
 
 namespace varve::test {
 

@@ -6,7 +6,7 @@
 #include <limits>
 #include <tuple>
 
-#include "common/status.h"
+#include "common/base/status.h"
 #include "fmt/format.h"
 
 namespace varve::test {

@@ -7,10 +7,10 @@
 #include <string>
 #include <vector>
 
-#include "common/batch.h"
-#include "common/deletion.h"
-#include "common/query/query_spec.h"
-#include "common/query/result_stream.h"
+#include "common/model/batch.h"
+#include "common/records/deletion.h"
+#include "query/operators/result_stream.h"
+#include "query/plan/query_spec.h"
 
 namespace varve::test {
 

@@ -3,7 +3,7 @@
 #include <string>
 #include <utility>
 
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 
 namespace varve::test {
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <bit>
 
-#include "common/bytes.h"
-#include "common/zigzag.h"
+#include "common/base/bytes.h"
+#include "common/base/zigzag.h"
 
 namespace varve::nanots {
 namespace {

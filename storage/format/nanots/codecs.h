@@ -9,7 +9,7 @@
 #include <string_view>
 #include <vector>
 
-#include "common/field.h"
+#include "common/model/field.h"
 
 namespace varve::nanots {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <set>
 
-#include "common/status.h"
+#include "common/base/status.h"
 
 namespace varve::nanots {
 namespace {

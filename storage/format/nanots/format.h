@@ -7,8 +7,8 @@
 #include <optional>
 #include <string_view>
 
-#include "common/bytes.h"
-#include "common/field.h"
+#include "common/base/bytes.h"
+#include "common/model/field.h"
 
 namespace varve::nanots {
 

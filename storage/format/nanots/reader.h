@@ -4,8 +4,8 @@
 #include <string_view>
 
 #include "absl/status/statusor.h"
-#include "common/file_system.h"
-#include "storage/format/point_file.h"
+#include "common/system/file_system.h"
+#include "storage/format/points/point_file.h"
 
 namespace varve::nanots {
 

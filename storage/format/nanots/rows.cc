@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "storage/format/nanots/codecs.h"
-#include "storage/format/point_file.h"
+#include "storage/format/points/point_file.h"
 
 namespace varve::nanots {
 namespace {

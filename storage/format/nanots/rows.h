@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "common/block.h"
+#include "common/model/block.h"
 #include "storage/format/nanots/records.h"
 
 namespace varve::nanots {

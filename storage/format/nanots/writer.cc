@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <map>
 
-#include "common/status.h"
+#include "common/base/status.h"
 #include "storage/format/nanots/codecs.h"
 #include "storage/format/nanots/records.h"
 

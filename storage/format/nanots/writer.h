@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "common/block.h"
-#include "common/file_system.h"
+#include "common/model/block.h"
+#include "common/system/file_system.h"
 #include "storage/format/nanots/format.h"
 
 namespace varve::nanots {

@@ -5,11 +5,11 @@
 #include <algorithm>
 #include <optional>
 
-#include "common/bytes.h"
-#include "common/crc32.h"
-#include "common/status.h"
+#include "common/base/bytes.h"
+#include "common/base/crc32.h"
+#include "common/base/status.h"
 #include "simdjson.h"
-#include "storage/format/point_file.h"
+#include "storage/format/points/point_file.h"
 
 namespace varve::sst {
 namespace {

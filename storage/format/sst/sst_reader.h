@@ -6,7 +6,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 #include "storage/format/sst/sst_format.h"  // IWYU pragma: export
 
 namespace varve::sst {

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 #include "storage/format/sst/sst_format.h"
 
 namespace varve::sst {

@@ -1,7 +1,7 @@
 #include "storage/format/turdb/file_header.h"
 
-#include "common/bytes.h"
-#include "common/status.h"
+#include "common/base/bytes.h"
+#include "common/base/status.h"
 #include "storage/format/turdb/page.h"
 
 namespace varve::turdb {

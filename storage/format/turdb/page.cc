@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cstring>
 
-#include "common/bytes.h"
-#include "common/crc32.h"
-#include "common/status.h"
+#include "common/base/bytes.h"
+#include "common/base/crc32.h"
+#include "common/base/status.h"
 
 namespace varve::turdb {
 namespace {

@@ -1,6 +1,6 @@
 #include "storage/format/turdb/tree_reader.h"
 
-#include "common/status.h"
+#include "common/base/status.h"
 
 namespace varve::turdb {
 namespace {

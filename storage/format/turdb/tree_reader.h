@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 #include "storage/format/turdb/file_header.h"
 #include "storage/format/turdb/page.h"
 

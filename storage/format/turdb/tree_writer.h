@@ -7,7 +7,7 @@
 #include <string_view>
 
 #include "absl/status/statusor.h"
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 #include "storage/format/turdb/file_header.h"
 #include "storage/format/turdb/page.h"
 

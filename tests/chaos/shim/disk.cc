@@ -1,5 +1,5 @@
-// Stands between a node and its disk: the calls of common/posix_file_system.cc that can find it
-// full, or that make something durable. A sync goes to the image, and not to the real disk.
+// Stands between a node and its disk: the calls of common/system/posix_file_system.cc that can find
+// it full, or that make something durable. A sync goes to the image, and not to the real disk.
 
 #include <fcntl.h>
 #include <sys/stat.h>

@@ -2,7 +2,7 @@
 
 #include <atomic>
 
-#include "common/cluster/local_cluster_store.h"
+#include "common/cluster/store/local_cluster_store.h"
 
 namespace varve::test {
 

@@ -1,4 +1,4 @@
-#include "common/cluster/lease_keeper.h"
+#include "common/cluster/store/lease_keeper.h"
 
 #include "tests/common/cluster/faulty_store.h"
 #include "tests/support/poll_until.h"

@@ -1,6 +1,6 @@
-// What only the local store does. tests/protos/cluster_store_test.cc has what every store must.
+// What only the local store does. tests/rpc/cluster_store_test.cc has what every store must.
 
-#include "common/cluster/local_cluster_store.h"
+#include "common/cluster/store/local_cluster_store.h"
 
 #include "tests/support/status_matchers.h"
 

@@ -1,4 +1,4 @@
-#include "common/cluster/map_watcher.h"
+#include "common/cluster/map/map_watcher.h"
 
 #include <future>
 

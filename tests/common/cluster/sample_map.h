@@ -2,8 +2,8 @@
 
 #pragma once
 
-#include "common/cluster/map_codec.h"
-#include "common/cluster/map_watcher.h"
+#include "common/cluster/map/map_codec.h"
+#include "common/cluster/map/map_watcher.h"
 #include "tests/support/poll_until.h"
 
 namespace varve::test {

@@ -1,4 +1,4 @@
-#include "common/cluster/schema_store.h"
+#include "common/cluster/tables/schema_store.h"
 
 #include <algorithm>
 #include <thread>

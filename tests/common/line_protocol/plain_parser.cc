@@ -7,7 +7,7 @@
 #include <optional>
 #include <set>
 
-#include "common/tags.h"
+#include "common/model/tags.h"
 #include "fmt/core.h"
 #include "gtest/gtest.h"
 

@@ -4,8 +4,8 @@
 #include <functional>
 #include <optional>
 
-#include "common/cluster/local_cluster_store.h"
-#include "common/cluster/map_codec.h"
+#include "common/cluster/map/map_codec.h"
+#include "common/cluster/store/local_cluster_store.h"
 #include "coordinator/controller/plan_commit.h"
 #include "tests/support/manual_clock.h"
 #include "tests/support/status_matchers.h"

@@ -8,7 +8,7 @@
 #include <random>
 #include <thread>
 
-#include "common/log.h"
+#include "common/base/log.h"
 #include "storage/catalog/rocksdb_writer.h"
 #include "tests/support/environment.h"
 #include "tests/support/fault_file_system.h"

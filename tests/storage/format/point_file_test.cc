@@ -4,12 +4,13 @@
 #include <random>
 #include <tuple>
 
-#include "common/tags.h"
+#include "common/model/tags.h"
 #include "storage/format/nanots/codecs.h"
 #include "storage/format/nanots/records.h"
 #include "storage/format/nanots/writer.h"
-#include "storage/format/tsfile/mods.h"
-#include "storage/format/tsfile/writer.h"
+#include "storage/format/tsfile/chunks/writer.h"
+#include "storage/format/tsfile/files/create.h"
+#include "storage/format/tsfile/files/mods.h"
 #include "storage/inspection/file_kind.h"
 #include "tests/storage/format/tsfile/sample_columns.h"
 #include "tests/support/environment.h"
@@ -79,7 +80,7 @@ absl::StatusOr<std::string> Written(Format format, const std::vector<SampleDevic
   std::unique_ptr<nanots::Writer> segments;
   if (const auto* version = std::get_if<Version>(&format)) {
     VARVE_ASSIGN_OR_RETURN(
-        groups, tsfile::Writer::Create(fs, path, tsfile::TimeUnit::kMillisecond, {*version, "T"}));
+        groups, tsfile::CreateFile(fs, path, tsfile::TimeUnit::kMillisecond, {*version, "T"}));
   } else {
     VARVE_ASSIGN_OR_RETURN(segments, nanots::Writer::Create(fs, path, std::get<Dialect>(format)));
   }

@@ -1,8 +1,8 @@
 #include <cmath>
 #include <thread>
 
-#include "common/query/shape_result.h"
-#include "common/status.h"
+#include "common/base/status.h"
+#include "query/operators/shape_result.h"
 #include "storage/similarity/window_graph.h"
 #include "tests/storage/similarity/plain_search.h"
 #include "tests/storage/test_store.h"

@@ -1,4 +1,4 @@
-#include "common/query/shape.h"
+#include "query/plan/shape.h"
 
 #include <cmath>
 #include <numeric>

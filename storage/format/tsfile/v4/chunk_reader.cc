@@ -4,12 +4,12 @@
 #include <bit>
 
 #include "absl/strings/escaping.h"
-#include "common/status.h"
-#include "common/text.h"
-#include "storage/format/point_file.h"
-#include "storage/format/tsfile/compression.h"
-#include "storage/format/tsfile/encoding.h"
-#include "storage/format/tsfile/tail.h"
+#include "common/base/status.h"
+#include "common/base/text.h"
+#include "storage/format/points/point_file.h"
+#include "storage/format/tsfile/chunks/tail.h"
+#include "storage/format/tsfile/encodings/compression.h"
+#include "storage/format/tsfile/encodings/encoding.h"
 #include "storage/format/tsfile/v4/decoding.h"
 
 namespace varve::tsfile::v4 {

@@ -2,11 +2,11 @@
 
 #include <vector>
 
-#include "storage/format/tsfile/bit_stream.h"
-#include "storage/format/tsfile/decimal_scale.h"
-#include "storage/format/tsfile/encoding.h"
-#include "storage/format/tsfile/plain.h"
-#include "storage/format/tsfile/rle.h"
+#include "storage/format/tsfile/encodings/bit_stream.h"
+#include "storage/format/tsfile/encodings/decimal_scale.h"
+#include "storage/format/tsfile/encodings/encoding.h"
+#include "storage/format/tsfile/encodings/plain.h"
+#include "storage/format/tsfile/encodings/rle.h"
 #include "storage/format/tsfile/v4/format.h"
 
 namespace varve::tsfile::v4 {

@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <string_view>
 
-#include "common/column.h"
+#include "common/model/column.h"
 
 namespace varve::tsfile::v4 {
 

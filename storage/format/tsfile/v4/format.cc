@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "storage/format/tsfile/plain.h"
+#include "storage/format/tsfile/encodings/plain.h"
 
 namespace varve::tsfile::v4 {
 namespace {

@@ -8,9 +8,9 @@
 #include <string_view>
 #include <vector>
 
-#include "common/block.h"
-#include "common/bytes.h"
-#include "storage/format/tsfile/format.h"
+#include "common/base/bytes.h"
+#include "common/model/block.h"
+#include "storage/format/tsfile/encodings/format.h"
 
 namespace varve::tsfile::v4 {
 

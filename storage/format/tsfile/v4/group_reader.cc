@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <functional>
 
-#include "common/block_slicing.h"
-#include "storage/format/tsfile/compression.h"
-#include "storage/format/tsfile/encoding.h"
+#include "common/model/block_slicing.h"
+#include "storage/format/tsfile/encodings/compression.h"
+#include "storage/format/tsfile/encodings/encoding.h"
 #include "storage/format/tsfile/v4/decoding.h"
 #include "storage/format/tsfile/v4/format.h"
 

@@ -4,9 +4,9 @@
 
 #include <span>
 
-#include "common/block.h"
-#include "storage/format/tsfile/chunk_fetch.h"
-#include "storage/format/tsfile/time_unit.h"
+#include "common/model/block.h"
+#include "storage/format/tsfile/chunks/chunk_fetch.h"
+#include "storage/format/tsfile/encodings/time_unit.h"
 
 namespace varve::tsfile::v4 {
 

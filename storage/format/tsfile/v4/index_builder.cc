@@ -1,6 +1,6 @@
 #include "storage/format/tsfile/v4/index_builder.h"
 
-#include "common/status.h"
+#include "common/base/status.h"
 
 namespace varve::tsfile::v4 {
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <functional>
 
-#include "common/status.h"
-#include "storage/format/tsfile/tail.h"
+#include "common/base/status.h"
+#include "storage/format/tsfile/chunks/tail.h"
 
 namespace varve::tsfile::v4 {
 namespace {

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "common/file_system.h"
+#include "common/system/file_system.h"
 #include "storage/format/tsfile/v4/format.h"
 
 namespace varve::tsfile::v4 {

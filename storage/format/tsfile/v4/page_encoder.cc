@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "storage/format/tsfile/compression.h"
-#include "storage/format/tsfile/decimal_scale.h"
-#include "storage/format/tsfile/plain.h"
-#include "storage/format/tsfile/ts2diff.h"
+#include "storage/format/tsfile/encodings/compression.h"
+#include "storage/format/tsfile/encodings/decimal_scale.h"
+#include "storage/format/tsfile/encodings/plain.h"
+#include "storage/format/tsfile/encodings/ts2diff.h"
 #include "storage/format/tsfile/v4/format.h"
 
 namespace varve::tsfile::v4 {

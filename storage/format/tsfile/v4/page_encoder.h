@@ -6,8 +6,8 @@
 #include <string_view>
 #include <vector>
 
-#include "common/column.h"
-#include "storage/format/tsfile/encoding.h"
+#include "common/model/column.h"
+#include "storage/format/tsfile/encodings/encoding.h"
 
 namespace varve::tsfile::v4 {
 

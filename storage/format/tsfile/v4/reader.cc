@@ -4,10 +4,10 @@
 #include <set>
 #include <tuple>
 
-#include "common/status.h"
-#include "common/tags.h"
-#include "storage/format/tsfile/tail.h"
-#include "storage/format/tsfile/time_unit.h"
+#include "common/base/status.h"
+#include "common/model/tags.h"
+#include "storage/format/tsfile/chunks/tail.h"
+#include "storage/format/tsfile/encodings/time_unit.h"
 #include "storage/format/tsfile/v4/chunk_reader.h"
 
 namespace varve::tsfile::v4 {

@@ -3,8 +3,8 @@
 #include <memory>
 
 #include "absl/status/statusor.h"
-#include "common/file_system.h"
-#include "storage/format/point_file.h"
+#include "common/system/file_system.h"
+#include "storage/format/points/point_file.h"
 
 namespace varve::tsfile::v4 {
 

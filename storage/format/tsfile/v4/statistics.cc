@@ -1,7 +1,7 @@
 #include "storage/format/tsfile/v4/statistics.h"
 
-#include "storage/format/tsfile/plain.h"
-#include "storage/format/tsfile/statistics.h"
+#include "storage/format/tsfile/chunks/statistics.h"
+#include "storage/format/tsfile/encodings/plain.h"
 
 namespace varve::tsfile::v4 {
 

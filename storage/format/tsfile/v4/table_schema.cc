@@ -5,9 +5,9 @@
 #include <cwctype>
 
 #include "absl/strings/ascii.h"
-#include "common/status.h"
-#include "common/tags.h"
-#include "common/text.h"
+#include "common/base/status.h"
+#include "common/base/text.h"
+#include "common/model/tags.h"
 
 namespace varve::tsfile::v4 {
 namespace {

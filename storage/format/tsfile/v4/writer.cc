@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "common/status.h"
-#include "storage/format/tsfile/tail.h"
+#include "common/base/status.h"
+#include "storage/format/tsfile/chunks/tail.h"
 #include "storage/format/tsfile/v4/index_builder.h"
 #include "storage/format/tsfile/v4/page_encoder.h"
 #include "storage/format/tsfile/v4/table_schema.h"

@@ -3,7 +3,7 @@
 #include <memory>
 #include <string_view>
 
-#include "storage/format/tsfile/writer.h"
+#include "storage/format/tsfile/chunks/writer.h"
 
 namespace varve::tsfile::v4 {
 

@@ -4,8 +4,8 @@
 #include <random>
 #include <sstream>
 
-#include "common/bytes.h"
-#include "common/crc32.h"
+#include "common/base/bytes.h"
+#include "common/base/crc32.h"
 #include "nlohmann/json.hpp"
 #include "storage/format/sst/sst_reader.h"
 #include "storage/format/sst/sst_writer.h"

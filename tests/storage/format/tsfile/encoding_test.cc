@@ -1,4 +1,4 @@
-#include "storage/format/tsfile/encoding.h"
+#include "storage/format/tsfile/encodings/encoding.h"
 
 #include <cmath>
 #include <limits>
@@ -9,11 +9,11 @@
 #include "absl/strings/escaping.h"
 #include "gtest/gtest.h"
 #include "hwy/targets.h"
-#include "storage/format/tsfile/bit_stream.h"
-#include "storage/format/tsfile/bloom_filter.h"
-#include "storage/format/tsfile/field_name.h"
-#include "storage/format/tsfile/plain.h"
-#include "storage/format/tsfile/time_unit.h"
+#include "storage/format/tsfile/encodings/bit_stream.h"
+#include "storage/format/tsfile/encodings/plain.h"
+#include "storage/format/tsfile/encodings/time_unit.h"
+#include "storage/format/tsfile/flat/bloom_filter.h"
+#include "storage/format/tsfile/flat/field_name.h"
 #include "tests/storage/format/tsfile/sample_columns.h"
 #include "tests/support/environment.h"
 

@@ -6,11 +6,12 @@
 #include <set>
 #include <tuple>
 
-#include "common/bytes.h"
-#include "storage/format/tsfile/group_reader.h"
-#include "storage/format/tsfile/reader.h"
-#include "storage/format/tsfile/statistics.h"
-#include "storage/format/tsfile/writer.h"
+#include "common/base/bytes.h"
+#include "storage/format/tsfile/chunks/group_reader.h"
+#include "storage/format/tsfile/chunks/statistics.h"
+#include "storage/format/tsfile/chunks/writer.h"
+#include "storage/format/tsfile/files/create.h"
+#include "storage/format/tsfile/files/reader.h"
 #include "tests/storage/format/tsfile/sample_columns.h"
 #include "tests/support/environment.h"
 #include "tests/support/status_matchers.h"
@@ -147,7 +148,7 @@ class TsFileTest : public testing::Test {
 
   // Fills in the groups' chunks and returns the file.
   std::string Write(std::vector<Group>& groups, TimeUnit unit) {
-    const std::unique_ptr<Writer> writer = Writer::Create(PosixFileSystem(), path_, unit).value();
+    const std::unique_ptr<Writer> writer = CreateFile(PosixFileSystem(), path_, unit).value();
     size_t chunks = 0;
     for (Group& group : groups) {
       const auto locations = writer->AddGroup(group.device, group.block, fields_).value();
@@ -289,7 +290,7 @@ TEST_F(TsFileTest, AFileFromALaterReleaseIsRefused) {
 
 TEST_F(TsFileTest, RefusesGroupsThatWouldReadBackWrong) {
   ASSERT_OK_AND_ASSIGN(const auto writer,
-                       Writer::Create(PosixFileSystem(), path_, TimeUnit::kMicrosecond));
+                       CreateFile(PosixFileSystem(), path_, TimeUnit::kMicrosecond));
   const auto add = [&](std::string_view device, const std::vector<int64_t>& times, FieldType type) {
     return writer->AddGroup(device, {times, {ColumnOf(type, times)}}, fields_);
   };

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "common/column.h"
+#include "common/model/column.h"
 
 namespace varve::tsfile {
 

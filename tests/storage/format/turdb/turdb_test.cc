@@ -1,8 +1,8 @@
 #include <map>
 #include <random>
 
-#include "common/bytes.h"
-#include "common/crc32.h"
+#include "common/base/bytes.h"
+#include "common/base/crc32.h"
 #include "storage/format/turdb/meta_file.h"
 #include "storage/format/turdb/tree_reader.h"
 #include "storage/format/turdb/tree_writer.h"

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "absl/status/statusor.h"
+#include "common/system/file_system.h"
+
+namespace varve {
+
+// Holds what is too large for memory, in $TMPDIR. It has no name there, so it goes with the
+// process.
+class ScratchFile final : public ReadableFile {
+ public:
+  // `name` is what messages call it.
+  static absl::StatusOr<std::unique_ptr<ScratchFile>> Create(std::string name);
+  ScratchFile(const ScratchFile&) = delete;
+  ScratchFile& operator=(const ScratchFile&) = delete;
+  ~ScratchFile() override;
+
+  absl::Status Append(std::string_view bytes);
+  // Stays this file's.
+  int descriptor() const { return descriptor_; }
+
+  const std::string& path() const override { return name_; }
+  uint64_t size() const override { return size_; }
+
+ private:
+  ScratchFile(std::string name, int descriptor) : name_(std::move(name)), descriptor_(descriptor) {}
+
+  absl::Status ReadWithin(uint64_t offset, uint64_t length, char* out) const override;
+
+  const std::string name_;
+  const int descriptor_;
+  uint64_t size_ = 0;
+};
+
+}  // namespace varve

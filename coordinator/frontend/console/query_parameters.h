@@ -1,0 +1,23 @@
+// Turns the parameters of the JSON routes into the public API's requests, which are then checked
+// and planned like any other.
+
+#pragma once
+
+#include "coordinator/frontend/console/parameters.h"
+#include "coordinator/frontend/console/result_text.h"
+#include "varve/v1/varve.pb.h"
+
+namespace varve {
+
+struct HttpQuery {
+  v1::QueryRequest request;
+  ResultStyle style;
+};
+
+// Relative times count from `now`.
+absl::StatusOr<HttpQuery> ReadQuery(HttpRequest& request, int64_t now);
+
+// From `device` and `where`.
+absl::StatusOr<v1::DeviceSelector> SelectorOf(const Parameters& parameters);
+
+}  // namespace varve

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <memory>
+
+#include "coordinator/service/coordinator.h"
+#include "grpcpp/impl/service_type.h"
+
+namespace varve {
+
+class TokenFile;
+
+struct PublicServiceOptions {
+  // A stream is cancelled if its reader takes no message for this long, since a query holds on to
+  // memtables and files while it lasts. So is a write whose message does not arrive.
+  Duration stall_limit = std::chrono::minutes(1);
+  // A query that takes this long is logged.
+  Duration slow_query = std::chrono::seconds(1);
+  // If null, every call is allowed.
+  const TokenFile* tokens = nullptr;
+};
+
+// The varve.v1.Varve service. `coordinator` and the tokens must outlive it.
+std::unique_ptr<grpc::Service> NewPublicService(Coordinator& coordinator,
+                                                const PublicServiceOptions& options = {});
+
+// The size past which gRPC itself refuses a message. It is above the limit on a request, so that a
+// request that is merely too large gets an error that names the setting.
+inline uint64_t MaxMessageBytes(const Limits& limits) {
+  return 2 * limits.request_bytes + (1 << 20);
+}
+
+// What gRPC may hold of messages that are arriving: the largest write that the budget could take,
+// and the windows of other calls.
+inline uint64_t MaxBufferedBytes(const MemoryBudget& budget) {
+  return budget.limit() / 3 + (32 << 20);
+}
+
+}  // namespace varve

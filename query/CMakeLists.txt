@@ -1,0 +1,1 @@
+varve_library(varve_query DIRS expressions+plan+operators DEPS varve_common)

@@ -1,0 +1,131 @@
+#include "query/plan/buckets.h"
+
+#include <algorithm>
+
+#include "common/base/status.h"
+#include "common/base/time_zone.h"
+
+namespace varve {
+namespace {
+
+constexpr int64_t kSecondNanos = 1'000'000'000;
+constexpr int64_t kDayNanos = 86'400 * kSecondNanos;
+constexpr uint32_t kMaxMonths = 12'000;
+
+__int128_t FloorDivide(__int128_t value, int64_t divisor) {
+  return value / divisor - (value % divisor < 0 ? 1 : 0);
+}
+
+absl::Time SecondOf(__int128_t time) {
+  return absl::FromUnixSeconds(static_cast<int64_t>(FloorDivide(time, kSecondNanos)));
+}
+
+// Where buckets of this many days are counted from.
+absl::CivilDay FirstDay(int64_t days) {
+  constexpr absl::CivilDay kMonday(1970, 1, 5);
+  return days % 7 == 0 ? kMonday : absl::CivilDay();
+}
+
+}  // namespace
+
+absl::StatusOr<Buckets> Buckets::Create(const BucketSpec& spec) {
+  if (spec.every < 0) {
+    return absl::InvalidArgumentError(
+        fmt::format("the width of a time bucket is {} ns; it cannot be negative", spec.every));
+  }
+  if (spec.months > kMaxMonths || (spec.months > 0 && spec.every > 0)) {
+    return absl::InvalidArgumentError(fmt::format(
+        "a time bucket is either some nanoseconds wide, or up to {} months", kMaxMonths));
+  }
+  Buckets buckets;
+  buckets.every_ = spec.every;
+  buckets.months_ = spec.months;
+  if (spec.months > 0) buckets.zone_ = absl::UTCTimeZone();
+  if (spec.zone.empty()) return buckets;
+  const absl::StatusOr<absl::TimeZone> zone = ParseZone(spec.zone);
+  if (!zone.ok()) {
+    return absl::InvalidArgumentError(
+        fmt::format("{} {}", Quoted(spec.zone), MessageOf(zone.status())));
+  }
+  if (spec.every > kDayNanos && spec.every % kDayNanos != 0) {
+    return absl::InvalidArgumentError(
+        "in a time zone, a bucket that is wider than a day must be whole days");
+  }
+  buckets.zone_ = *zone;
+  return buckets;
+}
+
+TimeRange Buckets::Of(int64_t time) const {
+  if (every_ == 0 && months_ == 0) return {};
+  Wide start = 0;
+  Wide end = 0;
+  if (!zone_) {
+    const int64_t remainder = time % every_;
+    start = Wide{time} - (remainder < 0 ? remainder + every_ : remainder);
+    end = start + every_;
+  } else if (months_ == 0 && every_ < kDayNanos) {
+    start = ClockStart(time);
+    end = ClockEnd(time);
+  } else {
+    Wide index = CalendarIndex(time);
+    // Clocks that are put back just after midnight show the day before for a while.
+    while ((end = CalendarStart(index + 1)) <= time) ++index;
+    start = CalendarStart(index);
+  }
+  return {static_cast<int64_t>(std::max<Wide>(start, kMinTime)),
+          static_cast<int64_t>(std::min<Wide>(end - 1, kMaxTime))};
+}
+
+Buckets::Wide Buckets::OffsetAt(Wide time) const {
+  return Wide{zone_->At(SecondOf(time)).offset} * kSecondNanos;
+}
+
+Buckets::Wide Buckets::ChangeBetween(Wide before, Wide after) const {
+  for (const Wide offset = OffsetAt(before); after - before > 1;) {
+    const Wide middle = before + (after - before) / 2;
+    (OffsetAt(middle) == offset ? before : after) = middle;
+  }
+  return after;
+}
+
+// A bucket begins wherever the clocks show a multiple of the width, or jump over one.
+bool Buckets::BeginsAt(Wide change) const {
+  const Wide shown = change + OffsetAt(change);
+  return shown % every_ == 0 ||
+         FloorDivide(shown, every_) != FloorDivide(change - 1 + OffsetAt(change - 1), every_);
+}
+
+Buckets::Wide Buckets::ClockStart(Wide time) const {
+  const Wide offset = OffsetAt(time);
+  const Wide start = FloorDivide(time + offset, every_) * every_ - offset;
+  if (OffsetAt(start) == offset) return start;
+  const Wide change = ChangeBetween(start, time);
+  return BeginsAt(change) ? change : ClockStart(change - 1);
+}
+
+Buckets::Wide Buckets::ClockEnd(Wide time) const {
+  const Wide offset = OffsetAt(time);
+  const Wide end = (FloorDivide(time + offset, every_) + 1) * every_ - offset;
+  if (OffsetAt(end) == offset) return end;
+  const Wide change = ChangeBetween(time, end);
+  return BeginsAt(change) ? change : ClockEnd(change);
+}
+
+Buckets::Wide Buckets::CalendarIndex(int64_t time) const {
+  const absl::CivilSecond shown = zone_->At(SecondOf(time)).cs;
+  if (months_ > 0) return FloorDivide(absl::CivilMonth(shown) - absl::CivilMonth(), months_);
+  const int64_t days = every_ / kDayNanos;
+  return FloorDivide(absl::CivilDay(shown) - FirstDay(days), days);
+}
+
+Buckets::Wide Buckets::CalendarStart(Wide index) const {
+  const auto count = static_cast<int64_t>(index);
+  const int64_t days = every_ / kDayNanos;
+  const absl::CivilSecond midnight = months_ > 0
+                                         ? absl::CivilDay(absl::CivilMonth() + count * months_)
+                                         : FirstDay(days) + count * days;
+  // The first time that the clocks show it, or else the moment at which they skip it.
+  return Wide{absl::ToUnixSeconds(absl::FromCivil(midnight, *zone_))} * kSecondNanos;
+}
+
+}  // namespace varve

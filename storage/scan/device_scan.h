@@ -1,0 +1,56 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "common/base/cancellation.h"
+#include "query/plan/query_spec.h"
+#include "storage/scan/table_scan.h"
+
+namespace varve {
+
+// A TableScan as a query sees it: with only the rows that pass its filter, without stale markers if
+// it skips them, and in either direction. A stored block whose statistics show that no row can pass
+// is not read. Not thread-safe. What it is given must outlive it.
+class DeviceScan {
+ public:
+  DeviceScan(const TableSnapshot& snapshot, const QuerySpec& spec,
+             const Cancellation& cancellation);
+
+  // If `backwards`, the stretches come from the newest to the oldest. Each is still ordered.
+  void Start(std::string_view device, const DeviceEntry& entry, bool backwards);
+
+  // As in TableScan.
+  void Narrow(const TimeRange& range) { scan_.Narrow(range); }
+  void Rest() {
+    scan_.Rest();
+    unfiltered_ = {};
+  }
+  absl::StatusOr<bool> Advance();
+  TimeRange times() const { return backwards_ ? window_.Range() : scan_.times(); }
+  bool Summarize(std::span<Summary> out) const;
+  absl::Status Read(Block& out);
+  // In place of all of those, and needs no direction.
+  absl::Status FindLast(std::vector<Summary>& points);
+
+ private:
+  absl::StatusOr<bool> AdvanceInWindow();
+  absl::Status ReadPassing(Block& out);
+  absl::StatusOr<bool> GoBack();
+
+  const QuerySpec& spec_;
+  const Cancellation& cancellation_;
+  // For each condition, its field's position in the scan. Those past the query's fields are
+  // dropped.
+  std::vector<uint32_t> tested_;
+  TableScan scan_;
+  // Kept for its memory.
+  Block unfiltered_;
+
+  bool backwards_ = false;
+  // Going backwards: the latest time that is still to come, and the current stretch.
+  std::optional<int64_t> upcoming_;
+  Block window_;
+};
+
+}  // namespace varve
