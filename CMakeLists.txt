@@ -4,7 +4,7 @@ project(Varve VERSION 0.2.0 DESCRIPTION "A time-series store for device fleets" 
 option(VARVE_BUILD_TESTS "Build the tests" ON)
 option(VARVE_BUILD_BENCHMARKS "Build the benchmarks" ON)
 option(VARVE_WERROR "Treat compiler warnings as errors" OFF)
-option(VARVE_UNITY "Compile each folder as one unit" ON)
+option(VARVE_UNITY "Compile a folder or a group of folders as one unit" ON)
 set(VARVE_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=")
 
 include(cmake/Toolchain.cmake)

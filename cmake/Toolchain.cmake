@@ -40,7 +40,7 @@ target_compile_options(varve_options INTERFACE
   $<$<BOOL:${VARVE_WERROR}>:-Werror>)
 
 # varve_unify(TARGET): compiles the target's sources a folder at a time, since most of the time goes
-# into parsing and instantiating the same headers. File-local names must be unique in their folder.
+# into parsing and instantiating the same headers. File-local names must be unique in their unit.
 function(varve_unify target)
   get_target_property(sources ${target} SOURCES)
   foreach(source ${sources})
