@@ -14,6 +14,8 @@ namespace {
 constexpr size_t kMaxOpenSegments = 32;
 // A segment has a slot for every row and column, nulls included.
 constexpr size_t kMaxSegmentSlots = size_t{1} << 20;
+// A segment is copied several times on its way into the file, so large blocks are split.
+constexpr size_t kSegmentBytes = size_t{2} << 20;
 
 void WriteName(std::string_view name, ByteWriter& out) {
   out.Little(static_cast<uint16_t>(name.size()));
@@ -172,7 +174,9 @@ absl::Status Writer::Add(std::string_view device, const Block& block, std::span<
     }
     VARVE_RETURN_IF_ERROR(WriteSchema(fields));
   }
-  for (const auto& rows : DealRows(block, kMaxSegmentSlots / columns_.size())) {
+  const size_t parts = block.Bytes() / kSegmentBytes + 1;
+  const size_t max_rows = std::min(kMaxSegmentSlots / columns_.size(), block.size() / parts + 1);
+  for (const auto& rows : DealRows(block, max_rows)) {
     VARVE_RETURN_IF_ERROR(WriteSegment(block, fields, rows));
   }
   return absl::OkStatus();
