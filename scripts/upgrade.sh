@@ -19,8 +19,9 @@ build_release() {
   (
     cd "$source" || exit
     cmake --preset release -DVARVE_BUILD_TESTS=OFF -DVARVE_BUILD_BENCHMARKS=OFF >/dev/null
-    cmake --build --preset release --target varve --parallel "$(job_count)" >&2
+    cmake --build --preset release --target varve varve_sdk_example --parallel "$(job_count)" >&2
     cmake --install build/release --prefix "$directory" >/dev/null
+    cp build/release/bin/varve_sdk_example "$directory/bin"
     rm -rf build
   )
   "$SDK_VENV/bin/pip" install --quiet --disable-pip-version-check --no-deps --no-build-isolation \

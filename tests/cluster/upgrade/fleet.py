@@ -12,15 +12,18 @@ _HOUR = 3600 * 10**9
 _NOW = time.time_ns() // _HOUR * _HOUR
 
 
-def write_round(target: Deployment, number: int) -> None:
-    """Gives every table more points, some of them late and some over those of the round before."""
+def write_round(target: Deployment, number: int, step: int = 1) -> None:
+    """Gives every table more points, some of them late and some over those of the round before.
+
+    The times in `pumps` are multiples of `step` nanoseconds.
+    """
     times = range(1000 - 40 * number, 1050 - 40 * number)
     target.write(
         "\n".join(
             f"pumps,site=s{d % 3},unit=u{d} real={_EXTREMES[(t + number) % 4]},"
             f"whole={2**63 - 1 - t - number}i,on={t % 2 == 0}"
             + (f',note="é \\"{t}\\", {number}"' if t % 5 == 0 else "")
-            + f" {t}"
+            + f" {t * step}"
             for d in range(20)
             for t in times
         )
@@ -43,6 +46,8 @@ def fill(target: Deployment) -> None:
     target.run("flush")
     target.run("table", "drop", "gone")
     target.run("delete", "pumps", "--device", "site=s0,unit=u3")
+    # A delete starts a flush in the background, which would otherwise take the last round too.
+    target.run("flush")
     write_round(target, 2)
 
 

@@ -1,6 +1,7 @@
 """The last release's command line and SDKs work against today's server."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -13,14 +14,29 @@ from support.api import PROTOS
 from support.command import environment, run
 
 CMAKE = Path("cmake")
+# The answers that have changed on purpose, each of which docs/upgrades.md lists. An entry is one of
+# the release's test files, a statement in it, and the statement that expects today's answer.
+CHANGED_ANSWERS = [
+    (
+        "tests/cluster/test_lifecycle.py",
+        'deployment.write(f"aged v=3i {now - 3 * HOUR}")',
+        'with pytest.raises(AssertionError, match="points beyond retention policy dropped=1"): '
+        'deployment.write(f"aged v=3i {now - 3 * HOUR}")',
+    ),
+]
 
 
 def run_released_tests(python, release, executable, tmp_path, *arguments, **variables):
     """Runs some of the release's own tests, with `executable` in place of its `varve`."""
+    source = shutil.copytree(release / "source", tmp_path / "source")
+    for file, old, new in CHANGED_ANSWERS:
+        text = (source / file).read_text()
+        assert text.count(old) == 1, f"{file} must have this exactly once: {old}"
+        (source / file).write_text(text.replace(old, new))
     options = ["-q", "-p", "no:cacheprovider", "--basetemp", tmp_path / "released"]
     done = subprocess.run(
         [python, "-m", "pytest", *options, *arguments],
-        cwd=release / "source",
+        cwd=source,
         env=environment({"VARVE_BIN": str(executable), **variables}),
         capture_output=True,
         text=True,
@@ -39,6 +55,8 @@ def test_its_command_line_passes_its_own_tests(release, released, varve, referen
         """
     )
     mixed.chmod(0o755)
+    # One of the tests runs the release's C++ example, which it looks for beside the executable.
+    (tmp_path / "varve_sdk_example").symlink_to(released.with_name("varve_sdk_example"))
     tests = [f"tests/cli/test_{name}.py" for name in ("query", "import", "export")]
     tests += [f"tests/cluster/test_{name}.py" for name in ("lifecycle", "feed", "backup")]
     run_released_tests(
@@ -54,7 +72,7 @@ def test_its_command_line_passes_its_own_tests(release, released, varve, referen
 
 def test_its_python_sdk_passes_its_own_tests(release, varve, tmp_path):
     python = os.environ["VARVE_SDK_PYTHON"]
-    path = f"{release}/python:{release}/source/tests"
+    path = f"{release}/python:{tmp_path}/source/tests"
     imported = run(Path(python), "-c", "import varve; print(varve)", env={"PYTHONPATH": path})
     assert str(release) in imported.stdout
     # The one installs from git, and the other takes long and uses no further call.

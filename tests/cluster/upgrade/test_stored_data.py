@@ -98,6 +98,10 @@ def test_a_backup(old, serve, varve, tmp_path):
 @pytest.mark.parametrize("kind", ["csv", "lp", "tsfile", "tsfile-4", "nanots"])
 def test_an_export(kind, old, serve, varve, released, tmp_path):
     """It imports as it did then. Not every format keeps tags and types."""
+    if kind == "nanots":
+        # NanoTS holds only whole milliseconds.
+        old.run("table", "drop", "pumps")
+        fleet.write_round(old, 0, step=10**6)
     file = tmp_path / f"pumps.{kind}"
     old.run("export", "pumps", "--fields=real,whole", "--format", kind, "-o", file)
     imported = []
