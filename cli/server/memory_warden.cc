@@ -7,6 +7,7 @@
 #include <fstream>
 
 #include "absl/base/config.h"
+#include "common/system/memory_shares.h"
 
 namespace varve::cli {
 namespace {
@@ -32,20 +33,20 @@ uint64_t ResidentDataBytes() {
 void WatchMemory(MemoryBudget& budget, const std::stop_token& stop) {
   constexpr Duration kCalm = std::chrono::milliseconds(50);
   constexpr Duration kAlert = std::chrono::milliseconds(10);
-  const uint64_t limit = budget.limit();
   Reservation unclaimed(budget);
   while (!stop.stop_requested()) {
     uint64_t resident = ResidentDataBytes();
-    Duration pause = resident > limit / 2 + kStandingBytes ? kAlert : kCalm;
-    if (resident > limit - limit / 4 + kStandingBytes) {
+    Duration pause =
+        resident > share::ResidentBeforeAlert(budget) + kStandingBytes ? kAlert : kCalm;
+    if (resident > share::ResidentBeforeTrim(budget) + kStandingBytes) {
       const Duration start = SystemClock().Elapsed();
       malloc_trim(0);
       // Trimming holds the allocator's locks, so it gets a tenth of the time at most.
       pause = std::clamp(9 * (SystemClock().Elapsed() - start), kAlert, 10 * kCalm);
       resident = ResidentDataBytes();
       const uint64_t known = budget.used() - unclaimed.bytes() + kStandingBytes;
-      // Capped, since refusing all work would not make it go away.
-      unclaimed.Set(std::min(resident - std::min(resident, known), limit / 4));
+      unclaimed.Set(
+          std::min(resident - std::min(resident, known), share::UnclaimedResident(budget)));
     } else {
       unclaimed.Set(0);
     }

@@ -11,6 +11,7 @@
 #include "cli/server/server_process.h"
 #include "common/base/log.h"
 #include "common/base/status.h"
+#include "common/system/memory_shares.h"
 #include "coordinator/admin/upgrade.h"
 #include "coordinator/frontend/console/console_routes.h"
 #include "coordinator/frontend/grpc/public_service.h"
@@ -63,7 +64,7 @@ absl::Status WithPorts(ServerProcess& process, const std::string& address, Coord
                        const std::function<absl::Status(GrpcServer&)>& serve) {
   GrpcOptions grpc = process.grpc_options();
   grpc.max_message_bytes = MaxMessageBytes(coordinator.limits);
-  grpc.max_buffered_bytes = MaxBufferedBytes(process.budget());
+  grpc.max_buffered_bytes = share::GrpcBuffers(process.budget());
   // --stall-timeout sets both.
   options.stall_limit = grpc.handshake_timeout;
   options.tokens = process.security().tokens.get();

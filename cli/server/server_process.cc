@@ -14,6 +14,7 @@
 #include "common/base/status.h"
 #include "common/base/structured_log.h"
 #include "common/net/http/health_routes.h"
+#include "common/system/memory_shares.h"
 #include "common/system/thread_pool.h"
 #include "grpc/support/cpu.h"
 #include "storage/store/store.h"
@@ -47,7 +48,7 @@ void TuneProcess(uint64_t memory_limit) {
   }
   // With glibc's defaults each request's buffers are mapped afresh and paid for in page faults, and
   // memory that one thread's arena has freed is of no use to the others.
-  const auto mapped_from = static_cast<int>(std::min<uint64_t>(memory_limit / 64, 16 << 20));
+  const auto mapped_from = static_cast<int>(share::MappedAllocation(memory_limit));
   mallopt(M_MMAP_THRESHOLD, mapped_from);
   mallopt(M_TRIM_THRESHOLD, 2 * mapped_from);
   mallopt(M_ARENA_MAX, static_cast<int>(CoreCount()));

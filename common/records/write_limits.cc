@@ -6,6 +6,7 @@
 #include "absl/strings/cord.h"
 #include "common/base/status.h"
 #include "common/base/text.h"
+#include "common/system/memory_shares.h"
 
 namespace varve {
 
@@ -32,7 +33,7 @@ bool IsNeverFits(const absl::Status& status) {
 }
 
 absl::Status CheckCanEverFit(const MemoryBudget& budget, uint64_t bytes) {
-  const uint64_t most = MostForOneRequest(budget);
+  const uint64_t most = share::OneRequest(budget);
   return bytes <= most ? absl::OkStatus() : NeverFits(bytes, most, "three quarters");
 }
 

@@ -13,16 +13,12 @@
 
 namespace varve {
 
-// The most memory that one request may wait for. Caches hold part of the budget for as long as the
-// process runs, so a request for nearly all of it would be told to try again for ever.
-inline uint64_t MostForOneRequest(const MemoryBudget& budget) { return budget.limit() / 4 * 3; }
-
 // The INVALID_ARGUMENT error for a write that needs `bytes` of memory and can never get more than
 // `most`. `share` says what part of --memory-limit that is, such as "half".
 absl::Status NeverFits(uint64_t bytes, uint64_t most, std::string_view share);
 // Whether an error is from NeverFits(), in this process or in a node.
 bool IsNeverFits(const absl::Status& status);
-// NeverFits() if `bytes` is more than MostForOneRequest().
+// NeverFits() if `bytes` is more than share::OneRequest().
 absl::Status CheckCanEverFit(const MemoryBudget& budget, uint64_t bytes);
 
 // Notes in a refusal which devices of a shard's write the node has no room for. They are given as

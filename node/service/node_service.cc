@@ -6,6 +6,7 @@
 #include "common/base/log.h"
 #include "common/base/status.h"
 #include "common/model/block_slicing.h"
+#include "common/system/memory_shares.h"
 #include "grpcpp/support/method_handler.h"
 #include "protos/api/convert.h"
 #include "query/operators/result_codec.h"
@@ -202,7 +203,8 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
       }));
       Reservation memory(budget_);
       VARVE_RETURN_IF_ERROR(intake_.Admit(
-          arrival, std::min(kCopies * arrival.bytes.Length(), budget_.limit() / 2), memory));
+          arrival, std::min(kCopies * arrival.bytes.Length(), share::GuessedWrite(budget_)),
+          memory));
       node_v1::WriteRequest request;
       if (!ParseMessage(arrival.bytes, request)) {
         return absl::InvalidArgumentError("the message does not parse as a WriteRequest");

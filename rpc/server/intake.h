@@ -5,6 +5,7 @@
 #include <string>
 
 #include "common/system/memory_share.h"
+#include "common/system/memory_shares.h"
 #include "google/protobuf/message_lite.h"
 #include "grpcpp/support/byte_buffer.h"
 
@@ -25,7 +26,8 @@ class Intake {
   using Read = std::function<bool(Arrival&)>;
 
   // `budget` must outlive it.
-  explicit Intake(MemoryBudget& budget) : budget_(budget), share_(budget, budget.limit() / 4) {}
+  explicit Intake(MemoryBudget& budget)
+      : budget_(budget), share_(budget, share::ArrivingWrites(budget)) {}
 
   // Waits for room, and then calls `read`. A size is not known before the message has arrived, so
   // the room is that of the largest recent one. CANCELLED if no message comes.

@@ -5,6 +5,7 @@
 #include <map>
 
 #include "common/base/status.h"
+#include "common/system/memory_shares.h"
 #include "storage/jobs/run_writer.h"
 #include "storage/table/field_list.h"
 #include "storage/table/file_cursor.h"
@@ -157,13 +158,11 @@ class Rewrite {
 
 absl::Status Compact(const CompactionPlan& wanted, Shard& shard, DataDirectory& directory,
                      MemoryBudget& budget, const std::atomic<bool>& stop) {
-  constexpr uint64_t kLeastShare = uint64_t{8} << 20;
   const bool rewrites = wanted.kind != CompactionPlan::Kind::kDiscard;
-  const CompactionPlan plan =
-      rewrites ? FitPlan(wanted, std::max(budget.limit() / 8, kLeastShare)) : wanted;
+  const CompactionPlan plan = rewrites ? FitPlan(wanted, share::CompactionTarget(budget)) : wanted;
   FileList outputs;
   if (rewrites) {
-    const uint64_t bytes = std::min(MemoryFor(plan), budget.limit() / 4);
+    const uint64_t bytes = std::min(MemoryFor(plan), share::OneCompaction(budget));
     Reservation memory(budget);
     // It goes ahead even without room, or a steady load would leave ever more files to read.
     memory.Grow(bytes, std::chrono::seconds(1), "a compaction").IgnoreError();

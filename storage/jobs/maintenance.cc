@@ -5,6 +5,7 @@
 #include "common/base/log.h"
 #include "common/base/status.h"
 #include "common/base/text.h"
+#include "common/system/memory_shares.h"
 #include "storage/jobs/compaction.h"
 #include "storage/jobs/flush.h"
 
@@ -53,9 +54,8 @@ Histogram JobHistogram(Metrics& metrics, const char* job) {
 Maintenance::Maintenance(const Parts& parts, StoreOptions options)
     : parts_(parts),
       options_(std::move(options)),
-      // The caps keep any one column's text well below the 4 GiB that it can address.
-      flush_bytes_(std::min(parts.budget.limit() / 6, uint64_t{1} << 30)),
-      stall_bytes_(std::min(parts.budget.limit() / 2, uint64_t{2} << 30)),
+      flush_bytes_(share::MemtablesBeforeFlush(parts.budget)),
+      stall_bytes_(share::MemtablesBeforeStall(parts.budget)),
       flushes_(JobHistogram(parts.metrics, "flush")),
       log_seals_(JobHistogram(parts.metrics, "seal_log")),
       seals_(JobHistogram(parts.metrics, "seal")),

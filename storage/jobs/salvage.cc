@@ -4,6 +4,7 @@
 
 #include "common/base/log.h"
 #include "common/base/status.h"
+#include "common/system/memory_shares.h"
 #include "storage/jobs/flush.h"
 #include "storage/log/log_replay.h"
 #include "storage/log/sst_batch.h"
@@ -87,7 +88,7 @@ class Salvage {
     absl::Status flushed;
     const auto replay = [&](LogRecord record) {
       VARVE_RETURN_IF_ERROR(shard.Replay(std::move(record)));
-      if (shard.memtable_bytes() < std::min(budget_.limit() / 6, uint64_t{1} << 30) &&
+      if (shard.memtable_bytes() < share::MemtablesBeforeFlush(budget_) &&
           shard.frozen_count() == 0) {
         return flushed;
       }

@@ -1,11 +1,12 @@
 #include "storage/similarity/graph_cache.h"
 
 #include "common/base/status.h"
+#include "common/system/memory_shares.h"
 
 namespace varve {
 
 GraphCache::GraphCache(MemoryBudget& budget, Metrics& metrics)
-    : limit_(budget.limit() / 8),
+    : limit_(share::CachedGraphs(budget)),
       loads_(metrics.AddCounter("varve_similar_graph_loads_total",
                                 "Graphs that a search by shape had to read from disk.")),
       memory_(budget) {}

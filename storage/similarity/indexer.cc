@@ -5,6 +5,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "common/base/log.h"
 #include "common/base/status.h"
+#include "common/system/memory_shares.h"
 #include "storage/similarity/graph_links.h"
 #include "storage/similarity/index_builder.h"
 
@@ -123,7 +124,7 @@ absl::Status Indexer::IndexTable(TableId table, bool on_all_cores) {
   if (!shapes) return absl::OkStatus();
   std::vector<absl::Status> results(files.size());
   std::atomic<size_t> next = 0;
-  const size_t lanes = on_all_cores ? parts_.budget.limit() / 4 / kLinkingBytes : 1;
+  const size_t lanes = on_all_cores ? share::IndexBuilds(parts_.budget) / kLinkingBytes : 1;
   parts_.pool.ForEach(std::clamp<size_t>(lanes, 1, CoreCount()), [&](size_t /*lane*/) {
     for (size_t i = next++; i < files.size(); i = next++) {
       if (const auto file = files[i].lock()) results[i] = IndexFileOf(*file, *shapes);
@@ -161,7 +162,7 @@ absl::Status Indexer::IndexFileOf(const LiveFile& file, const std::vector<ShapeF
 absl::Status Indexer::Build(const LiveFile& file, const std::vector<ShapeField>& shapes) {
   if (stopping_) return Stopping();
   // Like a compaction, it goes ahead even without room.
-  const uint64_t bytes = std::min(kLinkingBytes, parts_.budget.limit() / 4);
+  const uint64_t bytes = std::min(kLinkingBytes, share::IndexBuilds(parts_.budget));
   Reservation memory(parts_.budget);
   memory.Grow(bytes, std::chrono::seconds(1), "a similarity index").IgnoreError();
   memory.Set(bytes);

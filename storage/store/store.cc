@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "common/base/status.h"
+#include "common/system/memory_shares.h"
 #include "storage/jobs/salvage.h"
 #include "storage/jobs/scrubber.h"
 #include "storage/scan/parallel_streams.h"
@@ -40,7 +41,7 @@ absl::StatusOr<std::unique_ptr<Store>> Store::Open(const Environment& environmen
 
 absl::Status Store::Recover() {
   const auto& [fs, clock, budget, metrics] = environment_;
-  catalog_memory_.Set(std::min(budget.limit() / 16, uint64_t{512} << 20));
+  catalog_memory_.Set(share::Catalog(budget));
   CatalogContents contents;
   VARVE_ASSIGN_OR_RETURN(directory_,
                          DataDirectory::Open(fs, options_.directory, catalog_memory_.bytes(),

@@ -10,6 +10,7 @@
 
 #include "common/base/cancellation.h"
 #include "common/system/memory_share.h"
+#include "common/system/memory_shares.h"
 #include "common/system/metrics.h"
 #include "query/operators/result_stream.h"
 #include "query/operators/unpacked_backup.h"
@@ -166,7 +167,7 @@ class Store {
   Reservation catalog_memory_;
   // Bounds what writes under way will add to memtables. It is apart from the process's budget, of
   // which they already hold some, so that they cannot starve each other.
-  MemoryBudget unapplied_{environment_.budget.limit() / 2};
+  MemoryBudget unapplied_{share::UnappliedWrites(environment_.budget)};
   MemoryShare queries_{environment_.budget, environment_.budget.limit() / 2};
   ThreadPool pool_;
   std::unique_ptr<DataDirectory> directory_;

@@ -6,6 +6,7 @@
 #include "common/base/status.h"
 #include "common/base/text.h"
 #include "common/records/write_limits.h"
+#include "common/system/memory_shares.h"
 #include "storage/catalog/device_index.h"
 #include "storage/store/store.h"
 
@@ -91,7 +92,7 @@ absl::Status Store::CheckDeviceLimit(const std::map<ShardId, DecodedWrite>& writ
 
 // A record outlives a write that has timed out, so nothing else bounds these.
 absl::Status Store::AwaitCommits(const std::map<ShardId, DecodedWrite>& writes) const {
-  const uint64_t share = environment_.budget.limit() / 8;
+  const uint64_t most = share::PendingRecords(environment_.budget);
   uint64_t pending = 0;
   const auto has_room = [&] {
     const auto shards = shards_->All();
@@ -99,15 +100,15 @@ absl::Status Store::AwaitCommits(const std::map<ShardId, DecodedWrite>& writes) 
     bool adds_to_it = false;
     for (const auto& shard : shards) {
       pending += shard->pending_bytes();
-      adds_to_it |= shard->pending_bytes() > share / shards.size() && writes.contains(shard->id());
+      adds_to_it |= shard->pending_bytes() > most / shards.size() && writes.contains(shard->id());
     }
-    return pending <= share || !adds_to_it;
+    return pending <= most || !adds_to_it;
   };
   if (PollFor(options_.patience, has_room)) return absl::OkStatus();
   return absl::ResourceExhaustedError(fmt::format(
       "the node holds {} of writes that its followers have not confirmed, and --memory-limit "
       "allows {}; try again",
-      FormatBytes(pending), FormatBytes(share)));
+      FormatBytes(pending), FormatBytes(most)));
 }
 
 absl::StatusOr<Reservation> Store::ReserveMemory(const std::map<ShardId, DecodedWrite>& writes) {

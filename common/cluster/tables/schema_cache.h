@@ -10,6 +10,7 @@
 
 #include "common/cluster/tables/schema_pages.h"
 #include "common/system/memory_budget.h"
+#include "common/system/memory_shares.h"
 
 namespace varve {
 
@@ -52,11 +53,11 @@ class SchemaCache {
   StoredTable Look(std::string_view key, bool is_use) const;
   // Needs `mutex_`.
   void Keep(Slot& slot, std::shared_ptr<const TableSchema> schema);
-  uint64_t capacity() const { return budget_.limit() / 8; }
+  uint64_t capacity() const { return share::CachedSchemas(budget_); }
 
   MemoryBudget& budget_;
   // Counts the schemas that are kept, and those that only requests still hold.
-  MemoryBudget in_use_{budget_.limit() - budget_.limit() / 4};
+  MemoryBudget in_use_{share::SchemasInUse(budget_)};
   mutable std::atomic<uint64_t> uses_ = 0;
 
   mutable std::shared_mutex mutex_;

@@ -29,10 +29,4 @@ inline uint64_t MaxMessageBytes(const Limits& limits) {
   return 2 * limits.request_bytes + (1 << 20);
 }
 
-// What gRPC may hold of messages that are arriving: the largest write that the budget could take,
-// and the windows of other calls.
-inline uint64_t MaxBufferedBytes(const MemoryBudget& budget) {
-  return budget.limit() / 3 + (32 << 20);
-}
-
 }  // namespace varve

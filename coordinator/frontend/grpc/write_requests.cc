@@ -4,6 +4,7 @@
 
 #include "common/records/write_limits.h"
 #include "common/records/write_outcome.h"
+#include "common/system/memory_shares.h"
 #include "coordinator/routing/requests.h"
 #include "protos/api/convert.h"
 
@@ -62,7 +63,7 @@ absl::StatusOr<AdmittedWrite> AdmitWrite(const Coordinator& coordinator, Intake&
   }
   // Parsing alone can make eight bytes of one.
   uint64_t wanted =
-      std::max(3 * size, std::min(9 * size, coordinator.environment.budget.limit() / 2));
+      std::max(3 * size, std::min(9 * size, share::GuessedWrite(coordinator.environment.budget)));
   while (true) {
     VARVE_RETURN_IF_ERROR(CheckCanEverFit(coordinator.environment.budget, wanted));
     VARVE_RETURN_IF_ERROR(intake.Admit(arrival, wanted, memory));
@@ -70,7 +71,7 @@ absl::StatusOr<AdmittedWrite> AdmitWrite(const Coordinator& coordinator, Intake&
     // cheap. But it keeps the arrays that a column outgrows, so a large batch goes without.
     google::protobuf::Arena arena(ArenaOptionsFor(size));
     v1::WriteRequest large;
-    auto& request = size > coordinator.environment.budget.limit() / 256
+    auto& request = size > share::ArenaWrite(coordinator.environment.budget)
                         ? large
                         : *google::protobuf::Arena::CreateMessage<v1::WriteRequest>(&arena);
     VARVE_RETURN_IF_ERROR(ParseWrite(arrival.bytes, limits, request));

@@ -10,6 +10,7 @@
 #include "common/base/text.h"
 #include "common/model/limits.h"
 #include "common/records/write_limits.h"
+#include "common/system/memory_shares.h"
 #include "snappy.h"
 
 namespace varve {
@@ -20,7 +21,7 @@ constexpr uint64_t kStepBytes = uint64_t{256} << 10;
 
 size_t PooledBuffers(const MemoryBudget& budget) {
   constexpr uint64_t kMost = 8;
-  return std::min(budget.limit() / 16 / BufferPool::kMaxKeptBytes, kMost);
+  return std::min(share::PooledBodies(budget) / BufferPool::kMaxKeptBytes, kMost);
 }
 
 // A value as short as "v=1" becomes a word in a column, in a record and in their copies. Judged by
@@ -157,7 +158,7 @@ absl::StatusOr<RequestBody> BodyReader::Read(const ByteSource& source,
 }
 
 absl::Status BodyReader::ReserveForLines(RequestBody& body, Duration& patience) {
-  const uint64_t dense = std::min(MemoryForLines(body.text()), budget_.limit() / 2);
+  const uint64_t dense = std::min(MemoryForLines(body.text()), share::GuessedWrite(budget_));
   return Reserve(dense / kExpansion, body.reservation, patience);
 }
 
@@ -179,7 +180,7 @@ absl::StatusOr<RequestBody> BodyReader::ReadAll(const ByteSource& source,
     if (body.size >= room) {
       // A step alone must not make a body too large that is not.
       const uint64_t step =
-          std::min(body.size + kStepBytes, MostForOneRequest(budget_) / kExpansion);
+          std::min(body.size + kStepBytes, share::OneRequest(budget_) / kExpansion);
       room = std::min(std::max(size.value_or(step), body.size), max_bytes_);
       VARVE_RETURN_IF_ERROR(MakeRoom(room, body, patience));
     }
