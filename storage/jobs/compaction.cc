@@ -94,8 +94,8 @@ class Rewrite {
           const std::atomic<bool>& stop)
       : plan_(plan), shard_(shard), directory_(directory), stop_(stop), pattern_(PatternFor(plan)) {
     // In this order, the notes and the devices have every delete up to the sequence.
-    pattern_.sequence = shard.flushed();
-    upkeep_ = shard.UpkeepOf(pattern_.table);
+    pattern_.sequence = shard.data().flushed();
+    upkeep_ = shard.data().UpkeepOf(pattern_.table);
     upkeep_.Prune(plan.inputs);
   }
 
@@ -112,7 +112,7 @@ class Rewrite {
     }
     version_ = plan_.version.value_or(version_);
     if (!upkeep_.notes.empty() || version_ == tsfile::Version::k4) {
-      entries_.emplace(shard_.devices(), pattern_.table);
+      entries_.emplace(shard_.data().devices(), pattern_.table);
     }
     const bool sealed = plan_.output == FileForm::kSealed;
     for (const TimeRange& stretch : SplitForRetention(times, sealed ? upkeep_ : TableUpkeep())) {
@@ -133,7 +133,8 @@ class Rewrite {
     DeviceEntry entry;
     for (DeviceUnion devices(snapshot.files);;) {
       if (stop_) return absl::CancelledError("the node is stopping");
-      if (shard_.closing()) return absl::CancelledError("the shard is being replaced or dropped");
+      if (shard_.gate().closing())
+        return absl::CancelledError("the shard is being replaced or dropped");
       VARVE_ASSIGN_OR_RETURN(const auto device, devices.Next());
       if (!device) return run.Finish();
       if (entries_) VARVE_RETURN_IF_ERROR(entries_->Find(*device, entry));
@@ -173,7 +174,7 @@ absl::Status Compact(const CompactionPlan& wanted, Shard& shard, DataDirectory& 
   for (const auto& file : plan.inputs) edit.RemoveFile(file->info());
   for (const auto& file : outputs) edit.AddFile(file->info());
   VARVE_RETURN_IF_ERROR(directory.Publish(edit, AllPaths(outputs)));
-  shard.ReplaceFiles(plan.inputs, outputs);
+  shard.data().ReplaceFiles(plan.inputs, outputs);
   return absl::OkStatus();
 }
 

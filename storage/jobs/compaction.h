@@ -9,9 +9,8 @@
 namespace varve {
 
 // Merges the plan's inputs into one run, which takes their place; or only the oldest of them,
-// if all would need too much memory. The caller has held the shard's
-// compaction_mutex() since before it made the plan. Once `stop` is set or the shard is closing,
-// gives up with CANCELLED.
+// if all would need too much memory. The caller has been within ShardGate::AsCompactor() since
+// before it made the plan. Once `stop` is set or the shard is closing, gives up with CANCELLED.
 absl::Status Compact(const CompactionPlan& wanted, Shard& shard, DataDirectory& directory,
                      MemoryBudget& budget, const std::atomic<bool>& stop);
 

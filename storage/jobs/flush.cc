@@ -41,7 +41,7 @@ absl::Status StoreDevices(const Memtable::View& view, DeviceUpdate update) {
   return update.Finish();
 }
 
-absl::StatusOr<FileList> FlushMemtable(const Shard::Frozen& frozen, Shard& shard,
+absl::StatusOr<FileList> FlushMemtable(const ShardData::Frozen& frozen, Shard& shard,
                                        DataDirectory& directory, const Clock& clock) {
   // A fresh file number is above the generation of every live file.
   VARVE_ASSIGN_OR_RETURN(const FileNumber generation, directory.NewFileNumber());
@@ -57,7 +57,7 @@ absl::StatusOr<FileList> FlushMemtable(const Shard::Frozen& frozen, Shard& shard
                            .shard = shard.id(),
                            .generation = Raw(generation),
                            .flushed_at = clock.WallTime(),
-                           .sequence = frozen.state.flushed};
+                           .sequence = frozen.last()};
     RunWriter& run = runs.emplace_back(directory, pattern, view.fields);
     TableScan scan(snapshot, view.fields, {});
     for (const Memtable::DeviceView& device : view.devices) {
@@ -112,7 +112,7 @@ absl::Status FlushDeletion(const Deletion& deletion, Sequence sequence, Shard& s
   return update.Finish();
 }
 
-absl::Status Flush(const Shard::Frozen& frozen, Shard& shard, DataDirectory& directory,
+absl::Status Flush(const ShardData::Frozen& frozen, Shard& shard, DataDirectory& directory,
                    const Clock& clock) {
   CatalogEdit edit;
   FileList added;
@@ -120,18 +120,20 @@ absl::Status Flush(const Shard::Frozen& frozen, Shard& shard, DataDirectory& dir
     VARVE_ASSIGN_OR_RETURN(added, FlushMemtable(frozen, shard, directory, clock));
   } else {
     for (const Deletion& deletion : *frozen.deletions) {
-      VARVE_RETURN_IF_ERROR(FlushDeletion(deletion, frozen.state.flushed, shard, directory, clock));
+      VARVE_RETURN_IF_ERROR(FlushDeletion(deletion, frozen.last(), shard, directory, clock));
     }
     const auto revokes = [](const Deletion& deletion) { return !deletion.revoked.empty(); };
     if (std::ranges::any_of(*frozen.deletions, revokes))
-      edit.SetRevoked(shard.id(), shard.Revoked());
+      edit.SetRevoked(shard.id(), shard.log().Revoked());
   }
   for (const auto& file : added) edit.AddFile(file->info());
-  edit.SetShard(shard.id(), frozen.state);
-  if (frozen.first_remembered) edit.ForgetRequestsBefore(shard.id(), *frozen.first_remembered);
-  if (!frozen.requests.empty()) edit.AddRequests(shard.id(), frozen.requests);
+  const ShardLog::Checkpoint& checkpoint = frozen.checkpoint;
+  edit.SetShard(shard.id(), checkpoint.state);
+  if (checkpoint.first_remembered)
+    edit.ForgetRequestsBefore(shard.id(), *checkpoint.first_remembered);
+  if (!checkpoint.requests.empty()) edit.AddRequests(shard.id(), checkpoint.requests);
   VARVE_RETURN_IF_ERROR(directory.Publish(edit, AllPaths(added)));
-  shard.FinishFlush(added);
+  shard.data().FinishFlush(added);
   return absl::OkStatus();
 }
 
@@ -139,8 +141,9 @@ absl::Status Flush(const Shard::Frozen& frozen, Shard& shard, DataDirectory& dir
 
 absl::Status FlushShard(Shard& shard, DataDirectory& directory, const Clock& clock,
                         std::optional<Sequence> goal) {
-  for (const Sequence through = goal.value_or(shard.applied()); shard.flushed() < through;) {
-    const std::optional<Shard::Frozen> frozen = shard.Freeze();
+  for (const Sequence through = goal.value_or(shard.data().applied());
+       shard.data().flushed() < through;) {
+    const std::optional<ShardData::Frozen> frozen = shard.data().Freeze();
     VARVE_CHECK(frozen.has_value());
     VARVE_RETURN_IF_ERROR(Flush(*frozen, shard, directory, clock));
   }

@@ -7,7 +7,7 @@
 namespace varve {
 
 // Moves the shard's applied records, at least as far as `goal`, into paged tables and the catalog.
-// With no goal, that is all of them. The caller holds the shard's flush mutex.
+// With no goal, that is all of them. The caller is within ShardGate::AsFlusher().
 absl::Status FlushShard(Shard& shard, DataDirectory& directory, const Clock& clock,
                         std::optional<Sequence> goal = {});
 

@@ -37,7 +37,7 @@ std::string CompactionJob(const DataDirectory& directory, const CompactionPlan& 
 
 std::vector<std::shared_ptr<Shard>> LargestFirst(const ShardSet& set) {
   std::multimap<uint64_t, std::shared_ptr<Shard>, std::greater<>> by_size;
-  for (const auto& shard : set.All()) by_size.emplace(shard->memtable_bytes(), shard);
+  for (const auto& shard : set.All()) by_size.emplace(shard->data().memtable_bytes(), shard);
   std::vector<std::shared_ptr<Shard>> shards;
   shards.reserve(by_size.size());
   for (auto& [bytes, shard] : by_size) shards.push_back(std::move(shard));
@@ -111,13 +111,12 @@ bool Maintenance::MemtablesAreFull() const { return parts_.shards.MemtableBytes(
 absl::Status Maintenance::FlushIfFull() {
   while (MemtablesAreFull()) {
     const std::shared_ptr<Shard> shard = LargestFirst(parts_.shards).front();
-    const std::lock_guard lock(shard->flush_mutex());
-    VARVE_RETURN_IF_ERROR(RunFlush(*shard));
+    VARVE_RETURN_IF_ERROR(shard->gate().AsFlusher([&] { return RunFlush(*shard); }));
   }
   if (parts_.shards.MostFrozen() < kMaxFrozenForDelete) return absl::OkStatus();
   for (const auto& shard : parts_.shards.All()) {
-    const std::lock_guard lock(shard->flush_mutex());
-    VARVE_RETURN_IF_ERROR(RunFlush(*shard, shard->last_deletion()));
+    VARVE_RETURN_IF_ERROR(
+        shard->gate().AsFlusher([&] { return RunFlush(*shard, shard->data().last_deletion()); }));
   }
   return absl::OkStatus();
 }
@@ -158,21 +157,26 @@ bool Maintenance::FlushStep() {
   state.unlock();
   bool worked = false;
   for (const auto& shard : LargestFirst(parts_.shards)) {
-    const std::unique_lock lock(shard->flush_mutex(), std::try_to_lock);
-    const std::optional<Duration> since = shard->UnflushedSince();
-    if (!lock || !since || IsBackingOff(FlushJob(*shard))) continue;
-    // Whoever is waiting for memory gains nothing from the flush of a sliver.
-    const bool frees_memory =
-        short_of_memory && (MemtablesAreFull() || shard->memtable_bytes() >= flush_bytes_ / 64);
-    if (frees_memory || *since <= overdue || pinning.contains(shard->id())) {
-      RunFlush(*shard).IgnoreError();
-      return true;
-    }
-    if (shard->flushed() >= shard->last_deletion()) continue;
-    // Goes on to the other shards, or steady deletes in the largest would starve them.
-    RunFlush(*shard, shard->last_deletion()).IgnoreError();
-    worked = true;
-    if (MemtablesAreFull() && !short_of_memory) break;
+    bool start_over = false;
+    shard->gate().TryAsFlusher([&] {
+      const std::optional<Duration> since = shard->data().UnflushedSince();
+      if (!since || IsBackingOff(FlushJob(*shard))) return;
+      // Whoever is waiting for memory gains nothing from the flush of a sliver.
+      const bool frees_memory =
+          short_of_memory &&
+          (MemtablesAreFull() || shard->data().memtable_bytes() >= flush_bytes_ / 64);
+      if (frees_memory || *since <= overdue || pinning.contains(shard->id())) {
+        RunFlush(*shard).IgnoreError();
+        worked = start_over = true;
+        return;
+      }
+      if (shard->data().flushed() >= shard->data().last_deletion()) return;
+      // Goes on to the other shards, or steady deletes in the largest would starve them.
+      RunFlush(*shard, shard->data().last_deletion()).IgnoreError();
+      worked = true;
+      start_over = MemtablesAreFull() && !short_of_memory;
+    });
+    if (start_over) break;
   }
   return worked;
 }
@@ -186,13 +190,14 @@ bool Maintenance::LogStep() {
 bool Maintenance::CompactionStep() {
   bool worked = false;
   for (const auto& shard : parts_.shards.All()) {
-    const std::unique_lock lock(shard->compaction_mutex(), std::try_to_lock);
-    if (!lock || shard->closing()) continue;
-    for (const auto& [table, files] : shard->Files()) {
-      const std::optional<CompactionPlan> plan = PlanDueCompaction(*shard, table);
-      if (!plan || stopping_) continue;
-      worked |= !absl::IsCancelled(RunCompaction(*shard, *plan));
-    }
+    shard->gate().TryAsCompactor([&] {
+      if (shard->gate().closing()) return;
+      for (const auto& [table, files] : shard->data().Files()) {
+        const std::optional<CompactionPlan> plan = PlanDueCompaction(*shard, table);
+        if (!plan || stopping_) continue;
+        worked |= !absl::IsCancelled(RunCompaction(*shard, *plan));
+      }
+    });
   }
   return worked;
 }
@@ -202,10 +207,10 @@ std::optional<CompactionPlan> Maintenance::PlanDueCompaction(const Shard& shard,
   const auto is_blocked = [&](const std::optional<CompactionPlan>& plan) {
     return plan && IsBackingOff(CompactionJob(parts_.directory, *plan));
   };
-  const FileList files = shard.FilesOf(table);
+  const FileList files = shard.data().FilesOf(table);
   const int64_t now = parts_.clock.WallTime();
-  const Sequence flushed = shard.flushed();
-  auto plan = PlanPurge(files, shard.UpkeepOf(table), flushed, now, false);
+  const Sequence flushed = shard.data().flushed();
+  auto plan = PlanPurge(files, shard.data().UpkeepOf(table), flushed, now, false);
   if (!plan || is_blocked(plan)) plan = PlanCompaction(files, options_.compaction, now, false);
   if (is_blocked(plan)) plan = PlanJoinAfter(*plan, files, options_.compaction);
   return is_blocked(plan) ? std::nullopt : plan;
@@ -217,7 +222,8 @@ void Maintenance::RunDueJobs() {
 }
 
 absl::Status Maintenance::RunFlush(Shard& shard, std::optional<Sequence> goal) {
-  if (shard.retired() || shard.flushed() >= goal.value_or(shard.applied())) return absl::OkStatus();
+  if (shard.gate().retired() || shard.data().flushed() >= goal.value_or(shard.data().applied()))
+    return absl::OkStatus();
   VARVE_RETURN_IF_ERROR(Attempt(FlushJob(shard), shard.id(), flushes_, [&] {
     return FlushShard(shard, parts_.directory, parts_.clock, goal);
   }));
@@ -261,7 +267,7 @@ absl::Status Maintenance::SealLog() {
     if (absl::IsDataLoss(sealed)) sealed = GetPastDamage(sealed, pinning);
     if (sealed.ok()) ends_at_damage_.clear();
     NodeLog::FlushedSequences flushed;
-    for (const auto& shard : parts_.shards.All()) flushed[shard->id()] = shard->flushed();
+    for (const auto& shard : parts_.shards.All()) flushed[shard->id()] = shard->data().flushed();
     VARVE_ASSIGN_OR_RETURN(std::set<ShardId> untrimmed, log_->Trim(flushed));
     pinning.merge(untrimmed);
     const std::lock_guard lock(mutex_);
@@ -280,11 +286,11 @@ absl::Status Maintenance::GetPastDamage(const absl::Status& damage, std::set<Sha
   const bool is_new = ends_at_damage_.empty();
   std::vector<LogRecord> uncommitted;
   for (const auto& shard : parts_.shards.All()) {
-    if (is_new) ends_at_damage_[shard->id()] = shard->Last().sequence;
-    const Sequence flushed = shard->flushed();
+    if (is_new) ends_at_damage_[shard->id()] = shard->log().Last().sequence;
+    const Sequence flushed = shard->data().flushed();
     if (flushed >= ends_at_damage_[shard->id()]) continue;
     // Those may never be committed, as in a shard that is waiting to be replaced or dropped.
-    Shard::Tail tail = shard->ReadTail(Next(flushed), SIZE_MAX);
+    ShardLog::Tail tail = shard->log().ReadTail(Next(flushed), SIZE_MAX);
     if (tail.stored > flushed) pinning.insert(shard->id());
     std::ranges::move(tail.records, std::back_inserter(uncommitted));
   }
@@ -293,9 +299,8 @@ absl::Status Maintenance::GetPastDamage(const absl::Status& damage, std::set<Sha
 
 absl::Status Maintenance::Flush() {
   return ForEachShard([this](Shard& shard) {
-    shard.Apply();
-    const std::lock_guard lock(shard.flush_mutex());
-    return RunFlush(shard);
+    shard.data().Apply();
+    return shard.gate().AsFlusher([&] { return RunFlush(shard); });
   });
 }
 
@@ -303,28 +308,28 @@ absl::Status Maintenance::Seal() {
   VARVE_RETURN_IF_ERROR(Flush());
   VARVE_RETURN_IF_ERROR(log_->wal().Rotate());
   VARVE_RETURN_IF_ERROR(SealLog());
-  absl::Status status = ForEachShard([this](Shard& shard) { return SealShard(shard); });
+  absl::Status status = ForEachShard(
+      [this](Shard& shard) { return shard.gate().AsCompactor([&] { return SealShard(shard); }); });
   status.Update(parts_.indexer.IndexAll());
   return status;
 }
 
 absl::Status Maintenance::SealShard(Shard& shard) {
-  const std::lock_guard lock(shard.compaction_mutex());
-  if (shard.retired()) return absl::OkStatus();
+  if (shard.gate().retired()) return absl::OkStatus();
   std::map<TableId, uint64_t> newest_generations;
-  for (const auto& [table, files] : shard.Files()) {
+  for (const auto& [table, files] : shard.data().Files()) {
     if (!files.empty()) newest_generations[table] = files.back()->info().generation;
   }
-  const Sequence flushed = shard.flushed();
+  const Sequence flushed = shard.data().flushed();
   absl::Status first_failure;
   for (const auto& newest : newest_generations) {
     // What is flushed meanwhile is left out, so that this ends however busy the shard is.
     for (absl::Status status; status.ok(); first_failure.Update(status)) {
-      FileList files = shard.FilesOf(newest.first);
+      FileList files = shard.data().FilesOf(newest.first);
       std::erase_if(files,
                     [&](const auto& file) { return file->info().generation > newest.second; });
       const int64_t now = parts_.clock.WallTime();
-      auto plan = PlanPurge(files, shard.UpkeepOf(newest.first), flushed, now, true);
+      auto plan = PlanPurge(files, shard.data().UpkeepOf(newest.first), flushed, now, true);
       // A merge purges as it goes.
       if (!plan || plan->kind == CompactionPlan::Kind::kPurge) {
         if (auto merge = PlanCompaction(files, options_.compaction, now, true))

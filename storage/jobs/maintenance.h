@@ -96,7 +96,7 @@ class Maintenance {
   bool CompactionStep();
   void Work(const std::function<bool()>& step);
 
-  // These need the shard's mutex for that kind of job.
+  // These need the shard's turn for that kind of job.
   absl::Status RunFlush(Shard& shard, std::optional<Sequence> goal = {});
   absl::Status RunCompaction(Shard& shard, CompactionPlan plan);
   absl::Status SealShard(Shard& shard);

@@ -88,8 +88,8 @@ class Salvage {
     absl::Status flushed;
     const auto replay = [&](LogRecord record) {
       VARVE_RETURN_IF_ERROR(shard.Replay(std::move(record)));
-      if (shard.memtable_bytes() < share::MemtablesBeforeFlush(budget_) &&
-          shard.frozen_count() == 0) {
+      if (shard.data().memtable_bytes() < share::MemtablesBeforeFlush(budget_) &&
+          shard.data().frozen_count() == 0) {
         return flushed;
       }
       return flushed = FlushShard(shard, directory_, clock_);
@@ -127,7 +127,7 @@ class Salvage {
   absl::Status KeepReplayed(Shard& shard) {
     VARVE_RETURN_IF_ERROR(FlushShard(shard, directory_, clock_));
     if (!shard.TailIsAnchored()) return absl::OkStatus();
-    const Shard::Tail tail = shard.ReadTail(Next(shard.applied()), SIZE_MAX);
+    const ShardLog::Tail tail = shard.log().ReadTail(Next(shard.data().applied()), SIZE_MAX);
     for (const LogRecord& record : tail.records) VARVE_RETURN_IF_ERROR(tails_.Add(*record.bytes()));
     return absl::OkStatus();
   }

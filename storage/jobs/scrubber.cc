@@ -87,7 +87,7 @@ class Scrubber::Pass {
     if (shard == nullptr) return absl::OkStatus();
     // Files that are replaced meanwhile are not kept for this.
     std::vector<std::weak_ptr<const LiveFile>> files;
-    for (const auto& [table, list] : shard->Files())
+    for (const auto& [table, list] : shard->data().Files())
       files.insert(files.end(), list.begin(), list.end());
     const ShardId id = std::exchange(shard, nullptr)->id();
     for (const auto& each : files) {
@@ -182,7 +182,7 @@ absl::StatusOr<ScrubReport> Scrubber::Run(const Cancellation& cancellation) {
 std::vector<std::string> Scrubber::Problems() const {
   std::vector<std::string> problems;
   for (const auto& shard : parts_.shards.All()) {
-    for (const auto& [table, files] : shard->Files()) {
+    for (const auto& [table, files] : shard->data().Files()) {
       for (const auto& file : files) {
         if (file->damaged())
           problems.push_back(DescribeDamage(*file, parts_.directory.NameOf(table)));

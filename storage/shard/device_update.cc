@@ -11,10 +11,10 @@ DeviceUpdate::DeviceUpdate(Shard& shard, TableId table, KeyValueStore& catalog)
     : shard_(shard),
       table_(table),
       catalog_(catalog),
-      index_(shard.devices(), table),
-      files_(shard.FilesOf(table)),
-      upkeep_(shard.UpkeepOf(table)),
-      count_(shard.stored_devices()) {
+      index_(shard.data().devices(), table),
+      files_(shard.data().FilesOf(table)),
+      upkeep_(shard.data().UpkeepOf(table)),
+      count_(shard.data().stored_devices()) {
   upkeep_.Prune(files_);
 }
 
@@ -48,11 +48,11 @@ bool DeviceUpdate::IsNeeded(std::string_view id, const Tombstone& tombstone) con
 
 absl::Status DeviceUpdate::WriteBatch() {
   edit_.Finish();
-  batch_.SetDevices(shard_.id(), shard_.devices()->id(), count_);
+  batch_.SetDevices(shard_.id(), shard_.data().devices()->id(), count_);
   batch_.SetUpkeep(shard_.id(), table_, upkeep_);
   VARVE_RETURN_IF_ERROR(catalog_.WriteUnsynced(batch_));
-  shard_.SetStoredDevices(count_);
-  shard_.SetUpkeep(table_, upkeep_);
+  shard_.data().SetStoredDevices(count_);
+  shard_.data().SetUpkeep(table_, upkeep_);
   batch_.Clear();
   return absl::OkStatus();
 }

@@ -12,7 +12,7 @@ namespace varve {
 // of those changes nothing twice. Not thread-safe.
 class DeviceUpdate {
  public:
-  // The caller holds the shard's flush mutex.
+  // The caller is within ShardGate::AsFlusher().
   DeviceUpdate(Shard& shard, TableId table, KeyValueStore& catalog);
   DeviceUpdate(const DeviceUpdate&) = delete;
   DeviceUpdate& operator=(const DeviceUpdate&) = delete;

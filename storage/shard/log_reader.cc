@@ -65,7 +65,7 @@ absl::StatusOr<std::vector<LogRecord>> LogReader::Read(const Shard& shard, Seque
   absl::Status status;
   // Records leave memory while the files are read, so it may take a few turns to reach the end.
   while (!run.full()) {
-    Shard::Tail tail = shard.ReadTail(run.next(), run.room());
+    ShardLog::Tail tail = shard.log().ReadTail(run.next(), run.room());
     if (run.next() > tail.stored) {
       for (LogRecord& record : tail.records) run.Add(std::move(record));
       return std::move(run.records());

@@ -13,7 +13,7 @@ absl::Status CollectSchemas(const ShardSet& shards, const SchemaVisitor& visit) 
   std::map<TableId, FileList> files;
   std::map<TableName, std::vector<Field>> unflushed;
   for (const auto& shard : shards.All()) {
-    Shard::Fields held = shard->AllFields();
+    ShardData::Fields held = shard->data().AllFields();
     for (auto& file : held.files) files[file->info().table].push_back(std::move(file));
     for (auto& [table, fields] : held.unflushed) {
       std::ranges::move(fields, std::back_inserter(unflushed[table]));

@@ -27,7 +27,7 @@ std::shared_ptr<Shard> ShardSet::Get(ShardId id) {
 std::shared_ptr<Shard> ShardSet::Find(ShardId id) const {
   const std::shared_lock lock(mutex_);
   const auto found = shards_.find(id);
-  return found == shards_.end() || found->second->empty() ? nullptr : found->second;
+  return found == shards_.end() || found->second->log().empty() ? nullptr : found->second;
 }
 
 void ShardSet::Replace(ShardId id, const CatalogContents::Shard* stored) {
@@ -50,14 +50,14 @@ std::vector<std::shared_ptr<Shard>> ShardSet::All() const {
 uint64_t ShardSet::MemtableBytes() const {
   const std::shared_lock lock(mutex_);
   uint64_t bytes = 0;
-  for (const auto& [id, shard] : shards_) bytes += shard->memtable_bytes();
+  for (const auto& [id, shard] : shards_) bytes += shard->data().memtable_bytes();
   return bytes;
 }
 
 size_t ShardSet::MostFrozen() const {
   const std::shared_lock lock(mutex_);
   size_t most = 0;
-  for (const auto& [id, shard] : shards_) most = std::max(most, shard->frozen_count());
+  for (const auto& [id, shard] : shards_) most = std::max(most, shard->data().frozen_count());
   return most;
 }
 

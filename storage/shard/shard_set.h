@@ -26,7 +26,7 @@ class ShardSet {
   std::vector<std::shared_ptr<Shard>> All() const;
 
   uint64_t MemtableBytes() const;
-  // The highest Shard::frozen_count().
+  // The highest ShardData::frozen_count().
   size_t MostFrozen() const;
 
  private:

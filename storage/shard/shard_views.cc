@@ -2,27 +2,27 @@
 
 #include <algorithm>
 
-#include "storage/shard/shard.h"
+#include "storage/shard/shard_data.h"
 
 namespace varve {
 
-std::optional<Duration> Shard::UnflushedSince() const {
-  const std::lock_guard lock(data_mutex_);
+std::optional<Duration> ShardData::UnflushedSince() const {
+  const std::lock_guard lock(mutex_);
   if (!frozen_.empty()) return frozen_.front().since;
   return applied() == flushed() ? std::nullopt : std::optional(active_since_);
 }
 
-bool Shard::InMemtable(const TableName& table, std::string_view device) const {
-  const std::lock_guard lock(data_mutex_);
+bool ShardData::InMemtable(const TableName& table, std::string_view device) const {
+  const std::lock_guard lock(mutex_);
   return active_->HasDevice(table, device) ||
          std::ranges::any_of(frozen_, [&](const Frozen& frozen) {
            return frozen.memtable != nullptr && frozen.memtable->HasDevice(table, device);
          });
 }
 
-TableSnapshot Shard::Snapshot(const TableName& table, std::span<const std::string> ids) const {
+TableSnapshot ShardData::Snapshot(const TableName& table, std::span<const std::string> ids) const {
   TableSnapshot snapshot;
-  const std::lock_guard lock(data_mutex_);
+  const std::lock_guard lock(mutex_);
   if (const std::optional<TableId> table_id = directory_.FindTable(table)) {
     if (const auto files = files_.find(*table_id); files != files_.end()) {
       snapshot.files = files->second;
@@ -37,17 +37,17 @@ TableSnapshot Shard::Snapshot(const TableName& table, std::span<const std::strin
     }
     for (const Deletion& deletion : *frozen.deletions) {
       if (deletion.table != table.table || deletion.database != table.database) continue;
-      snapshot.deletions.push_back({frozen.state.flushed, {frozen.deletions, &deletion}});
+      snapshot.deletions.push_back({frozen.last(), {frozen.deletions, &deletion}});
     }
   }
   snapshot.memtables.push_back(Memtable::Look(active_, table, ids));
   return snapshot;
 }
 
-Shard::Extent Shard::ExtentOf(const TableName& table) const {
+ShardData::Extent ShardData::ExtentOf(const TableName& table) const {
   Extent extent{.stored_devices = stored_devices()};
   if (const std::optional<TableId> id = directory_.FindTable(table)) extent.files = FilesOf(*id);
-  const std::lock_guard lock(data_mutex_);
+  const std::lock_guard lock(mutex_);
   for (const Frozen& frozen : frozen_) {
     if (frozen.memtable != nullptr) frozen.memtable->AddExtentOf(table, extent.memtables);
   }
@@ -55,36 +55,36 @@ Shard::Extent Shard::ExtentOf(const TableName& table) const {
   return extent;
 }
 
-std::map<TableId, FileList> Shard::Files() const {
-  const std::lock_guard lock(data_mutex_);
+std::map<TableId, FileList> ShardData::Files() const {
+  const std::lock_guard lock(mutex_);
   return files_;
 }
 
-FileList Shard::FilesOf(TableId table) const {
-  const std::lock_guard lock(data_mutex_);
+FileList ShardData::FilesOf(TableId table) const {
+  const std::lock_guard lock(mutex_);
   const auto found = files_.find(table);
   return found == files_.end() ? FileList() : found->second;
 }
 
-bool Shard::damaged() const {
-  const std::lock_guard lock(data_mutex_);
+bool ShardData::damaged() const {
+  const std::lock_guard lock(mutex_);
   return std::ranges::any_of(files_, [](const auto& table) {
     return std::ranges::any_of(table.second, &LiveFile::damaged);
   });
 }
 
-std::map<TableId, TableUpkeep> Shard::Upkeep() const {
-  const std::lock_guard lock(data_mutex_);
+std::map<TableId, TableUpkeep> ShardData::Upkeep() const {
+  const std::lock_guard lock(mutex_);
   return upkeep_;
 }
 
-TableUpkeep Shard::UpkeepOf(TableId table) const {
-  const std::lock_guard lock(data_mutex_);
+TableUpkeep ShardData::UpkeepOf(TableId table) const {
+  const std::lock_guard lock(mutex_);
   const auto found = upkeep_.find(table);
   return found == upkeep_.end() ? TableUpkeep() : found->second;
 }
 
-Shard::Fields Shard::AllFields() const {
+ShardData::Fields ShardData::AllFields() const {
   Fields fields;
   const auto add = [&](const Memtable& memtable) {
     for (const TableName& name : memtable.Tables()) {
@@ -100,7 +100,7 @@ Shard::Fields Shard::AllFields() const {
       std::erase_if(fields.unflushed, [&](const auto& each) { return each.first == name; });
     }
   };
-  const std::lock_guard data(data_mutex_);
+  const std::lock_guard lock(mutex_);
   for (const auto& [table, files] : files_) {
     const auto upkeep = upkeep_.find(table);
     std::ranges::copy_if(files, std::back_inserter(fields.files), [&](const auto& file) {
@@ -111,13 +111,12 @@ Shard::Fields Shard::AllFields() const {
     frozen.memtable != nullptr ? add(*frozen.memtable) : drop(*frozen.deletions);
   }
   add(*active_);
-  const std::lock_guard log(log_mutex_);
-  for (const PreparedRecord& pending : pending_) {
+  log_.VisitPending([&](const PreparedRecord& pending) {
     if (pending.deletions != nullptr) drop(*pending.deletions);
     for (const GroupedBatch& batch : pending.write.tables) {
       fields.unflushed.emplace_back(TableName{pending.write.database, batch.table}, batch.fields);
     }
-  }
+  });
   return fields;
 }
 

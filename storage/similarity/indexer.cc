@@ -20,7 +20,7 @@ absl::Status Stopping() { return absl::UnavailableError("the node is stopping");
 std::set<TableId> TablesOf(const ShardSet& shards) {
   std::set<TableId> tables;
   for (const auto& shard : shards.All()) {
-    for (const auto& [table, files] : shard->Files()) tables.insert(table);
+    for (const auto& [table, files] : shard->data().Files()) tables.insert(table);
   }
   return tables;
 }
@@ -29,7 +29,7 @@ std::set<TableId> TablesOf(const ShardSet& shards) {
 std::vector<std::weak_ptr<const LiveFile>> SealedFiles(const ShardSet& shards, TableId table) {
   std::vector<std::weak_ptr<const LiveFile>> files;
   for (const auto& shard : shards.All()) {
-    for (const auto& file : shard->FilesOf(table)) {
+    for (const auto& file : shard->data().FilesOf(table)) {
       if (file->info().form == FileForm::kSealed && !file->damaged()) files.emplace_back(file);
     }
   }

@@ -20,20 +20,18 @@ absl::Status ShardReplacer::Replace(ShardId id, const CatalogContents::Shard* st
                                     bool* may_be_named) {
   const std::lock_guard lock(mutex_);
   const std::shared_ptr<Shard> old = parts_.shards.Get(id);
-  old->SetClosing(true);
-  const absl::Status status = Switch(*old, staged);
+  old->gate().SetClosing(true);
+  const absl::Status status = old->gate().Alone([&] { return Switch(*old, staged); });
   if (status.ok()) return status;
-  old->SetClosing(false);
+  old->gate().SetClosing(false);
   if (!Settle(*old).ok() && may_be_named != nullptr) *may_be_named = true;
   return Annotate(status, fmt::format("{} shard {}", staged ? "replacing" : "dropping", Raw(id)));
 }
 
 absl::Status ShardReplacer::Switch(Shard& old, const CatalogContents::Shard* staged) {
-  const std::lock_guard no_compaction(old.compaction_mutex());
-  const std::lock_guard no_flush(old.flush_mutex());
   // A trim must not judge the new shard's log by what the old one had flushed.
   const std::unique_lock no_trimming = parts_.maintenance.PauseTrimming();
-  if (!old.empty()) {
+  if (!old.log().empty()) {
     // This leaves all of its records in SST files of its own, which the edit can remove.
     VARVE_RETURN_IF_ERROR(parts_.log.wal().Rotate());
     VARVE_RETURN_IF_ERROR(parts_.log.SealSegments());
@@ -42,7 +40,7 @@ absl::Status ShardReplacer::Switch(Shard& old, const CatalogContents::Shard* sta
   CatalogEdit edit;
   edit.RemoveShard(old.id());
   if (staged != nullptr) AddShard(old.id(), *staged, edit);
-  old.SetInDoubt(true);
+  old.gate().SetInDoubt(true);
   // A snapshot may end before the records that a suspect log has lost, so it clears no suspicion.
   VARVE_RETURN_IF_ERROR(staged != nullptr ? parts_.directory.catalog().Write(edit)
                                           : parts_.suspects.ClearWith(old.id(), edit));
@@ -55,9 +53,9 @@ absl::Status ShardReplacer::Switch(Shard& old, const CatalogContents::Shard* sta
 }
 
 absl::Status ShardReplacer::Settle(Shard& shard) {
-  if (!shard.in_doubt()) return absl::OkStatus();
+  if (!shard.gate().in_doubt()) return absl::OkStatus();
   VARVE_RETURN_IF_ERROR(parts_.directory.Settle());
-  shard.SetInDoubt(false);
+  shard.gate().SetInDoubt(false);
   return absl::OkStatus();
 }
 

@@ -32,6 +32,7 @@ class ShardReplacer {
   absl::Status Settle(Shard& shard);
 
  private:
+  // The caller is within ShardGate::Alone().
   absl::Status Switch(Shard& old, const CatalogContents::Shard* staged);
 
   const Parts parts_;

@@ -28,16 +28,17 @@ absl::StatusOr<Capture> FlushAndCapture(ShardId id, const ShardSet& shards,
                                         DataDirectory& directory, const Clock& clock) {
   const std::shared_ptr<Shard> shard = shards.Find(id);
   if (shard == nullptr) return NoSuchShard(id);
-  shard->Apply();
-  const std::lock_guard lock(shard->flush_mutex());
-  if (shard->retired()) return NoSuchShard(id);
-  VARVE_RETURN_IF_ERROR(FlushShard(*shard, directory, clock));
-  ShardState state{shard->flushed(), shard->Epochs()};
-  state.epochs.Truncate(state.flushed);
-  VARVE_ASSIGN_OR_RETURN(auto devices, DeviceSpaceCursor::Open(*shard->devices()));
-  return Capture{std::move(state), shard->RequestsThrough(shard->flushed()),
-                 shard->Files(),   std::move(devices),
-                 shard->Upkeep(),  shard->Revoked()};
+  shard->data().Apply();
+  return shard->gate().AsFlusher([&]() -> absl::StatusOr<Capture> {
+    if (shard->gate().retired()) return NoSuchShard(id);
+    VARVE_RETURN_IF_ERROR(FlushShard(*shard, directory, clock));
+    ShardState state{shard->data().flushed(), shard->log().Epochs()};
+    state.epochs.Truncate(state.flushed);
+    VARVE_ASSIGN_OR_RETURN(auto devices, DeviceSpaceCursor::Open(*shard->data().devices()));
+    return Capture{std::move(state),       shard->log().RequestsThrough(shard->data().flushed()),
+                   shard->data().Files(),  std::move(devices),
+                   shard->data().Upkeep(), shard->log().Revoked()};
+  });
 }
 
 class Exporter {

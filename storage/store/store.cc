@@ -107,30 +107,30 @@ absl::Status Store::Stop() {
 
 LogPosition Store::Last(ShardId shard) const {
   const auto held = shards_->Find(shard);
-  return held ? held->Last() : LogPosition();
+  return held ? held->log().Last() : LogPosition();
 }
 
 Sequence Store::Committed(ShardId shard) const {
   const auto held = shards_->Find(shard);
-  return held ? held->committed() : Sequence();
+  return held ? held->log().committed() : Sequence();
 }
 
 EpochHistory Store::Epochs(ShardId shard) const {
   const auto held = shards_->Find(shard);
-  return held ? held->Epochs() : EpochHistory();
+  return held ? held->log().Epochs() : EpochHistory();
 }
 
 std::vector<ShardId> Store::Shards() const {
   std::vector<ShardId> ids;
   for (const auto& shard : shards_->All()) {
-    if (!shard->empty()) ids.push_back(shard->id());
+    if (!shard->log().empty()) ids.push_back(shard->id());
   }
   return ids;
 }
 
 std::optional<Sequence> Store::FindRequest(ShardId shard, const RequestId& request) const {
   const auto held = shards_->Find(shard);
-  return held ? held->FindRequest(request) : std::nullopt;
+  return held ? held->log().FindRequest(request) : std::nullopt;
 }
 
 absl::Status Store::CheckTokens(ShardId shard, std::span<const Token> tokens) const {
@@ -148,7 +148,7 @@ absl::StatusOr<WalTicket> Store::Append(std::vector<PreparedRecord> records) {
     if (is_first) {
       const std::shared_ptr<Shard> shard = shards_->Get(record.shard());
       VARVE_RETURN_IF_ERROR(replacer_->Settle(*shard));
-      VARVE_RETURN_IF_ERROR(shard->CheckFollows(record.position()));
+      VARVE_RETURN_IF_ERROR(shard->log().CheckFollows(record.position()));
     } else {
       VARVE_CHECK(record.sequence() == Next(before->second.sequence) &&
                   record.position().epoch >= before->second.epoch);
@@ -161,22 +161,23 @@ absl::StatusOr<WalTicket> Store::Append(std::vector<PreparedRecord> records) {
   });
   VARVE_ASSIGN_OR_RETURN(const WalTicket ticket, log_->wal().Append(entries, begin_epochs));
   for (size_t i = 0; i < records.size(); ++i) {
-    shards_->Get(entries[i].shard)->Accept(std::move(records[i]));
+    shards_->Get(entries[i].shard)->log().Accept(std::move(records[i]));
   }
   return ticket;
 }
 
 void Store::MarkCommitted(ShardId shard, Sequence sequence) {
-  if (const auto held = shards_->Find(shard)) held->MarkCommitted(sequence);
+  if (const auto held = shards_->Find(shard)) held->log().MarkCommitted(sequence);
 }
 
 void Store::Apply(ShardId shard) {
   const auto held = shards_->Find(shard);
-  if (!held || held->applied() == held->committed()) return;
+  if (!held || held->data().applied() == held->log().committed()) return;
   const bool was_full = maintenance_->MemtablesAreFull();
-  const Sequence last_deletion = held->last_deletion();
-  held->Apply();
-  if ((!was_full && maintenance_->MemtablesAreFull()) || held->last_deletion() != last_deletion) {
+  const Sequence last_deletion = held->data().last_deletion();
+  held->data().Apply();
+  if ((!was_full && maintenance_->MemtablesAreFull()) ||
+      held->data().last_deletion() != last_deletion) {
     maintenance_->Wake();
   }
 }
@@ -210,7 +211,7 @@ absl::StatusOr<ScrubReport> Store::Scrub(const Cancellation& cancellation) {
 
 bool Store::IsDamaged(ShardId shard) const {
   const auto held = shards_->Find(shard);
-  return held && held->damaged();
+  return held && held->data().damaged();
 }
 
 bool Store::IsSuspect(ShardId shard) const { return suspects_->Contains(shard); }

@@ -23,10 +23,10 @@ absl::StatusOr<std::vector<uint32_t>> FindNewDevices(const DataDirectory& direct
   for (const GroupedBatch& batch : write.tables) {
     const TableName name{write.database, batch.table};
     for (size_t i = 0; i < batch.devices.size(); ++i, ++position) {
-      if (shard != nullptr && shard->InMemtable(name, batch.devices.id(i))) continue;
+      if (shard != nullptr && shard->data().InMemtable(name, batch.devices.id(i))) continue;
       if (const std::optional<TableId> table = directory.FindTable(name);
           table && shard != nullptr) {
-        const DeviceIndex index(shard->devices(), *table);
+        const DeviceIndex index(shard->data().devices(), *table);
         DeviceEntry stored;
         VARVE_RETURN_IF_ERROR(index.Find(batch.devices.id(i), stored));
         if (stored.exists()) continue;
@@ -53,7 +53,7 @@ absl::Status Store::CheckDeviceLimit(const std::map<ShardId, DecodedWrite>& writ
   const auto held = [this] {
     uint64_t devices = 0;
     for (const auto& each : shards_->All())
-      devices += each->stored_devices() + each->memtable_devices();
+      devices += each->data().stored_devices() + each->data().memtable_devices();
     return devices;
   };
   uint64_t named = 0;
@@ -71,8 +71,8 @@ absl::Status Store::CheckDeviceLimit(const std::map<ShardId, DecodedWrite>& writ
   }
   if (added == 0 || held() + added <= options_.max_devices) return absl::OkStatus();
   uint64_t stored = 0;
-  for (const auto& each : shards_->All()) stored += each->stored_devices();
-  const auto is_deleting = [](const auto& shard) { return shard->frozen_count() > 0; };
+  for (const auto& each : shards_->All()) stored += each->data().stored_devices();
+  const auto is_deleting = [](const auto& shard) { return shard->data().frozen_count() > 0; };
   if (stored < options_.max_devices || std::ranges::any_of(shards_->All(), is_deleting)) {
     // Only a flush makes the count exact.
     VARVE_RETURN_IF_ERROR(Flush());
@@ -99,8 +99,9 @@ absl::Status Store::AwaitCommits(const std::map<ShardId, DecodedWrite>& writes) 
     pending = 0;
     bool adds_to_it = false;
     for (const auto& shard : shards) {
-      pending += shard->pending_bytes();
-      adds_to_it |= shard->pending_bytes() > most / shards.size() && writes.contains(shard->id());
+      pending += shard->log().pending_bytes();
+      adds_to_it |=
+          shard->log().pending_bytes() > most / shards.size() && writes.contains(shard->id());
     }
     return pending <= most || !adds_to_it;
   };

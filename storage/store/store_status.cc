@@ -15,7 +15,7 @@ CompactionBacklog DueCompactions(const ShardSet& shards, const CompactionOptions
                                  int64_t now) {
   CompactionBacklog backlog;
   for (const auto& shard : shards.All()) {
-    for (const auto& [table, files] : shard->Files()) {
+    for (const auto& [table, files] : shard->data().Files()) {
       const std::optional<CompactionPlan> plan = PlanCompaction(files, options, now, false);
       if (!plan) continue;
       ++backlog.jobs;
@@ -29,7 +29,7 @@ CompactionBacklog DueCompactions(const ShardSet& shards, const CompactionOptions
 double SecondsOverdue(const ShardSet& shards, Duration due) {
   Duration oldest = due;
   for (const auto& shard : shards.All()) {
-    oldest = std::min(oldest, shard->UnflushedSince().value_or(due));
+    oldest = std::min(oldest, shard->data().UnflushedSince().value_or(due));
   }
   return std::chrono::duration<double>(due - oldest).count();
 }
@@ -52,8 +52,8 @@ StorageStatus Store::Status() const {
     status.problems.emplace_back("the disk has no room for the WAL");
   }
   for (const auto& shard : shards_->All()) {
-    status.devices += shard->stored_devices();
-    for (const auto& [table, files] : shard->Files()) {
+    status.devices += shard->data().stored_devices();
+    for (const auto& [table, files] : shard->data().Files()) {
       for (const auto& file : files) {
         const bool paged = file->info().form == FileForm::kPaged;
         FileTotals& totals = paged ? status.paged_tables : status.tsfiles;
