@@ -13,7 +13,6 @@ namespace varve {
 namespace {
 
 constexpr Duration kRetryIndexAfter = std::chrono::minutes(1);
-constexpr Duration kIndexerPoll = std::chrono::milliseconds(500);
 
 absl::Status Stopping() { return absl::UnavailableError("the node is stopping"); }
 
@@ -38,22 +37,11 @@ std::vector<std::weak_ptr<const LiveFile>> SealedFiles(const ShardSet& shards, T
 
 }  // namespace
 
-Indexer::Indexer(const Parts& parts, const StoreOptions& options)
+Indexer::Indexer(const Parts& parts)
     : parts_(parts),
       cache_(parts.budget, parts.metrics),
       builds_(parts.metrics.AddHistogram("varve_similar_index_duration_seconds",
-                                         "Time taken to build a TsFile's similarity index.")) {
-  if (options.background) thread_ = std::thread([this] { Work(); });
-}
-
-void Indexer::Stop() {
-  {
-    const std::lock_guard lock(mutex_);
-    stopping_ = true;
-  }
-  changed_.notify_all();
-  if (thread_.joinable()) thread_.join();
-}
+                                         "Time taken to build a TsFile's similarity index.")) {}
 
 void Indexer::SetSource(Source source) {
   const std::lock_guard lock(source_mutex_);
@@ -66,24 +54,14 @@ std::optional<std::vector<ShapeField>> Indexer::ShapesOf(TableId table, bool las
 }
 
 void Indexer::Request(TableId table) {
-  const std::lock_guard lock(mutex_);
-  requested_.insert(table);
-  changed_.notify_all();
+  std::unique_lock lock(mutex_);
+  const bool is_new = requested_.insert(table).second;
+  lock.unlock();
+  if (is_new && on_request_) on_request_();
 }
 
 void Indexer::NoteSealed(TableId table) {
   if (const auto shapes = ShapesOf(table, true); shapes && !shapes->empty()) Request(table);
-}
-
-void Indexer::Work() {
-  while (!stopping_) {
-    if (parts_.budget.contended()) cache_.Clear();
-    if (Step()) continue;
-    std::unique_lock lock(mutex_);
-    const size_t waiting = requested_.size();
-    changed_.wait_for(lock, kIndexerPoll,
-                      [&] { return stopping_ || requested_.size() != waiting; });
-  }
 }
 
 bool Indexer::Step() {

@@ -7,18 +7,16 @@
 #include <mutex>
 #include <optional>
 #include <set>
-#include <thread>
 
 #include "common/system/thread_pool.h"
-#include "storage/directory/store_options.h"
 #include "storage/shard/shard_set.h"
 #include "storage/similarity/graph_cache.h"
 
 namespace varve {
 
 // Keeps a similarity index beside each TsFile of the tables that ask for one. Indexes are derived,
-// so the catalog does not name them, and each replica builds its own. It has a thread of its own,
-// since linking windows takes far longer than sealing them. Thread-safe.
+// so the catalog does not name them, and each replica builds its own. IndexJob runs it in the
+// background, apart from sealing, since linking windows takes far longer. Thread-safe.
 class Indexer {
  public:
   // All of these must outlive it.
@@ -35,11 +33,12 @@ class Indexer {
   using Source =
       std::function<std::optional<std::vector<ShapeField>>(const TableName&, bool last_heard)>;
 
-  Indexer(const Parts& parts, const StoreOptions& options);
-  ~Indexer() { Stop(); }
+  explicit Indexer(const Parts& parts);
 
-  // Abandons what is being built, and waits for the thread.
-  void Stop();
+  // Makes what is being built, and every later build, give up.
+  void Abandon() { stopping_ = true; }
+  // Sets what is called when Step() has new work. No other call may overlap this one.
+  void SetOnRequest(std::function<void()> on_request) { on_request_ = std::move(on_request); }
   // Returns once the previous one is no longer in use. It may be null.
   void SetSource(Source source);
 
@@ -63,7 +62,6 @@ class Indexer {
   GraphCache& cache() { return cache_; }
 
  private:
-  void Work();
   std::optional<std::vector<ShapeField>> ShapesOf(TableId table, bool last_heard);
   absl::Status IndexTable(TableId table, bool on_all_cores);
   absl::Status IndexFileOf(const LiveFile& file, const std::vector<ShapeField>& shapes);
@@ -72,6 +70,7 @@ class Indexer {
   const Parts parts_;
   GraphCache cache_;
   const Histogram builds_;
+  std::function<void()> on_request_;
 
   std::mutex source_mutex_;
   Source source_;
@@ -83,7 +82,6 @@ class Indexer {
   // By Clock::Elapsed(), for tables whose last attempt failed.
   std::map<TableId, Duration> retry_at_;
   std::set<FileNumber> building_;
-  std::thread thread_;
 };
 
 }  // namespace varve

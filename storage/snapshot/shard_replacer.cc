@@ -21,7 +21,10 @@ absl::Status ShardReplacer::Replace(ShardId id, const CatalogContents::Shard* st
   const std::lock_guard lock(mutex_);
   const std::shared_ptr<Shard> old = parts_.shards.Get(id);
   old->gate().SetClosing(true);
-  const absl::Status status = old->gate().Alone([&] { return Switch(*old, staged); });
+  const absl::Status status = old->gate().Alone([&] {
+    // A trim must not judge the new shard's log by what the old one had flushed.
+    return parts_.maintenance.WithoutTrimming([&] { return Switch(*old, staged); });
+  });
   if (status.ok()) return status;
   old->gate().SetClosing(false);
   if (!Settle(*old).ok() && may_be_named != nullptr) *may_be_named = true;
@@ -29,8 +32,6 @@ absl::Status ShardReplacer::Replace(ShardId id, const CatalogContents::Shard* st
 }
 
 absl::Status ShardReplacer::Switch(Shard& old, const CatalogContents::Shard* staged) {
-  // A trim must not judge the new shard's log by what the old one had flushed.
-  const std::unique_lock no_trimming = parts_.maintenance.PauseTrimming();
   if (!old.log().empty()) {
     // This leaves all of its records in SST files of its own, which the edit can remove.
     VARVE_RETURN_IF_ERROR(parts_.log.wal().Rotate());

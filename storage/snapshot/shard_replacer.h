@@ -32,7 +32,7 @@ class ShardReplacer {
   absl::Status Settle(Shard& shard);
 
  private:
-  // The caller is within ShardGate::Alone().
+  // The caller is within ShardGate::Alone(), and keeps the log from being trimmed.
   absl::Status Switch(Shard& old, const CatalogContents::Shard* staged);
 
   const Parts parts_;

@@ -70,10 +70,9 @@ absl::Status Store::Replay(const CatalogContents& contents) {
   shards_ = std::make_unique<ShardSet>(*directory_, budget, clock);
   shards_->Load(contents);
   indexer_ = std::make_unique<Indexer>(
-      Indexer::Parts{*directory_, *shards_, budget, clock, pool_, metrics}, options_);
+      Indexer::Parts{*directory_, *shards_, budget, clock, pool_, metrics});
   maintenance_ = std::make_unique<Maintenance>(
-      Maintenance::Parts{*directory_, *shards_, budget, clock, pool_, metrics, *indexer_},
-      options_);
+      JobParts{*directory_, *shards_, budget, clock, pool_, metrics, *indexer_}, options_);
 
   WalOptions wal;
   wal.on_segment_full = [this] { maintenance_->Wake(); };
@@ -101,7 +100,6 @@ absl::Status Store::Replay(const CatalogContents& contents) {
 absl::Status Store::Stop() {
   scrubber_->Stop();
   maintenance_->Stop();
-  indexer_->Stop();
   return maintenance_->Flush();
 }
 

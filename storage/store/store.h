@@ -48,7 +48,7 @@ class Store {
   ~Store();
 
   // Abandons the similarity indexes that are being built, for which Seal() could wait for hours.
-  void StopIndexing() { indexer_->Stop(); }
+  void StopIndexing() { maintenance_->StopIndexing(); }
   // Ends background work and flushes.
   absl::Status Stop();
 
