@@ -4,7 +4,6 @@
 
 #include "client/call.h"
 #include "client/messages.h"
-#include "client/response_stream.h"
 #include "client/transport.h"
 #include "common/base/log.h"
 #include "common/base/status.h"
@@ -84,36 +83,6 @@ absl::StatusOr<v1::DeleteRequest> DeleteMessage(const std::string& database,
 constexpr std::string_view kServerCannotCount =
     "the server is of release 0.1.0, which cannot count the points of a delete";
 
-class QuerySource final : public Reader::Source {
- public:
-  QuerySource(const std::shared_ptr<Transport>& transport, const QueryRequest& request)
-      : validity_(ToMessage(request, request_)),
-        stream_(
-            transport,
-            [this](Stub& stub, grpc::ClientContext& context) {
-              return stub.Query(&context, request_);
-            },
-            request.timeout) {
-    request_.set_database(transport->options().database);
-  }
-
-  absl::StatusOr<std::optional<Batch>> Next() override {
-    VARVE_RETURN_IF_ERROR(validity_);
-    VARVE_ASSIGN_OR_RETURN(const bool more, stream_.Next(response_));
-    if (!more) return std::optional<Batch>();
-    absl::StatusOr<Batch> batch = FromProto(response_.batch());
-    if (batch.ok()) return std::optional(*std::move(batch));
-    return absl::InternalError(
-        fmt::format("the server sent a malformed batch: {}", MessageOf(batch.status())));
-  }
-
- private:
-  v1::QueryRequest request_;
-  absl::Status validity_;
-  ResponseStream<v1::QueryResponse> stream_;
-  v1::QueryResponse response_;
-};
-
 }  // namespace
 
 absl::StatusOr<Client> Client::Create(ClientOptions options) {
@@ -189,10 +158,6 @@ absl::StatusOr<PointCount> Client::PlanDelete(const DeleteRequest& request,
   if (absl::IsUnimplemented(status)) return absl::UnimplementedError(ToAbsl(kServerCannotCount));
   VARVE_RETURN_IF_ERROR(status);
   return PointCount{count.devices(), count.points()};
-}
-
-Reader Client::Query(const QueryRequest& request) const {
-  return Reader(std::make_unique<QuerySource>(transport_, request));
 }
 
 absl::StatusOr<std::vector<Match>> Client::Similar(const SimilarRequest& request) const {
@@ -295,29 +260,6 @@ absl::Status Client::DropDatabase() const {
   return Call(*transport_, &Stub::DropDatabase, request, Patience::kUnlimited,
               absl::StatusCode::kNotFound)
       .status();
-}
-
-absl::Status Client::ListDevices(std::string_view table, const DeviceSelector& devices,
-                                 const std::function<absl::Status(const Device&)>& visit,
-                                 bool allow_stale) const {
-  VARVE_RETURN_IF_ERROR(CheckSendable("table name", table));
-  v1::ListDevicesRequest request;
-  request.set_database(options().database);
-  request.mutable_table()->assign(table);
-  request.set_allow_stale(allow_stale);
-  VARVE_RETURN_IF_ERROR(ToMessage(devices, *request.mutable_devices()));
-  ResponseStream<v1::ListDevicesResponse> stream(transport_,
-                                                 [&](Stub& stub, grpc::ClientContext& context) {
-                                                   return stub.ListDevices(&context, request);
-                                                 });
-  v1::ListDevicesResponse response;
-  while (true) {
-    VARVE_ASSIGN_OR_RETURN(const bool more, stream.Next(response));
-    if (!more) return absl::OkStatus();
-    for (const v1::Device& device : response.devices()) {
-      VARVE_RETURN_IF_ERROR(visit({device.id(), FromProto(device.tags())}));
-    }
-  }
 }
 
 absl::Status Client::Flush(bool seal) const {

@@ -80,6 +80,19 @@ class Client {
   [[nodiscard]] absl::Status ListDevices(std::string_view table, const DeviceSelector& devices,
                                          const std::function<absl::Status(const Device&)>& visit,
                                          bool allow_stale = false) const;
+  // The same, for devices that may also be chosen by `where`.
+  [[nodiscard]] absl::StatusOr<ListResult> ListDevices(
+      const ListRequest& request, const std::function<absl::Status(const Device&)>& visit) const;
+  // Calls `visit` for each value that the chosen devices have for the tag `key`, or if that is
+  // empty for each of their tag keys, in bytewise order. If it fails, so does the call.
+  [[nodiscard]] absl::StatusOr<ListResult> ListTags(
+      const ListRequest& request, std::string_view key,
+      const std::function<absl::Status(std::string_view)>& visit) const;
+
+  // The queries that are running on any coordinator, in all the databases that the token covers.
+  [[nodiscard]] absl::StatusOr<RunningQueries> ListQueries() const;
+  // Makes a running query fail with CANCELLED. NOT_FOUND if there is none with that ID.
+  [[nodiscard]] absl::Status CancelQuery(std::string_view id) const;
 
   // Returns once the nodes' memtables are in files and, with `seal`, all is in TsFiles.
   [[nodiscard]] absl::Status Flush(bool seal = false) const;

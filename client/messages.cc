@@ -1,6 +1,11 @@
 #include "client/messages.h"
 
+#include <algorithm>
+#include <array>
+
 #include "common/base/status.h"
+#include "common/base/text.h"
+#include "common/model/ids.h"
 #include "common/model/limits.h"
 #include "protos/api/convert.h"
 
@@ -18,16 +23,97 @@ v1::Function ToMessage(Function function) {
   return static_cast<v1::Function>(v1::FUNCTION_COUNT + static_cast<int>(function));
 }
 
-absl::Status ToMessage(const Aggregation& aggregation, v1::Aggregation& out) {
+absl::Status CopyText(std::string_view member, const std::string& text, std::string& out) {
+  out = text;
+  if (IsUtf8(text)) return absl::OkStatus();
+  return absl::InvalidArgumentError(fmt::format("{}: {} is not UTF-8", member, Quoted(text)));
+}
+
+// Functions and groups go into the members that release 0.1.0 knows whenever those can hold them,
+// so that such a server can answer.
+absl::Status SetFunctions(const Aggregation& aggregation, v1::Aggregation& out) {
   for (const Function function : aggregation.functions) out.add_functions(ToMessage(function));
+  // In the order of Function.
+  constexpr std::array<std::string_view, 7> kNames = {"count", "sum",   "min", "max",
+                                                      "avg",   "first", "last"};
+  auto name = aggregation.function_names.begin();
+  for (; name != aggregation.function_names.end(); ++name) {
+    const auto* const found = std::ranges::find(kNames, *name);
+    if (found == kNames.end()) break;
+    out.add_functions(ToMessage(static_cast<Function>(found - kNames.begin())));
+  }
+  return CopyTexts("function_names", {name, aggregation.function_names.end()},
+                   *out.mutable_function_names());
+}
+
+absl::Status SetGroups(const Aggregation& aggregation, v1::Aggregation& out) {
+  const std::vector<std::string>& keys = aggregation.group_keys;
+  if (aggregation.group_by != GroupBy::kNothing && !keys.empty()) {
+    return absl::InvalidArgumentError("an aggregation cannot have both group_by and group_keys");
+  }
+  if (keys.size() > 1 || (keys.size() == 1 && keys[0].ends_with("::tag"))) {
+    return CopyTexts("group_keys", keys, *out.mutable_group_keys());
+  }
+  if (aggregation.group_by == GroupBy::kDevice || (!keys.empty() && keys[0] == "device")) {
+    out.set_by_device(true);
+  } else if (aggregation.group_by == GroupBy::kTag || !keys.empty()) {
+    out.set_by_tag(keys.empty() ? aggregation.tag : keys[0]);
+    return CheckSendable("tag key", out.by_tag());
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ToMessage(const Aggregation& aggregation, v1::Aggregation& out) {
   out.set_every(aggregation.every.count());
   out.set_every_months(aggregation.every_months);
-  out.set_time_zone(aggregation.time_zone);
-  VARVE_RETURN_IF_ERROR(CheckText(aggregation.time_zone, kNoLimits));
-  if (aggregation.group_by == GroupBy::kDevice) out.set_by_device(true);
-  if (aggregation.group_by != GroupBy::kTag) return absl::OkStatus();
-  out.set_by_tag(aggregation.tag);
-  return CheckSendable("tag key", aggregation.tag);
+  VARVE_RETURN_IF_ERROR(CopyText("time_zone", aggregation.time_zone, *out.mutable_time_zone()));
+  if (aggregation.fill != "none") {
+    VARVE_RETURN_IF_ERROR(CopyText("fill", aggregation.fill, *out.mutable_fill()));
+  }
+  VARVE_RETURN_IF_ERROR(SetFunctions(aggregation, out));
+  return SetGroups(aggregation, out);
+}
+
+// Sets the members of a query, but not those of its outer query.
+absl::Status SetOwnMembers(const QueryRequest& request, v1::QueryRequest& out) {
+  if (request.last && request.aggregation) {
+    return absl::InvalidArgumentError("a query cannot ask for both last values and an aggregation");
+  }
+  VARVE_RETURN_IF_ERROR(CopyText("table", request.table, *out.mutable_table()));
+  if (!request.devices.ids.empty() || !request.devices.tags.empty()) {
+    VARVE_RETURN_IF_ERROR(ToMessage(request.devices, *out.mutable_devices()));
+  }
+  for (const std::string& field : request.fields) {
+    VARVE_RETURN_IF_ERROR(CheckSendable("field name", field));
+    out.add_fields(field);
+  }
+  if (request.from) out.set_start_time(*request.from);
+  if (request.to) out.set_end_time(*request.to);
+  if (request.last) out.set_last(true);
+  out.set_include_tags(request.include_tags);
+  out.set_allow_stale(request.allow_stale);
+  for (const Condition& condition : request.filter) {
+    VARVE_RETURN_IF_ERROR(CheckSendable("field name", condition.field));
+    VARVE_RETURN_IF_ERROR(CheckText(condition.value, kNoLimits));
+    v1::Condition& added = *out.add_filter();
+    added.set_field(condition.field);
+    // The two lists are in the same order.
+    added.set_comparison(static_cast<v1::Condition::Comparison>(
+        v1::Condition::COMPARISON_EQUAL + static_cast<int>(condition.comparison)));
+    added.set_value(condition.value);
+  }
+  out.set_descending(request.descending);
+  out.set_limit(request.limit);
+  out.set_include_stale_markers(request.include_stale_markers);
+  VARVE_RETURN_IF_ERROR(CopyTexts("where", request.where, *out.mutable_where()));
+  VARVE_RETURN_IF_ERROR(CopyText("select", request.select, *out.mutable_select()));
+  VARVE_RETURN_IF_ERROR(CopyTexts("filter_expressions", request.filter_expressions,
+                                  *out.mutable_filter_expressions()));
+  VARVE_RETURN_IF_ERROR(CopyText("having", request.having, *out.mutable_having()));
+  VARVE_RETURN_IF_ERROR(CopyText("order_by", request.order_by, *out.mutable_order_by()));
+  out.set_offset(request.offset);
+  if (!request.aggregation) return absl::OkStatus();
+  return ToMessage(*request.aggregation, *out.mutable_aggregation());
 }
 
 FileTotals FromMessage(const v1::FileTotals& totals) { return {totals.files(), totals.bytes()}; }
@@ -68,37 +154,26 @@ absl::Status ToMessage(const DeviceSelector& devices, v1::DeviceSelector& out) {
   return absl::OkStatus();
 }
 
+absl::Status CopyTexts(std::string_view member, const std::vector<std::string>& texts,
+                       google::protobuf::RepeatedPtrField<std::string>& out) {
+  for (const std::string& text : texts) VARVE_RETURN_IF_ERROR(CopyText(member, text, *out.Add()));
+  return absl::OkStatus();
+}
+
 absl::Status ToMessage(const QueryRequest& request, v1::QueryRequest& out) {
-  if (request.last && request.aggregation) {
-    return absl::InvalidArgumentError("a query cannot ask for both last values and an aggregation");
-  }
+  // The server has a lower limit. Protobuf could not even read a request that is much deeper.
+  constexpr int kMaxDepth = 64;
   VARVE_RETURN_IF_ERROR(CheckSendable("table name", request.table));
-  out.set_table(request.table);
-  VARVE_RETURN_IF_ERROR(ToMessage(request.devices, *out.mutable_devices()));
-  for (const std::string& field : request.fields) {
-    VARVE_RETURN_IF_ERROR(CheckSendable("field name", field));
-    out.add_fields(field);
+  const QueryRequest* query = &request;
+  v1::QueryRequest* message = &out;
+  for (int depth = 0; depth < kMaxDepth; ++depth) {
+    VARVE_RETURN_IF_ERROR(SetOwnMembers(*query, *message));
+    query = query->outer.get();
+    if (query == nullptr) return absl::OkStatus();
+    if (query->timeout) return absl::InvalidArgumentError("an outer query cannot have a timeout");
+    message = message->mutable_outer();
   }
-  if (request.from) out.set_start_time(*request.from);
-  if (request.to) out.set_end_time(*request.to);
-  if (request.last) out.set_last(true);
-  out.set_include_tags(request.include_tags);
-  out.set_allow_stale(request.allow_stale);
-  for (const Condition& condition : request.filter) {
-    VARVE_RETURN_IF_ERROR(CheckSendable("field name", condition.field));
-    VARVE_RETURN_IF_ERROR(CheckText(condition.value, kNoLimits));
-    v1::Condition& added = *out.add_filter();
-    added.set_field(condition.field);
-    // The two lists are in the same order.
-    added.set_comparison(static_cast<v1::Condition::Comparison>(
-        v1::Condition::COMPARISON_EQUAL + static_cast<int>(condition.comparison)));
-    added.set_value(condition.value);
-  }
-  out.set_descending(request.descending);
-  out.set_limit(request.limit);
-  out.set_include_stale_markers(request.include_stale_markers);
-  if (!request.aggregation) return absl::OkStatus();
-  return ToMessage(*request.aggregation, *out.mutable_aggregation());
+  return absl::InvalidArgumentError("the outer queries are nested too deeply");
 }
 
 absl::Status ToMessage(const SimilarRequest& request, v1::SimilarRequest& out) {
@@ -173,6 +248,28 @@ absl::StatusOr<Table> FromMessage(const v1::Table& table) {
   }
   for (const v1::Field& field : table.fields()) {
     VARVE_ASSIGN_OR_RETURN(converted.fields.emplace_back(), FromProto(field));
+  }
+  return converted;
+}
+
+ResultLayout FromMessage(const v1::ResultLayout& layout) {
+  return {.has_time = layout.has_time(),
+          .keys = FromMessage(layout.keys()),
+          .time_columns = {layout.time_columns().begin(), layout.time_columns().end()},
+          .warnings = FromMessage(layout.warnings())};
+}
+
+RunningQueries FromMessage(const v1::ListQueriesResponse& response) {
+  RunningQueries converted{.warnings = FromMessage(response.warnings())};
+  for (const v1::RunningQuery& query : response.queries()) {
+    converted.queries.push_back({.id = query.id(),
+                                 .coordinator = query.coordinator(),
+                                 .client = query.client(),
+                                 .database = query.database(),
+                                 .table = query.table(),
+                                 .description = query.description(),
+                                 .start_time = query.start_time(),
+                                 .waiting = query.waiting()});
   }
   return converted;
 }

@@ -7,6 +7,7 @@ namespace varve::client {
 
 Reader::Reader(Reader&& other) noexcept
     : source_(std::move(other.source_)),
+      layout_(std::move(other.layout_)),
       status_(std::move(other.status_)),
       status_seen_(std::exchange(other.status_seen_, true)) {}
 
@@ -19,10 +20,18 @@ Reader::~Reader() {
 std::optional<Batch> Reader::Next() {
   if (source_ == nullptr) return {};
   absl::StatusOr<std::optional<Batch>> next = source_->Next();
-  if (next.ok() && next->has_value()) return *std::move(next);
+  if (next.ok() && next->has_value()) {
+    if (!layout_) layout_ = source_->layout();
+    return *std::move(next);
+  }
   status_ = next.status();
   source_ = nullptr;
   return {};
+}
+
+const ResultLayout& Reader::layout() const {
+  VARVE_CHECK(layout_.has_value());
+  return *layout_;
 }
 
 absl::Status Reader::Finish() {

@@ -5,6 +5,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "client/types.h"
 #include "common/model/batch.h"
 
 namespace varve::client {
@@ -23,6 +24,8 @@ class Reader {
     virtual ~Source() = default;
     // Nothing at the end.
     virtual absl::StatusOr<std::optional<Batch>> Next() = 0;
+    // Asked once, after the first batch.
+    virtual ResultLayout layout() const { return {.keys = {"device"}}; }
   };
 
   explicit Reader(std::unique_ptr<Source> source) : source_(std::move(source)) {}
@@ -32,8 +35,12 @@ class Reader {
   ~Reader();
 
   // Nothing at the end or after a failure. A query that succeeds yields at least one batch, which
-  // may have no rows. All have the same fields, and rows are ordered by device, then time.
+  // may have no rows. All have the same fields, and rows are ordered by device, then time,
+  // unless the request has `order_by`.
   [[nodiscard]] std::optional<Batch> Next();
+
+  // May be called only once Next() has given a batch.
+  const ResultLayout& layout() const;
 
   // OK if the whole result was delivered. Before the end, it cancels the query and says CANCELLED.
   [[nodiscard]] absl::Status Finish();
@@ -41,6 +48,7 @@ class Reader {
  private:
   // Null once the query has ended.
   std::unique_ptr<Source> source_;
+  std::optional<ResultLayout> layout_;
   absl::Status status_;
   bool status_seen_ = false;
 };

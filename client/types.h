@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -41,6 +42,14 @@ struct Aggregation {
   uint32_t every_months = 0;
   // By whose clocks buckets begin, such as "Europe/Berlin".
   std::string time_zone;
+  // Any functions by name, such as "stddev" or "p99.9". They come after `functions`.
+  std::vector<std::string> function_names;
+  // In place of `group_by`: any number of tags. "device" is the device's ID, and "device::tag" is a
+  // tag of that name.
+  std::vector<std::string> group_keys;
+  // What a bucket without a value gets: "none" (the default), "null", "previous", "linear" or a
+  // number.
+  std::string fill;
 };
 
 enum class Comparison : uint8_t {
@@ -84,6 +93,81 @@ struct QueryRequest {
   std::optional<Duration> timeout;
   // Return Prometheus's stale markers among raw rows. Otherwise a query passes over them.
   bool include_stale_markers = false;
+
+  // The members below are written as docs/querying.md describes. A server of release 0.1.0 does not
+  // know them, and the query then fails with FAILED_PRECONDITION.
+
+  // Only devices for which all of these hold, such as "site!=lyon".
+  std::vector<std::string> where;
+  // The result's columns, such as "p95(temp) AS hot, max(a) - min(b)". It takes the place of
+  // `fields` and of the functions in `aggregation`, which then only gives buckets and groups.
+  std::string select;
+  // Like `filter`, such as "state='fault' OR temp>75".
+  std::vector<std::string> filter_expressions;
+  // Only the aggregate's rows for which this holds.
+  std::string having;
+  // Columns or expressions, each with an optional ASC or DESC. `descending` reverses them all.
+  std::string order_by;
+  // Leave out this many of the result's first rows.
+  uint64_t offset = 0;
+  // A query over this one's result, whose columns are its fields. It names no table, devices or
+  // times, and has no timeout of its own.
+  std::shared_ptr<const QueryRequest> outer;
+};
+
+// How to present a query's result.
+struct ResultLayout {
+  // Whether the rows' times mean anything. They do not in an aggregate over the whole range.
+  bool has_time = true;
+  // The names of the columns that tell devices or groups apart: "device", the tags that were
+  // grouped by, or none. KeyOf() gives a row's values.
+  std::vector<std::string> keys;
+  // The positions of the INT64 columns that hold times, such as that of "last_time(temp)".
+  std::vector<uint32_t> time_columns;
+  // For the user to read. They tell of what may be a mistake, such as a tag that no device has.
+  std::vector<std::string> warnings;
+
+  // The value of `keys[key]` in a row of one of the result's batches.
+  std::string KeyOf(const Batch& batch, size_t row, size_t key) const {
+    const uint32_t device = batch.device_of_row[row];
+    if (keys.size() == 1) return std::string(batch.devices.id(device));
+    return FindTag(batch.devices.tags(device), keys[key]).value_or("");
+  }
+};
+
+// Some of a table's devices. The members are as in QueryRequest.
+struct ListRequest {
+  std::string table;
+  DeviceSelector devices;
+  std::vector<std::string> where;
+  bool allow_stale = false;
+};
+
+// What a listing says beside its items.
+struct ListResult {
+  // As in ResultLayout.
+  std::vector<std::string> warnings;
+};
+
+struct RunningQuery {
+  std::string id;
+  // The address of the coordinator that runs it. Empty for `varve serve`.
+  std::string coordinator;
+  std::string client;
+  std::string database;
+  std::string table;
+  // The start of what was asked, in words.
+  std::string description;
+  int64_t start_time = 0;
+  // It has not yet been given its memory.
+  bool waiting = false;
+};
+
+struct RunningQueries {
+  // Oldest first.
+  std::vector<RunningQuery> queries;
+  // Why the list may lack other coordinators' queries.
+  std::vector<std::string> warnings;
 };
 
 // Which points: those of the devices, from `from` up to but not including `to`.

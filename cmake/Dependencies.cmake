@@ -15,6 +15,7 @@ find_package(FastFloat CONFIG REQUIRED)
 find_package(simdjson CONFIG REQUIRED)
 find_package(nlohmann_json CONFIG REQUIRED)
 find_package(CLI11 CONFIG REQUIRED)
+find_package(pegtl CONFIG REQUIRED)
 find_package(Boost CONFIG REQUIRED)
 find_package(OpenSSL 3 REQUIRED)
 

@@ -8,6 +8,7 @@
 #include "absl/strings/ascii.h"
 #include "cli/base/output.h"
 #include "common/base/status.h"
+#include "common/spelling/condition_text.h"
 #include "grpc/support/log.h"
 
 namespace varve::cli {
@@ -82,9 +83,9 @@ void TimeFlags::Declare(Flags& flags, std::string_view zone_help, std::string_vi
   };
   flags.Custom("tz", set_zone, zone_help).ValueName("ZONE");
   flags.Choice("epoch", epoch_, TimeUnitNames(), epoch_help);
-  flags.Unused("tz", IfUnused::kWarn, "has no effect: no time is read or printed in a zone",
+  flags.Unused("tz", IfUnused::kWarn, kZoneIsUnused,
                [this, output] { return !output().zone && !ToRead().zone; });
-  flags.Unused("epoch", IfUnused::kWarn, "has no effect: no time is read or printed as a number",
+  flags.Unused("epoch", IfUnused::kWarn, kEpochIsUnused,
                [this, output] { return !output().epoch && !ToRead().epoch; });
 }
 
@@ -117,6 +118,15 @@ absl::StatusOr<int64_t> TimeFlags::ParseOne(std::string_view flag, std::string_v
   absl::StatusOr<int64_t> parsed = ParseTimeArgument(text, now, epoch(), zone_);
   if (!parsed.ok()) return UsageError(MessageOf(Annotate(About(text, parsed.status()), flag)));
   return parsed;
+}
+
+void TimeFlags::Print(int64_t time, RowPrinter& printer) const {
+  if (const std::optional<TimeUnit> unit = epoch()) {
+    return printer.Number(FieldType::kInt64, ToWord(FloorTo(time, unit->nanoseconds)));
+  }
+  printed_.clear();
+  zone_name_.empty() ? AppendTime(time, printed_) : AppendTime(time, zone_, printed_);
+  printer.Label(printed_);
 }
 
 bool CanAsk() { return isatty(STDIN_FILENO) != 0; }
@@ -170,9 +180,37 @@ Flag& DeclareTags(Flags& flags, std::string_view name, std::vector<Tag>& tags,
   return flags.Custom(name, add, help, Flag::Kind::kRepeated).ValueName("TAG=VALUE");
 }
 
-void DeclareSelector(Flags& flags, client::DeviceSelector& devices) {
+void DeclareSelector(Flags& flags, client::DeviceSelector& devices,
+                     std::vector<std::string>& where) {
   flags.Repeated("device", devices.ids, "Only this device; repeat for more").ValueName("ID");
-  DeclareTags(flags, "where", devices.tags, "Only devices with this tag; repeat to require more");
+  const auto add = [&devices, &where](std::string_view text) {
+    if (std::optional<Tag> tag = PlainTag(text)) {
+      devices.tags.push_back(*std::move(tag));
+    } else {
+      where.emplace_back(text);
+    }
+    return absl::OkStatus();
+  };
+  flags
+      .Custom("where", add,
+              "Only devices like site=lyon, 'site!=lyon' or 'site=~^l'; repeat to require more",
+              Flag::Kind::kRepeated)
+      .ValueName("CONDITION");
+}
+
+void DeclarePlainWhere(Flags& flags, std::vector<Tag>& tags, std::string_view help) {
+  const auto add = [&tags](std::string_view text) {
+    std::optional<Tag> tag = PlainTag(text);
+    if (!tag) {
+      return absl::InvalidArgumentError(
+          fmt::format("{} is not TAG=VALUE, the only form that this command takes; `varve devices` "
+                      "takes !=, =~, !~ and expressions, and lists the IDs that they choose",
+                      Quoted(text)));
+    }
+    tags.push_back(*std::move(tag));
+    return absl::OkStatus();
+  };
+  flags.Custom("where", add, help, Flag::Kind::kRepeated).ValueName("TAG=VALUE");
 }
 
 void DeclareAllowStale(Flags& flags, bool& allow_stale) {

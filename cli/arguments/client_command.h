@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "cli/base/command.h"
+#include "cli/output/row_printer.h"
 #include "client/client.h"
 #include "common/spelling/time_text.h"
 
@@ -45,6 +46,11 @@ class TimeFlags {
     bool epoch = false;
   };
 
+  static constexpr std::string_view kZoneIsUnused =
+      "has no effect: no time is read or printed in a zone";
+  static constexpr std::string_view kEpochIsUnused =
+      "has no effect: no time is read or printed as a number";
+
   // Either flag gets a warning if it bears on neither the output nor a time that is read.
   void Declare(Flags& flags, std::string_view zone_help, std::string_view epoch_help,
                const std::function<Uses()>& output);
@@ -54,6 +60,9 @@ class TimeFlags {
   absl::Status Parse(std::optional<int64_t>& from, std::optional<int64_t>& to) const;
   // The same, for the value of another flag that is a time.
   absl::StatusOr<int64_t> ParseOne(std::string_view flag, std::string_view text, int64_t now) const;
+
+  // Adds a time to a row, as --epoch and --tz ask.
+  void Print(int64_t time, RowPrinter& printer) const;
 
   // As it was typed; empty if it was not.
   const std::string& zone_name() const { return zone_name_; }
@@ -66,6 +75,8 @@ class TimeFlags {
   std::string zone_name_;
   absl::TimeZone zone_;
   std::string epoch_;
+  // Kept between calls of Print(), which then need not allocate.
+  mutable std::string printed_;
 };
 
 bool CanAsk();
@@ -79,8 +90,11 @@ Flag& DeclareTsFileVersion(Flags& flags, std::string_view help,
 // A repeated KEY=VALUE.
 Flag& DeclareTags(Flags& flags, std::string_view name, std::vector<Tag>& tags,
                   std::string_view help);
-// --device and --where.
-void DeclareSelector(Flags& flags, client::DeviceSelector& devices);
+// --device, and --where in all its forms. A TAG=VALUE goes into `devices`, and others into `where`.
+void DeclareSelector(Flags& flags, client::DeviceSelector& devices,
+                     std::vector<std::string>& where);
+// A --where that refuses every form but TAG=VALUE.
+void DeclarePlainWhere(Flags& flags, std::vector<Tag>& tags, std::string_view help);
 void DeclareAllowStale(Flags& flags, bool& allow_stale);
 
 std::unique_ptr<Command> NewImportCommand();
@@ -95,6 +109,8 @@ std::unique_ptr<Command> NewTableAlterCommand();
 std::unique_ptr<Command> NewTableDropCommand();
 std::unique_ptr<Command> NewDatabaseDropCommand();
 std::unique_ptr<Command> NewDevicesCommand();
+std::unique_ptr<Command> NewTagsCommand();
+std::unique_ptr<Command> NewQueriesCommand();
 std::unique_ptr<Command> NewDeleteCommand();
 std::unique_ptr<Command> NewTailCommand();
 std::unique_ptr<Command> NewBackupCommand();

@@ -1,29 +1,34 @@
 #include "cli/arguments/filter_text.h"
 
+#include <algorithm>
+
 #include "common/base/status.h"
 #include "common/spelling/condition_text.h"
 
 namespace varve::cli {
 
-absl::StatusOr<client::Condition> ParseCondition(std::string_view text) {
-  const absl::StatusOr<ConditionText> parts = SplitCondition(text);
-  if (!parts.ok()) {
-    return absl::InvalidArgumentError(
-        fmt::format("{}; quote it for the shell", MessageOf(parts.status())));
-  }
-  return client::Condition{parts->field, static_cast<client::Comparison>(parts->sign),
-                           parts->value};
+void DeclareFilter(Flags& flags, client::QueryRequest& request) {
+  flags
+      .Repeated("filter", request.filter_expressions,
+                "Only rows where this holds, like 'temp>90 OR rpm=0'; repeat to require more")
+      .ValueName("CONDITION");
 }
 
-void DeclareFilter(Flags& flags, std::vector<client::Condition>& filter) {
-  const auto add = [&filter](std::string_view text) {
-    VARVE_ASSIGN_OR_RETURN(filter.emplace_back(), ParseCondition(text));
-    return absl::OkStatus();
-  };
-  flags
-      .Custom("filter", add, "Only rows where this holds, like 'temp>90'; repeat to require more",
-              Flag::Kind::kRepeated)
-      .ValueName("CONDITION");
+absl::Status SimplifyFilter(const client::Client& client, client::QueryRequest& request) {
+  const std::vector<std::string> texts = std::exchange(request.filter_expressions, {});
+  client::Table table;
+  if (std::ranges::any_of(texts, [](const std::string& text) { return !PlainCondition(text); })) {
+    VARVE_ASSIGN_OR_RETURN(table, client.GetTable(request.table));
+  }
+  for (const std::string& text : texts) {
+    if (const std::optional<ConditionText> parts = PlainCondition(text, table.fields)) {
+      request.filter.push_back(
+          {parts->field, static_cast<client::Comparison>(parts->sign), parts->value});
+    } else {
+      request.filter_expressions.push_back(text);
+    }
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace varve::cli

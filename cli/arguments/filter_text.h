@@ -1,17 +1,16 @@
 #pragma once
 
-#include <string_view>
-
-#include "absl/status/statusor.h"
+#include "absl/status/status.h"
 #include "cli/base/flags.h"
-#include "client/types.h"
+#include "client/client.h"
 
 namespace varve::cli {
 
-// Reads what SplitCondition() does.
-absl::StatusOr<client::Condition> ParseCondition(std::string_view text);
+// A repeated --filter, whose values become the request's `filter_expressions`.
+void DeclareFilter(Flags& flags, client::QueryRequest& request);
 
-// A repeated --filter.
-void DeclareFilter(Flags& flags, std::vector<client::Condition>& filter);
+// Moves those of the request's `filter_expressions` that only compare a field with a constant into
+// its `filter`, which every release of the server knows. It may ask for the table's fields.
+absl::Status SimplifyFilter(const client::Client& client, client::QueryRequest& request);
 
 }  // namespace varve::cli

@@ -9,6 +9,7 @@
 #include "cli/base/output.h"
 #include "common/base/status.h"
 #include "common/base/text.h"
+#include "common/spelling/condition_text.h"
 
 namespace varve::cli {
 namespace {
@@ -28,16 +29,7 @@ absl::Status AppendItem(std::string_view text, std::vector<std::string>& values)
 }
 
 absl::Status AppendItems(std::string_view text, std::vector<std::string>& values) {
-  values.emplace_back();
-  for (size_t i = 0; i < text.size(); ++i) {
-    if (text.substr(i).starts_with("\\,")) {
-      values.back() += text[++i];
-    } else if (text[i] == ',') {
-      values.emplace_back();
-    } else {
-      values.back() += text[i];
-    }
-  }
+  for (std::string& item : SplitList(text)) values.push_back(std::move(item));
   if (std::ranges::none_of(values, &std::string::empty)) return absl::OkStatus();
   return absl::InvalidArgumentError(fmt::format("{} has an empty item", Quoted(text)));
 }
@@ -162,7 +154,7 @@ absl::Status Flags::ReportUnused(std::string_view name, IfUnused action,
                                  std::string_view why) const {
   if (!Given(name)) return absl::OkStatus();
   if (action == IfUnused::kRefuse) return UsageError(fmt::format("--{} {}", name, why));
-  PrintError(fmt::format("warning: --{} {}", name, why));
+  PrintWarnings({fmt::format("--{} {}", name, why)});
   return absl::OkStatus();
 }
 

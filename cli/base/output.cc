@@ -118,6 +118,10 @@ size_t DisplayWidth(std::string_view text) {
 
 void PrintError(std::string_view message) { PrintNote(fmt::format("varve: {}", message)); }
 
+void PrintWarnings(const std::vector<std::string>& warnings) {
+  for (const std::string& warning : warnings) PrintError("warning: " + warning);
+}
+
 void PrintNote(std::string_view message) {
   std::fputs((Printable(message) + "\n").c_str(), stderr);
 }

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "absl/status/status.h"
 
@@ -52,5 +53,7 @@ size_t DisplayWidth(std::string_view text);
 // Both write one Printable() line to standard error. The first puts "varve: " before it.
 void PrintError(std::string_view message);
 void PrintNote(std::string_view message);
+// A line for each, after "varve: warning: ".
+void PrintWarnings(const std::vector<std::string>& warnings);
 
 }  // namespace varve::cli

@@ -39,7 +39,9 @@ std::string CountInWords(const client::Client& client, const std::vector<client:
 class DeleteCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
     flags.Positional("TABLE", request_.table, "The table to delete from");
-    DeclareSelector(flags, request_.points.devices);
+    client::DeviceSelector& devices = request_.points.devices;
+    flags.Repeated("device", devices.ids, "Only this device; repeat for more").ValueName("ID");
+    DeclarePlainWhere(flags, devices.tags, "Only devices with this tag; repeat to require more");
     times_.Declare(flags, "The zone of times that have no offset",
                    "The unit of times that are numbers", [] { return TimeFlags::Uses(); });
     flags.Boolean("yes", yes_, "With no device, tag or time: delete all without asking");

@@ -1,4 +1,4 @@
-// varve databases, table list, table show and devices
+// varve databases, table list, table show, devices, tags and queries
 
 #include "cli/arguments/client_command.h"
 #include "cli/base/output.h"
@@ -81,11 +81,16 @@ class TableShowCommand final : public ClientCommand {
   RowFormat format_;
 };
 
+absl::Status FinishListing(const absl::StatusOr<client::ListResult>& result, RowPrinter& printer) {
+  if (result.ok()) PrintWarnings(result->warnings);
+  return printer.Finish(result.status());
+}
+
 class DevicesCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
-    flags.Positional("TABLE", table_, "The table whose devices to list");
-    DeclareSelector(flags, devices_);
-    DeclareAllowStale(flags, allow_stale_);
+    flags.Positional("TABLE", request_.table, "The table whose devices to list");
+    DeclareSelector(flags, request_.devices, request_.where);
+    DeclareAllowStale(flags, request_.allow_stale);
     format_.Declare(flags);
   }
 
@@ -100,12 +105,81 @@ class DevicesCommand final : public ClientCommand {
       }
       return printer->EndRow();
     };
-    return printer->Finish(client.ListDevices(table_, devices_, print, allow_stale_));
+    return FinishListing(client.ListDevices(request_, print), *printer);
   }
 
-  std::string table_;
-  client::DeviceSelector devices_;
-  bool allow_stale_ = false;
+  client::ListRequest request_;
+  RowFormat format_;
+};
+
+class TagsCommand final : public ClientCommand {
+  void DeclareOwn(Flags& flags) override {
+    flags.Positional("TABLE", request_.table, "The table whose tags to list");
+    flags.Positional("KEY", key_, "List this tag's values instead of the keys").required = false;
+    DeclareSelector(flags, request_.devices, request_.where);
+    DeclareAllowStale(flags, request_.allow_stale);
+    format_.Declare(flags);
+  }
+
+  absl::Status RunWith(const client::Client& client) override {
+    if (declared().Given("KEY") && key_.empty()) return UsageError("KEY is empty");
+    const auto printer = NewRowPrinter(format_, {{key_.empty() ? "tag" : key_}});
+    const auto print = [&](std::string_view name) {
+      printer->Label(name);
+      return printer->EndRow();
+    };
+    return FinishListing(client.ListTags(request_, key_, print), *printer);
+  }
+
+  client::ListRequest request_;
+  std::string key_;
+  RowFormat format_;
+};
+
+class QueriesCommand final : public ClientCommand {
+  void DeclareOwn(Flags& flags) override {
+    flags.String("cancel", cancel_, "Stop this query instead of listing them").ValueName("ID");
+    format_.Declare(flags);
+    flags.Unused("format", IfUnused::kWarn, "has no effect with --cancel",
+                 [this] { return declared().Given("cancel"); });
+    DeclareWholeCluster(flags);
+  }
+
+  bool DefaultsToAllDatabases() const override { return true; }
+
+  absl::Status RunWith(const client::Client& client) override {
+    if (declared().Given("cancel")) {
+      VARVE_RETURN_IF_ERROR(client.CancelQuery(cancel_));
+      PrintNote(fmt::format("Cancelled query {}.", cancel_));
+      return absl::OkStatus();
+    }
+    VARVE_ASSIGN_OR_RETURN(const client::RunningQueries running, client.ListQueries());
+    PrintWarnings(running.warnings);
+    const auto printer = NewRowPrinter(format_, {{"id"},
+                                                 {"started"},
+                                                 {"state"},
+                                                 {"database"},
+                                                 {"table"},
+                                                 {"client"},
+                                                 {"coordinator"},
+                                                 {"query"}});
+    for (const client::RunningQuery& query : running.queries) {
+      std::string started;
+      AppendTime(query.start_time, started);
+      printer->Label(query.id);
+      printer->Label(started);
+      printer->Label(query.waiting ? "waiting" : "running");
+      printer->Label(query.database);
+      printer->Label(query.table);
+      printer->Label(query.client);
+      query.coordinator.empty() ? printer->Missing() : printer->Label(query.coordinator);
+      printer->Label(query.description);
+      VARVE_RETURN_IF_ERROR(printer->EndRow());
+    }
+    return printer->Finish(absl::OkStatus());
+  }
+
+  std::string cancel_;
   RowFormat format_;
 };
 
@@ -115,5 +189,7 @@ std::unique_ptr<Command> NewDatabasesCommand() { return std::make_unique<Databas
 std::unique_ptr<Command> NewTableListCommand() { return std::make_unique<TableListCommand>(); }
 std::unique_ptr<Command> NewTableShowCommand() { return std::make_unique<TableShowCommand>(); }
 std::unique_ptr<Command> NewDevicesCommand() { return std::make_unique<DevicesCommand>(); }
+std::unique_ptr<Command> NewTagsCommand() { return std::make_unique<TagsCommand>(); }
+std::unique_ptr<Command> NewQueriesCommand() { return std::make_unique<QueriesCommand>(); }
 
 }  // namespace varve::cli

@@ -1,10 +1,10 @@
 // varve query
 
 #include <algorithm>
-#include <array>
 
 #include "cli/arguments/client_command.h"
 #include "cli/arguments/filter_text.h"
+#include "cli/base/output.h"
 #include "cli/output/row_printer.h"
 #include "cli/plot/plot.h"
 #include "common/base/status.h"
@@ -13,173 +13,261 @@
 namespace varve::cli {
 namespace {
 
-// In the order of client::Function.
-constexpr std::array<std::string_view, 7> kFunctionNames = {"count", "sum",   "min", "max",
-                                                            "avg",   "first", "last"};
+// Prints the batches of one result in the columns that its layout asks for.
+class ResultPrinter {
+ public:
+  // `layout` and `times` must outlive the printer.
+  ResultPrinter(const client::ResultLayout& layout, const std::vector<Field>& fields,
+                const TimeFlags& times)
+      : layout_(layout), times_(times) {
+    const bool epoch = times.epoch().has_value();
+    if (layout.has_time) headings_.push_back({"time", epoch});
+    for (const std::string& key : layout.keys) headings_.push_back({key});
+    for (uint32_t i = 0; i < fields.size(); ++i) {
+      holds_times_.push_back(std::ranges::count(layout.time_columns, i) > 0);
+      headings_.push_back({fields[i].name, holds_times_[i] ? epoch : IsNumber(fields[i].type)});
+    }
+  }
 
-// The columns that come before the values.
-struct Layout {
-  bool has_time = true;
-  // Without one, times are RFC 3339.
-  std::optional<TimeUnit> epoch;
-  // Without one, they are in UTC.
-  std::optional<absl::TimeZone> zone;
-  // The heading over the devices or groups, or empty if they are not shown.
-  std::string group = "device";
+  const std::vector<Heading>& headings() const { return headings_; }
+
+  absl::Status Print(const Batch& batch, RowPrinter& printer) const {
+    // For each column, its first value that has not been printed.
+    std::vector<size_t> next(batch.columns.size());
+    std::vector<std::string> keys(layout_.keys.size());
+    for (size_t row = 0; row < batch.size(); ++row) {
+      if (layout_.has_time) times_.Print(batch.times[row], printer);
+      const bool same_group = row > 0 && batch.device_of_row[row] == batch.device_of_row[row - 1];
+      for (size_t i = 0; i < keys.size(); ++i) {
+        if (!same_group) keys[i] = layout_.KeyOf(batch, row, i);
+        printer.Label(keys[i]);
+      }
+      for (size_t i = 0; i < next.size(); ++i) {
+        const Column& column = batch.columns[i];
+        if (next[i] == column.size() || column.RowOf(next[i]) != row) {
+          printer.Missing();
+        } else if (column.type == FieldType::kText) {
+          printer.Text(column.TextAt(next[i]++));
+        } else if (holds_times_[i]) {
+          times_.Print(AsInteger(column.words[next[i]++]), printer);
+        } else {
+          printer.Number(column.type, column.words[next[i]++]);
+        }
+      }
+      VARVE_RETURN_IF_ERROR(printer.EndRow());
+    }
+    return absl::OkStatus();
+  }
+
+ private:
+  const client::ResultLayout& layout_;
+  const TimeFlags& times_;
+  std::vector<Heading> headings_;
+  std::vector<bool> holds_times_;
 };
 
-std::vector<Heading> HeadingsOf(const Layout& layout, const std::vector<Field>& fields) {
-  std::vector<Heading> headings;
-  if (layout.has_time) headings.push_back({"time", layout.epoch.has_value()});
-  if (!layout.group.empty()) headings.push_back({layout.group});
-  for (const Field& field : fields) headings.push_back({field.name, IsNumber(field.type)});
-  return headings;
-}
+// The flags that a query and its outer query both have, the outer one's after "outer-".
+class StageFlags {
+ public:
+  // `request` must outlive this object.
+  StageFlags(std::string prefix, client::QueryRequest& request)
+      : prefix_(std::move(prefix)), request_(request) {}
 
-// `next` is the first value of `column` that has not been printed.
-void PrintCell(const Column& column, size_t row, size_t& next, RowPrinter& printer) {
-  if (next == column.size() || column.RowOf(next) != row) {
-    printer.Missing();
-  } else if (column.type == FieldType::kText) {
-    printer.Text(column.TextAt(next++));
-  } else {
-    printer.Number(column.type, column.words[next++]);
-  }
-}
-
-absl::Status PrintBatch(const Batch& batch, const Layout& layout, RowPrinter& printer) {
-  std::vector<size_t> next(batch.columns.size());
-  std::string time;
-  for (size_t row = 0; row < batch.size(); ++row) {
-    if (layout.has_time && layout.epoch) {
-      printer.Number(FieldType::kInt64,
-                     ToWord(FloorTo(batch.times[row], layout.epoch->nanoseconds)));
-    } else if (layout.has_time) {
-      time.clear();
-      layout.zone ? AppendTime(batch.times[row], *layout.zone, time)
-                  : AppendTime(batch.times[row], time);
-      printer.Label(time);
+  void Declare(Flags& flags) {
+    const size_t first = flags.all().size();
+    DeclareText(flags, "select", request_.select, "These columns, like 'p95(temp) AS hot, a - b'")
+        .ValueName("COLUMNS");
+    flags
+        .Custom(Name("every"), std::bind_front(&StageFlags::SetEvery, this),
+                "Aggregate in time buckets this wide, like 15m, 1d, 1mo or 1y")
+        .ValueName("WIDTH");
+    Flag& group_by = flags.List(Name("group-by"), aggregation_.group_keys,
+                                "Aggregate for each device, or each value of these tags");
+    // A script may pass an empty value to ask for no grouping.
+    group_by.ValueName("device|TAG,...").set = [set = group_by.set](std::string_view text) {
+      return text.empty() ? absl::OkStatus() : set(text);
+    };
+    DeclareText(flags, "fill", aggregation_.fill, "What a bucket without a value gets")
+        .ValueName("none|null|previous|linear|NUMBER");
+    DeclareText(flags, "having", request_.having, "Only the aggregate's rows where this holds")
+        .ValueName("CONDITION");
+    DeclareText(flags, "order-by", request_.order_by, "Order the rows, like 'site, peak DESC'")
+        .ValueName("COLUMNS");
+    flags.Boolean(Name("desc"), request_.descending,
+                  "Reverse --order-by, or else give each device's newest rows first");
+    flags.Integer(Name("offset"), request_.offset, "Leave out this many rows").ShowDefault("");
+    flags.Integer(Name("limit"), request_.limit, "Stop after this many rows", 1).ShowDefault("");
+    for (size_t i = first; i < flags.all().size() && !prefix_.empty(); ++i) {
+      Flag& flag = flags.all()[i];
+      flag.help = fmt::format("Like --{}, for a second query over the result",
+                              flag.name.substr(prefix_.size()));
     }
-    if (!layout.group.empty()) printer.Label(batch.devices.id(batch.device_of_row[row]));
-    for (size_t i = 0; i < next.size(); ++i) PrintCell(batch.columns[i], row, next[i], printer);
-    VARVE_RETURN_IF_ERROR(printer.EndRow());
   }
-  return absl::OkStatus();
-}
 
-absl::Status PrintResult(client::Reader& reader, const Layout& layout, const RowFormat& format) {
-  std::optional<Batch> batch = reader.Next();
-  if (!batch) return reader.Finish();
-  const std::vector<Field> fields = batch->fields;
-  // Only TEXT fields, and functions that TEXT does not have.
-  if (HeadingsOf(layout, fields).empty()) {
-    return absl::InvalidArgumentError("none of the functions applies to any of the fields");
+  std::string Name(std::string_view flag) const { return prefix_ + std::string(flag); }
+  bool has_buckets() const {
+    return aggregation_.every > Duration::zero() || aggregation_.every_months > 0;
   }
-  const std::unique_ptr<RowPrinter> printer = NewRowPrinter(format, HeadingsOf(layout, fields));
-  for (; batch; batch = reader.Next()) {
-    if (batch->fields != fields) {
-      return printer->Finish(absl::InternalError("the server changed the columns of the result"));
+  // Whether its --desc can only mean an order by time.
+  bool descends_in_time() const { return request_.descending && request_.order_by.empty(); }
+
+  // Gives the request its aggregation, if the flags ask for one.
+  absl::Status SetAggregation(const std::vector<std::string>& functions, const std::string& zone) {
+    const bool shaped =
+        has_buckets() || !aggregation_.group_keys.empty() || !aggregation_.fill.empty();
+    if (functions.empty() && !shaped) return absl::OkStatus();
+    if (functions.empty() && request_.select.empty()) {
+      return UsageError(
+          fmt::format("--{0}every, --{0}group-by and --{0}fill need {1}", prefix_,
+                      prefix_.empty() ? "--agg or --select, such as --agg avg" : "--outer-select"));
     }
-    VARVE_RETURN_IF_ERROR(PrintBatch(*batch, layout, *printer));
+    aggregation_.function_names = functions;
+    aggregation_.time_zone = zone;
+    request_.aggregation = aggregation_;
+    return absl::OkStatus();
   }
-  return printer->Finish(reader.Finish());
-}
+
+ private:
+  // To the server an empty text is the same as none, so the flag would be ignored.
+  Flag& DeclareText(Flags& flags, std::string_view name, std::string& value,
+                    std::string_view help) const {
+    const auto set = [&value](std::string_view text) {
+      value = text;
+      return text.empty() ? absl::InvalidArgumentError("it is empty") : absl::OkStatus();
+    };
+    return flags.Custom(Name(name), set, help);
+  }
+
+  absl::Status SetEvery(std::string_view text) {
+    const absl::StatusOr<BucketWidth> width = ParseBucketWidth(text);
+    if (!width.ok()) return About(text, width.status());
+    aggregation_.every = Duration(width->every);
+    aggregation_.every_months = width->months;
+    return absl::OkStatus();
+  }
+
+  const std::string prefix_;
+  client::QueryRequest& request_;
+  client::Aggregation aggregation_;
+};
 
 class QueryCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
     flags.Positional("TABLE", request_.table, "The table to read");
-    DeclareSelector(flags, request_.devices);
+    DeclareSelector(flags, request_.devices, request_.where);
     flags.List("fields", request_.fields, "Only these fields, in this order");
+    // Only the result shows whether it has times. ReportUnusedFlags() sees to one that has none.
     times_.Declare(flags, "The zone for buckets, printed times, and times with no offset",
                    "Print times as numbers in this unit", [this] {
-                     return TimeFlags::Uses{
-                         .zone = plot_ || has_buckets() || (has_times() && !times_.epoch()),
-                         .epoch = has_times()};
+                     return TimeFlags::Uses{.zone = plot_ || has_buckets() || !times_.epoch(),
+                                            .epoch = true};
                    });
-    DeclareFilter(flags, request_.filter);
-    flags.List("agg", functions_, "Any of count, sum, min, max, avg, first, last");
-    flags
-        .Custom("every", std::bind_front(&QueryCommand::SetEvery, this),
-                "Aggregate in time buckets this wide, like 15m, 1d, 1mo or 1y")
-        .ValueName("WIDTH");
-    flags.String("group-by", group_by_, "Aggregate for each device, or each value of a tag")
-        .ValueName("device|TAG");
+    DeclareFilter(flags, request_);
     flags.Boolean("last", request_.last, "Only the newest value of each field of each device");
-    flags.Boolean("desc", request_.descending, "Each device's rows from the newest to the oldest");
-    flags.Integer("limit", request_.limit, "Stop after this many rows", 1).ShowDefault("");
+    flags.List("agg", functions_, "Functions of each field, like count, avg, max, p95 or increase");
+    stage_.Declare(flags);
+    flags
+        .Repeated("outer-filter", outer_.filter_expressions,
+                  "Like --filter, for a second query over the result")
+        .ValueName("CONDITION");
+    outer_stage_.Declare(flags);
     DeclareDuration(flags, "timeout", timeout_, "Fail if the query takes longer than this");
     DeclareAllowStale(flags, request_.allow_stale);
     format_.Declare(flags);
     flags.Boolean("plot", plot_, "Draw a chart in the terminal instead of printing rows");
+    DeclareRules(flags);
+  }
+
+  void DeclareRules(Flags& flags) {
+    for (const char* flag : {"fields", "agg"}) {
+      flags.Unused(flag, IfUnused::kRefuse, "cannot be used with --select, which names the columns",
+                   [this] { return !request_.select.empty(); });
+    }
+    flags.Unused("last", IfUnused::kRefuse, "cannot be used with --agg; try --agg last",
+                 [this] { return request_.last && !functions_.empty(); });
     flags.Unused("format", IfUnused::kRefuse, "cannot be used with --plot",
                  [this] { return plot_ && format_.name != "table"; });
     flags.Unused("format", IfUnused::kWarn, "has no effect with --plot", [this] { return plot_; });
     flags.Unused("epoch", IfUnused::kRefuse,
                  "cannot be used with --plot, except to read a number in --from or --to",
                  [this] { return plot_ && !times_.ToRead().epoch; });
-    flags.Unused("desc", IfUnused::kRefuse, "orders rows by time, so with --agg it needs --every",
-                 [this] { return request_.descending && !has_times(); });
-    flags.Unused("desc", IfUnused::kRefuse, "does not change a chart, unless it has --limit",
-                 [this] { return request_.descending && plot_ && request_.limit == 0; });
+    for (const char* flag : {"order-by", "outer-order-by"}) {
+      flags.Unused(flag, IfUnused::kRefuse, "cannot be used with --plot", [this] { return plot_; });
+    }
+    flags.Unused("desc", IfUnused::kRefuse,
+                 "orders rows by time, so with --agg it needs --every or --order-by", [this] {
+                   return stage_.descends_in_time() && !functions_.empty() &&
+                          !stage_.has_buckets() && !plot_;
+                 });
+    flags.Unused(
+        "desc", IfUnused::kRefuse, "does not change a chart, unless it has --limit", [this] {
+          return request_.descending && plot_ && request_.limit == 0 && request_.offset == 0;
+        });
   }
 
   absl::Status RunWith(const client::Client& client) override {
-    Layout layout{.epoch = times_.epoch()};
-    if (!times_.zone_name().empty()) layout.zone = times_.zone();
     if (timeout_ > Duration::zero()) request_.timeout = timeout_;
     VARVE_RETURN_IF_ERROR(times_.Parse(request_.from, request_.to));
-    VARVE_RETURN_IF_ERROR(SetAggregation(layout));
+    VARVE_RETURN_IF_ERROR(stage_.SetAggregation(functions_, times_.zone_name()));
+    VARVE_RETURN_IF_ERROR(outer_stage_.SetAggregation({}, times_.zone_name()));
+    if (std::ranges::any_of(declared().all(), [](const Flag& flag) {
+          return flag.given && flag.name.starts_with("outer-");
+        })) {
+      request_.outer = std::make_shared<client::QueryRequest>(outer_);
+    }
+    VARVE_RETURN_IF_ERROR(SimplifyFilter(client, request_));
     if (plot_) return Plot(client, request_, times_.zone());
     client::Reader reader = client.Query(request_);
-    return PrintResult(reader, layout, format_);
+    return PrintResult(reader);
   }
 
-  absl::Status SetEvery(std::string_view text) {
-    const absl::StatusOr<BucketWidth> width = ParseBucketWidth(text);
-    if (!width.ok()) return About(text, width.status());
-    width_ = *width;
-    return absl::OkStatus();
-  }
-
-  bool has_buckets() const { return width_.every > 0 || width_.months > 0; }
-  bool has_times() const { return functions_.empty() || has_buckets() || plot_; }
-
-  absl::Status SetAggregation(Layout& layout) {
-    if (functions_.empty()) {
-      if (!has_buckets() && group_by_.empty()) return absl::OkStatus();
-      return UsageError("--every and --group-by need --agg, such as --agg avg");
+  absl::Status PrintResult(client::Reader& reader) const {
+    std::optional<Batch> batch = reader.Next();
+    if (!batch) return reader.Finish();
+    VARVE_RETURN_IF_ERROR(ReportUnusedFlags(reader.layout()));
+    PrintWarnings(reader.layout().warnings);
+    const std::vector<Field> fields = batch->fields;
+    const ResultPrinter result(reader.layout(), fields, times_);
+    // Only TEXT fields, and functions that TEXT does not have.
+    if (result.headings().empty()) {
+      return absl::InvalidArgumentError("none of the functions applies to any of the fields");
     }
-    if (request_.last) return UsageError("--last cannot be used with --agg; try --agg last");
-    client::Aggregation aggregation{.every = Duration(width_.every),
-                                    .every_months = width_.months,
-                                    .time_zone = times_.zone_name()};
-    for (const std::string& name : functions_) {
-      const auto* const found = std::ranges::find(kFunctionNames, name);
-      if (found == kFunctionNames.end()) {
-        return UsageError(fmt::format(
-            "--agg: {} is not one of count, sum, min, max, avg, first, last", Quoted(name)));
+    const std::unique_ptr<RowPrinter> printer = NewRowPrinter(format_, result.headings());
+    for (; batch; batch = reader.Next()) {
+      if (batch->fields != fields) {
+        return printer->Finish(absl::InternalError("the server changed the columns of the result"));
       }
-      aggregation.functions.push_back(
-          static_cast<client::Function>(found - kFunctionNames.begin()));
+      VARVE_RETURN_IF_ERROR(result.Print(*batch, *printer));
     }
-    if (group_by_ == "device") {
-      aggregation.group_by = client::GroupBy::kDevice;
-    } else if (!group_by_.empty()) {
-      aggregation.group_by = client::GroupBy::kTag;
-      aggregation.tag = group_by_;
-    }
-    request_.aggregation = std::move(aggregation);
-    layout.has_time = has_buckets();
-    layout.group = group_by_;
-    return absl::OkStatus();
+    return printer->Finish(reader.Finish());
   }
+
+  // Reports the flags that concern times, if the result turns out to have none.
+  absl::Status ReportUnusedFlags(const client::ResultLayout& layout) const {
+    if (layout.has_time) return absl::OkStatus();
+    const StageFlags& last = request_.outer ? outer_stage_ : stage_;
+    if (last.descends_in_time()) {
+      return UsageError(fmt::format("--{} orders rows by time, so here it needs --{} or --{}",
+                                    last.Name("desc"), last.Name("every"), last.Name("order-by")));
+    }
+    if (!layout.time_columns.empty()) return absl::OkStatus();
+    const TimeFlags::Uses read = times_.ToRead();
+    if (!times_.epoch() && !has_buckets() && !read.zone) {
+      return declared().ReportUnused("tz", IfUnused::kWarn, TimeFlags::kZoneIsUnused);
+    }
+    if (read.epoch) return absl::OkStatus();
+    return declared().ReportUnused("epoch", IfUnused::kWarn, TimeFlags::kEpochIsUnused);
+  }
+
+  bool has_buckets() const { return stage_.has_buckets() || outer_stage_.has_buckets(); }
 
   client::QueryRequest request_;
+  client::QueryRequest outer_;
+  StageFlags stage_{"", request_};
+  StageFlags outer_stage_{"outer-", outer_};
   TimeFlags times_;
   std::vector<std::string> functions_;
-  BucketWidth width_;
   Duration timeout_{0};
-  std::string group_by_;
   RowFormat format_;
   bool plot_ = false;
 };

@@ -22,7 +22,7 @@ class SimilarCommand final : public ClientCommand {
     flags.Integer("matches", matches_, "How many to find", 1, kMaxMatches).Letter('k');
     flags.Repeated("among", request_.among.devices.ids, "Look only in this device; repeat for more")
         .ValueName("ID");
-    DeclareTags(flags, "where", request_.among.devices.tags, "Look only in devices with this tag");
+    DeclarePlainWhere(flags, request_.among.devices.tags, "Look only in devices with this tag");
     times_.Declare(flags, "The zone for printed times, and times with no offset",
                    "Read and print times as numbers in this unit", [this] {
                      return TimeFlags::Uses{.zone = !times_.epoch() || times_.ToRead(at_).zone,
@@ -46,8 +46,8 @@ class SimilarCommand final : public ClientCommand {
                                                  {"correlation", true}});
     for (const client::Match& match : matches) {
       printer->Label(match.device);
-      PrintTime(match.first_time, *printer);
-      PrintTime(match.last_time, *printer);
+      times_.Print(match.first_time, *printer);
+      times_.Print(match.last_time, *printer);
       printer->Number(FieldType::kFloat, ToWord(match.distance));
       printer->Number(FieldType::kFloat, ToWord(match.correlation));
       VARVE_RETURN_IF_ERROR(printer->EndRow());
@@ -67,15 +67,6 @@ class SimilarCommand final : public ClientCommand {
     request_.device = devices_.front();
     VARVE_ASSIGN_OR_RETURN(request_.time, times_.ParseOne("--at", at_, SystemClock().WallTime()));
     return absl::OkStatus();
-  }
-
-  void PrintTime(int64_t time, RowPrinter& printer) const {
-    if (const std::optional<TimeUnit> unit = times_.epoch()) {
-      return printer.Number(FieldType::kInt64, ToWord(FloorTo(time, unit->nanoseconds)));
-    }
-    std::string text;
-    times_.zone_name().empty() ? AppendTime(time, text) : AppendTime(time, times_.zone(), text);
-    printer.Label(text);
   }
 
   client::SimilarRequest request_;

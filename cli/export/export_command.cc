@@ -34,7 +34,7 @@ class ExportCommand final : public ClientCommand {
         .Required();
     flags.Choice("format", format_, {"csv", "lp", "tsfile", "tsfile-0.8", "tsfile-4", "nanots"},
                  "What to write (default by the file's extension)");
-    DeclareSelector(flags, request_.devices);
+    DeclareSelector(flags, request_.devices, request_.where);
     flags.List("fields", request_.fields, "Only these fields, in this order");
     times_.Declare(flags, "The zone for CSV's times, and for times with no offset",
                    "Write times as numbers in this unit", [this] {
@@ -45,7 +45,7 @@ class ExportCommand final : public ClientCommand {
       return ChosenFormat() != "csv" && ChosenFormat() != "lp" && !ChosenFormat().empty() &&
              !times_.ToRead().epoch;
     });
-    DeclareFilter(flags, request_.filter);
+    DeclareFilter(flags, request_);
     flags.Boolean("last", request_.last, "Only the newest value of each field of each device");
     flags.Integer("limit", request_.limit, "Stop after this many rows", 1).ShowDefault("");
     DeclareAllowStale(flags, request_.allow_stale);
@@ -102,6 +102,7 @@ class ExportCommand final : public ClientCommand {
 
   absl::Status Plan(const client::Client& client) {
     plan_.table = request_.table;
+    VARVE_RETURN_IF_ERROR(SimplifyFilter(client, request_));
     request_.include_tags = true;
     // Text cannot tell a stale marker from another NaN.
     request_.include_stale_markers = !is_text() && !request_.last;
@@ -110,8 +111,9 @@ class ExportCommand final : public ClientCommand {
       for (const Tag& tag : device.tags) keys.insert(tag.key);
       return absl::OkStatus();
     };
-    VARVE_RETURN_IF_ERROR(
-        client.ListDevices(request_.table, request_.devices, add_keys, request_.allow_stale));
+    const client::ListRequest chosen{request_.table, request_.devices, request_.where,
+                                     request_.allow_stale};
+    VARVE_RETURN_IF_ERROR(client.ListDevices(chosen, add_keys).status());
     plan_.tag_keys.assign(keys.begin(), keys.end());
     if (bar_.on_terminal() && !request_.last && request_.limit == 0) total_ = CountPoints(client);
     return absl::OkStatus();
@@ -157,6 +159,7 @@ class ExportCommand final : public ClientCommand {
     std::optional<Batch> batch = reader.Next();
     if (!batch) return reader.Finish();
     plan_.fields = batch->fields;
+    query_warnings_ = reader.layout().warnings;
     VARVE_ASSIGN_OR_RETURN(exporter_, NewExporter());
     BlockGatherer gatherer(std::bind_front(&ExportCommand::WriteRows, this));
     for (; batch; batch = reader.Next()) {
@@ -199,6 +202,7 @@ class ExportCommand final : public ClientCommand {
   }
 
   void Report() {
+    PrintWarnings(query_warnings_);
     for (const std::string& warning : exporter_->Warnings()) PrintError(warning);
     if (is_tsfile() && time_unit_.empty() && unit_ && unit_->name != "ms") {
       PrintError(fmt::format("times are in {}, as ms would round them; other programs must be told",
@@ -224,6 +228,7 @@ class ExportCommand final : public ClientCommand {
   std::optional<TimeUnit> unit_;
   bool start_again_ = false;
   std::unique_ptr<Exporter> exporter_;
+  std::vector<std::string> query_warnings_;
 
   ProgressBar bar_;
   std::optional<uint64_t> total_;

@@ -60,7 +60,10 @@ class Chart {
   void Finish();
   void NoteMoreSeries() { more_series_ = true; }
   void NoteText(const std::string& column) { text_columns_.insert(column); }
+  void NoteWarnings(std::vector<std::string> warnings) { warnings_ = std::move(warnings); }
 
+  // The server's, about the query.
+  const std::vector<std::string>& warnings() const { return warnings_; }
   const std::vector<Panel>& panels() const { return panels_; }
   // The names of the series. A position here gives the same colour or mark in every panel.
   const std::vector<std::string>& legend() const { return legend_; }
@@ -85,6 +88,7 @@ class Chart {
   uint64_t samples_ = 0;
   uint64_t not_finite_ = 0;
   std::set<std::string> text_columns_;
+  std::vector<std::string> warnings_;
   bool more_fields_ = false;
   bool more_series_ = false;
 };

@@ -29,6 +29,10 @@ absl::StatusOr<Chart> Fill(Chart chart, const client::Client& client,
       VARVE_RETURN_IF_ERROR(reader.Finish());
       break;
     }
+    if (!reader.layout().has_time) {
+      return absl::InvalidArgumentError("the result has no times to plot; give --every");
+    }
+    chart.NoteWarnings(reader.layout().warnings);
     VARVE_RETURN_IF_ERROR(chart.Add(*batch));
   }
   chart.Finish();
@@ -39,6 +43,8 @@ client::QueryRequest Counting(client::QueryRequest request, client::Aggregation 
   how.functions = {client::Function::kCount};
   request.aggregation = std::move(how);
   request.descending = false;
+  request.having.clear();
+  request.offset = 0;
   request.limit = 0;
   return request;
 }
@@ -96,12 +102,13 @@ absl::StatusOr<Chart> FillRaw(const client::Client& client, client::QueryRequest
   request.limit = kMaxRawRows + 1;
   std::vector<Field> fields;
   Chart raw(Chart::Columns::kFields);
-  absl::Status added;
-  VARVE_RETURN_IF_ERROR(ReadAll(client, request, [&](const Batch& batch) {
-    fields = batch.fields;
-    added.Update(raw.Add(batch));
-  }));
-  VARVE_RETURN_IF_ERROR(added);
+  client::Reader reader = client.Query(request);
+  while (const std::optional<Batch> batch = reader.Next()) {
+    fields = batch->fields;
+    raw.NoteWarnings(reader.layout().warnings);
+    VARVE_RETURN_IF_ERROR(raw.Add(*batch));
+  }
+  VARVE_RETURN_IF_ERROR(reader.Finish());
   raw.Finish();
 
   request.fields.clear();
@@ -126,11 +133,15 @@ absl::StatusOr<Chart> FillRaw(const client::Client& client, client::QueryRequest
 absl::StatusOr<Chart> QueryChart(const client::Client& client, client::QueryRequest request,
                                  int buckets) {
   const bool raw = !request.aggregation;
-  if (raw && (request.last || request.limit > 0)) {
+  // Buckets of our own would change what these queries mean, so their rows are drawn as they come.
+  if (!request.select.empty() || request.outer ||
+      (raw && (request.last || request.limit > 0 || request.offset > 0))) {
     return Fill(Chart(Chart::Columns::kFields), client, request);
   }
   bool more_devices = false;
-  if (raw || request.aggregation->group_by == client::GroupBy::kDevice) {
+  // With `having` or `offset`, the first devices that have points may not be among the result's.
+  if (request.having.empty() && request.offset == 0 &&
+      (raw || request.aggregation->group_keys == std::vector<std::string>{"device"})) {
     VARVE_ASSIGN_OR_RETURN(more_devices, KeepFirstDevices(client, request));
   }
   VARVE_ASSIGN_OR_RETURN(Chart chart,

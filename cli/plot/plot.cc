@@ -13,6 +13,7 @@ absl::Status Plot(const client::Client& client, const client::QueryRequest& requ
   // As many as a row of braille has dots.
   const int buckets = 2 * screen.columns;
   VARVE_ASSIGN_OR_RETURN(const Chart chart, QueryChart(client, request, buckets));
+  PrintWarnings(chart.warnings());
   if (chart.panels().empty()) {
     PrintNote("There are no points to plot.");
   } else {

@@ -27,8 +27,7 @@
 namespace varve::cli {
 namespace {
 
-void DeclareCoordinatorFlags(Flags& flags, CoordinatorOptions& options,
-                             PublicServiceOptions& service, uint64_t& shards) {
+void DeclareCoordinatorFlags(Flags& flags, CoordinatorOptions& options, uint64_t& shards) {
   flags.Integer("shards", shards, "The number of shards, fixed when the cluster is created", 1,
                 kMaxShardCount);
   DeclareLimitFlags(flags, options.limits);
@@ -39,7 +38,9 @@ void DeclareCoordinatorFlags(Flags& flags, CoordinatorOptions& options,
   DeclareTsFileVersion(flags, "The version of TsFile that new tables are sealed into; 4 is smaller",
                        [&options](TsFileVersion version) { options.tsfile_version = version; })
       .ShowDefault(TsFileVersionName(options.tsfile_version));
-  DeclareSpan(flags, "slow-query", service.slow_query, "Log the queries that take this long");
+  DeclareSpan(flags, "slow-query", options.queries.slow, "Log the queries that take this long");
+  DeclareDuration(flags, "query-timeout", options.queries.timeout,
+                  "Stop the queries that take this long; by default there is no limit");
 }
 
 absl::StatusOr<std::unique_ptr<ClusterStore>> ConnectToEtcd(
@@ -47,6 +48,13 @@ absl::StatusOr<std::unique_ptr<ClusterStore>> ConnectToEtcd(
   auto cluster = NewEtcdClusterStore(endpoints, kEtcdKeyPrefix, process.security().etcd.get());
   if (!cluster.ok()) return UsageError(fmt::format("--etcd: {}", MessageOf(cluster.status())));
   return cluster;
+}
+
+// $TMPDIR may be small or in memory, so a process that has a data directory spills there.
+SpillOptions SpillOf(const ProcessOptions& process, const std::string& data_directory) {
+  SpillOptions spill = process.spill;
+  if (spill.directory.empty()) spill.directory = data_directory;
+  return spill;
 }
 
 // An address that stands for all interfaces means nothing to others, so the host's name replaces
@@ -60,14 +68,12 @@ std::string Reachable(const std::string& address) {
 
 // Gives the coordinator its gRPC port and its HTTP routes, and runs `serve` with them.
 absl::Status WithPorts(ServerProcess& process, const std::string& address, Coordinator& coordinator,
-                       PublicServiceOptions options,
                        const std::function<absl::Status(GrpcServer&)>& serve) {
   GrpcOptions grpc = process.grpc_options();
   grpc.max_message_bytes = MaxMessageBytes(coordinator.limits);
   grpc.max_buffered_bytes = share::GrpcBuffers(process.budget());
   // --stall-timeout sets both.
-  options.stall_limit = grpc.handshake_timeout;
-  options.tokens = process.security().tokens.get();
+  const PublicServiceOptions options{grpc.handshake_timeout, process.security().tokens.get()};
   const auto service = NewPublicService(coordinator, options);
   VARVE_ASSIGN_OR_RETURN(const auto server, GrpcServer::Listen(address, {service.get()}, grpc));
   BodyReader bodies(process.budget(), coordinator.limits.request_bytes);
@@ -96,7 +102,7 @@ class ServeCommand final : public Command {
   void Declare(Flags& flags) override {
     DeclareStoreFlags(flags, store_);
     DeclareProcessFlags(flags, process_);
-    DeclareCoordinatorFlags(flags, coordinator_, service_, shards_);
+    DeclareCoordinatorFlags(flags, coordinator_, shards_);
   }
 
   absl::Status Run() override {
@@ -104,6 +110,7 @@ class ServeCommand final : public Command {
     coordinator_.controller.replicas = 1;
     // No other node could take over, so a failure is reported at once.
     coordinator_.patience = {};
+    coordinator_.spill = store_.spill = SpillOf(process_, store_.directory);
     VARVE_ASSIGN_OR_RETURN(const auto process, ServerProcess::Start(process_));
     return process->WithStore(store_, [&](Store& store) { return Serve(*process, store); });
   }
@@ -120,7 +127,7 @@ class ServeCommand final : public Command {
     Coordinator coordinator(
         {*cluster, watcher, transport, SystemClock(), process.budget(), process.metrics()},
         coordinator_);
-    return WithPorts(process, process_.listen, coordinator, service_, [&](GrpcServer& server) {
+    return WithPorts(process, process_.listen, coordinator, [&](GrpcServer& server) {
       node.Join(server.address());
       VARVE_RETURN_IF_ERROR(AwaitReady(node, store));
       // This is the cluster's only process, so there is no other whose upgrade it could wait for.
@@ -149,7 +156,6 @@ class ServeCommand final : public Command {
   ProcessOptions process_;
   StoreOptions store_;
   CoordinatorOptions coordinator_;
-  PublicServiceOptions service_;
   uint64_t shards_ = kDefaultShardCount;
 };
 
@@ -176,6 +182,7 @@ class NodeCommand final : public Command {
     }
     // Other replicas can make up for what a damaged log has lost.
     store_.salvage_log = true;
+    store_.spill = SpillOf(process_, store_.directory);
     VARVE_ASSIGN_OR_RETURN(const auto process, ServerProcess::Start(process_));
     VARVE_ASSIGN_OR_RETURN(const auto cluster, ConnectToEtcd(*process, process_.etcd));
     return process->WithStore(store_,
@@ -218,12 +225,13 @@ class CoordinatorCommand final : public Command {
                   "The copies of each shard, fixed when the cluster is created", 1, 9);
     DeclareSpan(flags, "rebuild-after", coordinator_.controller.rebuild_after,
                 "How long a node may be down before its replicas are rebuilt on others");
-    DeclareCoordinatorFlags(flags, coordinator_, service_, shards_);
+    DeclareCoordinatorFlags(flags, coordinator_, shards_);
   }
 
   absl::Status Run() override {
     coordinator_.controller.shards = static_cast<uint32_t>(shards_);
     coordinator_.controller.replicas = static_cast<uint32_t>(replicas_);
+    coordinator_.spill = process_.spill;
     VARVE_ASSIGN_OR_RETURN(const auto process, ServerProcess::Start(process_));
     VARVE_ASSIGN_OR_RETURN(const auto cluster, ConnectToEtcd(*process, process_.etcd));
     MapWatcher watcher(*cluster);
@@ -231,7 +239,7 @@ class CoordinatorCommand final : public Command {
     Coordinator coordinator(
         {*cluster, watcher, *transport, SystemClock(), process->budget(), process->metrics()},
         coordinator_);
-    return WithPorts(*process, process_.listen, coordinator, service_, [&](GrpcServer& server) {
+    return WithPorts(*process, process_.listen, coordinator, [&](GrpcServer& server) {
       coordinator.Announce(Reachable(server.address()));
       return process->Serve(server, [&] { return coordinator.Ready(); });
     });
@@ -239,7 +247,6 @@ class CoordinatorCommand final : public Command {
 
   ProcessOptions process_{.role = ServerRole::kCoordinator};
   CoordinatorOptions coordinator_;
-  PublicServiceOptions service_;
   uint64_t shards_ = kDefaultShardCount;
   uint64_t replicas_ = kDefaultReplicas;
 };

@@ -29,10 +29,27 @@ void DeclarePortFlags(Flags& flags, GrpcOptions& grpc, HttpOptions& http) {
               "How long an HTTP connection stays open without a request");
 }
 
+void DeclareSpillFlags(Flags& flags, SpillOptions& spill) {
+  DeclareBytes(
+      flags, "query-state-size", spill.state_bytes,
+      "The memory for one query's groups and sorted rows, past which it uses temporary files", kKiB)
+      .ShowDefault("a sixteenth of --memory-limit");
+  DeclareBytes(flags, "max-spill-size", spill.max_bytes,
+               "The most that the temporary files of queries may hold", 0);
+  const auto set_directory = [&spill](std::string_view directory) {
+    spill.directory = directory;
+    return ScratchFile::Create("queries", spill.directory).status();
+  };
+  flags
+      .Custom("spill-dir", set_directory,
+              "Where those files go, if not in the data directory or else $TMPDIR")
+      .ValueName("DIR");
+}
+
 }  // namespace
 
-void DeclareBytes(Flags& flags, std::string_view name, uint64_t& value, std::string_view help,
-                  uint64_t least, uint64_t most) {
+Flag& DeclareBytes(Flags& flags, std::string_view name, uint64_t& value, std::string_view help,
+                   uint64_t least, uint64_t most) {
   const auto set = [&value, least, most](std::string_view text) -> absl::Status {
     VARVE_ASSIGN_OR_RETURN(value, ParseBytes(text));
     if (value >= least && value <= most) return absl::OkStatus();
@@ -40,7 +57,7 @@ void DeclareBytes(Flags& flags, std::string_view name, uint64_t& value, std::str
                                                   Quoted(text), value < least ? "least" : "most",
                                                   FormatBytes(value < least ? least : most)));
   };
-  flags.Custom(name, set, help).ValueName("SIZE").ShowDefault(FormatBytes(value));
+  return flags.Custom(name, set, help).ValueName("SIZE").ShowDefault(FormatBytes(value));
 }
 
 void DeclareSpan(Flags& flags, std::string_view name, Duration& value, std::string_view help) {
@@ -58,6 +75,7 @@ void DeclareProcessFlags(Flags& flags, ProcessOptions& options) {
   flags.String("http-listen", options.http_listen, "Where to serve HTTP").ValueName("ADDR");
   DeclareBytes(flags, "memory-limit", options.memory_limit,
                "The budget for memtables, caches, requests and queries", 16 * kMiB);
+  DeclareSpillFlags(flags, options.spill);
   flags.Choice("log-level", options.log_level, {"debug", "info", "warning", "error"},
                "The least that is logged");
   flags.Choice("log-format", options.log_format, {"text", "json"}, "The form of each line");

@@ -23,6 +23,7 @@ struct ProcessOptions {
   std::string log_format = "text";
   std::vector<std::string> etcd;
   SecurityOptions security;
+  SpillOptions spill;
   // Only what has a flag is set.
   GrpcOptions grpc;
   HttpOptions http;
@@ -35,8 +36,8 @@ void DeclareStoreFlags(Flags& flags, StoreOptions& options);
 void DeclareLimitFlags(Flags& flags, Limits& limits);
 
 // A size within bounds, whose default the help shows.
-void DeclareBytes(Flags& flags, std::string_view name, uint64_t& value, std::string_view help,
-                  uint64_t least, uint64_t most = UINT64_MAX);
+Flag& DeclareBytes(Flags& flags, std::string_view name, uint64_t& value, std::string_view help,
+                   uint64_t least, uint64_t most = UINT64_MAX);
 // A positive duration, whose default the help shows.
 void DeclareSpan(Flags& flags, std::string_view name, Duration& value, std::string_view help);
 

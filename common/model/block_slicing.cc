@@ -81,9 +81,8 @@ Block MarkedRows(const Block& block, std::span<const uint8_t> marks) {
   return out;
 }
 
-void Mirror(Block& block) {
+void ReverseRows(Block& block) {
   std::ranges::reverse(block.times);
-  for (int64_t& time : block.times) time = -time;
   for (Column& column : block.columns) {
     if (column.size() != block.size()) {
       std::vector<uint32_t> rows(column.size());

@@ -19,7 +19,7 @@ void DropEmptyRows(Block& block);
 // A copy of the rows whose mark is not 0. There is a mark for each row.
 Block MarkedRows(const Block& block, std::span<const uint8_t> marks);
 
-// Reverses the rows and negates their times, so an ordered block stays ordered.
-void Mirror(Block& block);
+// Puts the last row first, so an ordered block is then no longer ordered.
+void ReverseRows(Block& block);
 
 }  // namespace varve

@@ -15,6 +15,9 @@ namespace varve::share {
 inline uint64_t NodeQueries(const MemoryBudget& budget) { return budget.limit() / 4; }
 // All queries, searches and remote reads on a coordinator.
 inline uint64_t CoordinatorQueries(const MemoryBudget& budget) { return budget.limit() / 4; }
+// The series and samples that all remote reads are sorting. It is apart from their buffers, so that
+// reads which have begun are not starved by queries that wait.
+inline uint64_t RemoteReadSamples(const MemoryBudget& budget) { return budget.limit() / 4; }
 // What the groups or the sorted rows of one query may take before they are spilled to disk.
 inline uint64_t QueryState(const MemoryBudget& budget) { return budget.limit() / 16; }
 

@@ -16,18 +16,19 @@ std::string ScratchDirectory() {
   return set != nullptr && *set != '\0' ? set : "/tmp";
 }
 
-std::string ScratchContext(std::string_view name) {
-  return fmt::format("{} needs a temporary file in {} (see TMPDIR)", name, ScratchDirectory());
-}
-
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<ScratchFile>> ScratchFile::Create(std::string name) {
-  std::string path = ScratchDirectory() + "/varve-XXXXXX";
+absl::StatusOr<std::unique_ptr<ScratchFile>> ScratchFile::Create(std::string name,
+                                                                 const std::string& directory) {
+  const std::string place = directory.empty() ? ScratchDirectory() : directory;
+  std::string context = fmt::format("{} needs a temporary file in {}{}", name, place,
+                                    directory.empty() ? " (see TMPDIR)" : "");
+  std::string path = place + "/varve-XXXXXX";
   const int descriptor = ::mkostemp(path.data(), O_CLOEXEC);
-  if (descriptor < 0) return absl::ErrnoToStatus(errno, ScratchContext(name));
+  if (descriptor < 0) return absl::ErrnoToStatus(errno, context);
   ::unlink(path.c_str());
-  return std::unique_ptr<ScratchFile>(new ScratchFile(std::move(name), descriptor));
+  return std::unique_ptr<ScratchFile>(
+      new ScratchFile(std::move(name), std::move(context), descriptor));
 }
 
 ScratchFile::~ScratchFile() { ::close(descriptor_); }
@@ -36,7 +37,7 @@ absl::Status ScratchFile::Append(std::string_view bytes) {
   while (!bytes.empty()) {
     const ssize_t count = ::write(descriptor_, bytes.data(), bytes.size());
     if (count < 0 && errno == EINTR) continue;
-    if (count < 0) return absl::ErrnoToStatus(errno, ScratchContext(name_));
+    if (count < 0) return absl::ErrnoToStatus(errno, context_);
     size_ += count;
     bytes.remove_prefix(count);
   }
@@ -50,7 +51,7 @@ absl::Status ScratchFile::ReadWithin(uint64_t offset, uint64_t length, char* out
     if (count > 0) {
       done += count;
     } else if (count == 0 || errno != EINTR) {
-      return absl::ErrnoToStatus(count == 0 ? EIO : errno, ScratchContext(name_));
+      return absl::ErrnoToStatus(count == 0 ? EIO : errno, context_);
     }
   }
   return absl::OkStatus();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -10,11 +11,12 @@
 namespace varve {
 
 // Holds what is too large for memory, in $TMPDIR. It has no name there, so it goes with the
-// process.
+// process. What has been appended may be read while another thread appends more.
 class ScratchFile final : public ReadableFile {
  public:
-  // `name` is what messages call it.
-  static absl::StatusOr<std::unique_ptr<ScratchFile>> Create(std::string name);
+  // `name` is what messages call it. A `directory` takes the place of $TMPDIR.
+  static absl::StatusOr<std::unique_ptr<ScratchFile>> Create(std::string name,
+                                                             const std::string& directory = {});
   ScratchFile(const ScratchFile&) = delete;
   ScratchFile& operator=(const ScratchFile&) = delete;
   ~ScratchFile() override;
@@ -27,13 +29,16 @@ class ScratchFile final : public ReadableFile {
   uint64_t size() const override { return size_; }
 
  private:
-  ScratchFile(std::string name, int descriptor) : name_(std::move(name)), descriptor_(descriptor) {}
+  ScratchFile(std::string name, std::string context, int descriptor)
+      : name_(std::move(name)), context_(std::move(context)), descriptor_(descriptor) {}
 
   absl::Status ReadWithin(uint64_t offset, uint64_t length, char* out) const override;
 
   const std::string name_;
+  // What an error begins with.
+  const std::string context_;
   const int descriptor_;
-  uint64_t size_ = 0;
+  std::atomic<uint64_t> size_ = 0;
 };
 
 }  // namespace varve

@@ -1,10 +1,12 @@
 #include "common/system/thread_pool.h"
 
 #include <sched.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <tuple>
 
 #include "common/system/cpu_quota.h"
 
@@ -22,7 +24,7 @@ size_t CoresInAffinityMask() {
 
 }  // namespace
 
-ThreadPool::ThreadPool(size_t threads) {
+ThreadPool::ThreadPool(size_t threads, Priority priority) : priority_(priority) {
   for (size_t i = 0; i < threads; ++i) threads_.emplace_back([this] { Work(); });
 }
 
@@ -37,16 +39,20 @@ ThreadPool::~ThreadPool() {
 
 void ThreadPool::ForEach(size_t count, const std::function<void(size_t)>& body) {
   if (count == 0) return;
-  if (count == 1) return body(0);
+  const bool takes_part = priority_ == Priority::kNormal;
+  if (count == 1 && takes_part) return body(0);
   Loop loop{body, count};
   std::unique_lock lock(mutex_);
   loops_.push_back(&loop);
   work_.notify_all();
-  while (loop.started < count) RunOne(loop, lock);
+  while (takes_part && loop.started < count) RunOne(loop, lock);
   loop.done.wait(lock, [&] { return loop.finished == count; });
 }
 
 void ThreadPool::Work() {
+  // On Linux each thread has its own niceness, and a process may always raise it.
+  constexpr int kNicer = 10;
+  if (priority_ == Priority::kLow) std::ignore = nice(kNicer);
   std::unique_lock lock(mutex_);
   while (true) {
     work_.wait(lock, [this] { return stopping_ || !loops_.empty(); });

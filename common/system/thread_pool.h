@@ -1,6 +1,7 @@
 #pragma once
 
 #include <condition_variable>
+#include <cstdint>
 #include <deque>
 #include <functional>
 #include <mutex>
@@ -12,11 +13,14 @@ namespace varve {
 // Spreads loops over a fixed set of threads. Thread-safe.
 class ThreadPool {
  public:
-  explicit ThreadPool(size_t threads);
+  // Threads of low priority get about a tenth of a core that another thread wants too.
+  enum class Priority : uint8_t { kNormal, kLow };
+
+  explicit ThreadPool(size_t threads, Priority priority = Priority::kNormal);
   ~ThreadPool();
 
-  // Calls `body` for each index below `count` and returns when all calls have. The caller takes
-  // part, so a loop advances even if every thread of the pool is busy.
+  // Calls `body` for each index below `count` and returns when all calls have. At normal priority
+  // the caller takes part, so a loop advances even if every thread of the pool is busy.
   void ForEach(size_t count, const std::function<void(size_t)>& body);
 
  private:
@@ -31,6 +35,7 @@ class ThreadPool {
   void Work();
   void RunOne(Loop& loop, std::unique_lock<std::mutex>& lock);
 
+  const Priority priority_;
   std::mutex mutex_;
   std::condition_variable work_;
   // Those with indexes that nobody has started.

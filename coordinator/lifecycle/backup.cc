@@ -16,20 +16,21 @@
 namespace varve {
 namespace {
 
-absl::StatusOr<QueryPlan> PlanRestore(Coordinator& coordinator, const v1::RestoredTable& table) {
+absl::StatusOr<PlannedQuery> PlanRestore(Coordinator& coordinator, const v1::RestoredTable& table) {
   VARVE_ASSIGN_OR_RETURN(const auto database, CheckTableOf(table, coordinator.limits));
   VARVE_ASSIGN_OR_RETURN(const auto schema, coordinator.tables.Find(database, table.table()));
   v1::QueryRequest everything;
   everything.set_table(table.table());
   everything.set_include_tags(true);
   everything.set_include_stale_markers(true);
-  VARVE_ASSIGN_OR_RETURN(QueryPlan plan,
+  VARVE_ASSIGN_OR_RETURN(PlannedQuery plan,
                          PlanQuery(everything, database, *schema, coordinator.limits,
                                    coordinator.environment.clock.WallTime()));
   // Expired points are read too, so that they can be counted.
-  plan.spec.range = {};
-  plan.spec.retention_token = {};
-  if (table.id() != 0) plan.spec.token = Token{table.id()};
+  Scan& scan = plan.plan.fragment.scan;
+  scan.range = {};
+  scan.retention_token = {};
+  if (table.id() != 0) scan.token = Token{table.id()};
   return plan;
 }
 
@@ -63,10 +64,9 @@ Batch KeepPoints(const Batch& batch, Keep keep,
   return kept;
 }
 
-absl::Status ForEachLivePiece(Router& router, const QuerySpec& spec,
-                              const Cancellation& cancellation,
+absl::Status ForEachLivePiece(Router& router, const Scan& spec, const Cancellation& cancellation,
                               const std::function<void(const ResultPiece&)>& take) {
-  return router.Query(spec, /*allow_stale=*/false, SilentCaller(cancellation),
+  return router.Query({spec}, /*allow_stale=*/false, SilentCaller(cancellation),
                       [&](ResultStream& results) -> absl::Status {
                         for (ResultPiece piece;; take(piece)) {
                           VARVE_ASSIGN_OR_RETURN(const bool more, results.Next(piece));
@@ -78,16 +78,16 @@ absl::Status ForEachLivePiece(Router& router, const QuerySpec& spec,
 // `batch`, which `spec` gave, without the points and tags that the table already has. Those were
 // either restored by an earlier attempt or written since, and then they are newer than the
 // backup's.
-absl::StatusOr<Batch> WithoutExisting(Router& router, QuerySpec spec, const Batch& batch,
+absl::StatusOr<Batch> WithoutExisting(Router& router, Scan spec, const Batch& batch,
                                       const Cancellation& cancellation) {
   for (size_t i = 0; i < batch.devices.size(); ++i)
     spec.devices.ids.emplace_back(batch.devices.id(i));
   std::set<std::string, std::less<>> tagged;
-  const QuerySpec listing{.kind = QueryKind::kDevices,
-                          .database = spec.database,
-                          .table = spec.table,
-                          .devices = spec.devices,
-                          .include_tags = true};
+  const Scan listing{.kind = ScanKind::kDevices,
+                     .database = spec.database,
+                     .table = spec.table,
+                     .devices = spec.devices,
+                     .include_tags = true};
   VARVE_RETURN_IF_ERROR(
       ForEachLivePiece(router, listing, cancellation, [&](const ResultPiece& device) {
         if (!device.tags.empty()) tagged.insert(device.key);
@@ -114,7 +114,7 @@ absl::StatusOr<Batch> WithoutExisting(Router& router, QuerySpec spec, const Batc
 }
 
 // Starting the shard again would cost far more than waiting out a failover or a busy node.
-absl::Status WritePatiently(Coordinator& coordinator, const QuerySpec& spec, const Batch& batch,
+absl::Status WritePatiently(Coordinator& coordinator, const Scan& spec, const Batch& batch,
                             const Cancellation& cancellation) {
   const Clock& clock = coordinator.environment.clock;
   const Duration deadline = clock.Elapsed() + std::chrono::minutes(1);
@@ -127,7 +127,7 @@ absl::Status WritePatiently(Coordinator& coordinator, const QuerySpec& spec, con
   }
 }
 
-absl::Status RestoreBatch(Coordinator& coordinator, const QuerySpec& spec, Batch batch,
+absl::Status RestoreBatch(Coordinator& coordinator, const Scan& spec, Batch batch,
                           bool keep_existing, const Cancellation& cancellation,
                           v1::RestoreShardResponse& totals) {
   if (batch.empty()) return absl::OkStatus();
@@ -184,7 +184,7 @@ absl::Status RestoreShard(Coordinator& coordinator, const v1::RestoreShardReques
     for (const v1::RestoredTable& table : first.tables()) tables[table.id()] = table.table();
     VARVE_RETURN_IF_ERROR(CheckRestoring(coordinator, first.restore(), tables));
   }
-  std::vector<QueryPlan> plans;
+  std::vector<PlannedQuery> plans;
   for (const v1::RestoredTable& table : first.tables()) {
     VARVE_ASSIGN_OR_RETURN(plans.emplace_back(), PlanRestore(coordinator, table));
   }
@@ -201,12 +201,12 @@ absl::Status RestoreShard(Coordinator& coordinator, const v1::RestoreShardReques
   } while (receive(request));
 
   response.set_expired_points(0);
-  for (const QueryPlan& plan : plans) {
+  for (const PlannedQuery& plan : plans) {
     VARVE_RETURN_IF_ERROR(cancellation.Check());
-    VARVE_ASSIGN_OR_RETURN(const auto results, backup->Query(plan.spec));
-    VARVE_RETURN_IF_ERROR(SendResult(plan, *results, [&](const Batch& batch) {
-      return RestoreBatch(coordinator, plan.spec, batch, first.keep_existing(), cancellation,
-                          response);
+    const Scan& scan = plan.plan.fragment.scan;
+    VARVE_ASSIGN_OR_RETURN(const auto results, backup->Query(scan));
+    VARVE_RETURN_IF_ERROR(SendResult(plan, *results, cancellation, [&](const Batch& batch) {
+      return RestoreBatch(coordinator, scan, batch, first.keep_existing(), cancellation, response);
     }));
   }
   return absl::OkStatus();

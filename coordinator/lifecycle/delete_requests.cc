@@ -42,14 +42,12 @@ v1::QueryRequest CountingQuery(const v1::DeleteRequest& request) {
 // them, also keeps the count free of --max-groups.
 absl::Status AddUpCounts(ResultStream& devices, v1::PointCount& count) {
   count.Clear();
-  for (ResultPiece piece;;) {
-    VARVE_ASSIGN_OR_RETURN(const bool more, devices.Next(piece));
-    if (!more) return absl::OkStatus();
-    uint64_t points = 0;
-    for (const Summary& summary : piece.summaries) points += summary.count;
-    count.set_points(count.points() + points);
-    count.set_devices(count.devices() + (points > 0 ? 1 : 0));
-  }
+  return ForEachPiece(devices, [&](const ResultPiece& piece) {
+    for (const Column& column : piece.rows.columns)
+      count.set_points(count.points() + column.words.front());
+    count.set_devices(count.devices() + 1);
+    return absl::OkStatus();
+  });
 }
 
 }  // namespace
@@ -57,18 +55,20 @@ absl::Status AddUpCounts(ResultStream& devices, v1::PointCount& count) {
 absl::Status DeleteRequests::Plan(const v1::DeleteRequest& request,
                                   const Cancellation& cancellation, v1::PointCount& count) const {
   VARVE_ASSIGN_OR_RETURN(const Deletion deletion, AdmitDeletion(request, coordinator_.limits));
-  VARVE_ASSIGN_OR_RETURN(const auto memory, coordinator_.ReserveForReply(cancellation));
-  VARVE_ASSIGN_OR_RETURN(const auto schema,
-                         coordinator_.tables.Find(deletion.database, deletion.table));
-  if (schema->fields().empty()) return absl::OkStatus();
-  VARVE_ASSIGN_OR_RETURN(const QueryPlan plan,
-                         PlanQuery(CountingQuery(request), deletion.database, *schema,
-                                   coordinator_.limits, coordinator_.environment.clock.WallTime()));
-  const absl::Status status =
-      coordinator_.router.Query(plan.spec, /*allow_stale=*/false, SilentCaller(cancellation),
-                                [&](ResultStream& devices) { return AddUpCounts(devices, count); });
-  // The table was dropped, or its retention changed, since its schema was read.
-  return absl::IsAborted(status) ? absl::UnavailableError(status.message()) : status;
+  const auto add_up = [&](const Router::Caller& running) -> absl::Status {
+    VARVE_ASSIGN_OR_RETURN(const auto schema,
+                           coordinator_.tables.Find(deletion.database, deletion.table));
+    if (schema->fields().empty()) return absl::OkStatus();
+    VARVE_ASSIGN_OR_RETURN(
+        const PlannedQuery planned,
+        PlanQuery(CountingQuery(request), deletion.database, *schema, coordinator_.limits,
+                  coordinator_.environment.clock.WallTime()));
+    return coordinator_.router.Query(
+        planned.plan.fragment, /*allow_stale=*/false, running,
+        [&](ResultStream& devices) { return AddUpCounts(devices, count); });
+  };
+  return coordinator_.queries.Run(FactsOf("count_for_delete", deletion.database, request),
+                                  SilentCaller(cancellation), add_up);
 }
 
 absl::Status DeleteRequests::Delete(const v1::DeleteRequest& request, Duration time_left,

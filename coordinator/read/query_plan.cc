@@ -1,165 +1,217 @@
 #include "coordinator/read/query_plan.h"
 
-#include <algorithm>
 #include <array>
-#include <set>
 
+#include "absl/strings/ascii.h"
 #include "common/base/status.h"
+#include "common/spelling/condition_text.h"
 #include "coordinator/routing/requests.h"
 #include "coordinator/write/tables.h"
-#include "protos/api/convert.h"
+#include "query/language/parser.h"
+#include "query/planner/device_choice.h"
+#include "query/released/query_spec.h"
 
 namespace varve {
 namespace {
 
 constexpr std::array<std::string_view, v1::Function_ARRAYSIZE> kFunctionNames = {
     "", "count", "sum", "min", "max", "avg", "first", "last"};
+constexpr std::array<std::string_view, v1::Condition::Comparison_ARRAYSIZE> kComparisonSigns = {
+    "", "=", "!=", "<", "<=", ">", ">="};
 
-// Nothing if the function does not apply to that type.
-std::optional<FieldType> ResultType(v1::Function function, FieldType type) {
-  if (function == v1::FUNCTION_COUNT) return FieldType::kInt64;
-  if (function == v1::FUNCTION_FIRST || function == v1::FUNCTION_LAST) return type;
-  if (type == FieldType::kText) return std::nullopt;
-  if (function == v1::FUNCTION_MIN || function == v1::FUNCTION_MAX) return type;
-  return function == v1::FUNCTION_SUM && !IsFloating(type) ? FieldType::kInt64 : FieldType::kDouble;
+Syntax FieldComparison(std::string field, size_t comparison, std::string value) {
+  return Syntax::Call(kComparisonSigns[comparison], {{Syntax::Kind::kFieldName, std::move(field)},
+                                                     {Syntax::Kind::kOperand, std::move(value)}});
 }
 
-absl::Status UnknownField(std::string_view name, std::string_view table,
-                          const TableSchema& schema) {
-  constexpr size_t kMaxListed = 12;
-  std::string known;
-  for (size_t i = 0; i < std::min(schema.fields().size(), kMaxListed); ++i) {
-    known += (i == 0 ? "" : ", ") + Quoted(schema.fields()[i].name);
-  }
-  return absl::NotFoundError(fmt::format("table {} has no field {}; it has {}{}", Quoted(table),
-                                         Quoted(name), known,
-                                         schema.fields().size() > kMaxListed ? " and more" : ""));
+// Each expression is bounded, and this bounds their number.
+absl::Status CheckConditionCount(int count) {
+  if (std::cmp_less_equal(count, kMaxConditions)) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      fmt::format("the query has {} separate conditions; the most is {}, so join some with AND",
+                  count, kMaxConditions));
 }
 
-absl::StatusOr<std::vector<Field>> ResolveFields(const v1::QueryRequest& request,
-                                                 const TableSchema& schema) {
-  if (request.fields().empty()) return schema.CopyFields();
-  std::vector<Field> fields;
-  std::set<std::string_view> seen;
-  for (const std::string& name : request.fields()) {
-    const std::optional<FieldType> type = schema.TypeOf(name);
-    if (!type) return UnknownField(name, request.table(), schema);
-    if (seen.insert(name).second) fields.push_back({name, *type});
-  }
-  return fields;
-}
-
-absl::Status PlanFilter(const v1::QueryRequest& request, const TableSchema& schema,
-                        QuerySpec& spec) {
-  constexpr std::array<uint8_t, v1::Condition::Comparison_ARRAYSIZE> kAccepted = {
-      0,
-      Condition::kEqual,
-      Condition::kLess | Condition::kGreater | Condition::kUnordered,
-      Condition::kLess,
-      Condition::kLess | Condition::kEqual,
-      Condition::kGreater,
-      Condition::kGreater | Condition::kEqual};
+// `schema` is null for an outer query.
+absl::Status ReadFilters(const v1::QueryRequest& request, const TableSchema* schema,
+                         Select& select) {
   if (std::cmp_greater(request.filter_size(), kMaxConditions)) {
     return absl::InvalidArgumentError(fmt::format("the filter has {} conditions; the most is {}",
                                                   request.filter_size(), kMaxConditions));
   }
   for (const v1::Condition& condition : request.filter()) {
-    const std::optional<FieldType> type = schema.TypeOf(condition.field());
-    if (!type) return UnknownField(condition.field(), request.table(), schema);
     const auto code = static_cast<size_t>(condition.comparison());
-    if (code == 0 || code >= kAccepted.size()) {
+    if (code == 0 || code >= kComparisonSigns.size()) {
       return absl::InvalidArgumentError(
           fmt::format("the condition on field {} names no comparison", Quoted(condition.field())));
     }
-    VARVE_ASSIGN_OR_RETURN(
-        spec.filter.emplace_back(),
-        Condition::Of({condition.field(), *type}, kAccepted[code], condition.value()));
+    select.filters.push_back(FieldComparison(condition.field(), code, condition.value()));
+  }
+  VARVE_RETURN_IF_ERROR(CheckConditionCount(request.filter_expressions_size()));
+  const bool needs_fields = schema != nullptr && !request.filter_expressions().empty();
+  const std::vector<Field> fields = needs_fields ? schema->CopyFields() : std::vector<Field>();
+  for (const std::string& text : request.filter_expressions()) {
+    // Only the table's fields show that "flow rate>5" or "note=out of order" is one comparison.
+    if (const std::optional<ConditionText> plain = PlainCondition(text, fields);
+        plain && std::ranges::count(fields, plain->field, &Field::name) > 0) {
+      select.filters.push_back(
+          FieldComparison(plain->field, 1 + static_cast<size_t>(plain->sign), plain->value));
+    } else {
+      VARVE_ASSIGN_OR_RETURN(select.filters.emplace_back(), ParseExpression(text));
+    }
   }
   return absl::OkStatus();
 }
 
-absl::Status PlanGrouping(const v1::Aggregation& aggregation, const Limits& limits,
-                          QuerySpec& spec) {
-  spec.buckets = {aggregation.every(), aggregation.every_months(), aggregation.time_zone()};
-  VARVE_RETURN_IF_ERROR(Buckets::Create(spec.buckets).status());
-  // One bucket has no order, and going forwards it can be taken from statistics.
-  if (spec.buckets.whole()) spec.descending = false;
-  spec.max_groups = limits.groups;
-  if (aggregation.by_device()) spec.grouping = Grouping::kDevice;
-  if (!aggregation.has_by_tag()) return absl::OkStatus();
-  spec.grouping = Grouping::kTag;
-  spec.group_tag = aggregation.by_tag();
-  return CheckName("tag key", spec.group_tag, limits);
+absl::Status ReadGroupKeys(const v1::Aggregation& aggregation, const Limits& limits,
+                           Select& select) {
+  if (aggregation.by_device()) select.keys.push_back({Syntax::Kind::kName, "device"});
+  if (aggregation.has_by_tag())
+    select.keys.push_back({Syntax::Kind::kTagName, aggregation.by_tag()});
+  if (!select.keys.empty() && !aggregation.group_keys().empty()) {
+    return absl::InvalidArgumentError(
+        "group_keys takes the place of by_device and by_tag; give only one of them");
+  }
+  if (std::cmp_greater(aggregation.group_keys_size(), limits.tags + 1)) {
+    return absl::InvalidArgumentError(
+        fmt::format("the query groups by more tags than the {} that a device may have (--max-tags)",
+                    limits.tags));
+  }
+  for (std::string_view key : aggregation.group_keys()) {
+    constexpr std::string_view kCast = "::tag";
+    const bool is_cast = key.ends_with(kCast);
+    key.remove_suffix(is_cast ? kCast.size() : 0);
+    select.keys.push_back(
+        {is_cast ? Syntax::Kind::kTagName : Syntax::Kind::kName, std::string(key)});
+  }
+  for (const Syntax& key : select.keys)
+    VARVE_RETURN_IF_ERROR(CheckName("tag key", key.text, limits));
+  return absl::OkStatus();
 }
 
-absl::Status PlanAggregates(const v1::QueryRequest& request, std::span<const Field> fields,
-                            QueryPlan& plan) {
-  std::vector<v1::Function> functions;
-  for (const int code : request.aggregation().functions()) {
-    const auto function = static_cast<v1::Function>(code);
-    if (code == v1::FUNCTION_UNSPECIFIED || !v1::Function_IsValid(code)) {
+absl::Status ReadAggregate(const v1::Aggregation& aggregation, const Limits& limits,
+                           Select& select) {
+  select.grouped = true;
+  select.buckets = {aggregation.every(), aggregation.every_months(), aggregation.time_zone()};
+  for (const int code : aggregation.functions()) {
+    if (code == v1::FUNCTION_UNSPECIFIED || !v1::Function_IsValid(code))
       return absl::InvalidArgumentError(fmt::format("{} is not an aggregate function", code));
-    }
-    if (std::ranges::find(functions, function) == functions.end()) functions.push_back(function);
+    select.functions.emplace_back(kFunctionNames[code]);
   }
-  if (functions.empty()) return absl::InvalidArgumentError("the aggregation names no function");
+  for (const std::string& name : aggregation.function_names())
+    select.functions.push_back(absl::AsciiStrToLower(name));
+  if (select.functions.empty() && select.columns.empty())
+    return absl::InvalidArgumentError("the aggregation names no function");
 
-  absl::Status refusal;
-  for (const Field& field : fields) {
-    const size_t columns = plan.columns.size();
-    for (const v1::Function function : functions) {
-      const std::string_view name = kFunctionNames[function];
-      if (const std::optional<FieldType> type = ResultType(function, field.type)) {
-        plan.columns.push_back({{fmt::format("{}({})", name, field.name), *type},
-                                static_cast<uint32_t>(plan.spec.fields.size()),
-                                function});
-      } else if (refusal.ok()) {
-        refusal = absl::InvalidArgumentError(
-            fmt::format("field {} is TEXT, which has no {}; use count, first or last",
-                        Quoted(field.name), name));
-      }
-    }
-    if (plan.columns.size() > columns) plan.spec.fields.push_back(field);
+  using enum op::Fill::With;
+  const std::string& fill = select.fill_number = aggregation.fill();
+  if (!fill.empty() && fill != "none")
+    select.fill = fill == "null"       ? kNull
+                  : fill == "previous" ? kPrevious
+                  : fill == "linear"   ? kLinear
+                                       : kConstant;
+  return ReadGroupKeys(aggregation, limits, select);
+}
+
+absl::StatusOr<Select> ReadSelect(const v1::QueryRequest& request, const TableSchema* schema,
+                                  const Limits& limits) {
+  Select select{.fields = {request.fields().begin(), request.fields().end()},
+                .descending = request.descending(),
+                .limit = {request.offset(), request.limit()}};
+  if (!request.select().empty()) {
+    VARVE_ASSIGN_OR_RETURN(select.columns, ParseSelections(request.select()));
   }
-  // Of fields that the client did not name, those that a function does not suit are passed over.
-  return request.fields().empty() && !plan.columns.empty() ? absl::OkStatus() : refusal;
+  if (request.has_aggregation())
+    VARVE_RETURN_IF_ERROR(ReadAggregate(request.aggregation(), limits, select));
+  if (!select.columns.empty() && (!select.fields.empty() || !select.functions.empty())) {
+    return absl::InvalidArgumentError(
+        "`select` names the columns, so the query cannot list fields or functions too");
+  }
+  VARVE_RETURN_IF_ERROR(ReadFilters(request, schema, select));
+  if (!request.having().empty()) {
+    VARVE_ASSIGN_OR_RETURN(select.having, ParseExpression(request.having()));
+  }
+  if (!request.order_by().empty()) {
+    VARVE_ASSIGN_OR_RETURN(select.order, ParseOrderings(request.order_by()));
+  }
+  return select;
+}
+
+absl::Status CheckOuter(const v1::QueryRequest& outer) {
+  if (outer.database().empty() && outer.table().empty() && outer.devices().ByteSizeLong() == 0 &&
+      outer.where().empty() && !outer.has_start_time() && !outer.has_end_time() && !outer.last() &&
+      !outer.allow_stale() && !outer.include_stale_markers()) {
+    return absl::OkStatus();
+  }
+  return absl::InvalidArgumentError(
+      "an outer query reads the inner one's result, so it takes no database, table, devices, "
+      "where, times, last, allow_stale or include_stale_markers");
+}
+
+absl::StatusOr<std::vector<Syntax>> ReadWhere(
+    const google::protobuf::RepeatedPtrField<std::string>& where) {
+  VARVE_RETURN_IF_ERROR(CheckConditionCount(where.size()));
+  std::vector<Syntax> conditions;
+  for (const std::string& text : where) {
+    VARVE_ASSIGN_OR_RETURN(conditions.emplace_back(), ParseDeviceCondition(text));
+  }
+  return conditions;
 }
 
 }  // namespace
 
-absl::StatusOr<QueryPlan> PlanQuery(const v1::QueryRequest& request, std::string_view database,
-                                    const TableSchema& schema, const Limits& limits, int64_t now) {
-  QueryPlan plan{.spec = {.database = std::string(database),
-                          .table = request.table(),
-                          .token = schema.settings().token,
-                          .retention_token = schema.settings().retention_token,
-                          .descending = request.descending(),
-                          .limit = request.limit(),
-                          .skip_stale_markers = !request.include_stale_markers()}};
-  if (request.include_stale_markers() && (request.last() || request.has_aggregation())) {
+absl::StatusOr<PlannedQuery> PlanQuery(const v1::QueryRequest& request, std::string_view database,
+                                       const TableSchema& schema, const Limits& limits,
+                                       int64_t now) {
+  Question question{.scan = {.kind = request.last() ? ScanKind::kLast : ScanKind::kRows,
+                             .database = std::string(database),
+                             .table = request.table(),
+                             .token = schema.settings().token,
+                             .retention_token = schema.settings().retention_token,
+                             .skip_stale_markers = !request.include_stale_markers()},
+                    .max_groups = limits.groups,
+                    .now = now};
+  VARVE_ASSIGN_OR_RETURN(question.scan.devices, DevicesOf(request.devices(), limits));
+  VARVE_ASSIGN_OR_RETURN(question.scan.range, RangeOf(request));
+  // The last cut-off may have been some time ago.
+  if (const TimeRange expired = ExpiredTimes(schema.settings().retention, now); !expired.empty())
+    question.retained_from = expired.max + 1;
+  VARVE_ASSIGN_OR_RETURN(question.where, ReadWhere(request.where()));
+  for (const v1::QueryRequest* each = &request; each != nullptr;
+       each = each->has_outer() ? &each->outer() : nullptr) {
+    if (each != &request) VARVE_RETURN_IF_ERROR(CheckOuter(*each));
+    VARVE_ASSIGN_OR_RETURN(question.selects.emplace_back(),
+                           ReadSelect(*each, each == &request ? &schema : nullptr, limits));
+    question.scan.include_tags |= each->include_tags();
+  }
+  VARVE_ASSIGN_OR_RETURN(PlannedQuery planned, PlanQuestion(question, schema));
+  if (request.include_stale_markers() && (request.last() || planned.aggregates)) {
     return absl::InvalidArgumentError(
         "include_stale_markers is for raw rows; last values and aggregates pass over the markers");
   }
-  QuerySpec& spec = plan.spec;
-  VARVE_ASSIGN_OR_RETURN(spec.devices, DevicesOf(request.devices(), limits));
-  VARVE_ASSIGN_OR_RETURN(spec.range, RangeOf(request));
-  // The last cut-off may have been some time ago.
-  if (const TimeRange expired = ExpiredTimes(schema.settings().retention, now); !expired.empty()) {
-    spec.range.min = std::max(spec.range.min, expired.max + 1);
-  }
-  VARVE_RETURN_IF_ERROR(PlanFilter(request, schema, spec));
-  VARVE_ASSIGN_OR_RETURN(std::vector<Field> fields, ResolveFields(request, schema));
-  if (request.has_aggregation()) {
-    spec.kind = QueryKind::kAggregate;
-    VARVE_RETURN_IF_ERROR(PlanGrouping(request.aggregation(), limits, spec));
-    VARVE_RETURN_IF_ERROR(PlanAggregates(request, fields, plan));
-    return plan;
-  }
-  spec.kind = request.last() ? QueryKind::kLast : QueryKind::kRaw;
-  spec.include_tags = request.include_tags();
-  for (uint32_t i = 0; i < fields.size(); ++i) plan.columns.push_back({fields[i], i});
-  spec.fields = std::move(fields);
-  return plan;
+  return planned;
+}
+
+absl::StatusOr<PlannedQuery> PlanListing(
+    std::string_view database, std::string_view table, const v1::DeviceSelector& devices,
+    const google::protobuf::RepeatedPtrField<std::string>& where, const Limits& limits) {
+  PlannedQuery planned;
+  Scan& scan = planned.plan.fragment.scan = {.kind = ScanKind::kDevices,
+                                             .database = std::string(database),
+                                             .table = std::string(table),
+                                             .include_tags = true};
+  VARVE_ASSIGN_OR_RETURN(scan.devices, DevicesOf(devices, limits));
+  VARVE_ASSIGN_OR_RETURN(const std::vector<Syntax> conditions, ReadWhere(where));
+  VARVE_RETURN_IF_ERROR(ChooseDevices(conditions, scan, planned.tags));
+  return planned;
+}
+
+void GroupByTag(const std::string& key, Fragment& listing) {
+  if (key.empty()) listing.operators.emplace_back(op::TagKeys{});
+  listing.operators.emplace_back(
+      op::Aggregate{.keys = {key.empty() ? Expr::KeyPart(0) : Expr::TagOf(key)},
+                    .max_groups = UINT64_MAX,
+                    .partial = true});
 }
 
 }  // namespace varve

@@ -1,32 +1,23 @@
-// Turns a client's query into what the nodes run and what the client gets.
+// Turns the public API's requests into questions, and has them planned.
 
 #pragma once
 
-#include <string>
-#include <vector>
-
-#include "absl/status/statusor.h"
-#include "common/model/schema.h"
-#include "query/plan/query_spec.h"
+#include "query/planner/planner.h"
 #include "varve/v1/varve.pb.h"
 
 namespace varve {
 
-struct OutputColumn {
-  Field field;
-  // A position in the spec's fields.
-  uint32_t source = 0;
-  // Unspecified unless the query is an aggregate.
-  v1::Function function = v1::FUNCTION_UNSPECIFIED;
-};
-
-struct QueryPlan {
-  QuerySpec spec;
-  std::vector<OutputColumn> columns;
-};
-
 // `database` stands in for the request's own. What has expired at `now` is left out.
-absl::StatusOr<QueryPlan> PlanQuery(const v1::QueryRequest& request, std::string_view database,
-                                    const TableSchema& schema, const Limits& limits, int64_t now);
+absl::StatusOr<PlannedQuery> PlanQuery(const v1::QueryRequest& request, std::string_view database,
+                                       const TableSchema& schema, const Limits& limits,
+                                       int64_t now);
+
+// A query for the devices that a request chooses, with their tags.
+absl::StatusOr<PlannedQuery> PlanListing(
+    std::string_view database, std::string_view table, const v1::DeviceSelector& devices,
+    const google::protobuf::RepeatedPtrField<std::string>& where, const Limits& limits);
+
+// Makes such a query give a piece for each different value of the tag `key`, or else for each key.
+void GroupByTag(const std::string& key, Fragment& listing);
 
 }  // namespace varve

@@ -40,7 +40,7 @@ bool TrimPart(const Router::Trim& trim, size_t part, ShardId shard, const absl::
   return true;
 }
 
-std::set<ShardId> ShardsFor(const QuerySpec& spec, uint32_t shard_count) {
+std::set<ShardId> ShardsFor(const Scan& spec, uint32_t shard_count) {
   std::set<ShardId> shards;
   for (const std::string& id : spec.devices.ids) shards.insert(ShardOf(id, shard_count));
   for (uint32_t i = 0; spec.devices.ids.empty() && i < shard_count; ++i) shards.insert(ShardId{i});
@@ -57,6 +57,13 @@ NodeId ChooseReplica(const ShardMap& map, const ShardRecord& shard,
   return shard.replicas.empty() ? NodeId{} : std::ranges::min(shard.replicas, {}, rank).node;
 }
 
+absl::Status NeedsUpgrade(const ShardMap& map, NodeId node, const absl::Status& refusal) {
+  // Release 0.1.0 lacks the method itself, and gRPC then gives no reason.
+  return absl::FailedPreconditionError(fmt::format(
+      "node {} at {} must be upgraded before it can run this query{}{}", IdText(node),
+      map.nodes.at(node).address, refusal.message().empty() ? "" : ": ", MessageOf(refusal)));
+}
+
 // Turns a node's failure into the query's.
 using Blame = std::function<absl::Status(const absl::Status&)>;
 
@@ -69,10 +76,12 @@ class NodeResults final : public ResultStream {
         blame_(std::move(blame)) {}
 
   absl::StatusOr<bool> Next(ResultPiece& piece) override {
-    absl::StatusOr<bool> more = results_->Next(piece);
-    VARVE_RETURN_IF_ERROR(cancellation_.Check());
-    if (!more.ok()) return blame_(more.status());
-    return more;
+    while (true) {
+      const absl::StatusOr<bool> more = results_->Next(piece);
+      VARVE_RETURN_IF_ERROR(cancellation_.Check());
+      if (!more.ok()) return blame_(more.status());
+      if (!*more || !piece.rows.empty()) return *more;
+    }
   }
 
  private:
@@ -193,12 +202,12 @@ absl::Status Router::Write(std::span<const EncodedWrite> writes, RequestId reque
   return progress.Result();
 }
 
-absl::Status Router::Query(const QuerySpec& spec, bool allow_stale, const Caller& caller,
+absl::Status Router::Query(const Fragment& fragment, bool allow_stale, const Caller& caller,
                            const std::function<absl::Status(ResultStream&)>& consume) {
   std::map<NodeId, int> failures;
   const auto attempt = [&](const ShardMap& map) -> absl::Status {
     std::map<NodeId, std::vector<ShardEpoch>> targets;
-    for (const ShardId id : ShardsFor(spec, map.cluster.shards)) {
+    for (const ShardId id : ShardsFor(fragment.scan, map.cluster.shards)) {
       const ShardRecord& shard = map.shards[Raw(id)];
       if (!allow_stale) VARVE_RETURN_IF_ERROR(CheckLeader(map, id));
       const NodeId node = allow_stale ? ChooseReplica(map, shard, failures) : shard.leader.node;
@@ -208,15 +217,21 @@ absl::Status Router::Query(const QuerySpec& spec, bool allow_stale, const Caller
     for (const auto& [node, shards] : targets) {
       Blame blame = [&, id = node, shard = shards.front().shard](const absl::Status& failure) {
         ++failures[id];
+        if (absl::IsUnimplemented(failure)) return NeedsUpgrade(map, id, failure);
         return Explain(map, shard, failure);
       };
-      auto results = Connect(map, node).Query(
-          {{map.cluster.id, node}, shards, spec, allow_stale, caller.cancellation()});
+      auto results = Connect(map, node).Query({{map.cluster.id, node},
+                                               shards,
+                                               fragment,
+                                               allow_stale,
+                                               caller.cancellation(),
+                                               &environment_.spill,
+                                               map.cluster.level < FormatLevel::k2});
       if (!results.ok()) return blame(results.status());
       streams.push_back(std::make_unique<NodeResults>(*std::move(results), caller.cancellation(),
                                                       std::move(blame)));
     }
-    return consume(*MergeStreams(std::move(streams), spec.fields));
+    return consume(*MergeStreams(std::move(streams), fragment.Partial(), environment_.spill));
   };
   return Retry(caller, attempt);
 }

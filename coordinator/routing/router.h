@@ -22,6 +22,7 @@ class Router {
     NodeTransport& transport;
     const Clock& clock;
     Metrics& metrics;
+    SpillSpace& spill;
   };
 
   // Whoever a query is for.
@@ -31,6 +32,10 @@ class Router {
     // Whether some of the result has been sent, after which the query cannot start again.
     virtual bool HasBeenAnswered() const = 0;
     virtual Cancellation cancellation() const = 0;
+    // The client's address, or what else tells who asked.
+    virtual std::string client() const { return ""; }
+    // Breaks off an answer that the client is not reading. Any thread may call it.
+    virtual void Interrupt() const {}
   };
 
   // The attempts at one request, and the map for each. Not thread-safe.
@@ -72,8 +77,8 @@ class Router {
                      const Trim& trim = nullptr);
 
   // Hands `consume` the merged result of the shards that can hold the query's devices: again, from
-  // the start, if a node is lost before the caller has been answered.
-  absl::Status Query(const QuerySpec& spec, bool allow_stale, const Caller& caller,
+  // the start, if a node is lost before the caller has been answered. All pieces have rows.
+  absl::Status Query(const Fragment& fragment, bool allow_stale, const Caller& caller,
                      const std::function<absl::Status(ResultStream&)>& consume);
 
   // Runs `attempt` with the latest map, and again while it fails in a way that may soon pass and

@@ -3,10 +3,13 @@
 #include <algorithm>
 
 #include "common/base/status.h"
+#include "common/system/memory_shares.h"
 #include "coordinator/controller/node_survey.h"
 
 namespace varve {
 namespace {
+
+constexpr Duration kMemoryPatience = std::chrono::seconds(10);
 
 size_t CountLeaderless(const ShardMap& map) {
   return std::ranges::count_if(map.shards,
@@ -52,14 +55,19 @@ std::vector<GaugeHandle> AddGauges(Metrics& metrics, const MapWatcher& watcher) 
 Coordinator::Coordinator(const Environment& given, const CoordinatorOptions& chosen)
     : environment(given),
       options(chosen),
+      query_queue(
+          given.budget, given.metrics,
+          {"coordinator", share::CoordinatorQueries(given.budget), kMemoryPatience, options.spill}),
       controller(given.cluster, given.map, given.clock, given.metrics, options.controller),
       schemas(given.cluster, given.map, given.budget, options.tsfile_version),
-      router({given.map, given.transport, given.clock, given.metrics}, options.patience,
-             [this] { return controller.waiting_for(); }),
+      router({given.map, given.transport, given.clock, given.metrics, query_queue.spill()},
+             options.patience, [this] { return controller.waiting_for(); }),
       ingest(schemas, router, given.clock, limits, options.max_tables, given.metrics),
       tables(schemas, router, ingest, given.clock, limits),
       expiry(schemas, tables, router, given.clock, given.metrics,
              [this] { return controller.leading() && Ready().ok(); }),
+      queries({router, schemas, tables, query_queue, limits, given.clock, given.metrics},
+              options.queries),
       gauges(AddGauges(given.metrics, given.map)) {}
 
 absl::Status Coordinator::Ready() const {
@@ -68,21 +76,11 @@ absl::Status Coordinator::Ready() const {
                         : absl::UnavailableError("the tables' schemas have not been read yet");
 }
 
-absl::StatusOr<MemoryShare::Claim> Coordinator::ReserveForReply(
-    MemoryShare& share, const Cancellation& cancellation) const {
-  // A batch as columns, as a message and on the wire; and from each node a window, a message and
-  // a piece.
-  constexpr uint64_t kOwnBytes = 2 << 20;
-  constexpr uint64_t kBytesPerNode = 1 << 20;
-  const MapWatcher::Map map = environment.map.Current();
-  return share.Take(kOwnBytes + kBytesPerNode * (map ? map->nodes.size() : 0),
-                    std::chrono::seconds(10), "this query", cancellation);
-}
-
 void Coordinator::Announce(std::string_view address) {
   announcement.emplace(environment.cluster, LeaseKeeper::Mode::kOwn,
                        CoordinatorReleaseKey(RandomId()),
                        EncodeCoordinatorRelease(address, ThisRelease()));
+  queries.JoinCluster(environment.cluster, std::string(address));
 }
 
 ClusterView Coordinator::Inspect() {

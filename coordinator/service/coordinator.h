@@ -9,8 +9,8 @@
 #include "common/cluster/map/map_watcher.h"
 #include "common/cluster/store/lease_keeper.h"
 #include "common/cluster/tables/schema_store.h"
-#include "common/system/memory_share.h"
 #include "coordinator/controller/controller.h"
+#include "coordinator/read/query_service.h"
 #include "coordinator/routing/cluster_view.h"
 #include "coordinator/routing/router.h"
 #include "coordinator/service/store_probe.h"
@@ -32,6 +32,8 @@ struct CoordinatorOptions {
   uint64_t max_subscriptions = 256;
   // In the answer to a remote read that is not streamed.
   uint64_t max_read_samples = 50'000'000;
+  QueryLimits queries;
+  SpillOptions spill;
 };
 
 // The parts that a coordinator's gRPC service and HTTP routes share. It holds only caches, so any
@@ -59,24 +61,17 @@ struct Coordinator {
   // Reads the map afresh, asks every node about itself, and tries whether etcd takes writes.
   ClusterView Inspect();
 
-  // Takes from `share` what the buffers of one query's reply need, waiting a while for it.
-  absl::StatusOr<MemoryShare::Claim> ReserveForReply(MemoryShare& share,
-                                                     const Cancellation& cancellation) const;
-  // From the share of gRPC's and the JSON routes' queries.
-  absl::StatusOr<MemoryShare::Claim> ReserveForReply(const Cancellation& cancellation) {
-    return ReserveForReply(replies, cancellation);
-  }
-
   const Environment environment;
   const CoordinatorOptions options;
   const Limits& limits = options.limits;
+  QueryQueue query_queue;
   Controller controller;
   SchemaStore schemas;
   Router router;
   Ingest ingest;
   Tables tables;
   Expiry expiry;
-  MemoryShare replies{environment.budget, environment.budget.limit() / 4};
+  QueryService queries;
   // Set when the process begins to stop, to end the calls that would otherwise go on.
   std::atomic<bool> stopping = false;
   const std::vector<GaugeHandle> gauges;

@@ -119,7 +119,7 @@ absl::StatusOr<std::unique_ptr<ResultStream>> Node::Query(const NodeQuery& query
   VARVE_RETURN_IF_ERROR(replicas_.ConfirmRead(query));
   std::vector<ShardId> shards;
   for (const ShardEpoch& target : query.targets) store_.Apply(shards.emplace_back(target.shard));
-  return store_.Query(query.spec, shards, query.cancellation);
+  return store_.Query(query.fragment, shards, query.cancellation);
 }
 
 absl::StatusOr<std::vector<ShardChanges>> Node::ReadChanges(const NodeChanges& request) {

@@ -9,7 +9,9 @@
 #include "common/system/memory_shares.h"
 #include "grpcpp/support/method_handler.h"
 #include "protos/api/convert.h"
-#include "query/operators/result_codec.h"
+#include "query/operators/piece_codec.h"
+#include "query/released/result_codec.h"
+#include "query/released/translation.h"
 #include "rpc/nodes/node_convert.h"
 #include "rpc/server/intake.h"
 #include "rpc/server/method.h"
@@ -30,27 +32,36 @@ ResultPiece NextSlice(const ResultPiece& whole, size_t& begin) {
   return slice;
 }
 
+// `released` is the query if it came in release 0.1.0's protocol, and otherwise null.
 template <typename Writer>
-absl::Status SendPieces(ResultStream& results, const QuerySpec& spec, Writer& writer) {
+absl::Status SendPieces(StreamPtr results, const QuerySpec* released, Writer& writer) {
+  if (released != nullptr) results = ToReleasedResult(*released, std::move(results));
   node_v1::QueryResponse response;
-  ByteWriter out(*response.mutable_pieces());
-  const auto add = [&](const ResultPiece& piece) {
-    EncodePiece(piece, spec.fields, out);
-    if (response.pieces().size() < kResponseBytes) return absl::OkStatus();
+  std::string& chunk = *response.mutable_pieces();
+  const std::function<absl::Status()> send_if_full = [&] {
+    if (chunk.size() < kResponseBytes) return absl::OkStatus();
     const bool written = writer.Write(response);
-    response.mutable_pieces()->clear();
+    chunk.clear();
     return Sent(written);
   };
+  const auto add = [&](ResultPiece& piece) {
+    if (released == nullptr) return EncodePiece(piece, chunk, send_if_full);
+    ByteWriter out(chunk);
+    EncodeReleasedPiece(piece, released->fields, out);
+    return send_if_full();
+  };
   for (ResultPiece piece;;) {
-    VARVE_ASSIGN_OR_RETURN(const bool more, results.Next(piece));
+    VARVE_ASSIGN_OR_RETURN(const bool more, results->Next(piece));
     if (!more) break;
-    if (spec.kind != QueryKind::kRaw || piece.rows.Bytes() <= 2 * kResponseBytes) {
+    if (piece.rows.columns.empty() || piece.rows.Bytes() <= 2 * kResponseBytes) {
       VARVE_RETURN_IF_ERROR(add(piece));
       continue;
     }
     // The coordinator holds a piece from every node, and does not know how large blocks are.
-    for (size_t begin = 0; begin < piece.rows.size();)
-      VARVE_RETURN_IF_ERROR(add(NextSlice(piece, begin)));
+    for (size_t begin = 0; begin < piece.rows.size();) {
+      ResultPiece slice = NextSlice(piece, begin);
+      VARVE_RETURN_IF_ERROR(add(slice));
+    }
   }
   response.set_last(true);
   return Sent(writer.Write(response));
@@ -86,17 +97,15 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
     for (grpc::ServerContext* context : peer_streams_) context->TryCancel();
   }
 
+  grpc::Status RunFragment(grpc::ServerContext* context, const node_v1::FragmentRequest* request,
+                           grpc::ServerWriter<node_v1::QueryResponse>* writer) override {
+    return query_.Run([&] { return Answer(FromProto(*request), nullptr, *context, *writer); });
+  }
+
   grpc::Status Query(grpc::ServerContext* context, const node_v1::QueryRequest* request,
                      grpc::ServerWriter<node_v1::QueryResponse>* writer) override {
-    return query_.Run([&]() -> absl::Status {
-      VARVE_ASSIGN_OR_RETURN(NodeQuery query, FromProto(*request));
-      query.cancellation = CancellationOf(*context);
-      VARVE_ASSIGN_OR_RETURN(const auto results, node_.Query(query));
-      // A slice, a message with room to grow, and that on the wire.
-      Reservation memory(budget_);
-      memory.Set(4 * kResponseBytes);
-      return SendPieces(*results, query.spec, *writer);
-    });
+    QuerySpec spec;
+    return query_.Run([&] { return Answer(FromProto(*request, spec), &spec, *context, *writer); });
   }
 
   grpc::Status ReadChanges(grpc::ServerContext* /*context*/,
@@ -133,9 +142,12 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
         }
         if (request.has_part()) VARVE_RETURN_IF_ERROR(backup->Add(FromProto(request.part())));
         if (!request.has_query()) continue;
-        VARVE_ASSIGN_OR_RETURN(const NodeQuery query, FromProto(request.query()));
-        VARVE_ASSIGN_OR_RETURN(const auto results, backup->Query(query.spec));
-        VARVE_RETURN_IF_ERROR(SendPieces(*results, query.spec, *stream));
+        QuerySpec spec;
+        VARVE_ASSIGN_OR_RETURN(const NodeQuery query, FromProto(request.query(), spec));
+        if (!query.fragment.operators.empty())
+          return absl::InvalidArgumentError("a backup can only be asked for all of its rows");
+        VARVE_ASSIGN_OR_RETURN(StreamPtr results, backup->Query(query.fragment.scan));
+        VARVE_RETURN_IF_ERROR(SendPieces(std::move(results), &spec, *stream));
       }
       return absl::OkStatus();
     };
@@ -192,6 +204,18 @@ class GrpcNodeService final : public NodeService, public node_v1::Node::Service 
   }
 
  private:
+  absl::Status Answer(absl::StatusOr<NodeQuery> query, const QuerySpec* released,
+                      grpc::ServerContext& context,
+                      grpc::ServerWriter<node_v1::QueryResponse>& writer) {
+    VARVE_RETURN_IF_ERROR(query.status());
+    query->cancellation = CancellationOf(context);
+    VARVE_ASSIGN_OR_RETURN(StreamPtr results, node_.Query(*query));
+    // A slice, a message with room to grow, and that on the wire.
+    Reservation memory(budget_);
+    memory.Set(4 * kResponseBytes);
+    return SendPieces(std::move(results), released, writer);
+  }
+
   grpc::Status WriteOne(grpc::ServerContext* context,
                         grpc::ServerReaderWriter<node_v1::WriteResponse, grpc::ByteBuffer>* call) {
     // The message, its decoded form, its records, and their copies in the WAL and on the way to

@@ -19,7 +19,6 @@
 #include "common/records/storage_status.h"
 #include "query/operators/result_stream.h"
 #include "query/operators/unpacked_backup.h"
-#include "query/plan/query_spec.h"
 
 namespace varve {
 
@@ -56,10 +55,15 @@ struct NodeWrite {
 struct NodeQuery {
   Addressee addressee;
   std::vector<ShardEpoch> targets;
-  QuerySpec spec;
+  Fragment fragment;
   // Answer from what is committed here, whether or not this node leads the shards.
   bool allow_stale = false;
   Cancellation cancellation;
+  // These two are for a node that is reached through a network. The first is where the caller keeps
+  // the parts of the result that are too large for memory.
+  SpillSpace* spill = nullptr;
+  // Whether the node may be of release 0.1.0, and so is asked in that release's way if possible.
+  bool may_be_released = false;
 };
 
 // Asks for committed records, of any replica.
@@ -131,7 +135,8 @@ class NodeApi {
 
   // Returns before the write is durable, so that a caller can have several nodes work at once.
   virtual std::unique_ptr<PendingWrite> StartWrite(const NodeWrite& write, Duration timeout) = 0;
-  virtual absl::StatusOr<std::unique_ptr<ResultStream>> Query(const NodeQuery& query) = 0;
+  // UNIMPLEMENTED if the node is of a release that cannot run the fragment.
+  virtual absl::StatusOr<StreamPtr> Query(const NodeQuery& query) = 0;
   virtual absl::Status Flush(const NodeFlush& flush) = 0;
   // One result for each part.
   virtual absl::StatusOr<std::vector<ShardChanges>> ReadChanges(const NodeChanges& request) = 0;

@@ -11,26 +11,20 @@
 namespace varve {
 namespace {
 
-template <typename T>
-uint8_t Standing(const T& value, const T& operand) {
-  // Without branches, which the values of a column would make hard to predict.
-  const int known = (value < operand ? Condition::kLess : 0) |
-                    (value > operand ? Condition::kGreater : 0) |
-                    (value == operand ? Condition::kEqual : 0);
-  return static_cast<uint8_t>(known != 0 ? known : Condition::kUnordered);
-}
-
 // Calls `use` with a function that gives the standing of a word of any type but TEXT.
 template <typename Use>
 auto WithStanding(const Condition& condition, Use use) {
   const Word operand = condition.word;
   if (condition.field.type == FieldType::kDouble) {
-    return use([operand](Word word) { return Standing(AsDouble(word), AsDouble(operand)); });
+    return use(
+        [operand](Word word) { return Condition::Standing(AsDouble(word), AsDouble(operand)); });
   }
   if (condition.field.type == FieldType::kFloat) {
-    return use([operand](Word word) { return Standing(AsFloat(word), AsFloat(operand)); });
+    return use(
+        [operand](Word word) { return Condition::Standing(AsFloat(word), AsFloat(operand)); });
   }
-  return use([operand](Word word) { return Standing(AsInteger(word), AsInteger(operand)); });
+  return use(
+      [operand](Word word) { return Condition::Standing(AsInteger(word), AsInteger(operand)); });
 }
 
 template <typename T>
@@ -47,7 +41,7 @@ std::optional<T> ParseWhole(std::string_view text) {
 void CompareWithInteger(long double real, Condition& condition) {
   const long double nearest = std::clamp<long double>(std::floor(real), INT64_MIN, INT64_MAX);
   condition.word = ToWord(static_cast<int64_t>(nearest));
-  const bool passes = (condition.accepted & Standing(nearest, real)) != 0;
+  const bool passes = (condition.accepted & Condition::Standing(nearest, real)) != 0;
   condition.accepted = (condition.accepted & ~Condition::kEqual) | (passes ? Condition::kEqual : 0);
 }
 

@@ -24,6 +24,15 @@ struct Condition {
   Word word = 0;
   std::string text;
 
+  // How `value` stands to `operand`.
+  template <typename T>
+  static uint8_t Standing(const T& value, const T& operand) {
+    // Without branches, which the values of a column would make hard to predict.
+    const int known = (value < operand ? kLess : 0) | (value > operand ? kGreater : 0) |
+                      (value == operand ? kEqual : 0);
+    return static_cast<uint8_t>(known != 0 ? known : kUnordered);
+  }
+
   // Reads `operand` for the field's type. An integer field may be compared with any number,
   // exactly.
   static absl::StatusOr<Condition> Of(const Field& field, uint8_t accepted,

@@ -4,7 +4,6 @@
 
 #include "common/records/backup_part.h"
 #include "query/operators/result_stream.h"
-#include "query/plan/query_spec.h"
 
 namespace varve {
 
@@ -17,7 +16,7 @@ class UnpackedBackup {
   // Takes each object whole, in the order in which the backup named them. A failure may come late.
   virtual absl::Status Add(const BackupPart& part) = 0;
   // After the last part. One stream at a time, each read to its end and destroyed before this.
-  virtual absl::StatusOr<std::unique_ptr<ResultStream>> Query(const QuerySpec& spec) = 0;
+  virtual absl::StatusOr<StreamPtr> Query(const Scan& scan) = 0;
 };
 
 }  // namespace varve

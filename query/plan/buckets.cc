@@ -55,6 +55,13 @@ absl::StatusOr<Buckets> Buckets::Create(const BucketSpec& spec) {
   return buckets;
 }
 
+uint64_t Buckets::CountAtLeast(const TimeRange& times) const {
+  constexpr int64_t kLongestMonth = int64_t{31} * 86'400'000'000'000;
+  const Wide width = every_ + Wide{months_} * kLongestMonth;
+  return width == 0 || times.empty() ? 0
+                                     : static_cast<uint64_t>((Wide{times.max} - times.min) / width);
+}
+
 TimeRange Buckets::Of(int64_t time) const {
   if (every_ == 0 && months_ == 0) return {};
   Wide start = 0;

@@ -29,6 +29,8 @@ class Buckets {
 
   // The bucket that holds `time`, cut to the times that can be stored.
   TimeRange Of(int64_t time) const;
+  // Quickly, a number of buckets that `times` is sure to touch. It is near the true number.
+  uint64_t CountAtLeast(const TimeRange& times) const;
 
  private:
   // A bucket's bounds may lie beyond the range of int64.

@@ -27,6 +27,12 @@ struct ShapeQuery {
   TimeRange own_times = TimeRange::None();
   // Scan everything, and use no index.
   bool exact = false;
+
+  // Whether its field, window and count are such as a search may have.
+  bool IsAllowed() const {
+    return IsNumber(field.type) && probe.size() >= kMinWindow && probe.size() <= kMaxWindow &&
+           count > 0 && count <= kMaxMatches;
+  }
 };
 
 // A window that was found.

@@ -9,7 +9,9 @@
 #include "protos/api/convert.h"
 #include "protos/api/grpc_status.h"
 #include "protos/api/watched_stream.h"
-#include "query/operators/result_codec.h"
+#include "query/operators/piece_codec.h"
+#include "query/released/result_codec.h"
+#include "query/released/translation.h"
 #include "rpc/channels/channel.h"
 #include "rpc/nodes/node_convert.h"
 #include "varve/node/v1/node.grpc.pb.h"
@@ -18,6 +20,9 @@ namespace varve {
 namespace {
 
 constexpr Duration kStatusTimeout = std::chrono::seconds(2);
+// For the operators that run here because a node of release 0.1.0 cannot run them. It fits into
+// what a query reserves for each node.
+constexpr uint64_t kReleasedStateBytes = 256 << 10;
 
 class FailedWrite final : public PendingWrite {
  public:
@@ -63,12 +68,13 @@ class GrpcWrite final : public PendingWrite {
   grpc::Status status_;
 };
 
-class GrpcResults final : public ResultStream {
+// The result of a query in release 0.1.0's protocol.
+class ReleasedResults final : public ResultStream {
  public:
   // Replaces its argument with the next message, or returns false if there is none.
   using Receive = std::function<absl::StatusOr<bool>(node_v1::QueryResponse&)>;
 
-  GrpcResults(std::vector<Field> fields, Receive receive)
+  ReleasedResults(std::vector<Field> fields, Receive receive)
       : fields_(std::move(fields)), receive_(std::move(receive)) {}
 
   absl::StatusOr<bool> Next(ResultPiece& piece) override {
@@ -78,7 +84,7 @@ class GrpcResults final : public ResultStream {
       if (!*more) return false;
       unread_ = ByteReader(response_.pieces());
     }
-    VARVE_ASSIGN_OR_RETURN(piece, DecodePiece(fields_, unread_));
+    VARVE_ASSIGN_OR_RETURN(piece, DecodeReleasedPiece(fields_, unread_));
     return true;
   }
 
@@ -108,13 +114,16 @@ class GrpcUnpackedBackup final : public UnpackedBackup {
     return Send();
   }
 
-  absl::StatusOr<std::unique_ptr<ResultStream>> Query(const QuerySpec& spec) override {
+  absl::StatusOr<StreamPtr> Query(const Scan& scan) override {
+    const std::optional<QuerySpec> spec = SpecOf({scan});
+    if (!spec || spec->kind != QueryKind::kRaw)
+      return absl::InternalError("a backup is only asked for its rows");
     request_.clear_step();
-    ToProto(NodeQuery{.spec = spec}, *request_.mutable_query());
+    ToProto(NodeQuery(), *spec, *request_.mutable_query());
     VARVE_RETURN_IF_ERROR(Send());
     in_result_ = true;
-    return std::make_unique<GrpcResults>(
-        spec.fields, [this](node_v1::QueryResponse& response) -> absl::StatusOr<bool> {
+    return std::make_unique<ReleasedResults>(
+        scan.fields, [this](node_v1::QueryResponse& response) -> absl::StatusOr<bool> {
           if (!in_result_) return false;
           if (!stream_->Read(&response)) return Failure();
           in_result_ = !response.last();
@@ -165,18 +174,36 @@ class GrpcNode final : public NodeApi {
     return std::make_unique<GrpcWrite>(**stub, write, timeout);
   }
 
-  absl::StatusOr<std::unique_ptr<ResultStream>> Query(const NodeQuery& query) override {
+  absl::StatusOr<StreamPtr> Query(const NodeQuery& query) override {
+    using Stream = WatchedStream<node_v1::QueryResponse>;
     VARVE_ASSIGN_OR_RETURN(const auto stub, Connect(kStatusTimeout));
-    node_v1::QueryRequest request;
+    const Cancellation& cancellation = query.cancellation;
+    if (const auto spec = query.may_be_released ? SpecOf(query.fragment) : std::nullopt) {
+      node_v1::QueryRequest request;
+      ToProto(query, *spec, request);
+      auto stream = std::make_shared<Stream>([&](auto* context, auto* queue) {
+        return stub->PrepareAsyncQuery(context, request, queue);
+      });
+      auto answer = std::make_unique<ReleasedResults>(
+          spec->fields,
+          [stream, cancellation](auto& response) { return stream->Next(response, cancellation); });
+      return FromReleasedResult(query.fragment, std::move(answer),
+                                {*query.spill, kReleasedStateBytes, cancellation});
+    }
+    node_v1::FragmentRequest request;
     ToProto(query, request);
-    auto stream =
-        std::make_shared<WatchedStream<node_v1::QueryResponse>>([&](auto* context, auto* queue) {
-          return stub->PrepareAsyncQuery(context, request, queue);
-        });
-    return std::make_unique<GrpcResults>(
-        query.spec.fields, [stream, cancellation = query.cancellation](auto& response) {
-          return stream->Next(response, cancellation);
-        });
+    auto stream = std::make_shared<Stream>([&](auto* context, auto* queue) {
+      return stub->PrepareAsyncRunFragment(context, request, queue);
+    });
+    const std::span<const AggregateCall> calls = query.fragment.PartialCalls();
+    return DecodePieces({calls.begin(), calls.end()}, *query.spill,
+                        [stream, cancellation](std::string& chunk) -> absl::StatusOr<bool> {
+                          node_v1::QueryResponse response;
+                          const absl::StatusOr<bool> more = stream->Next(response, cancellation);
+                          VARVE_RETURN_IF_ERROR(AsRetryable(more.status()));
+                          chunk.swap(*response.mutable_pieces());
+                          return *more;
+                        });
   }
 
   absl::StatusOr<std::vector<ShardChanges>> ReadChanges(const NodeChanges& changes) override {

@@ -4,6 +4,8 @@
 #include "common/records/write_limits.h"
 #include "common/records/write_outcome.h"
 #include "protos/api/convert.h"
+#include "query/plan/fragment_codec.h"
+#include "query/released/translation.h"
 
 namespace varve {
 namespace {
@@ -48,8 +50,7 @@ absl::StatusOr<ShapeQuery> ShapeFromProto(const node_v1::ShapeQuery& message) {
   ShapeQuery shape{
       std::move(field),     {message.probe().begin(), message.probe().end()}, message.count(),
       message.own_device(), {message.own_min_time(), message.own_max_time()}, message.exact()};
-  if (!IsNumber(shape.field.type) || shape.probe.size() < kMinWindow ||
-      shape.probe.size() > kMaxWindow || shape.count == 0 || shape.count > kMaxMatches) {
+  if (!shape.IsAllowed()) {
     return absl::InvalidArgumentError(
         "the search has a field, window or count that is not allowed");
   }
@@ -118,8 +119,22 @@ absl::Status FromProto(const node_v1::ShardOutcome& outcome) {
   return outcome.not_written() ? NotWritten(status) : status;
 }
 
-void ToProto(const NodeQuery& query, node_v1::QueryRequest& out) {
-  const QuerySpec& spec = query.spec;
+void ToProto(const NodeQuery& query, node_v1::FragmentRequest& out) {
+  ToProto(query.addressee, *out.mutable_addressee());
+  for (const ShardEpoch& target : query.targets) ToProto(target, *out.add_targets());
+  out.set_fragment(EncodeFragment(query.fragment));
+  out.set_allow_stale(query.allow_stale);
+}
+
+absl::StatusOr<NodeQuery> FromProto(const node_v1::FragmentRequest& request) {
+  NodeQuery query{.addressee = FromProto(request.addressee()),
+                  .allow_stale = request.allow_stale()};
+  for (const auto& target : request.targets()) query.targets.push_back(FromProto(target));
+  VARVE_ASSIGN_OR_RETURN(query.fragment, DecodeFragment(request.fragment()));
+  return query;
+}
+
+void ToProto(const NodeQuery& query, const QuerySpec& spec, node_v1::QueryRequest& out) {
   ToProto(query.addressee, *out.mutable_addressee());
   for (const ShardEpoch& target : query.targets) ToProto(target, *out.add_targets());
   out.set_kind(static_cast<node_v1::QueryRequest::Kind>(spec.kind));
@@ -153,43 +168,43 @@ void ToProto(const NodeQuery& query, node_v1::QueryRequest& out) {
   if (spec.kind == QueryKind::kSimilar) ShapeToProto(spec.shape, *out.mutable_shape());
 }
 
-absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request) {
+absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request, QuerySpec& spec) {
   if (!node_v1::QueryRequest::Kind_IsValid(request.kind()) ||
       !node_v1::QueryRequest::Grouping_IsValid(request.grouping()) ||
       std::cmp_greater(request.filter_size(), kMaxConditions)) {
     return absl::InvalidArgumentError("the query has a kind, grouping or filter that is not known");
   }
   const v1::DeviceSelector& devices = request.devices();
-  NodeQuery query{
-      .addressee = FromProto(request.addressee()),
-      .spec = {.kind = static_cast<QueryKind>(request.kind()),
-               .database = request.database(),
-               .table = request.table(),
-               .devices = {{devices.ids().begin(), devices.ids().end()}, FromProto(devices.tags())},
-               .range = {request.min_time(), request.max_time()},
-               .include_tags = request.include_tags(),
-               .token = Token{request.token()},
-               .retention_token = Token{request.retention_token()},
-               .descending = request.descending(),
-               .limit = request.limit(),
-               .skip_stale_markers = request.skip_stale_markers(),
-               .buckets = {request.every(), request.every_months(), request.time_zone()},
-               .grouping = static_cast<Grouping>(request.grouping()),
-               .group_tag = request.group_tag(),
-               .max_groups = request.max_groups()},
-      .allow_stale = request.allow_stale()};
+  spec = {.kind = static_cast<QueryKind>(request.kind()),
+          .database = request.database(),
+          .table = request.table(),
+          .devices = {{devices.ids().begin(), devices.ids().end()}, FromProto(devices.tags())},
+          .range = {request.min_time(), request.max_time()},
+          .include_tags = request.include_tags(),
+          .token = Token{request.token()},
+          .retention_token = Token{request.retention_token()},
+          .descending = request.descending(),
+          .limit = request.limit(),
+          .skip_stale_markers = request.skip_stale_markers(),
+          .buckets = {request.every(), request.every_months(), request.time_zone()},
+          .grouping = static_cast<Grouping>(request.grouping()),
+          .group_tag = request.group_tag(),
+          .max_groups = request.max_groups()};
+  NodeQuery query{.addressee = FromProto(request.addressee()),
+                  .allow_stale = request.allow_stale()};
   for (const auto& target : request.targets()) query.targets.push_back(FromProto(target));
   for (const v1::Field& field : request.fields()) {
-    VARVE_ASSIGN_OR_RETURN(query.spec.fields.emplace_back(), FromProto(field));
+    VARVE_ASSIGN_OR_RETURN(spec.fields.emplace_back(), FromProto(field));
   }
   for (const node_v1::Condition& condition : request.filter()) {
     VARVE_ASSIGN_OR_RETURN(Field field, FromProto(condition.field()));
-    query.spec.filter.push_back({std::move(field), static_cast<uint8_t>(condition.accepted()),
-                                 condition.word(), condition.text()});
+    spec.filter.push_back({std::move(field), static_cast<uint8_t>(condition.accepted()),
+                           condition.word(), condition.text()});
   }
-  if (query.spec.kind == QueryKind::kSimilar) {
-    VARVE_ASSIGN_OR_RETURN(query.spec.shape, ShapeFromProto(request.shape()));
+  if (spec.kind == QueryKind::kSimilar) {
+    VARVE_ASSIGN_OR_RETURN(spec.shape, ShapeFromProto(request.shape()));
   }
+  query.fragment = FragmentOf(spec);
   return query;
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "protos/api/peer_api.h"
+#include "query/released/query_spec.h"
 #include "varve/node/v1/node.pb.h"
 
 namespace varve {
@@ -22,8 +23,12 @@ void ToProto(const NodeWrite& write, std::span<const absl::Status> outcomes,
              node_v1::WriteResponse& out);
 absl::Status FromProto(const node_v1::ShardOutcome& outcome);
 
-void ToProto(const NodeQuery& query, node_v1::QueryRequest& out);
-absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request);
+void ToProto(const NodeQuery& query, node_v1::FragmentRequest& out);
+absl::StatusOr<NodeQuery> FromProto(const node_v1::FragmentRequest& request);
+
+// For release 0.1.0's protocol, in which `spec` takes the place of the query's fragment.
+void ToProto(const NodeQuery& query, const QuerySpec& spec, node_v1::QueryRequest& out);
+absl::StatusOr<NodeQuery> FromProto(const node_v1::QueryRequest& request, QuerySpec& spec);
 
 void ToProto(const NodeChanges& changes, node_v1::ReadChangesRequest& out);
 NodeChanges FromProto(const node_v1::ReadChangesRequest& request);

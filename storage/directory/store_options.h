@@ -6,6 +6,7 @@
 
 #include "common/base/clock.h"
 #include "common/model/limits.h"
+#include "query/spill/spill_space.h"
 
 namespace varve {
 
@@ -40,6 +41,7 @@ struct StoreOptions {
   Duration scrub_every = std::chrono::hours(24);
   uint64_t scrub_rate = uint64_t{32} << 20;
   CompactionOptions compaction;
+  SpillOptions spill;
   // Whether a start that finds the log damaged keeps what is sound, and marks the affected shards
   // suspect, instead of failing. For a node whose peers can supply the rest.
   bool salvage_log = false;

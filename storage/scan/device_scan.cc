@@ -6,31 +6,27 @@
 #include "common/base/status.h"
 #include "common/model/block_slicing.h"
 #include "common/statistics/stale_marker.h"
+#include "query/expressions/evaluate.h"
 
 namespace varve {
 namespace {
 
-// The query's fields and then the filter's others. Fills `tested` with the place of each
-// condition's.
-std::vector<Field> FieldsToScan(const QuerySpec& spec, std::vector<uint32_t>& tested) {
+std::vector<Field> FieldsToScan(const Scan& spec) {
   std::vector<Field> fields = spec.fields;
-  for (const Condition& condition : spec.filter) {
-    tested.push_back(std::ranges::find(fields, condition.field) - fields.begin());
-    if (tested.back() == fields.size()) fields.push_back(condition.field);
-  }
+  fields.insert(fields.end(), spec.filter_fields.begin(), spec.filter_fields.end());
   return fields;
 }
 
 }  // namespace
 
-DeviceScan::DeviceScan(const TableSnapshot& snapshot, const QuerySpec& spec,
+DeviceScan::DeviceScan(const TableSnapshot& snapshot, const Scan& spec,
                        const Cancellation& cancellation)
-    : spec_(spec),
-      cancellation_(cancellation),
-      scan_(snapshot, FieldsToScan(spec, tested_), spec.range) {}
+    : spec_(spec), cancellation_(cancellation), scan_(snapshot, FieldsToScan(spec), spec.range) {}
 
 void DeviceScan::Start(std::string_view device, const DeviceEntry& entry, bool backwards) {
   scan_.Start(device, &entry);
+  device_ = device;
+  tags_ = entry.tags;
   backwards_ = backwards;
   upcoming_ = kMaxTime;
   if (!backwards) scan_.Seek();
@@ -39,15 +35,14 @@ void DeviceScan::Start(std::string_view device, const DeviceEntry& entry, bool b
 absl::StatusOr<bool> DeviceScan::Advance() { return backwards_ ? GoBack() : AdvanceInWindow(); }
 
 absl::StatusOr<bool> DeviceScan::AdvanceInWindow() {
+  const auto statistics_of = [this](uint32_t column) {
+    return column < spec_.fields.size() + spec_.filter_fields.size() ? scan_.StatisticsOf(column)
+                                                                     : nullptr;
+  };
   while (true) {
     VARVE_RETURN_IF_ERROR(cancellation_.Check());
     VARVE_ASSIGN_OR_RETURN(const bool more, scan_.Advance());
-    bool may_pass = true;
-    for (size_t i = 0; more && may_pass && i < tested_.size(); ++i) {
-      const Summary* const statistics = scan_.StatisticsOf(tested_[i]);
-      may_pass = statistics == nullptr || spec_.filter[i].MayHold(*statistics);
-    }
-    if (may_pass) return more;
+    if (!more || !spec_.filter || MayHold(*spec_.filter, statistics_of)) return more;
   }
 }
 
@@ -69,7 +64,7 @@ absl::StatusOr<bool> DeviceScan::GoBack() {
 }
 
 bool DeviceScan::Summarize(std::span<Summary> out) const {
-  if (backwards_ || !tested_.empty() || !scan_.Summarize(out)) return false;
+  if (backwards_ || spec_.filter || !scan_.Summarize(out)) return false;
   // Stored statistics count stale markers, and do not tell them from other NaNs.
   return !spec_.skip_stale_markers || std::ranges::none_of(out, &Summary::has_nan);
 }
@@ -81,19 +76,14 @@ absl::Status DeviceScan::Read(Block& out) {
 }
 
 absl::Status DeviceScan::ReadPassing(Block& out) {
-  Block& read = tested_.empty() ? out : unfiltered_;
+  Block& read = spec_.filter ? unfiltered_ : out;
   VARVE_RETURN_IF_ERROR(scan_.Read(read));
   if (spec_.skip_stale_markers) DropStaleMarkers(read);
-  if (tested_.empty()) return absl::OkStatus();
-  std::vector<Column>& columns = unfiltered_.columns;
-  std::vector<uint8_t> passed(unfiltered_.size());
-  for (size_t i = 0; i < tested_.size(); ++i) {
-    const auto column = std::ranges::find(columns, tested_[i], &Column::field);
-    if (column != columns.end()) spec_.filter[i].Count(*column, passed);
-  }
-  const size_t conditions = tested_.size();
-  for (uint8_t& count : passed) count = count == conditions ? 1 : 0;
-  std::erase_if(columns, [&](const Column& column) { return column.field >= spec_.fields.size(); });
+  if (!spec_.filter) return absl::OkStatus();
+  VARVE_ASSIGN_OR_RETURN(const auto passed,
+                         MarkPassing(*spec_.filter, {device_, tags_, unfiltered_}));
+  std::erase_if(unfiltered_.columns,
+                [&](const Column& column) { return column.field >= spec_.fields.size(); });
   out = MarkedRows(unfiltered_, passed);
   DropEmptyRows(out);
   return absl::OkStatus();
@@ -102,7 +92,7 @@ absl::Status DeviceScan::ReadPassing(Block& out) {
 absl::Status DeviceScan::FindLast(std::vector<Summary>& points) {
   // The fields whose last point has yet to be found, each with the latest time it can have.
   std::map<uint32_t, int64_t> missing;
-  if (tested_.empty()) {
+  if (!spec_.filter) {
     VARVE_RETURN_IF_ERROR(scan_.FindLast(points));
     for (uint32_t field = 0; spec_.skip_stale_markers && field < points.size(); ++field) {
       Summary& point = points[field];

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "common/base/cancellation.h"
-#include "query/plan/query_spec.h"
+#include "query/plan/plan.h"
 #include "storage/scan/table_scan.h"
 
 namespace varve {
@@ -14,8 +14,7 @@ namespace varve {
 // is not read. Not thread-safe. What it is given must outlive it.
 class DeviceScan {
  public:
-  DeviceScan(const TableSnapshot& snapshot, const QuerySpec& spec,
-             const Cancellation& cancellation);
+  DeviceScan(const TableSnapshot& snapshot, const Scan& spec, const Cancellation& cancellation);
 
   // If `backwards`, the stretches come from the newest to the oldest. Each is still ordered.
   void Start(std::string_view device, const DeviceEntry& entry, bool backwards);
@@ -38,15 +37,14 @@ class DeviceScan {
   absl::Status ReadPassing(Block& out);
   absl::StatusOr<bool> GoBack();
 
-  const QuerySpec& spec_;
+  const Scan& spec_;
   const Cancellation& cancellation_;
-  // For each condition, its field's position in the scan. Those past the query's fields are
-  // dropped.
-  std::vector<uint32_t> tested_;
   TableScan scan_;
   // Kept for its memory.
   Block unfiltered_;
 
+  std::string_view device_;
+  std::string_view tags_;
   bool backwards_ = false;
   // Going backwards: the latest time that is still to come, and the current stretch.
   std::optional<int64_t> upcoming_;

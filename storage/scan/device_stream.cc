@@ -5,20 +5,73 @@
 #include "common/base/status.h"
 
 namespace varve {
+namespace {
 
-DeviceStream::DeviceStream(const DeviceFilter& filter, const TableSnapshot& snapshot)
-    : snapshot_(snapshot),
-      selected_(filter),
-      by_postings_(snapshot.devices && filter.ids.empty() && !filter.tags.empty()) {
+// Gives once each device that any of several cursors gives.
+class UnionCursor final : public DeviceIndex::Cursor {
+ public:
+  absl::Status Add(std::unique_ptr<Cursor> cursor) {
+    return Advance(heads_.emplace_back(Head{std::move(cursor)}));
+  }
+
+  absl::StatusOr<bool> Next(std::string& id, DeviceEntry& entry) override {
+    std::erase_if(heads_, [](const Head& head) { return head.cursor == nullptr; });
+    if (heads_.empty()) return false;
+    Head& least = *std::ranges::min_element(heads_, {}, &Head::id);
+    id = least.id;
+    std::swap(entry, least.entry);
+    for (Head& head : heads_) {
+      if (head.id == id) VARVE_RETURN_IF_ERROR(Advance(head));
+    }
+    return true;
+  }
+
+ private:
+  struct Head {
+    // Null once it has ended.
+    std::unique_ptr<Cursor> cursor;
+    std::string id;
+    DeviceEntry entry;
+  };
+
+  static absl::Status Advance(Head& head) {
+    VARVE_ASSIGN_OR_RETURN(const bool more, head.cursor->Next(head.id, head.entry));
+    if (!more) head.cursor.reset();
+    return absl::OkStatus();
+  }
+
+  std::vector<Head> heads_;
+};
+
+absl::StatusOr<std::unique_ptr<DeviceIndex::Cursor>> SelectAnyOf(const DeviceIndex& index,
+                                                                 std::span<const Tag> tags) {
+  auto all = std::make_unique<UnionCursor>();
+  for (const Tag& tag : tags) {
+    VARVE_ASSIGN_OR_RETURN(auto cursor, index.Select({.tags = {tag}}));
+    VARVE_RETURN_IF_ERROR(all->Add(std::move(cursor)));
+  }
+  return all;
+}
+
+}  // namespace
+
+DeviceStream::DeviceStream(const DeviceFilter& filter, const TableSnapshot& snapshot,
+                           bool by_postings)
+    : snapshot_(snapshot), selected_(filter), by_postings_(by_postings) {
   for (const Memtable::View& view : snapshot.memtables) unflushed_.emplace_back(view.devices);
   for (const auto& each : snapshot.deletions) deleted_.emplace_back(each.deletion->devices);
 }
 
 absl::StatusOr<std::unique_ptr<DeviceStream>> DeviceStream::Open(const DeviceFilter& filter,
-                                                                 const TableSnapshot& snapshot) {
-  std::unique_ptr<DeviceStream> stream(new DeviceStream(filter, snapshot));
+                                                                 const TableSnapshot& snapshot,
+                                                                 std::span<const Tag> any_of) {
+  const bool by_any = filter.empty() && !any_of.empty();
+  const bool by_postings =
+      snapshot.devices && filter.ids.empty() && (by_any || !filter.tags.empty());
+  std::unique_ptr<DeviceStream> stream(new DeviceStream(filter, snapshot, by_postings));
   if (!snapshot.devices) return stream;
-  VARVE_ASSIGN_OR_RETURN(stream->stored_, snapshot.devices->Select(filter));
+  VARVE_ASSIGN_OR_RETURN(stream->stored_, by_any ? SelectAnyOf(*snapshot.devices, any_of)
+                                                 : snapshot.devices->Select(filter));
   VARVE_RETURN_IF_ERROR(stream->NextStored());
   return stream;
 }

@@ -15,8 +15,11 @@ namespace varve {
 class DeviceStream {
  public:
   // The snapshot was taken with the filter's IDs, which are sorted. Both must outlive the stream.
+  // If there are `any_of` tags, it may pass over devices that have none of them, or give them
+  // without their tags.
   static absl::StatusOr<std::unique_ptr<DeviceStream>> Open(const DeviceFilter& filter,
-                                                            const TableSnapshot& snapshot);
+                                                            const TableSnapshot& snapshot,
+                                                            std::span<const Tag> any_of = {});
 
   // False at the end.
   absl::StatusOr<bool> Next(const Cancellation& cancellation);
@@ -25,11 +28,11 @@ class DeviceStream {
   const DeviceEntry& entry() const { return entry_; }
 
  private:
-  DeviceStream(const DeviceFilter& filter, const TableSnapshot& snapshot);
+  DeviceStream(const DeviceFilter& filter, const TableSnapshot& snapshot, bool by_postings);
 
-  // Moves to the next device from any source, whether or not it is selected or still exists.
   // A short cut past devices whose latest tags are at hand and do not match.
   void SkipUnselected();
+  // Moves to the next device from any source, whether or not it is selected or still exists.
   absl::StatusOr<bool> NextCandidate();
   // Brings `entry_` up to date with the memtables and deletions, in the order of the log.
   void ApplyUnflushed();

@@ -5,8 +5,9 @@
 
 #include "common/base/status.h"
 #include "common/system/thread_pool.h"
-#include "storage/scan/parallel_streams.h"
-#include "storage/scan/shard_query.h"
+#include "query/operators/operators.h"
+#include "query/sharing/read_ahead.h"
+#include "storage/scan/shard_scan.h"
 
 namespace varve {
 namespace {
@@ -17,22 +18,23 @@ struct ShardNeed {
   uint64_t idle = 0;
   // In addition, while it is within a device.
   uint64_t reading = 0;
-  // The part of that which even a frugal query keeps.
+  // The part of that which it keeps even while it rests between devices.
   uint64_t kept = 0;
 };
 
 // The most that a block of the query's fields can hold.
-uint64_t LargestBlockOf(const QuerySpec& spec) {
-  if (spec.kind == QueryKind::kDevices) return 0;
+uint64_t LargestBlockOf(const Scan& spec) {
+  if (spec.kind == ScanKind::kDevices) return 0;
   const auto is_text = [](const Field& field) { return field.type == FieldType::kText; };
   if (std::ranges::any_of(spec.fields, is_text) ||
-      std::ranges::any_of(spec.filter, is_text, &Condition::field)) {
+      std::ranges::any_of(spec.filter_fields, is_text)) {
     return UINT64_MAX;
   }
-  return (1 + spec.fields.size() + spec.filter.size()) * kMaxBlockRows * sizeof(Word);
+  return (1 + spec.fields.size() + spec.filter_fields.size()) * kMaxBlockRows * sizeof(Word);
 }
 
-ShardNeed NeedOf(const QuerySpec& spec, const Shard::Extent& extent) {
+// `held` is the number of blocks that are in memory at once.
+ShardNeed NeedOf(const Scan& spec, const Shard::Extent& extent, uint64_t held) {
   struct Run {
     TimeRange times = TimeRange::None();
     uint64_t block = 0;
@@ -51,7 +53,7 @@ ShardNeed NeedOf(const QuerySpec& spec, const Shard::Extent& extent) {
     run.cursor = std::max(run.cursor, info.CursorBytes());
   }
 
-  const uint64_t columns = 1 + spec.fields.size() + spec.filter.size();
+  const uint64_t columns = 1 + spec.fields.size() + spec.filter_fields.size();
   uint64_t block = std::min({extent.memtables.longest_column * columns, extent.memtables.bytes,
                              uint64_t{kMaxBlockBytes}, largest});
   uint64_t cursors = 0;
@@ -71,67 +73,77 @@ ShardNeed NeedOf(const QuerySpec& spec, const Shard::Extent& extent) {
   const uint64_t views = std::min(extent.memtables.devices, listed) * sizeof(Memtable::DeviceView);
   // The catalog's iterator, and a few words for each field in each of several lists.
   uint64_t fixed = (16 << 10) + columns * 2 * sizeof(Summary);
-  if (!spec.devices.tags.empty()) {
+  if (const size_t lookups = spec.devices.tags.empty() ? spec.any_of_tags.size() : 1; lookups > 0) {
     constexpr uint64_t kMatchBytes = 64;
-    fixed += std::min<uint64_t>(TagIndex::kMaxMatchesBytes, extent.stored_devices * kMatchBytes);
+    fixed += std::min<uint64_t>(lookups * TagIndex::kMaxMatchesBytes,
+                                extent.stored_devices * kMatchBytes);
   }
-  // A raw block is decoded, then buffered, and then waits to be merged with other shards'. A filter
-  // keeps the block that it copies from.
-  const uint64_t blocks = (spec.kind == QueryKind::kRaw ? 3 : 1) + (spec.filter.empty() ? 0 : 1);
+  // A filter keeps the block that it copies from.
+  const uint64_t blocks = held + (spec.filter ? 1 : 0);
   return {views + fixed, cursors + merging + blocks * block, small_blocks ? cursors : 0};
 }
 
-class ClaimedStream final : public ResultStream {
- public:
-  ClaimedStream(std::unique_ptr<ResultStream> stream, MemoryShare::Claim claim)
-      : claim_(std::move(claim)), stream_(std::move(stream)) {}
-
-  absl::StatusOr<bool> Next(ResultPiece& piece) override { return stream_->Next(piece); }
-
- private:
-  const MemoryShare::Claim claim_;
-  const std::unique_ptr<ResultStream> stream_;
-};
+uint64_t BlocksHeld(const Fragment& fragment) {
+  if (fragment.scan.kind != ScanKind::kRows || fragment.FromStatistics() != nullptr) return 1;
+  // A block is decoded, then buffered, and then waits to be merged with those of other shards. If
+  // it goes to operators instead, they add columns and copy those that they keep.
+  const auto computes = [](const Operator& each) {
+    return std::holds_alternative<op::Compute>(each);
+  };
+  return 3 +
+         std::ranges::count_if(fragment.operators, computes) / (fragment.scan.fields.size() + 1);
+}
 
 }  // namespace
 
-absl::StatusOr<QueryMemory> ReserveForQuery(const QuerySpec& spec,
+bool SpansDevices(const Fragment& fragment) {
+  return fragment.Partial() != nullptr && !fragment.Partial()->by_key;
+}
+
+absl::StatusOr<QueryMemory> ReserveForQuery(const Fragment& fragment,
                                             std::span<const std::shared_ptr<Shard>> shards,
-                                            MemoryShare& share, Duration patience,
-                                            const Cancellation& cancellation) {
-  constexpr std::string_view kPurpose = "this query";
+                                            QueryQueue& queue, const Cancellation& cancellation) {
+  const Scan& spec = fragment.scan;
+  const bool spans = SpansDevices(fragment);
   uint64_t idle = 0;
   uint64_t all = 0;
   uint64_t kept = 0;
   uint64_t most = 0;
+  uint64_t devices = 0;
   for (const auto& shard : shards) {
-    const ShardNeed need = NeedOf(spec, shard->ExtentOf({spec.database, spec.table}));
+    const Shard::Extent extent = shard->ExtentOf({spec.database, spec.table});
+    const ShardNeed need = NeedOf(spec, extent, BlocksHeld(fragment));
     idle += need.idle;
     all += need.reading;
-    kept += IsGrouped(spec) ? 0 : need.kept;
+    kept += spans ? 0 : need.kept;
     most = std::max(most, need.reading);
+    devices += extent.stored_devices + extent.memtables.devices;
   }
-  // A shard of a grouped aggregate is read to its end in one go.
-  if (IsGrouped(spec)) all = std::min<uint64_t>(all, most * CoreCount());
-  const uint64_t parallel = idle + all + shards.size() * kAheadBytes;
-  if (parallel <= share.limit() / 2) {
-    auto claim = share.Take(parallel, Duration::zero(), kPurpose);
-    if (claim.ok()) return QueryMemory{*std::move(claim)};
-  }
-  const uint64_t frugal = idle + std::min(kept + most, all);
-  VARVE_ASSIGN_OR_RETURN(auto claim, share.Take(frugal, patience, kPurpose, cancellation));
-  claim.Set(frugal);
-  return QueryMemory{std::move(claim), /*frugal=*/true};
+  if (!spec.devices.ids.empty()) devices = spec.devices.ids.size();
+  const StateGuess guess = GuessState(fragment.operators, spec.range, devices);
+
+  // Sets how the fragment runs, and returns the bytes that this takes.
+  QueryMemory memory;
+  const auto arrange = [&](bool parallel) {
+    memory.parallel = parallel;
+    memory.chains = spans ? std::min(parallel ? CoreCount() : 1, shards.size()) : shards.size();
+    const uint64_t states = memory.chains * guess.operators;
+    memory.state_bytes = std::min(guess.bytes, queue.state_bytes() / std::max<uint64_t>(states, 1));
+    const uint64_t reading = parallel ? most * memory.chains : kept + most;
+    return idle + std::min(all, reading) + (parallel ? memory.chains : 1) * kAheadBytes +
+           states * memory.state_bytes;
+  };
+  if (const uint64_t bytes = arrange(true); bytes <= queue.limit() / 2)
+    memory.turn = queue.Try(bytes);
+  if (memory.turn != nullptr) return memory;
+  // Other queries are keeping the cores busy, or the memory is too small to use them all.
+  VARVE_ASSIGN_OR_RETURN(memory.turn, queue.Wait(arrange(false), cancellation));
+  return memory;
 }
 
-uint64_t BytesToScan(const QuerySpec& spec, const Shard::Extent& extent) {
-  const ShardNeed need = NeedOf(spec, extent);
+uint64_t BytesToScan(const Scan& spec, const Shard::Extent& extent) {
+  const ShardNeed need = NeedOf(spec, extent, 1);
   return need.idle + need.reading;
-}
-
-std::unique_ptr<ResultStream> WithClaim(std::unique_ptr<ResultStream> stream,
-                                        MemoryShare::Claim claim) {
-  return std::make_unique<ClaimedStream>(std::move(stream), std::move(claim));
 }
 
 }  // namespace varve

@@ -1,33 +1,36 @@
+// How much memory a fragment needs on a node.
+
 #pragma once
 
 #include <memory>
 #include <span>
 
-#include "common/system/memory_share.h"
-#include "query/operators/result_stream.h"
-#include "query/plan/query_spec.h"
+#include "query/plan/plan.h"
+#include "query/sharing/query_queue.h"
 #include "storage/shard/shard.h"
 
 namespace varve {
 
-// The memory for a query, apart from an aggregate's groups.
 struct QueryMemory {
-  MemoryShare::Claim claim;
-  // Whether it is enough only to read one shard at a time.
-  bool frugal = false;
+  std::unique_ptr<QueryQueue::Turn> turn;
+  // How many chains of the fragment's operators run. Each shard has its own, unless the fragment's
+  // groups span devices. Each chain then takes one shard after another.
+  size_t chains = 0;
+  // Whether the memory is enough to read more than one shard at a time.
+  bool parallel = false;
+  // What each operator of each chain may keep.
+  uint64_t state_bytes = 0;
 };
 
+// Whether the fragment ends with an aggregate whose groups span devices.
+bool SpansDevices(const Fragment& fragment);
+
 // To be called before the snapshots are taken, so that a query that waits holds nothing.
-absl::StatusOr<QueryMemory> ReserveForQuery(const QuerySpec& spec,
+absl::StatusOr<QueryMemory> ReserveForQuery(const Fragment& fragment,
                                             std::span<const std::shared_ptr<Shard>> shards,
-                                            MemoryShare& share, Duration patience,
-                                            const Cancellation& cancellation);
+                                            QueryQueue& queue, const Cancellation& cancellation);
 
 // What a query holds while it reads one shard.
-uint64_t BytesToScan(const QuerySpec& spec, const Shard::Extent& extent);
-
-// Keeps `claim` for as long as the stream lives.
-std::unique_ptr<ResultStream> WithClaim(std::unique_ptr<ResultStream> stream,
-                                        MemoryShare::Claim claim);
+uint64_t BytesToScan(const Scan& spec, const Shard::Extent& extent);
 
 }  // namespace varve

@@ -22,7 +22,7 @@ Counter ComparedWindows(Metrics& metrics, const char* how) {
 absl::StatusOr<std::vector<ShapeMatch>> SearchLane(Shards shards, size_t first, size_t step,
                                                    const SearchContext& context,
                                                    SearchOutcome& totals) {
-  const QuerySpec& spec = context.spec;
+  const Scan& spec = context.spec;
   std::set<FileNumber> passed_over;
   std::optional<Nearest> nearest(spec.shape);
   for (size_t i = first; i < shards.size();) {
@@ -45,16 +45,14 @@ absl::StatusOr<std::vector<ShapeMatch>> SearchLane(Shards shards, size_t first, 
 
 }  // namespace
 
-ShapeSearch::ShapeSearch(Indexer& indexer, ThreadPool& pool, MemoryShare& memory, Duration patience,
-                         Metrics& metrics)
+ShapeSearch::ShapeSearch(Indexer& indexer, ThreadPool& pool, QueryQueue& queue, Metrics& metrics)
     : indexer_(indexer),
       pool_(pool),
-      memory_(memory),
-      patience_(patience),
+      queue_(queue),
       scanned_(ComparedWindows(metrics, "scan")),
       walked_(ComparedWindows(metrics, "index")) {}
 
-absl::StatusOr<std::unique_ptr<ResultStream>> ShapeSearch::Run(QuerySpec spec, Shards shards,
+absl::StatusOr<std::unique_ptr<ResultStream>> ShapeSearch::Run(Scan spec, Shards shards,
                                                                const Cancellation& cancellation) {
   spec.devices.SortIds();
   uint64_t scanning = 0;
@@ -64,14 +62,13 @@ absl::StatusOr<std::unique_ptr<ResultStream>> ShapeSearch::Run(QuerySpec spec, S
     scanning = std::max(scanning, BytesToScan(spec, extent));
     files = std::max(files, spec.shape.exact ? 0 : extent.files.size());
   }
-  const size_t graphs = std::max<size_t>(memory_.limit() / 4 / WindowGraph::kMaxBytes, 1);
+  const size_t graphs = std::max<size_t>(queue_.limit() / 2 / WindowGraph::kMaxBytes, 1);
   // A lane has two scans, and reads a graph before it decodes it.
   const uint64_t lane_bytes = 2 * scanning + Nearest::MaxBytes(spec.shape) +
                               std::min(2 * files, graphs + 1) * WindowGraph::kMaxBytes;
   const size_t lanes =
-      std::max<size_t>(std::min({memory_.limit() / 2 / lane_bytes, CoreCount(), shards.size()}), 1);
-  VARVE_ASSIGN_OR_RETURN(const auto claim,
-                         memory_.Take(lanes * lane_bytes, patience_, "this search", cancellation));
+      std::max<size_t>(std::min({queue_.limit() / lane_bytes, CoreCount(), shards.size()}), 1);
+  VARVE_ASSIGN_OR_RETURN(const auto turn, queue_.Wait(lanes * lane_bytes, cancellation));
 
   const SearchContext context{spec, cancellation, indexer_, graphs};
   std::vector<absl::StatusOr<std::vector<ShapeMatch>>> results(lanes);

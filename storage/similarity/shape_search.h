@@ -3,9 +3,9 @@
 #include <memory>
 #include <span>
 
-#include "common/system/memory_share.h"
 #include "query/operators/result_stream.h"
-#include "query/plan/query_spec.h"
+#include "query/plan/plan.h"
+#include "query/sharing/query_queue.h"
 #include "storage/similarity/indexer.h"
 
 namespace varve {
@@ -13,19 +13,17 @@ namespace varve {
 // Answers the queries of kind kSimilar. Thread-safe. What it is given must outlive it.
 class ShapeSearch {
  public:
-  ShapeSearch(Indexer& indexer, ThreadPool& pool, MemoryShare& memory, Duration patience,
-              Metrics& metrics);
+  ShapeSearch(Indexer& indexer, ThreadPool& pool, QueryQueue& queue, Metrics& metrics);
 
   // Does all of the work before it returns.
-  absl::StatusOr<std::unique_ptr<ResultStream>> Run(QuerySpec spec,
+  absl::StatusOr<std::unique_ptr<ResultStream>> Run(Scan spec,
                                                     std::span<const std::shared_ptr<Shard>> shards,
                                                     const Cancellation& cancellation);
 
  private:
   Indexer& indexer_;
   ThreadPool& pool_;
-  MemoryShare& memory_;
-  const Duration patience_;
+  QueryQueue& queue_;
   const Counter scanned_;
   const Counter walked_;
 };

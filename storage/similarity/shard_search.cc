@@ -244,7 +244,7 @@ class ShardSearch {
 
   const TableSnapshot& snapshot_;
   const SearchContext& context_;
-  const QuerySpec& spec_;
+  const Scan& spec_;
   Nearest& nearest_;
   const uint32_t window_;
   std::deque<IndexCursor> indexes_;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "common/base/cancellation.h"
-#include "query/plan/query_spec.h"
+#include "query/plan/plan.h"
 #include "storage/similarity/indexer.h"
 #include "storage/similarity/nearest.h"
 
@@ -9,7 +9,7 @@ namespace varve {
 
 struct SearchContext {
   // With its device IDs sorted.
-  const QuerySpec& spec;
+  const Scan& spec;
   const Cancellation& cancellation;
   Indexer& indexer;
   // The most graphs to hold at once. Further files are scanned.

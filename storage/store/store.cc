@@ -6,9 +6,7 @@
 #include "common/system/memory_shares.h"
 #include "storage/jobs/salvage.h"
 #include "storage/jobs/scrubber.h"
-#include "storage/scan/parallel_streams.h"
-#include "storage/scan/query_memory.h"
-#include "storage/scan/shard_query.h"
+#include "storage/scan/fragment_runner.h"
 #include "storage/shard/log_reader.h"
 #include "storage/shard/suspects.h"
 #include "storage/similarity/shape_search.h"
@@ -57,7 +55,8 @@ absl::Status Store::Recover() {
     replayed = Replay(contents);
   }
   VARVE_RETURN_IF_ERROR(replayed);
-  shapes_ = std::make_unique<ShapeSearch>(*indexer_, pool_, queries_, options_.patience, metrics);
+  shapes_ = std::make_unique<ShapeSearch>(*indexer_, pool_, queries_, metrics);
+  fragments_ = std::make_unique<FragmentRunner>(queries_, pool_);
   suspects_ = std::make_unique<Suspects>(directory_->catalog(), contents.suspicion);
   log_reader_ = std::make_unique<LogReader>(*directory_, *log_);
   replacer_ = std::make_unique<ShardReplacer>(
@@ -216,31 +215,20 @@ bool Store::IsSuspect(ShardId shard) const { return suspects_->Contains(shard); 
 absl::Status Store::MarkAllSuspect() { return suspects_->MarkAll(); }
 absl::Status Store::ClearSuspect(ShardId shard) { return suspects_->Clear(shard); }
 
-absl::StatusOr<std::unique_ptr<ResultStream>> Store::Query(const QuerySpec& spec,
-                                                           std::span<const ShardId> shards,
-                                                           Cancellation cancellation) {
-  std::vector<std::shared_ptr<Shard>> held;
-  for (const ShardId id : shards) {
-    Apply(id);
-    if (!held.emplace_back(shards_->Find(id))) return NoSuchShard(id);
-  }
-  if (spec.kind == QueryKind::kSimilar) return shapes_->Run(spec, held, cancellation);
-  VARVE_ASSIGN_OR_RETURN(QueryMemory memory,
-                         ReserveForQuery(spec, held, queries_, options_.patience, cancellation));
-  VARVE_ASSIGN_OR_RETURN(const auto context,
-                         QueryContext::Create(spec, std::move(cancellation), environment_.budget,
-                                              options_.patience, memory.frugal && held.size() > 1));
-  std::vector<std::unique_ptr<ResultStream>> streams;
-  for (const ShardId id : shards) {
-    // It may have been replaced during the wait for memory.
-    const auto shard = shards_->Find(id);
-    if (!shard) return NoSuchShard(id);
-    VARVE_ASSIGN_OR_RETURN(streams.emplace_back(), QueryShard(*shard, context));
-  }
-  if (!memory.frugal) streams = ReadAhead(std::move(streams), pool_);
-  auto merged = MergeStreams(std::move(streams), spec.fields);
-  if (context->frugal && spec.kind == QueryKind::kRaw) merged = WithoutHeralds(std::move(merged));
-  return WithClaim(std::move(merged), std::move(memory.claim));
+absl::StatusOr<StreamPtr> Store::Query(const Fragment& fragment, std::span<const ShardId> shards,
+                                       const Cancellation& cancellation) {
+  const auto find_shards = [&]() -> absl::StatusOr<std::vector<std::shared_ptr<Shard>>> {
+    std::vector<std::shared_ptr<Shard>> held;
+    for (const ShardId id : shards) {
+      if (!held.emplace_back(shards_->Find(id))) return NoSuchShard(id);
+    }
+    return held;
+  };
+  for (const ShardId id : shards) Apply(id);
+  if (fragment.scan.kind != ScanKind::kSimilar)
+    return fragments_->Run(fragment, find_shards, cancellation);
+  VARVE_ASSIGN_OR_RETURN(const auto held, find_shards());
+  return shapes_->Run(fragment.scan, held, cancellation);
 }
 
 }  // namespace varve

@@ -9,18 +9,18 @@
 #include <vector>
 
 #include "common/base/cancellation.h"
-#include "common/system/memory_share.h"
 #include "common/system/memory_shares.h"
 #include "common/system/metrics.h"
 #include "query/operators/result_stream.h"
 #include "query/operators/unpacked_backup.h"
-#include "query/plan/query_spec.h"
+#include "query/sharing/query_queue.h"
 #include "storage/jobs/maintenance.h"
 #include "storage/shard/schemas.h"
 #include "storage/snapshot/snapshot_receiver.h"
 
 namespace varve {
 
+class FragmentRunner;
 class LogReader;
 class Scrubber;
 class ShapeSearch;
@@ -132,10 +132,9 @@ class Store {
   absl::Status VisitSchemas(const SchemaVisitor& visit) { return CollectSchemas(*shards_, visit); }
 
   // Runs over all that is marked in each shard, on all cores. The store must outlive the stream.
-  // UNAVAILABLE if one of them is not among Shards().
-  absl::StatusOr<std::unique_ptr<ResultStream>> Query(const QuerySpec& spec,
-                                                      std::span<const ShardId> shards,
-                                                      Cancellation cancellation = {});
+  // UNAVAILABLE if one of them is not among Shards(). All pieces have rows.
+  absl::StatusOr<StreamPtr> Query(const Fragment& fragment, std::span<const ShardId> shards,
+                                  const Cancellation& cancellation = {});
 
   // As in Maintenance and Indexer.
   void SetVersionSource(Maintenance::VersionSource source) {
@@ -168,7 +167,10 @@ class Store {
   // Bounds what writes under way will add to memtables. It is apart from the process's budget, of
   // which they already hold some, so that they cannot starve each other.
   MemoryBudget unapplied_{share::UnappliedWrites(environment_.budget)};
-  MemoryShare queries_{environment_.budget, environment_.budget.limit() / 2};
+  QueryQueue queries_{
+      environment_.budget,
+      environment_.metrics,
+      {"node", share::NodeQueries(environment_.budget), options_.patience, options_.spill}};
   ThreadPool pool_;
   std::unique_ptr<DataDirectory> directory_;
   std::unique_ptr<ShardSet> shards_;
@@ -176,6 +178,7 @@ class Store {
   std::unique_ptr<Indexer> indexer_;
   std::unique_ptr<Maintenance> maintenance_;
   std::unique_ptr<ShapeSearch> shapes_;
+  std::unique_ptr<FragmentRunner> fragments_;
   std::unique_ptr<Suspects> suspects_;
   std::unique_ptr<LogReader> log_reader_;
   std::unique_ptr<ShardReplacer> replacer_;

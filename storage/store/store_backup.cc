@@ -1,7 +1,7 @@
 // The store's part in backing up and restoring.
 
 #include "common/base/status.h"
-#include "storage/scan/shard_query.h"
+#include "storage/scan/shard_scan.h"
 #include "storage/snapshot/backup_objects.h"
 #include "storage/snapshot/snapshot_export.h"
 #include "storage/store/store.h"
@@ -12,27 +12,22 @@ namespace {
 class StagedBackup final : public UnpackedBackup {
  public:
   StagedBackup(ShardId shard, std::unique_ptr<SnapshotReceiver> receiver,
-               const Store::Environment& environment, Duration patience)
-      : environment_(environment),
-        patience_(patience),
-        receiver_(std::move(receiver)),
-        objects_(shard, *receiver_) {}
+               const Store::Environment& environment)
+      : environment_(environment), receiver_(std::move(receiver)), objects_(shard, *receiver_) {}
 
   absl::Status Add(const BackupPart& part) override { return objects_.Add(part); }
 
-  absl::StatusOr<std::unique_ptr<ResultStream>> Query(const QuerySpec& spec) override {
+  absl::StatusOr<StreamPtr> Query(const Scan& scan) override {
     if (shard_ == nullptr) {
       VARVE_RETURN_IF_ERROR(objects_.Finish());
       VARVE_ASSIGN_OR_RETURN(shard_, receiver_->View(environment_.budget, environment_.clock));
     }
-    VARVE_ASSIGN_OR_RETURN(auto context,
-                           QueryContext::Create(spec, {}, environment_.budget, patience_));
-    return QueryShard(*shard_, std::move(context));
+    VARVE_ASSIGN_OR_RETURN(auto context, QueryContext::Create({scan}, {}));
+    return ScanShard(*shard_, std::move(context));
   }
 
  private:
   const Store::Environment environment_;
-  const Duration patience_;
   const std::unique_ptr<SnapshotReceiver> receiver_;
   snapshot::ObjectReader objects_;
   std::shared_ptr<const Shard> shard_;
@@ -62,8 +57,7 @@ absl::Status Store::BackUp(ShardId shard, const std::set<std::string>& known,
 
 absl::StatusOr<std::unique_ptr<UnpackedBackup>> Store::Unpack(ShardId shard) {
   VARVE_ASSIGN_OR_RETURN(auto receiver, ReceiveSnapshot(shard));
-  return std::make_unique<StagedBackup>(shard, std::move(receiver), environment_,
-                                        options_.patience);
+  return std::make_unique<StagedBackup>(shard, std::move(receiver), environment_);
 }
 
 }  // namespace varve

@@ -186,6 +186,79 @@ TEST(ClientTest, ListsDevicesUntilTheVisitorFails) {
   EXPECT_EQ(seen, "aba");
 }
 
+TEST(ClientTest, AListingThatTheServerDoesNotKnowAsksForAnUpgrade) {
+  const FakeCoordinator server;
+  const Client client = QuickClient({server.address()});
+  const auto visit = [](const auto&) { return absl::InternalError("nothing may be visited"); };
+  EXPECT_FAILS(client.ListDevices({.table = "t", .where = {"site!=lyon"}}, visit),
+               kFailedPrecondition, "must be upgraded");
+  EXPECT_FAILS(client.ListTags({.table = "t"}, "", visit), kFailedPrecondition, "must be upgraded");
+  EXPECT_FAILS(client.ListQueries(), kFailedPrecondition, "must be upgraded");
+  EXPECT_FAILS(client.CancelQuery("1"), kFailedPrecondition, "must be upgraded");
+}
+
+TEST(ReaderTest, AServerWithoutLayoutsAnswersOnlyWhatItKnows) {
+  FakeCoordinator server;
+  server.on_query = [](size_t, QueryWriter& writer) {
+    Send(Rows(1), writer);
+    return absl::OkStatus();
+  };
+  const Client client = QuickClient({server.address()});
+  Reader known =
+      client.Query({.table = "t",
+                    .aggregation = Aggregation{
+                        .function_names = {"max"}, .group_keys = {"site"}, .fill = "none"}});
+  ASSERT_TRUE(known.Next());
+  EXPECT_FALSE(known.layout().has_time);
+  EXPECT_EQ(known.layout().keys, std::vector<std::string>{"site"});
+  EXPECT_EQ(server.queries().at(0).aggregation().by_tag(), "site");
+  EXPECT_EQ(server.queries().at(0).aggregation().functions(0), v1::FUNCTION_MAX);
+
+  for (QueryRequest request :
+       std::vector<QueryRequest>{{.where = {"a!=b"}},
+                                 {.select = "v"},
+                                 {.filter_expressions = {"v>w"}},
+                                 {.having = "v>1"},
+                                 {.order_by = "v"},
+                                 {.offset = 1},
+                                 {.outer = std::make_shared<QueryRequest>()},
+                                 {.aggregation = Aggregation{.function_names = {"max", "p95"}}},
+                                 {.aggregation = Aggregation{.group_keys = {"a", "b"}}},
+                                 {.aggregation = Aggregation{.fill = "null"}}}) {
+    request.table = "t";
+    Reader reader = client.Query(request);
+    EXPECT_FALSE(reader.Next());
+    EXPECT_FAILS(reader.Finish(), kFailedPrecondition, "must be upgraded");
+  }
+}
+
+TEST(ReaderTest, TheFirstMessagesLayoutHoldsForTheWholeResult) {
+  FakeCoordinator server;
+  server.on_query = [](size_t, QueryWriter& writer) {
+    Batch batch;
+    batch.AddRow(batch.devices.Add("group", "site=lyon"), 0);
+    v1::QueryResponse response;
+    ToProto(batch, *response.mutable_batch());
+    for (const char* key : {"site", "line"}) response.mutable_layout()->add_keys(key);
+    response.mutable_layout()->add_warnings("beware");
+    writer.Write(response);
+    Send(batch, writer);
+    return absl::OkStatus();
+  };
+  const auto outer = std::make_shared<QueryRequest>(QueryRequest{.select = "max(m)"});
+  Reader reader = QuickClient({server.address()})
+                      .Query({.table = "t", .select = "avg(v) AS m", .outer = outer});
+  std::string keys;
+  while (const std::optional<Batch> batch = reader.Next()) {
+    keys += reader.layout().KeyOf(*batch, 0, 0) + "/" + reader.layout().KeyOf(*batch, 0, 1) + ";";
+  }
+  ASSERT_OK(reader.Finish());
+  EXPECT_EQ(keys, "lyon/;lyon/;");
+  EXPECT_EQ(reader.layout().warnings, std::vector<std::string>{"beware"});
+  EXPECT_EQ(server.queries().at(0).outer().select(), "max(m)");
+  EXPECT_FALSE(server.queries().at(0).outer().has_devices());
+}
+
 TEST(ReaderTest, RetriesBeforeTheFirstBatchAndTakesLargeOnes) {
   FakeCoordinator server;
   server.on_query = [](size_t call, QueryWriter& writer) {

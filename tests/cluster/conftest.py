@@ -107,16 +107,34 @@ def shared_cluster(new_shared_cluster: Callable[..., Cluster]) -> Cluster:
     return cluster
 
 
+@pytest.fixture(scope="session")
+def deploy(varve: Path, tmp_path_factory: pytest.TempPathFactory) -> Callable[..., Deployment]:
+    """Starts "serve" or a "cluster", which lasts as long as the test or fixture of `request`.
+
+    Every process gets `flags`. All but the nodes of a cluster also get `front_flags`.
+    """
+
+    def start(
+        request: pytest.FixtureRequest,
+        kind: str,
+        *flags: str,
+        front_flags: Sequence[str] = (),
+        coordinators: int = 1,
+    ) -> Deployment:
+        root, all_flags = tmp_path_factory.mktemp(kind), [*flags, *front_flags]
+        if kind == "serve":
+            target = Server(varve, root / "data", "--shards", str(SHARDS), *all_flags)
+            request.addfinalizer(target.kill)
+        else:
+            new = _clusters(request, varve, root)
+            target = new(coordinators=coordinators, node_flags=flags, coordinator_flags=all_flags)
+        target.start()
+        return Deployment(target)
+
+    return start
+
+
 @pytest.fixture(scope="module", params=["serve", "cluster"])
-def deployment(
-    request: pytest.FixtureRequest, varve: Path, tmp_path_factory: pytest.TempPathFactory
-) -> Deployment:
+def deployment(request: pytest.FixtureRequest, deploy: Callable[..., Deployment]) -> Deployment:
     """`varve serve`, and then a cluster, for all the tests of a file."""
-    root = tmp_path_factory.mktemp(request.param)
-    if request.param == "serve":
-        target = Server(varve, root / "data", "--shards", str(SHARDS))
-        request.addfinalizer(target.kill)
-    else:
-        target = _clusters(request, varve, root)()
-    target.start()
-    return Deployment(target)
+    return deploy(request, request.param)

@@ -9,6 +9,7 @@ from support import web
 from support.cluster import Cluster
 from support.command import Result, environment, run
 from support.daemon import wait_until
+from support.memory import metric
 from support.server import Server
 
 
@@ -24,6 +25,15 @@ class Deployment:
     @property
     def address(self) -> str:
         return self._front.address
+
+    @property
+    def servers(self) -> list:
+        """A coordinator comes last."""
+        return [self.target] if isinstance(self.target, Server) else self.target.servers
+
+    def total(self, series: str) -> float:
+        """The sum of a metric over all the servers."""
+        return sum(metric(server.http_address, series) for server in self.servers)
 
     @property
     def data_dirs(self) -> list[Path]:

@@ -20,7 +20,6 @@ from support.memory import (
     post,
     write_request,
 )
-from support.server import Server
 
 # Multiplies the limit, and the size of the large writes.
 SCALE = 4 if FULL_SIZE else 1
@@ -28,17 +27,10 @@ LIMIT = SCALE * 64 * MIB
 
 
 class Limited(Deployment):
-    """Of which every process has the same limit. A coordinator comes last."""
-
-    @property
-    def servers(self) -> list:
-        return [self.target] if isinstance(self.target, Server) else self.target.servers
+    """Of which every process has the same limit."""
 
     def check_peaks(self, what: str) -> None:
         check_peaks(LIMIT, what, *(server.pid for server in self.servers))
-
-    def total(self, series: str) -> float:
-        return sum(metric(server.http_address, series) for server in self.servers)
 
     def count(self, table: str, field: str) -> int:
         return int(self.query(table, "--fields", field, "--agg", "count")[0][0])

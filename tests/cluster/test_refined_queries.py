@@ -58,10 +58,9 @@ def test_desc_turns_each_device_round_and_the_limit_counts_all_rows(deployment):
 @pytest.mark.parametrize(
     ("arguments", "status", "words"),
     [
-        (["--filter", "n"], 2, "is not a field, one of"),
-        (["--filter", "n=>1"], 2, "is not a field, one of"),
+        (["--filter", "n=>1"], 1, ">"),
         (["--filter", "m>1"], 1, 'has no field "m"'),
-        (["--filter", "n>hot"], 1, 'a number, which "hot" is not'),
+        (["--filter", "n>hot"], 1, '"hot"'),
         (["--limit", "0"], 2, "--limit"),
         (["--tz", "Mars/Olympus"], 2, "is not a time zone"),
         (["--agg", "count", "--every", "36h", "--tz", "UTC"], 1, "whole days"),

@@ -124,7 +124,7 @@ class FakeNodes final : public NodeTransport, public NodeApi {
     absl::StatusOr<bool> Next(ResultPiece& piece) override {
       if (left == 0) return end.ok() ? absl::StatusOr<bool>(false) : end;
       --left;
-      piece = {.key = IdText(node)};
+      piece = {.key = IdText(node), .rows = {.times = {0}}};
       piece.key.resize(key_bytes, 'x');
       return true;
     }

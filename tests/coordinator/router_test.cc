@@ -25,7 +25,7 @@ class RouterTest : public testing::Test, public Router::Caller {
   }
 
   Router Routing(Duration patience = kPatience) {
-    return {{watcher_, nodes_, SystemClock(), metrics_}, patience, [] {
+    return {{watcher_, nodes_, SystemClock(), metrics_, spill_}, patience, [] {
               return absl::UnavailableError("waiting for nodes");
             }};
   }
@@ -79,6 +79,7 @@ class RouterTest : public testing::Test, public Router::Caller {
   ShardMap map_ = ThreeNodeMap();
   FakeNodes nodes_;
   Metrics metrics_;
+  SpillSpace spill_{{}, metrics_};
   std::vector<std::string> keys_;
   bool answered_ = false;
   bool gone_ = false;
@@ -104,7 +105,7 @@ TEST_F(RouterTest, ANewLeaderIsFoundThoughTheWatchIsSilent) {
   MapWatcher watcher(lagging, {}, kNever);
   ASSERT_TRUE(SeesEpoch(watcher, 1));
   FailOverWhenAIsCalled();
-  Router router({watcher, nodes_, SystemClock(), metrics_}, kPatience, absl::OkStatus);
+  Router router({watcher, nodes_, SystemClock(), metrics_, spill_}, kPatience, absl::OkStatus);
   EXPECT_OK(router.Write(std::vector<EncodedWrite>{{ShardId{0}, "zero"}}, kRequest));
 }
 

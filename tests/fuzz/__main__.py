@@ -24,6 +24,7 @@ TARGETS = {
     "lines": 2048,
     "nanots": 8192,
     "prometheus": 1024,
+    "queries": 512,
     "records": 2048,
     "settings": 512,
     "sidecars": 512,
@@ -83,6 +84,11 @@ def seeds(scratch: Path) -> Iterator[tuple[str, bytes]]:
     yield "prometheus", b"".join(remote.encode_series(each, [(2, 0), (1, 1)]) for each in series)
     matchers = [("job", operator, "a|b.*") for operator in remote.OPERATORS]
     yield "prometheus", remote.encode_query(matchers, function="series") + remote.field(2, b"\1")
+    yield (
+        "queries",
+        b"p95(i * 2) AS a, derivative(max(d), 1h)\nt =~ /^a/ OR i IN (1, -2.5)\nsite!=b",
+    )
+    yield "queries", b"top(if(d IS NULL, 1, d), 3)\ntime > '2024-01-01' AND NOT t = x\ndevice = 'a'"
     yield "csv", b"time,v\ns,bar\n2024-10-27 01:30,1\n2024-10-27 02:30,2\n2024-10-27 02:00,3\n"
     untidy = "Title\nDate;Time;root.a.`b`(INT32);s\n13.01.24;1:02 PM;1.234,5;é\n"
     yield from (("csv", data) for data in (untidy.encode("utf-16"), gzip.compress(untidy.encode())))

@@ -8,6 +8,7 @@
 #include <deque>
 #include <map>
 
+#include "absl/strings/str_split.h"
 #include "cli/arguments/config_file.h"
 #include "cli/base/output.h"
 #include "cli/import/csv/column_survey.h"
@@ -24,6 +25,9 @@
 #include "common/records/log_record.h"
 #include "coordinator/frontend/prometheus/protocol/selector.h"
 #include "coordinator/frontend/prometheus/protocol/write_request.h"
+#include "query/language/parser.h"
+#include "query/plan/fragment_codec.h"
+#include "query/planner/planner.h"
 #include "storage/format/nanots/records.h"
 #include "storage/format/turdb/page.h"
 #include "storage/inspection/file_kind.h"
@@ -220,6 +224,26 @@ void FuzzPrometheus(const std::string& bytes) {
   }
 }
 
+// As a fragment, and as three lines: columns, a filter and a choice of devices. Nodes must be able
+// to decode whatever the planner makes of them.
+void FuzzQueries(const std::string& bytes) {
+  DecodeFragment(bytes).IgnoreError();
+  std::vector<std::string> lines = absl::StrSplit(bytes, '\n');
+  lines.resize(3);
+  Question question{.selects = {{.buckets = {.every = 10}}}};
+  Select& select = question.selects.front();
+  select.columns = ParseSelections(lines[0]).value_or(select.columns);
+  select.order = ParseOrderings(lines[1]).value_or(select.order);
+  if (const auto filter = ParseExpression(lines[1]); filter.ok()) select.filters = {*filter};
+  if (const auto where = ParseDeviceCondition(lines[2]); where.ok()) question.where = {*where};
+  TableSchema schema;
+  for (const Field& field :
+       {Field{"i", FieldType::kInt64}, {"d", FieldType::kDouble}, {"t", FieldType::kText}})
+    schema.Add(field);
+  if (const auto planned = PlanQuestion(question, schema); planned.ok())
+    VARVE_CHECK(DecodeFragment(EncodeFragment(planned->plan.fragment)).ok());
+}
+
 std::function<void(std::string)> ChosenTarget() {
   const auto plain = [](std::string bytes) { ReadAsFile(std::move(bytes), "f"); };
   const auto sidecars = [](const std::string& bytes) {
@@ -231,6 +255,7 @@ std::function<void(std::string)> ChosenTarget() {
       {"lines", FuzzLines},
       {"nanots", FuzzNanoTs},
       {"prometheus", FuzzPrometheus},
+      {"queries", FuzzQueries},
       {"records", FuzzRecords},
       {"settings", FuzzSettings},
       {"sidecars", sidecars},

@@ -146,6 +146,9 @@ class LocalKubernetes:
             for volume in template["spec"].get("volumes", [])
             if "persistentVolumeClaim" in volume
         }
+        for volume in template["spec"].get("volumes", []):
+            if "emptyDir" in volume:
+                claims[volume["name"]] = self.claim(f"empty-{next(self._serials)}")
         for directory in claims.values():
             os.chown(directory, 0, template["spec"]["securityContext"]["fsGroup"])
             directory.chmod(0o2775)

@@ -123,6 +123,8 @@ def test_every_pod_is_restricted_and_its_references_resolve(name: str) -> None:
         volumes = {"data"} if kind in ("node", "etcd") else set()
         for volume in spec.get("volumes", []):
             volumes.add(volume["name"])
+            if "emptyDir" in volume:
+                continue
             source = volume.get("secret") or volume["persistentVolumeClaim"]
             target = source.get("secretName") or source["claimName"]
             assert target in objects.of("Secret", "PersistentVolumeClaim").names() | given

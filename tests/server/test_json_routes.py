@@ -64,6 +64,16 @@ def test_the_page_and_all_that_it_names_are_embedded_and_locked_down(plant):
         {"agg": "max", "every": "1d", "tz": "Asia/Tokyo", "group_by": "site"},
         {"agg": "avg", "every": "1mo", "group_by": "device"},
         {"from": "-1h"},
+        {"where": ["site!=south", "id=~1$"], "filter": "rpm<102 OR bar>11.5"},
+        {"agg": "p95,last_time", "group_by": "site,id", "tz": "Asia/Tokyo", "offset": 1},
+        {"select": "max(rpm) AS m", "group_by": "id", "having": "m>50", "order_by": "m DESC"},
+        {"agg": "avg", "every": "30m", "fill": "linear", "limit": 4, "offset": 0},
+        {
+            "select": "avg(rpm) AS r",
+            "group_by": "device",
+            "outer_select": "max(r)",
+            "outer_group_by": "site",
+        },
     ],
 )
 def test_a_query_gives_what_the_command_line_does(plant, parameters):
@@ -82,6 +92,19 @@ def test_a_query_gives_what_the_command_line_does(plant, parameters):
     assert [dict(zip(names, row, strict=True)) for row in result["rows"]] == expected
     form = urlencode({"table": "pumps", **parameters}, True)
     assert json.loads(plant.post("/api/query", form).text) == result
+
+
+def test_a_column_of_times_has_their_type(plant):
+    assert answer(plant, table="pumps", select="last_time(rpm) AS seen", epoch="s") == {
+        "columns": [{"name": "seen", "type": "TIME"}],
+        "rows": [[1_704_067_200 + 47 * 3600]],
+    }
+
+
+def test_a_tag_that_no_device_has_gets_a_warning(plant):
+    result = answer(plant, table="pumps", field="rpm", agg="count", group_by="stie")
+    assert result["warnings"] == ['no device has the tag "stie"; did you mean "site"?']
+    assert result["rows"] == [["", 144]]
 
 
 def test_values_stay_exact_for_a_reader_whose_numbers_are_doubles(plant, tmp_path):
@@ -131,6 +154,7 @@ def test_devices_can_be_searched_and_capped(plant):
     assert found(search="NORTH", limit=1) == (["p0"], True)
     assert found(search="north", limit=2) == (["p0", "p1"], False)
     assert found(where="site=south") == (["p2"], False)
+    assert found(where="site!=south") == (["p0", "p1"], False)
     assert found(search="east") == ([], False)
 
 
@@ -146,14 +170,18 @@ def test_devices_can_be_searched_and_capped(plant):
         ("table=pumps&from=noon", 400, 'from: "noon" is not a time'),
         ("table=pumps&from=2&to=1", 400, "before it starts"),
         ("table=pumps&every=1h", 400, "need agg"),
-        ("table=pumps&agg=median", 400, '"median" is not one of'),
+        ("table=pumps&agg=medain", 400, 'did you mean "median"'),
+        ("table=pumps&agg=max,", 400, "has an empty item"),
+        ("table=pumps&agg=max&select=rpm", 400, "cannot go with select"),
+        ("table=pumps&select=", 400, "is empty"),
+        ("table=pumps&outer_every=1h", 400, "need outer_select"),
         ("table=pumps&agg=max&last", 400, "cannot go with agg"),
         ("table=pumps&agg=max&every=0s", 400, "more than zero"),
         ("table=pumps&limit=-1", 400, 'limit: "-1"'),
         ("table=pumps&limit=99999999999999999999", 400, "whole number"),
         ("table=pumps&desc=maybe", 400, "neither true nor false"),
-        ("table=pumps&where=site", 400, "TAG=VALUE"),
-        ("table=pumps&filter=rpm", 400, "parameter filter"),
+        ("table=pumps&where=site", 400, "site"),
+        ("table=pumps&filter=rpm>", 400, "rpm>"),
         ("table=pumps&tz=../../etc", 400, "parameter tz"),
         ("table=pumps&format=xml", 400, "neither json nor csv"),
         ("table=%FF&format=csv", 400, "not UTF-8"),

@@ -33,10 +33,11 @@ NEEDS = {
     **dict.fromkeys(
         ["Query", "Similar", "Subscribe", "ListDatabases", "ListTables", "ListDevices"], "read"
     ),
+    **dict.fromkeys(["ListTags", "ListQueries"], "read"),
     **dict.fromkeys(["GetTable", "GetStatus"], None),
 }
 # They name no database, and yet serve a token that has a list of them.
-FILTERED = {"ListDatabases", "GetStatus"}
+FILTERED = {"ListDatabases", "GetStatus", "ListQueries", "CancelQuery"}
 OPEN_ROUTES = {"/healthz", "/readyz", "/metrics", "/ping", "/"}
 REFUSALS = {StatusCode.UNAUTHENTICATED, StatusCode.PERMISSION_DENIED}
 PUBLIC = rpcs("varve.v1")

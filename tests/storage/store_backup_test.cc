@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "query/released/translation.h"
 #include "tests/storage/test_store.h"
 #include "tests/support/environment.h"
 #include "tests/support/status_matchers.h"
@@ -33,8 +34,8 @@ absl::StatusOr<Lines> ReadBack(TestStore& host, const Objects& objects) {
       VARVE_RETURN_IF_ERROR(backup->Add({name, std::string_view(bytes).substr(at, 5000)}));
     }
   }
-  VARVE_ASSIGN_OR_RETURN(const auto results, backup->Query(WholeTable("one")));
-  return LinesOf(WholeTable("one"), *results);
+  VARVE_ASSIGN_OR_RETURN(StreamPtr results, backup->Query(FragmentOf(WholeTable("one")).scan));
+  return LinesOf(WholeTable("one"), *ToReleasedResult(WholeTable("one"), std::move(results)));
 }
 
 class BackupTest : public testing::Test {
@@ -66,7 +67,7 @@ TEST_F(BackupTest, ALaterOneSendsOnlyWhatIsNewAndHidesWhatWasDeletedFromTheOld) 
     ASSERT_OK(store.Delete(RandomDeletion(random)));
     if (round % 3 == 0) store->RunDueJobs();
     BringUpToDate(store, objects);
-    ASSERT_OK_AND_ASSIGN(const auto results, store->Query(WholeTable("one"), {&kPump, 1}));
+    ASSERT_OK_AND_ASSIGN(const auto results, store.Start(WholeTable("one"), {&kPump, 1}));
     ASSERT_EQ(ReadBack(host, objects).value(), LinesOf(WholeTable("one"), *results).value());
   }
 }

@@ -68,7 +68,7 @@ TEST(StoreBoundsTest, AStalledQueryDoesNotPinTheMemtableOfOtherTables) {
   ASSERT_OK(store.Open());
   const uint64_t idle = store.budget.used();
   ASSERT_OK(store.Write(Point("pump", 1, 1)));
-  ASSERT_OK_AND_ASSIGN(const auto stalled, store->Query(WholeTable("two"), {&kPump, 1}));
+  ASSERT_OK_AND_ASSIGN(const auto stalled, store.Start(WholeTable("two"), {&kPump, 1}));
   const uint64_t memtable = store->Status().memtable_bytes;
   const uint64_t before = store.budget.used();
   ASSERT_GE(before, idle + memtable);
@@ -91,7 +91,7 @@ TEST(StoreBoundsTest, AggregatesOfLongTextComeInSmallPieces) {
   spec.buckets.every = 1;
   for (const Grouping grouping : {spec.grouping, Grouping::kDevice}) {
     spec.grouping = grouping;
-    ASSERT_OK_AND_ASSIGN(const auto results, store->Query(spec, {&kPump, 1}));
+    ASSERT_OK_AND_ASSIGN(const auto results, store.Start(spec, {&kPump, 1}));
     size_t buckets = 0;
     for (ResultPiece piece; results->Next(piece).value(); buckets += piece.rows.size()) {
       EXPECT_LT(piece.Bytes(), 2 << 20);
@@ -100,7 +100,7 @@ TEST(StoreBoundsTest, AggregatesOfLongTextComeInSmallPieces) {
   }
 }
 
-TEST(StoreBoundsTest, AnAggregateWhoseShardsTogetherCannotFitIsNotRetryable) {
+TEST(StoreBoundsTest, AnAggregateThatCannotFitInMemorySpills) {
   TestStore store(/*memory_limit=*/16 << 20);
   ASSERT_OK(store.Open());
   std::vector<int64_t> times(20'000);
@@ -110,7 +110,8 @@ TEST(StoreBoundsTest, AnAggregateWhoseShardsTogetherCannotFitIsNotRetryable) {
   spec.kind = QueryKind::kAggregate;
   spec.fields = {{"l", FieldType::kInt64}};
   spec.buckets.every = 1;
-  EXPECT_FAILS(store.Query(spec), kInvalidArgument, "half of --memory-limit");
+  EXPECT_EQ(store.Query(spec).value().size(), times.size());
+  EXPECT_GT(store.Metric("varve_query_spilled_bytes_total"), 0);
 }
 
 TEST(StoreBoundsTest, AWriteReservesWhatItWillTakeOrIsRefusedIfThatCannotFit) {
@@ -181,8 +182,8 @@ TEST(StoreBoundsTest, AStoredSumThatOverflowedIsToldFromOneOfValuesThatAreNotFin
     spec.kind = QueryKind::kAggregate;
     spec.fields = {{"d", FieldType::kDouble}};
     ResultPiece piece;
-    ASSERT_TRUE(store->Query(spec, {&kPump, 1}).value()->Next(piece).value());
-    EXPECT_EQ(piece.summaries.at(0).SumOverflowed(FieldType::kDouble), std::isfinite(last));
+    ASSERT_TRUE(store.Start(spec, {&kPump, 1}).value()->Next(piece).value());
+    EXPECT_EQ(piece.statistics.at(0).SumOverflowed(FieldType::kDouble), std::isfinite(last));
   }
 }
 

@@ -142,7 +142,7 @@ TEST(PurgeTest, SpaceComesBackUnaskedButNotFromUnderARunningQuery) {
   ASSERT_OK(store.Write(Points("pump", TimesFrom(0, 1000), 1)));
   ASSERT_OK(store->Seal());
   const QuerySpec all = WholeTable("one");
-  ASSERT_OK_AND_ASSIGN(auto running, store->Query(all, store->Shards()));
+  ASSERT_OK_AND_ASSIGN(auto running, store.Start(all, store->Shards()));
   const auto stored_points = [&] {
     return LoadCatalog(store->catalog())->shards[kPump].files.at(0).points;
   };

@@ -1,5 +1,6 @@
 // What a query reads, and holds open.
 
+#include "query/released/translation.h"
 #include "storage/table/block_cursor.h"
 #include "tests/storage/test_store.h"
 #include "tests/support/status_matchers.h"
@@ -65,7 +66,7 @@ TEST(QueryCostTest, QueriesTogetherKeepToTheLimitOnOpenFiles) {
   const QuerySpec all = WholeTable("one");
   store.fs.TakeReading();
   std::vector<std::unique_ptr<ResultStream>> queries;
-  for (int i = 0; i < 4; ++i) queries.push_back(store->Query(all, store->Shards()).value());
+  for (int i = 0; i < 4; ++i) queries.push_back(store.Start(all, store->Shards()).value());
   for (const auto& query : queries) EXPECT_EQ(LinesOf(all, *query)->size(), 42);
   // One more is open for the moment in which it takes another's place.
   EXPECT_LE(store.fs.TakeReading().most_open, 7);
@@ -118,7 +119,7 @@ TEST_F(LongSeriesTest, ACancelledQueryStopsThoughItHasNothingToSendYet) {
   const uint64_t whole = BytesReadBy(spec);
   int checks = 0;
   const Cancellation soon([&] { return ++checks > 2; }, /*interval=*/{});
-  ASSERT_OK_AND_ASSIGN(const auto results, store->Query(spec, store->Shards(), soon));
+  ASSERT_OK_AND_ASSIGN(const auto results, store->Query(FragmentOf(spec), store->Shards(), soon));
   EXPECT_TRUE(absl::IsCancelled(LinesOf(spec, *results).status()));
   EXPECT_LT(store.fs.TakeReading().bytes, whole / 3);
 }

@@ -3,6 +3,7 @@
 #include <thread>
 
 #include "common/base/crc32.h"
+#include "query/released/translation.h"
 #include "storage/format/turdb/tree_reader.h"
 #include "tests/storage/test_store.h"
 #include "tests/support/environment.h"
@@ -175,7 +176,7 @@ TEST_F(SnapshotTest, ARunningQueryFinishesOnTheOldShardWhoseSpaceThenComesBack) 
   spec.devices.ids = {"pump", "valve"};
   ASSERT_OK_AND_ASSIGN(const Lines expected, target.Query(spec));
   ASSERT_EQ(expected.size(), 5);
-  ASSERT_OK_AND_ASSIGN(auto results, target->Query(spec, {&kPump, 1}));
+  ASSERT_OK_AND_ASSIGN(auto results, target.Start(spec, {&kPump, 1}));
   ASSERT_OK(target.Install(kPump, pieces));
   ASSERT_OK(target->DropShard(kPump));
   EXPECT_EQ(target.DeviceKeys(), 3);
@@ -260,7 +261,8 @@ TEST_F(SnapshotTest, ADroppedShardIsGoneWithItsProblemsAndCanStartAfresh) {
   EXPECT_EQ(target->Epochs(kPump), EpochHistory());
   EXPECT_EQ(target->Shards(), std::vector{kIdle});
   EXPECT_EQ(target->Status().problems, Lines());
-  EXPECT_FAILS(target->Query(WholeTable("one"), {&kPump, 1}), kUnavailable, "nothing of shard");
+  EXPECT_FAILS(target->Query(FragmentOf(WholeTable("one")), {&kPump, 1}), kUnavailable,
+               "nothing of shard");
   EXPECT_FAILS(target.Export(kPump), kUnavailable, "nothing of shard");
   ExpectNoStrays(target);
   ASSERT_OK(target.Write(Point("pump", 5, 5)));
@@ -278,7 +280,7 @@ TEST_F(SnapshotTest, OtherShardsQueriesAndBackgroundJobsGoOnWhileAShardIsReplace
   std::jthread writer([&] {
     for (int64_t time = 1; time <= kWrites; ++time) {
       EXPECT_OK(target.Write(Point("idle", time, 1)));
-      const auto results = target->Query(WholeTable("one"), {&kPump, 1});
+      const auto results = target->Query(FragmentOf(WholeTable("one")), {&kPump, 1});
       EXPECT_GE(LinesOf(WholeTable("one"), **results).value().size(), 3);
     }
   });

@@ -194,7 +194,7 @@ TEST_F(StoreTest, AQueryKeepsItsSnapshotWhileFilesAreReplaced) {
   ASSERT_OK(store->Flush());
   ASSERT_OK(store.Write(Point("pump", 2, 1)));
   const QuerySpec spec = WholeTable("one");
-  ASSERT_OK_AND_ASSIGN(auto results, store->Query(spec, {&shard, 1}));
+  ASSERT_OK_AND_ASSIGN(auto results, store.Start(spec, {&shard, 1}));
   ASSERT_OK(store.Write(Points("pump", {{1, 2, 3}}, 9)));
   ASSERT_OK(store->Seal());
   EXPECT_EQ(store.Files(".tbd").size(), 1);

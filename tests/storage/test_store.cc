@@ -3,6 +3,7 @@
 #include "common/base/log.h"
 #include "common/base/status.h"
 #include "gtest/gtest.h"
+#include "query/released/translation.h"
 #include "storage/catalog/keys.h"
 
 namespace varve::test {
@@ -87,8 +88,13 @@ absl::Status TestStore::Commit(std::span<const EncodedWrite> parts, RequestId re
   return absl::OkStatus();
 }
 
+absl::StatusOr<StreamPtr> TestStore::Start(const QuerySpec& spec, std::span<const ShardId> shards) {
+  VARVE_ASSIGN_OR_RETURN(StreamPtr result, store_->Query(FragmentOf(spec), shards));
+  return ToReleasedResult(spec, std::move(result));
+}
+
 absl::StatusOr<Lines> TestStore::Query(const QuerySpec& spec) {
-  VARVE_ASSIGN_OR_RETURN(const auto results, store_->Query(spec, store_->Shards()));
+  VARVE_ASSIGN_OR_RETURN(const auto results, Start(spec, store_->Shards()));
   return LinesOf(spec, *results);
 }
 

@@ -38,6 +38,8 @@ class TestStore {
   absl::Status Write(const TableBatch& table, RequestId request = {});
   // The same, in every shard.
   absl::Status Delete(const Deletion& deletion);
+  // Asks as a coordinator of release 0.1.0 does, whose answers have every statistic.
+  absl::StatusOr<StreamPtr> Start(const QuerySpec& spec, std::span<const ShardId> shards);
   absl::StatusOr<Lines> Query(const QuerySpec& spec);
   // Of table "one", then of table "two".
   absl::StatusOr<Lines> Everything();

@@ -209,11 +209,11 @@ absl::StatusOr<Lines> LinesOf(const QuerySpec& spec, ResultStream& results) {
             column.type, column.words[i], column.type == FieldType::kText ? column.TextAt(i) : "");
       }
     }
-    for (size_t i = 0; i < piece.summaries.size(); ++i) {
+    for (size_t i = 0; i < piece.statistics.size(); ++i) {
       const size_t field = i % spec.fields.size();
-      if (piece.summaries[i].count == 0) continue;
+      if (piece.statistics[i].count == 0) continue;
       rows[{piece.rows.times[i / spec.fields.size()], field}] =
-          ShowSummary(spec.fields[field].type, piece.summaries[i]);
+          ShowSummary(spec.fields[field].type, piece.statistics[i]);
     }
     std::vector<int64_t> times;
     for (const auto& [place, value] : rows) {

@@ -10,7 +10,7 @@
 #include "common/model/batch.h"
 #include "common/records/deletion.h"
 #include "query/operators/result_stream.h"
-#include "query/plan/query_spec.h"
+#include "query/released/query_spec.h"
 
 namespace varve::test {
 
@@ -47,7 +47,7 @@ class Model {
   std::map<std::string, std::map<std::string, Device>> tables_;
 };
 
-// Reads the stream to its end.
+// Reads the stream, which is in the form of release 0.1.0, to its end.
 absl::StatusOr<Lines> LinesOf(const QuerySpec& spec, ResultStream& results);
 
 // The lines of the rows that the query's limit lets through.

@@ -14,7 +14,8 @@ namespace varve {
 enum class FormatLevel : uint32_t {
   // The formats of release 0.1.0.
   k1 = 1,
-  // Release 0.2.0 stores the fields of a wide table in pages.
+  // Release 0.2.0 stores the fields of a wide table in pages, and sends nodes every query as a
+  // fragment.
   k2 = 2,
 };
 

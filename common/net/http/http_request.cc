@@ -123,7 +123,8 @@ absl::Status HttpRequest::Stream(std::string_view content_type, std::string_view
   std::string message;
   if (!std::exchange(streaming_, true)) {
     socket_.Renew();
-    message = StartOfHead({.content_type = std::string(content_type)}, StreamCloses());
+    message = StartOfHead({.content_type = std::string(content_type), .headers = stream_headers_},
+                          StreamCloses());
     message += head_.is_http_11 ? "Transfer-Encoding: chunked\r\n\r\n" : "\r\n";
   }
   // An empty chunk would end the body.
@@ -136,6 +137,8 @@ absl::Status HttpRequest::Stream(std::string_view content_type, std::string_view
 }
 
 bool HttpRequest::ClientHasGone() const { return socket_.InputClosed(); }
+
+void HttpRequest::BreakOff() const { socket_.Cut(); }
 
 bool HttpRequest::Finish(const HttpResponse& response, bool close) {
   socket_.Renew();

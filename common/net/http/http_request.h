@@ -71,6 +71,12 @@ class HttpRequest {
   bool streaming() const { return streaming_; }
   // Whether the client has closed its side of the connection. Thread-safe.
   bool ClientHasGone() const;
+  // Cuts the connection, so that a Stream() that is waiting for the client fails. Thread-safe.
+  void BreakOff() const;
+  // Adds a header to the head that Stream() will send.
+  void AddStreamHeader(std::string name, std::string value) {
+    stream_headers_.emplace_back(std::move(name), std::move(value));
+  }
 
   // For the server: sends the handler's result. Returns whether the connection can go on, which it
   // does not if `close` is set.
@@ -85,6 +91,7 @@ class HttpRequest {
   RequestReader& reader_;
   ClientSocket& socket_;
   bool awaits_continue_;
+  std::vector<std::pair<std::string, std::string>> stream_headers_;
   bool streaming_ = false;
   bool stream_broken_ = false;
 };

@@ -5,8 +5,6 @@
 #include "coordinator/frontend/console/page_routes.h"
 #include "coordinator/frontend/console/query_parameters.h"
 #include "coordinator/frontend/console/status_json.h"
-#include "coordinator/frontend/grpc/read_requests.h"
-#include "coordinator/read/slow_query_log.h"
 
 namespace varve {
 namespace {
@@ -25,11 +23,17 @@ HttpHandler Measured(Metrics& metrics, std::string_view method, JsonHandler hand
   };
 }
 
-absl::Status AddResult(Coordinator& coordinator, const HttpQuery& query, HttpAnswer& answer) {
-  VARVE_ASSIGN_OR_RETURN(const auto memory, coordinator.ReserveForReply(answer.cancellation()));
+absl::Status AnswerQuery(Coordinator& coordinator, HttpRequest& request, HttpAnswer& answer) {
+  VARVE_ASSIGN_OR_RETURN(const HttpQuery query,
+                         ReadQuery(request, coordinator.environment.clock.WallTime()));
   if (query.style.csv) answer.SetCsv();
   ResultText text(query.style, answer.body());
-  const auto add = [&](const Batch& batch) -> absl::Status {
+  const auto add = [&](const v1::ResultLayout& layout, const Batch& batch) -> absl::Status {
+    if (!answer.HasBeenAnswered()) {
+      text.SetLayout(layout);
+      for (int i = 0; query.style.csv && i < layout.warnings_size(); ++i)
+        answer.Warn(layout.warnings(i));
+    }
     text.StartBatch(batch);
     for (size_t row = 0; row < batch.size(); ++row) {
       text.AddRow(batch, row);
@@ -37,19 +41,9 @@ absl::Status AddResult(Coordinator& coordinator, const HttpQuery& query, HttpAns
     }
     return absl::OkStatus();
   };
-  VARVE_RETURN_IF_ERROR(ServeQuery(coordinator, query.request, answer, add));
+  VARVE_RETURN_IF_ERROR(coordinator.queries.Query(query.request, answer, add));
   text.End();
   return absl::OkStatus();
-}
-
-absl::Status AnswerQuery(Coordinator& coordinator, const SlowQueryLog& slow_queries,
-                         HttpRequest& request, HttpAnswer& answer) {
-  VARVE_ASSIGN_OR_RETURN(const HttpQuery query,
-                         ReadQuery(request, coordinator.environment.clock.WallTime()));
-  const Duration start = SystemClock().Elapsed();
-  absl::Status status = AddResult(coordinator, query, answer);
-  slow_queries.Record(query.request, "http", status, SystemClock().Elapsed() - start);
-  return status;
 }
 
 absl::Status AnswerStatus(Coordinator& coordinator, uint64_t process, HttpRequest& request,
@@ -68,9 +62,7 @@ void AddConsoleRoutes(HttpServer& server, Coordinator& coordinator,
   const auto shared = std::ref(coordinator);
   constexpr RouteAccess kReadsDatabase = {Scope::kRead, "db"};
 
-  const HttpHandler query =
-      Measured(metrics, "query",
-               std::bind_front(AnswerQuery, shared, SlowQueryLog(metrics, options.slow_query)));
+  const HttpHandler query = Measured(metrics, "query", std::bind_front(AnswerQuery, shared));
   server.Route("GET", "/api/query", kReadsDatabase, query);
   server.Route("POST", "/api/query", kReadsDatabase, query);
   server.Route("GET", "/api/devices", kReadsDatabase,

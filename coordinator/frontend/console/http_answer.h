@@ -2,21 +2,21 @@
 
 #include <string>
 
-#include "common/net/http/http_request.h"
-#include "coordinator/routing/router.h"
+#include "coordinator/frontend/http/http_caller.h"
 
 namespace varve {
 
 // The answer of a JSON route. A short one is sent whole, and a long one as it grows. Not
 // thread-safe.
-class HttpAnswer final : public Router::Caller {
+class HttpAnswer final : public HttpCaller {
  public:
-  explicit HttpAnswer(HttpRequest& request)
-      : request_(request), cancellation_([&request] { return request.ClientHasGone(); }) {}
+  using HttpCaller::HttpCaller;
 
   bool HasBeenAnswered() const override { return request_.streaming() || !body_.empty(); }
-  Cancellation cancellation() const override { return cancellation_; }
 
+  // Gives the warning in a header, for an answer whose body has no place for it. Call it before the
+  // body has anything.
+  void Warn(std::string_view warning);
   void SetCsv() { content_type_ = "text/csv; charset=utf-8"; }
   // Append to this, and call SendIfLong() now and then.
   std::string& body() { return body_; }
@@ -26,8 +26,7 @@ class HttpAnswer final : public Router::Caller {
   HttpResponse Finish(const absl::Status& status) &&;
 
  private:
-  HttpRequest& request_;
-  const Cancellation cancellation_;
+  std::vector<std::pair<std::string, std::string>> headers_ = {{"Cache-Control", "no-store"}};
   const char* content_type_ = "application/json";
   std::string body_;
 };

@@ -4,7 +4,6 @@
 #include "common/model/tags.h"
 #include "common/spelling/json_text.h"
 #include "coordinator/frontend/console/query_parameters.h"
-#include "coordinator/frontend/grpc/read_requests.h"
 #include "coordinator/lifecycle/table_requests.h"
 #include "protos/api/convert.h"
 
@@ -27,7 +26,7 @@ bool Mentions(const ResultPiece& device, const std::string& search) {
 }
 
 absl::Status AddDevices(ResultStream& devices, const std::string& search, uint64_t limit,
-                        HttpAnswer& answer) {
+                        std::span<const std::string> warnings, HttpAnswer& answer) {
   constexpr std::string_view kStart = R"({"devices":[)";
   std::string& out = answer.body();
   uint64_t count = 0;
@@ -46,7 +45,10 @@ absl::Status AddDevices(ResultStream& devices, const std::string& search, uint64
     out += "}}";
     VARVE_RETURN_IF_ERROR(answer.SendIfLong());
   }
-  out += fmt::format("{}\n],\"more\":{}}}\n", count == 0 ? kStart : "", more);
+  out += fmt::format("{}\n],\"more\":{}", count == 0 ? kStart : "", more);
+  if (!warnings.empty()) out += R"(,"warnings":[)";
+  for (const std::string& warning : warnings) AppendJsonString(warning, NextItem(out));
+  out += warnings.empty() ? "}\n" : "]}\n";
   return absl::OkStatus();
 }
 
@@ -85,7 +87,9 @@ absl::Status AnswerTables(Coordinator& coordinator, HttpRequest& request, HttpAn
     VARVE_RETURN_IF_ERROR(answer.SendIfLong());
     return true;
   };
-  VARVE_ASSIGN_OR_RETURN(const auto memory, coordinator.ReserveForReply(answer.cancellation()));
+  VARVE_ASSIGN_OR_RETURN(
+      const auto turn,
+      coordinator.query_queue.Wait(coordinator.queries.ReplyBytes(), answer.cancellation()));
   VARVE_RETURN_IF_ERROR(VisitTables(coordinator, asked, add));
   if (!any) out += kStart;
   out += "\n]}\n";
@@ -99,15 +103,16 @@ absl::Status AnswerDevices(Coordinator& coordinator, HttpRequest& request, HttpA
   v1::ListDevicesRequest asked;
   asked.set_database(parameters.database());
   VARVE_ASSIGN_OR_RETURN(*asked.mutable_table(), parameters.Required("table"));
-  VARVE_ASSIGN_OR_RETURN(*asked.mutable_devices(), SelectorOf(parameters));
+  ReadDevices(parameters, *asked.mutable_devices(), *asked.mutable_where());
   VARVE_ASSIGN_OR_RETURN(const bool allow_stale, parameters.Switch("allow_stale"));
   asked.set_allow_stale(allow_stale);
   VARVE_ASSIGN_OR_RETURN(const auto search, parameters.One("search"));
   VARVE_ASSIGN_OR_RETURN(const uint64_t limit, parameters.Count("limit"));
-  VARVE_ASSIGN_OR_RETURN(const auto memory, coordinator.ReserveForReply(answer.cancellation()));
-  return ServeDevices(coordinator, asked, answer, [&](ResultStream& devices) {
-    return AddDevices(devices, absl::AsciiStrToLower(search.value_or("")), limit, answer);
-  });
+  return coordinator.queries.ListDevices(
+      asked, answer, [&](ResultStream& devices, std::span<const std::string> warnings) {
+        return AddDevices(devices, absl::AsciiStrToLower(search.value_or("")), limit, warnings,
+                          answer);
+      });
 }
 
 }  // namespace varve

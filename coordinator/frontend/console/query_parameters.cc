@@ -1,7 +1,6 @@
 #include "coordinator/frontend/console/query_parameters.h"
 
 #include "absl/strings/ascii.h"
-#include "absl/strings/str_split.h"
 #include "common/base/status.h"
 #include "common/spelling/condition_text.h"
 
@@ -37,107 +36,169 @@ absl::StatusOr<std::optional<int64_t>> ReadBound(const Parameters& parameters,
   return *time;
 }
 
-absl::Status ReadFilter(const Parameters& parameters, v1::QueryRequest& request) {
+void ReadFilter(const Parameters& parameters, v1::QueryRequest& request) {
   for (const std::string& text : parameters.All("filter")) {
-    const absl::StatusOr<ConditionText> parts = SplitCondition(text);
-    if (!parts.ok()) return Annotate(parts.status(), "parameter filter");
+    const std::optional<ConditionText> parts = PlainCondition(text);
+    if (!parts) {
+      request.add_filter_expressions(text);
+      continue;
+    }
     v1::Condition& condition = *request.add_filter();
     condition.set_field(parts->field);
     condition.set_comparison(static_cast<v1::Condition::Comparison>(
         v1::Condition::COMPARISON_EQUAL + static_cast<int>(parts->sign)));
     condition.set_value(parts->value);
   }
-  return absl::OkStatus();
 }
 
-absl::Status ReadFunctions(const Parameters& parameters, v1::Aggregation& aggregation) {
-  for (const std::string& list : parameters.All("agg")) {
-    for (const absl::string_view name : absl::StrSplit(list, ',')) {
-      v1::Function function{};
-      if (!v1::Function_Parse("FUNCTION_" + absl::AsciiStrToUpper(name), &function)) {
-        return BadParameter("agg", std::string(name),
-                            "is not one of count, sum, min, max, avg, first, last");
-      }
-      aggregation.add_functions(function);
+// An empty text is refused, because in a request it is the same as none and would be ignored.
+absl::Status ReadText(const Parameters& parameters, const std::string& name, std::string& value) {
+  VARVE_ASSIGN_OR_RETURN(const auto text, parameters.One(name));
+  value = text.value_or("");
+  return text && text->empty() ? BadParameter(name, *text, "is empty") : absl::OkStatus();
+}
+
+absl::Status ReadList(const Parameters& parameters, const std::string& name,
+                      google::protobuf::RepeatedPtrField<std::string>& items) {
+  for (const std::string& list : parameters.All(name)) {
+    for (std::string& item : SplitList(list)) {
+      if (item.empty()) return BadParameter(name, list, "has an empty item");
+      items.Add(std::move(item));
     }
   }
   return absl::OkStatus();
 }
 
-absl::Status ReadMode(const Parameters& parameters, HttpQuery& query) {
-  VARVE_ASSIGN_OR_RETURN(const bool last, parameters.Switch("last"));
-  VARVE_ASSIGN_OR_RETURN(const auto every, parameters.One("every"));
-  VARVE_ASSIGN_OR_RETURN(const auto group, parameters.One("group_by"));
-  if (parameters.All("agg").empty()) {
-    query.request.set_last(last);
-    if (!every && !group) return absl::OkStatus();
-    return absl::InvalidArgumentError("parameters every and group_by need agg, such as agg=avg");
-  }
-  if (last) return absl::InvalidArgumentError("parameter last cannot go with agg; try agg=last");
-
-  v1::Aggregation& aggregation = *query.request.mutable_aggregation();
-  VARVE_RETURN_IF_ERROR(ReadFunctions(parameters, aggregation));
+absl::Status ReadAggregation(const Parameters& parameters, const std::string& prefix,
+                             v1::QueryRequest& request) {
+  v1::Aggregation aggregation;
+  VARVE_RETURN_IF_ERROR(
+      ReadList(parameters, prefix + "agg", *aggregation.mutable_function_names()));
+  for (std::string& name : *aggregation.mutable_function_names()) absl::AsciiStrToLower(&name);
+  VARVE_RETURN_IF_ERROR(
+      ReadList(parameters, prefix + "group_by", *aggregation.mutable_group_keys()));
+  VARVE_RETURN_IF_ERROR(ReadText(parameters, prefix + "fill", *aggregation.mutable_fill()));
+  VARVE_ASSIGN_OR_RETURN(const auto every, parameters.One(prefix + "every"));
   if (every) {
     const absl::StatusOr<BucketWidth> width = ParseBucketWidth(*every);
-    if (!width.ok()) return BadParameter("every", *every, MessageOf(width.status()));
+    if (!width.ok()) return BadParameter(prefix + "every", *every, MessageOf(width.status()));
     aggregation.set_every(width->every);
     aggregation.set_every_months(width->months);
   }
+  if (aggregation.ByteSizeLong() == 0) return absl::OkStatus();
+  if (aggregation.function_names().empty() && request.select().empty()) {
+    return absl::InvalidArgumentError(
+        fmt::format("parameters {0}every, {0}group_by and {0}fill need {1}", prefix,
+                    prefix.empty() ? "agg or select, such as agg=avg" : "outer_select"));
+  }
+  if (request.last()) {
+    return absl::InvalidArgumentError("parameter last cannot go with agg; try agg=last");
+  }
   VARVE_ASSIGN_OR_RETURN(const auto zone, parameters.One("tz"));
   aggregation.set_time_zone(zone.value_or(""));
-  if (group == "device") {
-    aggregation.set_by_device(true);
-  } else if (group) {
-    aggregation.set_by_tag(*group);
+  *request.mutable_aggregation() = std::move(aggregation);
+  return absl::OkStatus();
+}
+
+// Reads the parameters that a query and its outer query both have, the outer one's after "outer_".
+absl::Status ReadStage(const Parameters& parameters, const std::string& prefix,
+                       v1::QueryRequest& request) {
+  VARVE_RETURN_IF_ERROR(ReadText(parameters, prefix + "select", *request.mutable_select()));
+  VARVE_RETURN_IF_ERROR(ReadAggregation(parameters, prefix, request));
+  VARVE_RETURN_IF_ERROR(ReadText(parameters, prefix + "having", *request.mutable_having()));
+  VARVE_RETURN_IF_ERROR(ReadText(parameters, prefix + "order_by", *request.mutable_order_by()));
+  VARVE_ASSIGN_OR_RETURN(const bool descending, parameters.Switch(prefix + "desc"));
+  request.set_descending(descending);
+  // The first of several pages has the offset 0, which Count() would refuse.
+  if (parameters.All(prefix + "offset") != std::vector<std::string>{"0"}) {
+    VARVE_ASSIGN_OR_RETURN(const uint64_t offset, parameters.Count(prefix + "offset"));
+    request.set_offset(offset);
   }
-  query.style.has_time = every.has_value();
-  query.style.group = group.value_or("");
+  VARVE_ASSIGN_OR_RETURN(const uint64_t limit, parameters.Count(prefix + "limit"));
+  request.set_limit(limit);
   return absl::OkStatus();
 }
 
 }  // namespace
 
 absl::StatusOr<HttpQuery> ReadQuery(HttpRequest& request, int64_t now) {
-  VARVE_ASSIGN_OR_RETURN(
-      const Parameters parameters,
-      Parameters::Read(request, {"db", "table", "device", "where", "field", "from", "to", "filter",
-                                 "last", "agg", "every", "group_by", "tz", "desc", "limit",
-                                 "allow_stale", "epoch", "format", "escape_formulas"}));
+  VARVE_ASSIGN_OR_RETURN(const Parameters parameters,
+                         Parameters::Read(request, {"db",
+                                                    "table",
+                                                    "device",
+                                                    "where",
+                                                    "field",
+                                                    "from",
+                                                    "to",
+                                                    "filter",
+                                                    "last",
+                                                    "agg",
+                                                    "select",
+                                                    "every",
+                                                    "group_by",
+                                                    "fill",
+                                                    "having",
+                                                    "order_by",
+                                                    "desc",
+                                                    "offset",
+                                                    "limit",
+                                                    "outer_filter",
+                                                    "outer_select",
+                                                    "outer_every",
+                                                    "outer_group_by",
+                                                    "outer_fill",
+                                                    "outer_having",
+                                                    "outer_order_by",
+                                                    "outer_desc",
+                                                    "outer_offset",
+                                                    "outer_limit",
+                                                    "tz",
+                                                    "allow_stale",
+                                                    "epoch",
+                                                    "format",
+                                                    "escape_formulas"}));
   HttpQuery query;
   v1::QueryRequest& asked = query.request;
   asked.set_database(parameters.database());
   VARVE_ASSIGN_OR_RETURN(*asked.mutable_table(), parameters.Required("table"));
-  VARVE_ASSIGN_OR_RETURN(*asked.mutable_devices(), SelectorOf(parameters));
+  ReadDevices(parameters, *asked.mutable_devices(), *asked.mutable_where());
   for (const std::string& field : parameters.All("field")) asked.add_fields(field);
   VARVE_RETURN_IF_ERROR(ReadStyle(parameters, query.style));
   VARVE_ASSIGN_OR_RETURN(const auto from, ReadBound(parameters, "from", now, query.style));
   if (from) asked.set_start_time(*from);
   VARVE_ASSIGN_OR_RETURN(const auto to, ReadBound(parameters, "to", now, query.style));
   if (to) asked.set_end_time(*to);
-  VARVE_RETURN_IF_ERROR(ReadFilter(parameters, asked));
-  VARVE_RETURN_IF_ERROR(ReadMode(parameters, query));
-  VARVE_ASSIGN_OR_RETURN(const bool descending, parameters.Switch("desc"));
-  asked.set_descending(descending);
-  VARVE_ASSIGN_OR_RETURN(const uint64_t limit, parameters.Count("limit"));
-  asked.set_limit(limit);
+  ReadFilter(parameters, asked);
+  VARVE_ASSIGN_OR_RETURN(const bool last, parameters.Switch("last"));
+  if (last) asked.set_last(true);
   VARVE_ASSIGN_OR_RETURN(const bool allow_stale, parameters.Switch("allow_stale"));
   asked.set_allow_stale(allow_stale);
+  VARVE_RETURN_IF_ERROR(ReadStage(parameters, "", asked));
+  if (!asked.select().empty() &&
+      (!asked.fields().empty() || !asked.aggregation().function_names().empty())) {
+    return absl::InvalidArgumentError(
+        "parameters field and agg cannot go with select, which names the columns");
+  }
+
+  v1::QueryRequest outer;
+  for (const std::string& text : parameters.All("outer_filter")) outer.add_filter_expressions(text);
+  VARVE_RETURN_IF_ERROR(ReadStage(parameters, "outer_", outer));
+  if (outer.ByteSizeLong() > 0) *asked.mutable_outer() = std::move(outer);
   return query;
 }
 
-absl::StatusOr<v1::DeviceSelector> SelectorOf(const Parameters& parameters) {
-  v1::DeviceSelector selector;
-  for (const std::string& id : parameters.All("device")) selector.add_ids(id);
-  for (const std::string& text : parameters.All("where")) {
-    const size_t equals = text.find('=');
-    if (equals == 0 || equals == std::string::npos || equals + 1 == text.size()) {
-      return BadParameter("where", text, "is not TAG=VALUE");
+void ReadDevices(const Parameters& parameters, v1::DeviceSelector& devices,
+                 google::protobuf::RepeatedPtrField<std::string>& where) {
+  for (const std::string& id : parameters.All("device")) devices.add_ids(id);
+  for (std::string& text : parameters.All("where")) {
+    if (const std::optional<Tag> plain = PlainTag(text)) {
+      v1::Tag& tag = *devices.add_tags();
+      tag.set_key(plain->key);
+      tag.set_value(plain->value);
+    } else {
+      where.Add(std::move(text));
     }
-    v1::Tag& tag = *selector.add_tags();
-    tag.set_key(text.substr(0, equals));
-    tag.set_value(text.substr(equals + 1));
   }
-  return selector;
 }
 
 }  // namespace varve

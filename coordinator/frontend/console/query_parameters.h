@@ -17,7 +17,8 @@ struct HttpQuery {
 // Relative times count from `now`.
 absl::StatusOr<HttpQuery> ReadQuery(HttpRequest& request, int64_t now);
 
-// From `device` and `where`.
-absl::StatusOr<v1::DeviceSelector> SelectorOf(const Parameters& parameters);
+// Adds the devices that the parameters `device` and `where` choose to a request's members.
+void ReadDevices(const Parameters& parameters, v1::DeviceSelector& devices,
+                 google::protobuf::RepeatedPtrField<std::string>& where);
 
 }  // namespace varve

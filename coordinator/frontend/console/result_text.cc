@@ -1,7 +1,9 @@
 #include "coordinator/frontend/console/result_text.h"
 
+#include <algorithm>
 #include <utility>
 
+#include "common/model/tags.h"
 #include "common/spelling/csv_text.h"
 #include "common/spelling/json_text.h"
 
@@ -17,24 +19,33 @@ void ResultText::StartBatch(const Batch& batch) {
   next_.assign(batch.columns.size(), 0);
   if (std::exchange(has_headings_, true)) return;
   if (!style_.csv) out_ += R"({"columns":[)";
-  if (style_.has_time) AddHeading("time", "TIME");
-  if (!style_.group.empty()) AddHeading(style_.group, TypeName(FieldType::kText));
-  for (const Field& field : batch.fields) AddHeading(field.name, TypeName(field.type));
+  if (layout_.has_time()) AddHeading("time", "TIME");
+  for (const std::string& key : layout_.keys()) AddHeading(key, TypeName(FieldType::kText));
+  for (uint32_t i = 0; i < batch.fields.size(); ++i) {
+    holds_times_.push_back(std::ranges::count(layout_.time_columns(), i) > 0);
+    AddHeading(batch.fields[i].name, holds_times_[i] ? "TIME" : TypeName(batch.fields[i].type));
+  }
+  if (!style_.csv && !layout_.warnings().empty()) {
+    out_ += R"(],"warnings":[)";
+    in_row_ = false;
+    for (const std::string& warning : layout_.warnings()) AddLabel(warning);
+  }
   out_ += style_.csv ? "\n" : R"(],"rows":[)";
 }
 
 void ResultText::AddRow(const Batch& batch, size_t row) {
   in_row_ = false;
   if (!style_.csv) out_ += std::exchange(has_rows_, true) ? ",\n[" : "\n[";
-  if (style_.has_time && style_.epoch) {
-    AddNumber(FieldType::kInt64, ToWord(FloorTo(batch.times[row], style_.epoch->nanoseconds)));
-  } else if (style_.has_time) {
-    time_.clear();
-    AppendTime(batch.times[row], style_.zone, time_);
-    AddLabel(time_);
+  if (layout_.has_time()) AddTime(batch.times[row]);
+  const uint32_t device = batch.device_of_row[row];
+  if (layout_.keys().size() == 1) {
+    AddLabel(batch.devices.id(device));
+  } else {
+    for (const std::string& key : layout_.keys()) {
+      AddLabel(FindTag(batch.devices.tags(device), key).value_or(""));
+    }
   }
-  if (!style_.group.empty()) AddLabel(batch.devices.id(batch.device_of_row[row]));
-  for (size_t i = 0; i < next_.size(); ++i) AddCell(batch.columns[i], row, next_[i]);
+  for (size_t i = 0; i < next_.size(); ++i) AddCell(batch, i, row);
   out_ += style_.csv ? '\n' : ']';
 }
 
@@ -65,10 +76,23 @@ void ResultText::AddNumber(FieldType type, Word word) {
   if (quoted) out_ += '"';
 }
 
-void ResultText::AddCell(const Column& column, size_t row, size_t& next) {
+void ResultText::AddTime(int64_t time) {
+  if (style_.epoch) {
+    return AddNumber(FieldType::kInt64, ToWord(FloorTo(time, style_.epoch->nanoseconds)));
+  }
+  time_.clear();
+  AppendTime(time, style_.zone, time_);
+  AddLabel(time_);
+}
+
+void ResultText::AddCell(const Batch& batch, size_t index, size_t row) {
+  const Column& column = batch.columns[index];
+  size_t& next = next_[index];
   if (next == column.size() || column.RowOf(next) != row) {
     Separate();
     if (!style_.csv) out_ += "null";
+  } else if (holds_times_[index]) {
+    AddTime(AsInteger(column.words[next++]));
   } else if (column.type != FieldType::kText) {
     AddNumber(column.type, column.words[next++]);
   } else if (style_.csv) {

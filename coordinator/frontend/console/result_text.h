@@ -2,9 +2,11 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "common/model/batch.h"
 #include "common/spelling/time_text.h"
+#include "varve/v1/varve.pb.h"
 
 namespace varve {
 
@@ -12,12 +14,9 @@ struct ResultStyle {
   // Otherwise JSON.
   bool csv = false;
   bool escape_formulas = false;
-  bool has_time = true;
   // Without one, times are RFC 3339 in `zone`.
   std::optional<TimeUnit> epoch;
   absl::TimeZone zone;
-  // The name of the column of devices or groups, or empty if there is none.
-  std::string group = "device";
 };
 
 // Spells a query's result as JSON or CSV, a batch at a time. Not thread-safe.
@@ -26,6 +25,9 @@ class ResultText {
   // Appends to `out`, which may be emptied between calls.
   ResultText(ResultStyle style, std::string& out) : style_(std::move(style)), out_(out) {}
 
+  // Comes before the first batch. JSON includes the layout's warnings, and CSV has no place for
+  // them.
+  void SetLayout(const v1::ResultLayout& layout) { layout_ = layout; }
   // Comes before the first AddRow() of each batch. The first batch gives the columns.
   void StartBatch(const Batch& batch);
   // The rows of a batch come in order.
@@ -37,11 +39,15 @@ class ResultText {
   void AddHeading(std::string_view name, std::string_view type);
   void AddLabel(std::string_view text);
   void AddNumber(FieldType type, Word word);
-  void AddCell(const Column& column, size_t row, size_t& next);
+  void AddTime(int64_t time);
+  void AddCell(const Batch& batch, size_t index, size_t row);
   void Separate();
 
   const ResultStyle style_;
   std::string& out_;
+  v1::ResultLayout layout_;
+  // For each column of the batches, whether its values are times.
+  std::vector<bool> holds_times_;
   bool has_headings_ = false;
   bool has_rows_ = false;
   bool in_row_ = false;

@@ -12,14 +12,13 @@
 #include "coordinator/feed/subscription.h"
 #include "coordinator/frontend/grpc/public_method.h"
 #include "coordinator/frontend/grpc/read_requests.h"
-#include "coordinator/frontend/grpc/similar.h"
 #include "coordinator/frontend/grpc/write_requests.h"
 #include "coordinator/lifecycle/backup.h"
 #include "coordinator/lifecycle/delete_requests.h"
 #include "coordinator/lifecycle/restore_records.h"
 #include "coordinator/lifecycle/table_requests.h"
-#include "coordinator/read/slow_query_log.h"
 #include "coordinator/routing/requests.h"
+#include "coordinator/routing/silent_caller.h"
 #include "grpcpp/support/method_handler.h"
 #include "protos/api/convert.h"
 #include "rpc/nodes/node_convert.h"
@@ -46,10 +45,7 @@ void HideStorageProblems(ClusterView& view) {
 class PublicService final : public v1::Varve::Service {
  public:
   PublicService(Coordinator& coordinator, const PublicServiceOptions& options)
-      : coordinator_(coordinator),
-        tokens_(options.tokens),
-        stalls_(options.stall_limit),
-        slow_queries_(coordinator.environment.metrics, options.slow_query) {
+      : coordinator_(coordinator), tokens_(options.tokens), stalls_(options.stall_limit) {
     // Both take bytes, which are parsed only once there is memory for the result.
     using Handler =
         grpc::internal::BidiStreamingHandler<PublicService, grpc::ByteBuffer, v1::WriteResponse>;
@@ -76,31 +72,45 @@ class PublicService final : public v1::Varve::Service {
   grpc::Status Query(ServerContext* context, const v1::QueryRequest* request,
                      grpc::ServerWriter<v1::QueryResponse>* writer) override {
     Reply reply(*context, *writer, stalls_);
-    return query_.RunOnDatabase(*context, *request, [&] {
-      const Duration start = SystemClock().Elapsed();
-      const auto memory = coordinator_.ReserveForReply(reply.cancellation());
-      absl::Status status =
-          memory.ok() ? ServeQuery(coordinator_, *request, reply) : memory.status();
-      slow_queries_.Record(*request, context->peer(), status, SystemClock().Elapsed() - start);
-      return status;
-    });
+    return query_.RunOnDatabase(*context, *request,
+                                [&] { return Serve(coordinator_.queries, *request, reply); });
   }
 
   grpc::Status Similar(ServerContext* context, const v1::SimilarRequest* request,
                        v1::SimilarResponse* response) override {
-    return similar_.RunOnDatabase(*context, *request, [&]() -> absl::Status {
-      const Cancellation cancellation = CancellationOf(*context);
-      VARVE_ASSIGN_OR_RETURN(const auto memory, coordinator_.ReserveForReply(cancellation));
-      return ServeSimilar(coordinator_, *request, cancellation, *response);
+    return similar_.RunOnDatabase(*context, *request, [&] {
+      return coordinator_.queries.Similar(
+          *request, SilentCaller(CancellationOf(*context), context->peer()), *response);
     });
   }
 
   grpc::Status ListDevices(ServerContext* context, const v1::ListDevicesRequest* request,
                            grpc::ServerWriter<v1::ListDevicesResponse>* writer) override {
     Reply reply(*context, *writer, stalls_);
-    return list_devices_.RunOnDatabase(*context, *request, [&]() -> absl::Status {
-      VARVE_ASSIGN_OR_RETURN(const auto memory, coordinator_.ReserveForReply(reply.cancellation()));
-      return ServeDevices(coordinator_, *request, reply);
+    return list_devices_.RunOnDatabase(
+        *context, *request, [&] { return Serve(coordinator_.queries, *request, reply); });
+  }
+
+  grpc::Status ListTags(ServerContext* context, const v1::ListTagsRequest* request,
+                        grpc::ServerWriter<v1::ListTagsResponse>* writer) override {
+    Reply reply(*context, *writer, stalls_);
+    return list_tags_.RunOnDatabase(*context, *request,
+                                    [&] { return Serve(coordinator_.queries, *request, reply); });
+  }
+
+  grpc::Status ListQueries(ServerContext* context, const v1::ListQueriesRequest* /*request*/,
+                           v1::ListQueriesResponse* response) override {
+    return list_queries_.RunWithGrant(*context, [&](const Grant& grant) {
+      *response = coordinator_.queries.ListQueries(std::bind_front(&Grant::Covers, &grant));
+      return absl::OkStatus();
+    });
+  }
+
+  grpc::Status CancelQuery(ServerContext* context, const v1::CancelQueryRequest* request,
+                           v1::CancelQueryResponse* /*response*/) override {
+    return cancel_query_.RunWithGrant(*context, [&](const Grant& grant) {
+      return coordinator_.queries.CancelQuery(request->id(),
+                                              std::bind_front(&Grant::Covers, &grant));
     });
   }
 
@@ -334,7 +344,6 @@ class PublicService final : public v1::Varve::Service {
   const TokenFile* const tokens_;
   std::atomic<uint64_t> subscriptions_ = 0;
   StallGuard stalls_;
-  const SlowQueryLog slow_queries_;
   // Takes back the room that is held for a stream which has nothing to send.
   StallGuard idlers_{std::chrono::seconds(1)};
   Intake intake_{coordinator_.environment.budget};
@@ -348,6 +357,9 @@ class PublicService final : public v1::Varve::Service {
   // A writer needs the types of the fields, too.
   const PublicMethod get_table_ = MethodNamed("GetTable", Scope::kAny);
   const PublicMethod list_devices_ = MethodNamed("ListDevices", Scope::kRead);
+  const PublicMethod list_tags_ = MethodNamed("ListTags", Scope::kRead);
+  const PublicMethod list_queries_ = MethodNamed("ListQueries", Scope::kRead);
+  const PublicMethod cancel_query_ = MethodNamed("CancelQuery", Scope::kAdmin);
   const PublicMethod delete_ = MethodNamed("Delete", Scope::kAdmin);
   const PublicMethod plan_delete_ = MethodNamed("PlanDelete", Scope::kAdmin);
   const PublicMethod subscribe_ = MethodNamed("Subscribe", Scope::kRead);

@@ -13,8 +13,6 @@ struct PublicServiceOptions {
   // A stream is cancelled if its reader takes no message for this long, since a query holds on to
   // memtables and files while it lasts. So is a write whose message does not arrive.
   Duration stall_limit = std::chrono::minutes(1);
-  // A query that takes this long is logged.
-  Duration slow_query = std::chrono::seconds(1);
   // If null, every call is allowed.
   const TokenFile* tokens = nullptr;
 };

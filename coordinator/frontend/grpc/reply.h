@@ -16,6 +16,8 @@ class Reply final : public Router::Caller {
 
   bool HasBeenAnswered() const override { return answered_; }
   Cancellation cancellation() const override { return cancellation_; }
+  std::string client() const override { return context_.peer(); }
+  void Interrupt() const override { context_.TryCancel(); }
 
   absl::Status Send(const Response& response) {
     answered_ = true;

@@ -72,6 +72,7 @@ spec:
             {{- else }}
             - --insecure
             {{- end }}
+            - --spill-dir=/spill
             {{- include "varve.serverArgs" (list . $values.settings) | nindent 12 }}
           env:
             {{- include "varve.serverEnv" . | nindent 12 }}
@@ -84,12 +85,16 @@ spec:
             preStop:
               exec:
                 command: [sleep, "{{ int $values.shutdownDelaySeconds }}"]
-      {{- with $volumes }}
           volumeMounts:
+            - {name: spill, mountPath: /spill}
+            {{- if $volumes }}
             {{- include "varve.secretMounts" . | trim | nindent 12 }}
+            {{- end }}
       volumes:
+        - {name: spill, emptyDir: {}}
+        {{- with $volumes }}
         {{- nindent 8 . }}
-      {{- end }}
+        {{- end }}
 {{- with $values.autoscaling }}
 {{- if .enabled }}
 {{- if gt (int .minReplicas) (int .maxReplicas) }}

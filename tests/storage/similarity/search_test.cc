@@ -59,7 +59,7 @@ absl::StatusOr<std::vector<ShapeMatch>> SearchStore(TestStore& store, const Shap
                        .fields = MatchColumns(),
                        .range = range,
                        .shape = query};
-  VARVE_ASSIGN_OR_RETURN(const auto results, store->Query(spec, store->Shards()));
+  VARVE_ASSIGN_OR_RETURN(const auto results, store.Start(spec, store->Shards()));
   return ReadMatches(*results, query.count);
 }
 

@@ -1,5 +1,7 @@
 #include "coordinator/frontend/prometheus/remote/remote_read.h"
 
+#include "common/system/memory_shares.h"
+#include "coordinator/frontend/http/http_caller.h"
 #include "coordinator/frontend/prometheus/remote/series_reader.h"
 #include "coordinator/read/query_plan.h"
 
@@ -8,11 +10,10 @@ namespace varve::prom {
 namespace {
 
 // Nothing if no series can match.
-absl::StatusOr<std::optional<QuerySpec>> PlanRemoteQuery(Coordinator& coordinator,
-                                                         std::string_view database,
-                                                         std::string_view table,
-                                                         const ReadQuery& query,
-                                                         const Selector& selector) {
+absl::StatusOr<std::optional<Scan>> PlanRemoteQuery(Coordinator& coordinator,
+                                                    std::string_view database,
+                                                    std::string_view table, const ReadQuery& query,
+                                                    const Selector& selector) {
   std::vector<std::string_view> named;
   if (const auto name = selector.ExactName()) named.push_back(*name);
   const auto schema = coordinator.tables.Find(database, table, named);
@@ -30,35 +31,50 @@ absl::StatusOr<std::optional<QuerySpec>> PlanRemoteQuery(Coordinator& coordinato
     }
   }
   if (request.fields().empty()) return std::nullopt;
-  VARVE_ASSIGN_OR_RETURN(QueryPlan plan, PlanQuery(request, database, **schema, coordinator.limits,
-                                                   coordinator.environment.clock.WallTime()));
-  plan.spec.skip_stale_markers = false;
-  plan.spec.range.max = query.range.max;
-  plan.spec.devices.tags = selector.RequiredTags();
-  if (plan.spec.range.empty()) return std::nullopt;
-  return std::move(plan.spec);
+  VARVE_ASSIGN_OR_RETURN(PlannedQuery planned,
+                         PlanQuery(request, database, **schema, coordinator.limits,
+                                   coordinator.environment.clock.WallTime()));
+  Scan& scan = planned.plan.fragment.scan;
+  scan.skip_stale_markers = false;
+  scan.range.max = query.range.max;
+  scan.devices.tags = selector.RequiredTags();
+  if (scan.range.empty()) return std::nullopt;
+  return std::move(scan);
 }
 
 }  // namespace
 
 RemoteReader::RemoteReader(Coordinator& coordinator)
     : coordinator_(coordinator),
-      memory_(coordinator.environment.budget, coordinator.environment.budget.limit() / 4),
-      admission_(coordinator.environment.budget, coordinator.environment.budget.limit() / 16),
+      memory_(coordinator.environment.budget,
+              share::RemoteReadSamples(coordinator.environment.budget)),
       samples_(coordinator.environment.metrics.AddCounter("varve_remote_read_samples_total",
                                                           "Samples read for remote reads.")) {}
 
 absl::StatusOr<HttpResponse> RemoteReader::Read(std::string_view database, std::string_view table,
                                                 std::string_view body, HttpRequest& request) {
   VARVE_ASSIGN_OR_RETURN(const ReadRequest decoded, DecodeReadRequest(body));
-  const Cancellation cancellation([&request] { return request.ClientHasGone(); });
-  VARVE_ASSIGN_OR_RETURN(const auto admitted,
-                         coordinator_.ReserveForReply(admission_, cancellation));
   // Once a response is under way, it can no longer tell of a bad regex.
   for (size_t i = 1; i < decoded.queries.size(); ++i) {
     VARVE_RETURN_IF_ERROR(Selector::Compile(decoded.queries[i].matchers).status());
   }
 
+  HttpResponse response;
+  const auto read = [&](const Router::Caller& running) -> absl::Status {
+    VARVE_ASSIGN_OR_RETURN(response,
+                           AnswerInTurn(database, table, decoded, request, running.cancellation()));
+    return absl::OkStatus();
+  };
+  VARVE_RETURN_IF_ERROR(
+      coordinator_.queries.Run({"remote_read", database, table}, HttpCaller(request), read));
+  return response;
+}
+
+absl::StatusOr<HttpResponse> RemoteReader::AnswerInTurn(std::string_view database,
+                                                        std::string_view table,
+                                                        const ReadRequest& decoded,
+                                                        HttpRequest& request,
+                                                        const Cancellation& cancellation) {
   std::unique_lock turn(waiting_turn_, std::defer_lock);
   const auto attempt = [&] {
     ReadMemory memory(memory_);
@@ -66,20 +82,12 @@ absl::StatusOr<HttpResponse> RemoteReader::Read(std::string_view database, std::
     return Answer(database, table, decoded, memory, request, cancellation);
   };
   absl::StatusOr<HttpResponse> response = attempt();
-  if (absl::IsAborted(response.status()) && !request.streaming()) {
-    // The cached schema was from before a drop, or a change of retention.
-    VARVE_RETURN_IF_ERROR(coordinator_.schemas.Load(database, table).status());
-    response = attempt();
-  }
   if (absl::IsResourceExhausted(response.status()) && !request.streaming()) {
     // It has given its memory back, for the other reads to finish with.
     while (!turn.try_lock_for(std::chrono::milliseconds(50))) {
       VARVE_RETURN_IF_ERROR(cancellation.Check());
     }
     response = attempt();
-  }
-  if (absl::IsAborted(response.status())) {
-    return absl::UnavailableError(response.status().message());
   }
   return response;
 }

@@ -22,14 +22,16 @@ class RemoteReader {
                                     std::string_view body, HttpRequest& request);
 
  private:
+  // Answers, and starts again if other reads have the memory that it needs.
+  absl::StatusOr<HttpResponse> AnswerInTurn(std::string_view database, std::string_view table,
+                                            const ReadRequest& decoded, HttpRequest& request,
+                                            const Cancellation& cancellation);
   absl::StatusOr<HttpResponse> Answer(std::string_view database, std::string_view table,
                                       const ReadRequest& decoded, ReadMemory& memory,
                                       HttpRequest& request, const Cancellation& cancellation);
 
   Coordinator& coordinator_;
   MemoryShare memory_;
-  // Apart from `memory_`, so that reads which have begun are not starved by those that wait.
-  MemoryShare admission_;
   // Held by the one read that has started again for lack of memory, and may now wait for it.
   std::timed_mutex waiting_turn_;
   const Counter samples_;

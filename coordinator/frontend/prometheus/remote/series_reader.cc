@@ -33,7 +33,7 @@ void AppendSamples(const Block& rows, const Column& column, std::vector<Sample>&
 
 class SeriesReader final : public Router::Caller {
  public:
-  SeriesReader(Router& router, QuerySpec spec, const Selector& selector, ReadMemory& memory,
+  SeriesReader(Router& router, Scan spec, const Selector& selector, ReadMemory& memory,
                Cancellation cancellation, ReadResponse& response)
       : router_(router),
         spec_(std::move(spec)),
@@ -78,20 +78,19 @@ class SeriesReader final : public Router::Caller {
   };
 
   // `consume` may be called again, and must then start afresh.
-  absl::Status Pass(const QuerySpec& spec,
-                    const std::function<absl::Status(ResultStream&)>& consume) {
+  absl::Status Pass(const Scan& spec, const std::function<absl::Status(ResultStream&)>& consume) {
     pass_has_sent_ = false;
-    return router_.Query(spec, /*allow_stale=*/false, *this, consume);
+    return router_.Query({spec}, /*allow_stale=*/false, *this, consume);
   }
 
   // Spares the nodes reading devices that the tag index cannot rule out, by listing those that
   // match, if they are few. Returns whether there are any.
   absl::StatusOr<bool> NameDevices() {
-    const QuerySpec listing{.kind = QueryKind::kDevices,
-                            .database = spec_.database,
-                            .table = spec_.table,
-                            .devices = spec_.devices,
-                            .include_tags = true};
+    const Scan listing{.kind = ScanKind::kDevices,
+                       .database = spec_.database,
+                       .table = spec_.table,
+                       .devices = spec_.devices,
+                       .include_tags = true};
     std::vector<std::string> ids;
     VARVE_RETURN_IF_ERROR(Pass(listing, [&](ResultStream& results) -> absl::Status {
       ids.clear();
@@ -177,7 +176,7 @@ class SeriesReader final : public Router::Caller {
   }
 
   absl::Status Fetch(std::span<Series> run) {
-    QuerySpec spec = spec_;
+    Scan spec = spec_;
     spec.devices = {};
     spec.fields.clear();
     absl::flat_hash_map<uint32_t, uint32_t> positions;
@@ -227,7 +226,7 @@ class SeriesReader final : public Router::Caller {
   }
 
   Router& router_;
-  QuerySpec spec_;
+  Scan spec_;
   const Selector& selector_;
   ReadMemory& memory_;
   // The most samples to hold at once.
@@ -250,7 +249,7 @@ class SeriesReader final : public Router::Caller {
 
 }  // namespace
 
-absl::StatusOr<uint64_t> ReadSeries(Router& router, QuerySpec spec, const Selector& selector,
+absl::StatusOr<uint64_t> ReadSeries(Router& router, Scan spec, const Selector& selector,
                                     ReadMemory& memory, const Cancellation& cancellation,
                                     ReadResponse& response) {
   absl::StatusOr<uint64_t> sent =

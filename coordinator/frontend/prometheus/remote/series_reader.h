@@ -15,7 +15,7 @@ namespace varve::prom {
 // Shards deliver device after device, and Prometheus needs metric after metric. So a result is
 // sorted in memory if it is small. Of a larger one the first pass only counts each series' samples,
 // and further passes fetch runs of consecutive series that do fit.
-absl::StatusOr<uint64_t> ReadSeries(Router& router, QuerySpec spec, const Selector& selector,
+absl::StatusOr<uint64_t> ReadSeries(Router& router, Scan spec, const Selector& selector,
                                     ReadMemory& memory, const Cancellation& cancellation,
                                     ReadResponse& response);
 

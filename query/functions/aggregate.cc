@@ -1,0 +1,48 @@
+#include "query/functions/aggregate.h"
+
+#include <map>
+
+#include "common/base/status.h"
+
+namespace varve {
+namespace {
+
+std::map<std::string_view, AggregateFunction>& Registry() {
+  static std::map<std::string_view, AggregateFunction> functions;
+  return functions;
+}
+
+}  // namespace
+
+FieldType AggregateCall::ResultType() const { return function->ResultType(type).value_or(type); }
+
+std::unique_ptr<States> AggregateCall::NewStates(SpillSpace& spill) const {
+  return function->new_states(*this, spill);
+}
+
+std::optional<FieldType> AggregateFunction::ResultType(FieldType input) const {
+  if (takes == Takes::kNumbers && input == FieldType::kText) return std::nullopt;
+  if (takes == Takes::kCondition && input != FieldType::kBoolean) return std::nullopt;
+  if (gives == Gives::kInputType) return input;
+  const bool real = gives == Gives::kReal || (gives == Gives::kIntegerOrReal && IsFloating(input));
+  return real ? FieldType::kDouble : FieldType::kInt64;
+}
+
+AggregateRegistration::AggregateRegistration(std::initializer_list<AggregateFunction> functions) {
+  for (const AggregateFunction& function : functions) {
+    VARVE_CHECK(Registry().emplace(function.name, function).second);
+  }
+}
+
+const AggregateFunction* FindAggregate(std::string_view name) {
+  const auto found = Registry().find(name);
+  return found == Registry().end() ? nullptr : &found->second;
+}
+
+std::vector<std::string_view> AggregateNames() {
+  std::vector<std::string_view> names;
+  for (const auto& [name, function] : Registry()) names.push_back(name);
+  return names;
+}
+
+}  // namespace varve

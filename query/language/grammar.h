@@ -1,0 +1,143 @@
+// The grammar of expressions. No rule builds anything before it is sure to apply, so the parser
+// never has to take back what it has built.
+
+#pragma once
+
+#include <algorithm>
+
+#include "query/language/syntax_builder.h"
+#include "tao/pegtl.hpp"
+
+namespace varve::grammar {
+
+using tao::pegtl::alnum, tao::pegtl::any, tao::pegtl::at, tao::pegtl::digit, tao::pegtl::eof,
+    tao::pegtl::istring, tao::pegtl::not_at, tao::pegtl::not_one, tao::pegtl::not_range,
+    tao::pegtl::one, tao::pegtl::opt, tao::pegtl::plus, tao::pegtl::seq, tao::pegtl::sor,
+    tao::pegtl::space, tao::pegtl::star, tao::pegtl::string;
+using Build = SyntaxBuilder;
+using Kind = Syntax::Kind;
+
+// Matches the rules, and then gives their text to a method of the builder. A rule that derives from
+// this one does not, so it must go inside a `seq`.
+template <auto kMethod, typename... Rules>
+struct On : seq<Rules...> {};
+
+template <size_t kSize>
+struct Words {
+  // NOLINTNEXTLINE(google-explicit-constructor): a string literal can be a template's argument only
+  // so.
+  constexpr Words(const char (&words)[kSize]) { std::copy_n(words, kSize, text); }
+  char text[kSize] = {};
+};
+
+// Ends the parse with an error that says what should have come.
+template <Words kWhat>
+struct Missing : seq<> {};
+template <typename Rule, Words kWhat>
+struct Expect : sor<Rule, Missing<kWhat>> {};
+
+template <typename Rule>
+struct Action : tao::pegtl::nothing<Rule> {};
+template <auto kMethod, typename... Rules>
+struct Action<On<kMethod, Rules...>> {
+  static void apply(const auto& input, Build& build) { (build.*kMethod)(input.string_view()); }
+};
+template <Words kWhat>
+struct Action<Missing<kWhat>> {
+  static void apply(const auto& input, Build& build) {
+    build.Expected(kWhat.text, input.string_view());
+  }
+};
+
+// Tokens. Each rule that is built from them takes the blanks after it.
+
+struct Blank : star<space> {};
+struct WordByte : sor<alnum, one<'_'>, not_range<0, 127>> {};
+template <char... kLetters>
+struct Keyword : seq<istring<kLetters...>, not_at<WordByte>> {};
+struct And : Keyword<'a', 'n', 'd'> {};
+struct Or : Keyword<'o', 'r'> {};
+struct Not : Keyword<'n', 'o', 't'> {};
+struct In : Keyword<'i', 'n'> {};
+template <char kSign>
+struct Sign : seq<one<kSign>, Blank> {};
+
+template <char kQuote>
+struct InQuotes : seq<one<kQuote>, star<sor<seq<one<'\\'>, any>, not_one<kQuote>>>,
+                      Expect<one<kQuote>, "the closing quote or slash">> {};
+struct Word : seq<not_at<sor<digit, And, Or, Not>>, plus<WordByte>> {};
+struct Identifier : sor<Word, InQuotes<'"'>> {};
+struct Mantissa : sor<seq<plus<digit>, opt<one<'.'>, star<digit>>>, seq<one<'.'>, plus<digit>>> {};
+struct Number
+    : seq<Mantissa, opt<one<'e', 'E'>, opt<one<'+', '-'>>, plus<digit>>, not_at<WordByte>> {};
+struct Span : seq<digit, star<sor<WordByte, one<'.'>>>> {};
+// "p99.9" is the name of a function.
+struct FunctionName : seq<Word, opt<one<'.'>, plus<digit>>> {};
+
+template <Kind kKind, typename Rule>
+struct Leaf : seq<On<&Build::PushLeaf<kKind>, Rule>, Blank> {};
+struct Star : Leaf<Kind::kStar, one<'*'>> {};
+struct Text : Leaf<Kind::kText, InQuotes<'\''>> {};
+struct Constant : sor<Leaf<Kind::kNumber, Number>, Leaf<Kind::kDuration, Span>, Text,
+                      Leaf<Kind::kBoolean,
+                           sor<Keyword<'t', 'r', 'u', 'e'>, Keyword<'f', 'a', 'l', 's', 'e'>>>> {};
+struct Cast : Expect<sor<On<&Build::Cast<Kind::kTagName>, Keyword<'t', 'a', 'g'>>,
+                         On<&Build::Cast<Kind::kFieldName>, Keyword<'f', 'i', 'e', 'l', 'd'>>>,
+                     "\"tag\" or \"field\""> {};
+struct Name : seq<Leaf<Kind::kName, Identifier>, opt<string<':', ':'>, Cast, Blank>> {};
+
+// Expressions, from the tightest operator to the loosest.
+
+struct Expression;
+template <typename Rule>
+struct Value : Expect<Rule, "a value"> {};
+template <typename Rule>
+struct Nested : seq<On<&Build::Enter>, Value<Rule>, On<&Build::Leave>> {};
+
+struct Argument : seq<On<&Build::AddArgument, Nested<sor<Star, Expression>>>> {};
+struct Arguments : seq<Argument, star<Sign<','>, Argument>, Expect<Sign<')'>, "\",\" or \")\"">> {};
+struct Call : seq<at<FunctionName, Blank, one<'('>>, On<&Build::Open, FunctionName>, Blank,
+                  Sign<'('>, sor<Sign<')'>, Arguments>> {};
+struct Parenthesised : seq<Sign<'('>, Nested<Expression>, Expect<Sign<')'>, "\")\"">> {};
+struct Signed : sor<seq<On<&Build::Open, one<'-'>>, Blank, On<&Build::AddNegated, Nested<Signed>>>,
+                    Constant, Call, Name, Parenthesised> {};
+
+// An operator and its right operand.
+template <typename Operator, typename Right>
+struct Infix : seq<On<&Build::OpenAround, Operator>, Blank, On<&Build::AddArgument, Right>> {};
+template <typename Operator, typename Operand>
+struct Chain : seq<Operand, star<Infix<Operator, Value<Operand>>>> {};
+struct Product : Chain<one<'*', '/', '%'>, Signed> {};
+struct Sum : Chain<one<'+', '-'>, Product> {};
+
+struct Regex
+    : Expect<sor<Leaf<Kind::kText, InQuotes<'/'>>, Text>, "a regular expression, such as /^a/,"> {};
+struct Comparator
+    : sor<string<'<', '>'>, seq<one<'<', '>', '='>, opt<one<'='>>>, string<'!', '='>> {};
+struct InList : seq<On<&Build::OpenAround, In>, Blank, Expect<Sign<'('>, "\"(\"">, Arguments> {};
+struct Null : seq<On<&Build::TestNull, Expect<Keyword<'n', 'u', 'l', 'l'>, "NULL">, Blank>> {};
+struct Comparison
+    : seq<Sum,
+          opt<sor<Infix<string<'=', '~'>, Regex>, Infix<string<'!', '~'>, Regex>,
+                  Infix<Comparator, Value<Sum>>, InList,
+                  On<&Build::Deny, Not, Blank, Expect<InList, "IN">>,
+                  seq<Keyword<'i', 's'>, Blank, sor<On<&Build::Deny, Not, Blank, Null>, Null>>>>> {
+};
+struct Denial : sor<On<&Build::Deny, Not, Blank, Nested<Denial>>, Comparison> {};
+struct Conjunction : Chain<And, Denial> {};
+struct Expression : Chain<Or, Conjunction> {};
+
+// Whole texts.
+
+struct OneExpression : seq<Blank, Value<Expression>, Expect<eof, "an operator">> {};
+template <typename Item>
+struct List : seq<Blank, Item, star<Sign<','>, Item>, Expect<eof, "an operator or \",\"">> {};
+struct Selected
+    : seq<On<&Build::Select, Value<sor<Star, Expression>>>,
+          opt<Keyword<'a', 's'>, Blank, Expect<On<&Build::Alias, Identifier>, "a name">, Blank>> {};
+struct Ordered
+    : seq<On<&Build::Order, Value<Expression>>,
+          opt<sor<Keyword<'a', 's', 'c'>, On<&Build::Descend, Keyword<'d', 'e', 's', 'c'>>>,
+              Blank>> {};
+
+}  // namespace varve::grammar
