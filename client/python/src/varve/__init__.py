@@ -13,6 +13,7 @@ from varve._errors import (
     Outcome,
     OutOfRangeError,
     PermissionDeniedError,
+    QueryWarning,
     ResourceExhaustedError,
     UnauthenticatedError,
     UnavailableError,
@@ -21,7 +22,8 @@ from varve._errors import (
 )
 from varve._feed import Changes, Deletion, Write
 from varve._options import Limits, Retries
-from varve._query import Condition, Function, QueryOptions
+from varve._query import Condition, Function, OuterOptions, QueryOptions
+from varve._running import RunningQuery
 from varve._tables import Device, FieldType, Table
 from varve._times import Duration, Time
 
@@ -46,11 +48,14 @@ __all__ = [
     "NotFoundError",
     "OutOfRangeError",
     "Outcome",
+    "OuterOptions",
     "PermissionDeniedError",
     "PointCount",
     "QueryOptions",
+    "QueryWarning",
     "ResourceExhaustedError",
     "Retries",
+    "RunningQuery",
     "Table",
     "Time",
     "UnauthenticatedError",

@@ -4,8 +4,14 @@ from collections.abc import Generator, Iterable, Mapping
 from contextlib import closing
 
 from varve._calls import call
-from varve._checks import check_integer, check_name
-from varve._errors import AlreadyExistsError, NotFoundError
+from varve._checks import check_integer, check_name, check_texts
+from varve._errors import (
+    AlreadyExistsError,
+    NotFoundError,
+    explaining_unimplemented,
+    needs_upgrade,
+    warn_of,
+)
 from varve._proto import Message, pb
 from varve._streams import stream
 from varve._tables import (
@@ -108,19 +114,50 @@ class Catalog:
         *,
         devices: str | Iterable[str] | None = None,
         tags: Mapping[str, str] | None = None,
+        where: str | Iterable[str] | None = None,
         allow_stale: bool = False,
     ) -> Generator[Device, None, None]:
-        """Streams a table's devices, ordered by ID."""
+        """Streams a table's devices, ordered by ID. The keywords are as in QueryOptions."""
         request = pb.ListDevicesRequest(
-            **self._naming(table), devices=selector(devices, tags), allow_stale=allow_stale
+            **self._naming(table),
+            devices=selector(devices, tags),
+            where=check_texts("where", () if where is None else where),
+            allow_stale=allow_stale,
         )
 
         def each() -> Generator[Device, None, None]:
+            understood = not request.where
             with closing(stream(self._transport, "ListDevices", request)) as replies:
                 for reply in replies:
+                    if not (understood := understood or reply.applied_where):
+                        raise needs_upgrade("choose devices in this way")
+                    warn_of(reply.warnings)
                     yield from (Device(device.id, tags_from(device)) for device in reply.devices)
 
         return each()
+
+    def list_tags(
+        self,
+        table: str,
+        key: str | None = None,
+        *,
+        devices: str | Iterable[str] | None = None,
+        tags: Mapping[str, str] | None = None,
+        where: str | Iterable[str] | None = None,
+        allow_stale: bool = False,
+    ) -> list[str]:
+        """The tag keys of the chosen devices, or with a `key` its values, in bytewise order."""
+        request = pb.ListTagsRequest(
+            **self._naming(table),
+            key=None if key is None else check_name("the tag key", key),
+            devices=selector(devices, tags),
+            where=check_texts("where", () if where is None else where),
+            allow_stale=allow_stale,
+        )
+        with explaining_unimplemented("list tags"):
+            replies = list(stream(self._transport, "ListTags", request))
+        warn_of(warning for reply in replies for warning in reply.warnings)
+        return [name for reply in replies for name in reply.names]
 
     def _naming(self, table: str) -> dict[str, str]:
         return {"database": self._database, "table": check_name("the table name", table)}

@@ -12,13 +12,20 @@ from varve._catalog import Catalog
 from varve._checks import check_integer, check_name, check_seconds, check_texts, shown
 from varve._credentials import FilePath, load_credentials
 from varve._deletes import DeleteOptions, DeleteResult, PointCount, delete_result_from
-from varve._errors import InvalidArgumentError, Outcome, VarveError
+from varve._errors import (
+    InvalidArgumentError,
+    Outcome,
+    VarveError,
+    explaining_unimplemented,
+    warn_of,
+)
 from varve._feed import Changes, changes_from
 from varve._frame import to_rows
 from varve._options import Limits, Retries
 from varve._proto import Message, pb
-from varve._query import QueryOptions, to_query
+from varve._query import Query, QueryOptions, to_query
 from varve._reading import Shape, to_frame
+from varve._running import RunningQuery, running_query_from
 from varve._similar import matches_frame, probe_values
 from varve._tables import selector
 from varve._times import Time, TimeUnit, check_zone, to_time
@@ -110,23 +117,38 @@ class Client(Catalog):
         return send_rows(self._transport, self._database, table, rows, self._batch_bytes)
 
     def query(self, table: str, **options: Unpack[QueryOptions]) -> pd.DataFrame:
-        """The whole result, ordered by device and then time. See QueryOptions."""
-        replies, shape = self._query(table, options)
+        """The whole result, by default ordered by device and then time. See QueryOptions."""
+        query, replies = self._query(table, options)
         with closing(replies):
-            return to_frame((reply.batch for reply in replies), shape)
+            shape, batches = query.read(replies)
+            return to_frame(batches, shape)
 
     def stream(
         self, table: str, **options: Unpack[QueryOptions]
     ) -> Generator[pd.DataFrame, None, None]:
         """The result of query() as one or more small frames. Closing it cancels the query."""
-        replies, shape = self._query(table, options)
+        query, replies = self._query(table, options)
 
         def frames() -> Generator[pd.DataFrame, None, None]:
             with closing(replies):
-                for reply in replies:
-                    yield to_frame([reply.batch], shape)
+                shape, batches = query.read(replies)
+                for batch in batches:
+                    yield to_frame([batch], shape)
 
         return frames()
+
+    def list_queries(self) -> list[RunningQuery]:
+        """What is running in the cluster, oldest first, in all databases that the token covers."""
+        with explaining_unimplemented("list queries"):
+            reply = _calls.call(self._transport, "ListQueries", pb.ListQueriesRequest())
+        warn_of(reply.warnings)
+        return [running_query_from(query) for query in reply.queries]
+
+    def cancel_query(self, query_id: str) -> None:
+        """Makes a running query fail with the code CANCELLED, or raises NotFoundError."""
+        request = pb.CancelQueryRequest(id=check_name("the query's ID", query_id))
+        with explaining_unimplemented("cancel a query"):
+            _calls.call(self._transport, "CancelQuery", request)
 
     def similar(
         self,
@@ -215,7 +237,7 @@ class Client(Catalog):
         """
         if not isinstance(cursor, bytes | None):
             raise InvalidArgumentError(f"cursor is {shown(cursor)}, not bytes from Changes.cursor")
-        shape = Shape(time_column, device_column, tag_prefix, check_zone(tz))
+        shape = Shape(time_column, {"device": device_column}, tag_prefix, check_zone(tz))
         request = pb.SubscribeRequest(
             **self._naming(table), cursor=cursor, from_now=from_now, stop_at_end=stop_at_end
         )
@@ -253,11 +275,11 @@ class Client(Catalog):
 
     def _query(
         self, table: str, options: QueryOptions
-    ) -> tuple[Generator[Message, None, None], Shape]:
-        request, shape = to_query(self._database, table, options)
+    ) -> tuple[Query, Generator[Message, None, None]]:
+        query = to_query(self._database, table, options)
         if (timeout := options.get("timeout")) is not None:
             timeout = check_seconds("timeout", timeout)
-        return _streams.stream(self._transport, "Query", request, timeout=timeout), shape
+        return query, _streams.stream(self._transport, "Query", query.request, timeout=timeout)
 
 
 @contextmanager

@@ -1,7 +1,10 @@
 """What a call can raise."""
 
 import enum
-from collections.abc import Sequence
+import inspect
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Self
 
 import grpc
@@ -117,6 +120,36 @@ class ExpiredPointsWarning(UserWarning):
 
     points: int = 0
     """How many."""
+
+
+class QueryWarning(UserWarning):
+    """The server saw what may be a mistake, such as a tag that no device has."""
+
+
+def warn_of(texts: Iterable[str]) -> None:
+    """Issues a QueryWarning for each text, at the nearest line outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    for text in texts:
+        warnings.warn(text, QueryWarning, stacklevel=level)
+
+
+def needs_upgrade(task: str) -> FailedPreconditionError:
+    return FailedPreconditionError(
+        f"the server must be upgraded: it is of release 0.1.0, which cannot {task}"
+    )
+
+
+@contextmanager
+def explaining_unimplemented(task: str) -> Iterator[None]:
+    """Goes around the call of a method that release 0.1.0 lacks."""
+    try:
+        yield
+    except VarveError as error:
+        if error.code == "UNIMPLEMENTED":
+            raise needs_upgrade(task) from None
+        raise
 
 
 _BY_CODE = {kind.code: kind for kind in VarveError.__subclasses__()}

@@ -1,6 +1,6 @@
 """Turns batches from the server into DataFrames."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,12 +15,18 @@ from varve._tables import FieldType, tags_from
 
 @dataclass(frozen=True)
 class Shape:
-    """How a frame is laid out. A column whose name is None is left out."""
+    """How a frame is laid out."""
 
     time_column: str | None
-    device_column: str | None
+    """None if the frame has no times."""
+    key_columns: Mapping[str, str]
+    """The name of the column for each of the keys of the API's ResultLayout."""
     tag_prefix: str
     zone: str
+    shown_tags: Collection[str] = ()
+    """The tags that `key_columns` shows, and that therefore get no second column."""
+    time_fields: Collection[int] = ()
+    """The positions of the batches' columns that hold times."""
 
 
 class _Field:
@@ -97,18 +103,28 @@ def to_frame(batches: Iterable[Message], shape: Shape) -> pd.DataFrame:
             )
         columns[name] = values
 
+    def of_devices(key: str, missing: str | None) -> list[str | None]:
+        return [tags.get(code, {}).get(key, missing) for code in range(len(code_of_id))]
+
     device_of_row = np.concatenate(codes)
     if shape.time_column is not None:
-        instants = pd.DatetimeIndex(np.concatenate(times).view("M8[ns]"), tz="UTC")
-        put(shape.time_column, instants.tz_convert(shape.zone))
-    if shape.device_column is not None:
-        put(shape.device_column, pd.Categorical(list(code_of_id)).take(device_of_row))
-    for key in sorted({key for each in tags.values() for key in each}):
-        of_device = [tags.get(code, {}).get(key) for code in range(len(code_of_id))]
-        put(shape.tag_prefix + key, pd.Categorical(of_device).take(device_of_row))
-    for name, field in fields.items():
-        put(name, field.finish(count))
+        put(shape.time_column, _instants(np.concatenate(times), shape.zone))
+    for key, name in shape.key_columns.items():
+        labels = list(code_of_id) if len(shape.key_columns) == 1 else of_devices(key, "")
+        put(name, pd.Categorical(labels).take(device_of_row))
+    for key in sorted({key for each in tags.values() for key in each} - {*shape.shown_tags}):
+        put(shape.tag_prefix + key, pd.Categorical(of_devices(key, None)).take(device_of_row))
+    for place, (name, field) in enumerate(fields.items()):
+        values = field.finish(count)
+        if place in shape.time_fields:
+            # The least integer is NumPy's NaT, and no time that can be stored.
+            values = _instants(values.to_numpy(np.int64, na_value=-(2**63)), shape.zone)
+        put(name, values)
     return pd.DataFrame(columns, copy=False)
+
+
+def _instants(nanoseconds: Array, zone: str) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(nanoseconds.view("M8[ns]"), tz="UTC").tz_convert(zone)
 
 
 def _require(condition: Any, part: str) -> None:
