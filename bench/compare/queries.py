@@ -1,8 +1,10 @@
 """The queries, and the answers that the generator's values give to them."""
 
 import math
-from collections.abc import Iterable
+import operator
+from collections.abc import Callable, Iterable
 from enum import StrEnum
+from itertools import pairwise
 
 from bench.compare.errors import BenchError
 from bench.compare.fleet import FIELDS, HOUR, INTERVAL, START, Fleet, host_name
@@ -10,6 +12,7 @@ from bench.compare.fleet import FIELDS, HOUR, INTERVAL, START, Fleet, host_name
 MINUTE = 60
 HIGH_CPU = 90
 LATEST_MINUTES = 5
+PERCENT = 95
 
 # The values of each row of a result, in the order of FIELDS, by its host's name and its time. The
 # name is empty if the query does not group by host.
@@ -20,11 +23,50 @@ class Query(StrEnum):
     """bench/tool/queries.cc knows them by these names."""
 
     HOURLY_MEAN = "hourly-mean"
+    HOURLY_P95 = "hourly-p95"
+    HOURLY_STDDEV = "hourly-stddev"
+    HOURLY_INCREASE = "hourly-increase"
     LAST_ROW = "last-row"
     ONE_HOST = "one-host"
     HIGH_CPU_ALL = "high-cpu-all"
     CPU_MAX_ALL_8 = "cpu-max-all-8"
     GROUPBY_ORDERBY_LIMIT = "groupby-orderby-limit"
+
+
+# Of one series in one hour. It gets the value before the hour, if there is one, and the hour's.
+Statistic = Callable[[bytes, bytes], float]
+
+
+def interpolated_percentile(_: bytes, values: bytes) -> float:
+    ordered, rank = sorted(values), PERCENT / 100 * (len(values) - 1)
+    below, above = ordered[math.floor(rank)], ordered[math.ceil(rank)]
+    return below + (above - below) * (rank % 1)
+
+
+def nearest_rank_percentile(_: bytes, values: bytes) -> float:
+    return sorted(values)[math.ceil(PERCENT * len(values) / 100) - 1]
+
+
+def population_stddev(_: bytes, values: bytes) -> float:
+    squares: int = sum(map(operator.mul, values, values))
+    return math.sqrt(len(values) * squares - sum(values) ** 2) / len(values)
+
+
+def sample_stddev(before: bytes, values: bytes) -> float:
+    return population_stddev(before, values) * math.sqrt(len(values) / (len(values) - 1))
+
+
+def increase(before: bytes, values: bytes) -> float:
+    return sum(new if new < old else new - old for old, new in pairwise(before + values))
+
+
+# As Varve defines them. A peer whose nearest function differs has its own in Store.statistics.
+STATISTICS: dict[Query, Statistic] = {
+    Query.HOURLY_MEAN: lambda _, values: sum(values) / len(values),
+    Query.HOURLY_P95: interpolated_percentile,
+    Query.HOURLY_STDDEV: sample_stddev,
+    Query.HOURLY_INCREASE: increase,
+}
 
 
 def span(query: Query, fleet: Fleet) -> tuple[int, int]:
@@ -51,13 +93,14 @@ class Truth:
         self._values = values
         self._stride = fleet.hosts * len(FIELDS)
 
-    def answer(self, query: Query) -> Answer:
+    def answer(self, query: Query, statistic: Statistic | None = None) -> Answer:
+        """`statistic` takes the place of an hourly query's usual one."""
         start, end = span(query, self._fleet)
         hosts = chosen_hosts(query, self._fleet)
         match query:
-            case Query.HOURLY_MEAN:
+            case Query.HOURLY_MEAN | Query.HOURLY_P95 | Query.HOURLY_STDDEV | Query.HOURLY_INCREASE:
                 return {
-                    (host_name(host), hour): self._means(host, hour)
+                    (host_name(host), hour): self._hour(statistic or STATISTICS[query], host, hour)
                     for host in hosts
                     for hour in range(start, end, HOUR)
                 }
@@ -84,9 +127,14 @@ class Truth:
             rows[host_name(host), time] = tuple(self._values[first : first + len(FIELDS)])
         return rows
 
-    def _means(self, host: int, hour: int) -> tuple[float, ...]:
-        series = (self._series(host, field, hour, hour + HOUR) for field in range(len(FIELDS)))
-        return tuple(sum(values) / len(values) for values in series)
+    def _hour(self, statistic: Statistic, host: int, hour: int) -> tuple[float, ...]:
+        return tuple(
+            statistic(
+                self._series(host, field, max(START, hour - INTERVAL), hour),
+                self._series(host, field, hour, hour + HOUR),
+            )
+            for field in range(len(FIELDS))
+        )
 
     def _maxima(self, hosts: list[int], fields: int, buckets: range) -> Answer:
         return {
@@ -121,7 +169,7 @@ def check(answer: Answer, expected: Answer) -> None:
         if key not in answer:
             raise BenchError(f"it gave no row for {key}")
         given = answer[key]
-        # A mean may differ by rounding, within isclose()'s one part in 10^9.
+        # A value may differ by rounding, within isclose()'s one part in 10^9.
         if given != values and not (
             len(given) == len(values) and all(map(math.isclose, given, values))
         ):

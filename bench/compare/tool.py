@@ -4,7 +4,7 @@ import json
 import socket
 import subprocess
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -40,16 +40,19 @@ class Tool:
     def post(self, address: str, fleet: Fleet, **flags: float) -> Figures:
         return _split(self._run("post", {**asdict(fleet), "http": address, **flags}))[0]
 
-    @contextmanager
-    def posting(self, address: str, fleet: Fleet, logs: Path, **flags: float) -> Iterator[None]:
+    def posting(
+        self, address: str, fleet: Fleet, logs: Path, **flags: float
+    ) -> AbstractContextManager[None]:
         """Loads in the background, and fails unless that lasts as long as the block does."""
-        loader = Daemon("loader", logs)
-        loader.spawn(self._command("post", {**asdict(fleet), "http": address, **flags}))
-        try:
-            yield
-            loader.check_alive()
-        finally:
-            loader.kill()
+        command = self._command("post", {**asdict(fleet), "http": address, **flags})
+        return _in_background(Daemon("loader", logs), command)
+
+    def querying(
+        self, server: str, name: str, fleet: Fleet, logs: Path
+    ) -> AbstractContextManager[None]:
+        """Like posting(), for a client that repeats a query. A query that fails ends it."""
+        flags = {**asdict(fleet), "server": server, "seconds": PATIENCE_SECONDS}
+        return _in_background(Daemon("queries", logs), self._command("query", flags, name))
 
     def stream(self, address: str, fleet: Fleet) -> None:
         """Sends bare lines over one TCP connection."""
@@ -88,6 +91,16 @@ class Tool:
         if done.returncode != 0:
             raise BenchError(f"{verb} failed: {done.stderr.decode(errors='replace').strip()}")
         return done.stdout
+
+
+@contextmanager
+def _in_background(client: Daemon, command: list[str | Path]) -> Iterator[None]:
+    client.spawn(command)
+    try:
+        yield
+        client.check_alive()
+    finally:
+        client.kill()
 
 
 def _split(output: bytes) -> tuple[Figures, bytes]:

@@ -46,11 +46,21 @@ std::map<std::string, client::QueryRequest> QueriesFor(const FleetOptions& fleet
   constexpr std::chrono::minutes kMinutely(1);
   const int64_t end = fleet.EndTime();
   const auto last_hours = [&](int64_t hours) { return std::max(kFirstTime, end - hours * kHour); };
+  const auto hourly = [&](const std::string& function) {
+    return client::QueryRequest{
+        .from = kFirstTime,
+        .to = end,
+        .aggregation = Aggregation{
+            .every = kHourly, .group_by = GroupBy::kDevice, .function_names = {function}}};
+  };
   std::map<std::string, client::QueryRequest> queries = {
       {"hourly-mean",
        {.from = kFirstTime,
         .to = end,
         .aggregation = Aggregation{{Function::kAvg}, kHourly, GroupBy::kDevice}}},
+      {"hourly-p95", hourly("p95")},
+      {"hourly-stddev", hourly("stddev")},
+      {"hourly-increase", hourly("increase")},
       {"last-row", {.last = true}},
       {"one-host",
        {.devices = {.tags = {{"hostname", HostName(fleet.hosts / 2)}}},

@@ -63,6 +63,12 @@ def test_a_query_is_judged_against_the_best_state_of_every_peer_that_can_express
     assert verdicts(results, "high-cpu-all, during ingest") == ["not measured"]
 
 
+@pytest.mark.parametrize(("busy", "verdict"), [(6, "met"), (7, "missed")])
+def test_writes_beside_queries_may_take_three_times_as_long(results_of, busy, verdict):
+    results = results_of("sharing", {"Varve": {"p99_seconds quiet": 2, "p99_seconds busy": busy}})
+    assert verdicts(results, "A write of 100 lines beside 12 heavy queries, p99") == [verdict]
+
+
 def test_only_the_marked_part_of_a_page_is_replaced(results_of, tmp_path):
     rates = {"Varve": {"requests_per_second": 1000}, "InfluxDB": {"requests_per_second": 2000}}
     results, page = results_of("small-writes", rates), tmp_path / "page.md"

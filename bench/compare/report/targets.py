@@ -6,19 +6,23 @@ from bench.compare.queries import Query
 from bench.compare.report.rows import Goal, Row, Unit, Value, ratio
 from bench.compare.results import Results
 from bench.compare.run import CLUSTER, INFLUXDB, PEERS, QUESTDB, VARVE, VICTORIA_METRICS
-from bench.compare.suites import ingest, nodes, query_times, scale, shapes, similar, size
+from bench.compare.suites import ingest, nodes, query_times, scale, shapes, sharing, similar, size
 
 Values = Mapping[str, Value]
 
 RATE, PEAK = "points_per_cpu_second", "peak_resident_bytes"
 MOST_COST_GROWTH = 1.3
 MOST_FAILOVER_SECONDS = 4
+MOST_WRITE_SLOWDOWN = 3
 LEAST_RECALL, LEAST_INDEX_SPEEDUP = 0.95, 20
 MOST_SIZE_RATIOS = {size.CPU_ONLY: 1.0, "NAB": 1.25, "SKAB": 1.0}
 CANNOT_EXPRESS = "n/a"
 # For each query: its title, and goals of how many times faster than the fastest of some peers.
 QUERY_TARGETS: dict[Query, tuple[str, list[tuple[float, Sequence[str]]]]] = {
     Query.HOURLY_MEAN: ("Hourly mean per host", [(4, [VICTORIA_METRICS]), (1, [QUESTDB])]),
+    Query.HOURLY_P95: ("Hourly p95 per host", [(1, PEERS), (20, [INFLUXDB])]),
+    Query.HOURLY_STDDEV: ("Hourly stddev per host", [(1, PEERS), (20, [INFLUXDB])]),
+    Query.HOURLY_INCREASE: ("Hourly increase per host", [(1, PEERS), (20, [INFLUXDB])]),
     Query.LAST_ROW: ("Last row of every host", [(5, [VICTORIA_METRICS, INFLUXDB])]),
     Query.ONE_HOST: ("One host, maximum per minute", [(1, PEERS)]),
     Query.HIGH_CPU_ALL: ("high-cpu-all", [(1, PEERS)]),
@@ -34,6 +38,7 @@ def rows_of(results: Results) -> list[Row]:
         "devices": _devices,
         "small-writes": _small_writes,
         "queries": _queries,
+        "sharing": _sharing,
         "size": _size,
         "shapes": _shapes,
         "similar": _similar,
@@ -125,6 +130,17 @@ def _queries(results: Results) -> Iterator[Row]:
             seconds[VARVE] = best(VARVE, query, [state])
             goals = [_speed_goal(seconds, times, peers) for times, peers in targets]
             yield Row(f"{title}, {state}", Unit.MILLISECONDS, seconds, goals)
+
+
+def _sharing(results: Results) -> Iterator[Row]:
+    figures = results.figures("sharing", VARVE)
+    quiet, busy = (figures.get(f"p99_seconds {state}") for state in (sharing.QUIET, sharing.BUSY))
+    most = MOST_WRITE_SLOWDOWN
+    goal = Goal(f"within {most}x of quiet", ratio(busy, quiet), most, at_most=True)
+    work = f"A write of {sharing.LINES} lines beside {sharing.CLIENTS} heavy queries, p99"
+    yield Row(work, Unit.MILLISECONDS, {VARVE: busy}, [goal])
+    yield Row("- with no queries", Unit.MILLISECONDS, {VARVE: quiet})
+    yield Row("- queries answered a second", Unit.COUNT, {VARVE: figures.get("queries_per_second")})
 
 
 def _size(results: Results) -> Iterator[Row]:

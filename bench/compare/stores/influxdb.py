@@ -1,6 +1,8 @@
 """Debian's InfluxDB 1."""
 
 import json
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from math import nan
 from pathlib import Path
 from typing import Any
@@ -13,10 +15,13 @@ from bench.compare.process import PATIENCE_SECONDS
 from bench.compare.queries import (
     HIGH_CPU,
     LATEST_MINUTES,
+    PERCENT,
     Answer,
     Query,
+    Statistic,
     answer_of,
     chosen_hosts,
+    nearest_rank_percentile,
     span,
 )
 from bench.compare.stores import packages
@@ -54,10 +59,18 @@ log-enabled = false
 """
 
 
+def _sum_of_rises(before: bytes, values: bytes) -> float:
+    return sum(new - old for old, new in pairwise(before + values) if new > old)
+
+
 class InfluxDb(SingleServer):
     promise = "synced to disk"
     # It looks for files to compact every second.
     idle_seconds = 2.0
+    statistics: Mapping[Query, Statistic] = {
+        Query.HOURLY_P95: nearest_rank_percentile,
+        Query.HOURLY_INCREASE: _sum_of_rises,
+    }
 
     def __init__(self, tool: Tool, directory: Path, packages_dir: Path) -> None:
         super().__init__(tool, directory)
@@ -87,15 +100,12 @@ class InfluxDb(SingleServer):
     def ask(self, query: Query, fleet: Fleet, how: Repetition) -> tuple[Figures, Answer]:
         parameters = {"db": DATABASE, "q": _statement(query, fleet), "epoch": "s"}
         figures, reply = self.tool.get(self.http_address, f"/query?{urlencode(parameters)}", how)
-        return figures, answer_of(
-            (
-                series.get("tags", {}).get("hostname", ""),
-                time,
-                [nan if v is None else v for v in values],
-            )
-            for series in _series(reply)
-            for time, *values in series["values"]
-        )
+        # Each statement gives further values of the same rows.
+        answer: Answer = {}
+        for result in _results(reply):
+            for key, values in _answer(result).items():
+                answer[key] = answer.get(key, ()) + values
+        return figures, answer
 
     def _log_is_empty(self) -> bool:
         try:
@@ -104,7 +114,8 @@ class InfluxDb(SingleServer):
             return False
 
     def _query(self, statement: str) -> list[dict[str, Any]]:
-        return _series(call(self.http_address, "POST", "/query", db=DATABASE, q=statement))
+        (result,) = _results(call(self.http_address, "POST", "/query", db=DATABASE, q=statement))
+        return result
 
 
 def _statement(query: Query, fleet: Fleet) -> str:
@@ -114,9 +125,17 @@ def _statement(query: Query, fleet: Fleet) -> str:
     start, end = span(query, fleet)
     during = f"time >= {start}s AND time < {end}s"
     hosts = " OR ".join(f"hostname = '{host_name(host)}'" for host in chosen_hosts(query, fleet))
+
+    def hourly(columns: str, source: str = "cpu") -> str:
+        return f"SELECT {columns} FROM {source} WHERE {during} GROUP BY time(1h), hostname"
+
+    # One statement for all fields would run its whole subquery for each of them.
+    rises = "(SELECT non_negative_difference({}) AS rise FROM cpu GROUP BY hostname)"
     return {
-        Query.HOURLY_MEAN: f"SELECT {each('mean({})')} FROM cpu WHERE {during} "
-        "GROUP BY time(1h), hostname",
+        Query.HOURLY_MEAN: hourly(each("mean({})")),
+        Query.HOURLY_P95: hourly(each(f"percentile({{}}, {PERCENT})")),
+        Query.HOURLY_STDDEV: hourly(each("stddev({})")),
+        Query.HOURLY_INCREASE: "; ".join(hourly("sum(rise)", rises.format(f)) for f in FIELDS),
         Query.LAST_ROW: f"SELECT {each('{}')} FROM cpu GROUP BY hostname "
         "ORDER BY time DESC LIMIT 1",
         Query.ONE_HOST: f"SELECT max(usage_user) FROM cpu WHERE {hosts} AND {during} "
@@ -130,8 +149,17 @@ def _statement(query: Query, fleet: Fleet) -> str:
     }[query]
 
 
-def _series(reply: bytes) -> list[dict[str, Any]]:
-    (result,) = json.loads(reply)["results"]
-    if "error" in result:
-        raise BenchError(f"a query failed: {result['error']}")
-    return list(result.get("series", []))
+def _results(reply: bytes) -> Iterator[list[dict[str, Any]]]:
+    """The series of each statement."""
+    for result in json.loads(reply)["results"]:
+        if "error" in result:
+            raise BenchError(f"a query failed: {result['error']}")
+        yield list(result.get("series", []))
+
+
+def _answer(result: list[dict[str, Any]]) -> Answer:
+    return answer_of(
+        (series.get("tags", {}).get("hostname", ""), time, [nan if v is None else v for v in row])
+        for series in result
+        for time, *row in series["values"]
+    )

@@ -1,6 +1,7 @@
 """QuestDB, from its Maven artifact."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,10 +16,13 @@ from bench.compare.process import PATIENCE_SECONDS
 from bench.compare.queries import (
     HIGH_CPU,
     LATEST_MINUTES,
+    PERCENT,
     Answer,
     Query,
+    Statistic,
     answer_of,
     chosen_hosts,
+    nearest_rank_percentile,
     span,
 )
 from bench.compare.stores import packages
@@ -58,6 +62,7 @@ class QuestDb(SingleServer):
     # Its workers poll, so it never rests. It is done once its log has been applied.
     idle_seconds = 0.0
     query_warm_up_seconds = 1.5
+    statistics: Mapping[Query, Statistic] = {Query.HOURLY_P95: nearest_rank_percentile}
 
     def __init__(
         self, tool: Tool, directory: Path, packages_dir: Path, tcp: bool, spin: bool
@@ -168,9 +173,19 @@ def _statement(query: Query, fleet: Fleet) -> str:
     )
     during = f"timestamp >= {start} AND timestamp < {end}"
     names = ", ".join(f"'{host_name(host)}'" for host in chosen_hosts(query, fleet))
+
+    def hourly(form: str) -> str:
+        return f"SELECT hostname, timestamp, {_each(form)} FROM cpu WHERE {during} SAMPLE BY 1h"
+
+    lags = _each("{0}, lag({0}) OVER (PARTITION BY hostname ORDER BY timestamp) old_{0}")
+    rises = _each("sum(CASE WHEN {0} < old_{0} THEN {0} ELSE {0} - old_{0} END)")
     return {
-        Query.HOURLY_MEAN: f"SELECT hostname, timestamp, {_each('avg({})')} FROM cpu "
-        f"WHERE {during} SAMPLE BY 1h",
+        Query.HOURLY_MEAN: hourly("avg({})"),
+        # Its histogram has two significant digits, which tell all values up to 100 apart.
+        Query.HOURLY_P95: hourly(f"approx_percentile({{}}, {PERCENT / 100}, 2)"),
+        Query.HOURLY_STDDEV: hourly("stddev_samp({})"),
+        Query.HOURLY_INCREASE: f"SELECT hostname, timestamp_floor('h', timestamp), {rises} "
+        f"FROM (SELECT hostname, timestamp, {lags} FROM cpu WHERE {during})",
         Query.LAST_ROW: f"SELECT hostname, timestamp, {_each('{}')} FROM cpu "
         "LATEST ON timestamp PARTITION BY hostname",
         Query.ONE_HOST: "SELECT timestamp, max(usage_user) FROM cpu "

@@ -1,14 +1,14 @@
 """What the benchmark needs from a store."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 
 from bench.compare.errors import BenchError
 from bench.compare.fleet import Fleet
 from bench.compare.points import Points
-from bench.compare.queries import Answer, Query
+from bench.compare.queries import Answer, Query, Statistic
 from bench.compare.tool import Figures, Repetition, Tool
 from support.daemon import Daemon, Ports
 
@@ -24,6 +24,8 @@ class Store(ABC):
     idle_seconds: float
     # How long a query is repeated before it is timed.
     query_warm_up_seconds = 0.3
+    # What its nearest function gives, for each hourly query that it defines in a way of its own.
+    statistics: Mapping[Query, Statistic] = {}
     # These are known once it has run.
     version = ""
     http_address: str

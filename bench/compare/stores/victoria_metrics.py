@@ -3,8 +3,9 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -12,7 +13,17 @@ from bench.compare import points
 from bench.compare.connection import call, responds
 from bench.compare.fleet import FIELDS, HOUR, INTERVAL, Fleet, host_name
 from bench.compare.process import PATIENCE_SECONDS, wait_until_idle
-from bench.compare.queries import MINUTE, Answer, Query, answer_of, chosen_hosts, span
+from bench.compare.queries import (
+    MINUTE,
+    PERCENT,
+    Answer,
+    Query,
+    Statistic,
+    answer_of,
+    chosen_hosts,
+    population_stddev,
+    span,
+)
 from bench.compare.stores import packages
 from bench.compare.stores.store import SingleServer, SizedStore
 from bench.compare.tool import Figures, Repetition, Tool
@@ -24,10 +35,22 @@ ALL_FIELDS = '__name__=~"cpu_.*"'
 READ_BACK_HOSTS = 20
 
 
+def _increase_pure(before: bytes, values: bytes) -> float:
+    """A series starts from 0, and a fall of under an eighth is no reset and counts for nothing."""
+    return sum(
+        new if 8 * (old - new) >= old else max(0, new - old)
+        for old, new in pairwise((before or bytes(1)) + values)
+    )
+
+
 class VictoriaMetrics(SingleServer, SizedStore):
     promise = "in memory; a crash can lose it"
     # It looks for parts to merge every second.
     idle_seconds = 2.0
+    statistics: Mapping[Query, Statistic] = {
+        Query.HOURLY_STDDEV: population_stddev,
+        Query.HOURLY_INCREASE: _increase_pure,
+    }
 
     def __init__(self, tool: Tool, directory: Path, packages_dir: Path) -> None:
         super().__init__(tool, directory)
@@ -114,9 +137,16 @@ def _any_host(hosts: Iterable[int]) -> str:
 def _expression(query: Query, fleet: Fleet) -> tuple[str, int] | None:
     """The MetricsQL and the width of its buckets."""
     hosts = chosen_hosts(query, fleet)
+    hour, by_host = f"{{{ALL_FIELDS}}}[1h]", "by (__name__, hostname)"
     match query:
         case Query.HOURLY_MEAN:
-            return f"avg(avg_over_time({{{ALL_FIELDS}}}[1h])) by (__name__, hostname)", HOUR
+            return f"avg(avg_over_time({hour})) {by_host}", HOUR
+        case Query.HOURLY_P95:
+            return f"avg(quantile_over_time({PERCENT / 100}, {hour})) {by_host}", HOUR
+        case Query.HOURLY_STDDEV:
+            return f"avg(stddev_over_time({hour}) keep_metric_names) {by_host}", HOUR
+        case Query.HOURLY_INCREASE:
+            return f"avg(increase_pure({hour}) keep_metric_names) {by_host}", HOUR
         case Query.LAST_ROW:
             return f"last_over_time({{{ALL_FIELDS}}}[{INTERVAL}s])", INTERVAL
         case Query.ONE_HOST:

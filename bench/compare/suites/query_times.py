@@ -2,13 +2,14 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from bench.compare.errors import BenchError
 from bench.compare.fleet import INTERVAL, START, Fleet, host_name
 from bench.compare.measure import running_with_usual_load, settle
 from bench.compare.process import PATIENCE_SECONDS
-from bench.compare.queries import Answer, Query, Truth, check
+from bench.compare.queries import Answer, Query, Statistic, Truth, check
 from bench.compare.run import INFLUXDB, QUESTDB, VARVE, VICTORIA_METRICS, Run
 from bench.compare.stores.questdb import QuestDb
 from bench.compare.stores.store import Store
@@ -72,9 +73,8 @@ class _Suite:
             self._time_during_ingest(store, figures)
 
     @functools.cached_property
-    def _expected(self) -> dict[Query, Answer]:
-        truth = Truth(self._fleet, self._tool.values(self._fleet))
-        return {query: truth.answer(query) for query in Query}
+    def _expected(self) -> Callable[[Query, Statistic | None], Answer]:
+        return functools.cache(Truth(self._fleet, self._tool.values(self._fleet)).answer)
 
     def _time_during_ingest(self, store: Store, figures: Figures) -> None:
         more = self._fleet.continued(ROWS_PER_SECOND * PATIENCE_SECONDS)
@@ -90,7 +90,7 @@ class _Suite:
         warm_up = store.query_warm_up_seconds * sizes.patience
         repetition = Repetition(warm_up, sizes.query_seconds, runs=1)
         wrong = []
-        for query, expected in self._expected.items():
+        for query in Query:
             try:
                 if (asked := store.ask(query, self._fleet, repetition)) is None:
                     figures[f"{query} {NOT_EXPRESSIBLE}"] = 1
@@ -99,7 +99,7 @@ class _Suite:
                 if query is Query.LAST_ROW and state == DURING_INGEST:
                     check_moving_last_rows(answer, self._fleet, self._tool)
                 else:
-                    check(answer, expected)
+                    check(answer, self._expected(query, store.statistics.get(query)))
                 figures[f"{query} {state}"] = timings["p50_seconds"]
             except BenchError as error:
                 wrong.append(f"{query}, {state}: {error}")
