@@ -316,6 +316,7 @@ spec:
             - --tls-cert=/etc/varve/public-tls/tls.crt
             - --tls-key=/etc/varve/public-tls/tls.key
             - --tokens-file=/etc/varve/tokens/tokens
+            - --spill-dir=/spill
             - "--etcd=https://varve-etcd-0.varve-etcd.varve.svc.cluster.local:2379,https://varve-etcd-1.varve-etcd.varve.svc.cluster.local:2379,https://varve-etcd-2.varve-etcd.varve.svc.cluster.local:2379"
             - --log-format=json
             - --log-level=info
@@ -353,10 +354,12 @@ spec:
               exec:
                 command: [sleep, "5"]
           volumeMounts:
+            - {name: spill, mountPath: /spill}
             - {name: cluster-tls, mountPath: /etc/varve/cluster-tls, readOnly: true}
             - {name: public-tls, mountPath: /etc/varve/public-tls, readOnly: true}
             - {name: tokens, mountPath: /etc/varve/tokens, readOnly: true}
       volumes:
+        - {name: spill, emptyDir: {}}
         - name: cluster-tls
           secret:
             secretName: "varve-cluster-tls"

@@ -87,7 +87,7 @@ spec:
                 command: [sleep, "{{ int $values.shutdownDelaySeconds }}"]
           volumeMounts:
             - {name: spill, mountPath: /spill}
-            {{- if $volumes }}
+            {{- with $volumes }}
             {{- include "varve.secretMounts" . | trim | nindent 12 }}
             {{- end }}
       volumes:
