@@ -5,6 +5,7 @@
 
 #include <cerrno>
 #include <cstdlib>
+#include <filesystem>
 
 #include "common/base/status.h"
 
@@ -29,6 +30,14 @@ absl::StatusOr<std::unique_ptr<ScratchFile>> ScratchFile::Create(std::string nam
   ::unlink(path.c_str());
   return std::unique_ptr<ScratchFile>(
       new ScratchFile(std::move(name), std::move(context), descriptor));
+}
+
+bool ScratchFile::HasFree(double part, uint64_t bytes, const std::string& directory) {
+  std::error_code error;
+  const auto disk =
+      std::filesystem::space(directory.empty() ? ScratchDirectory() : directory, error);
+  return error || disk.available > bytes ||
+         static_cast<double>(disk.available) > part * static_cast<double>(disk.capacity);
 }
 
 ScratchFile::~ScratchFile() { ::close(descriptor_); }

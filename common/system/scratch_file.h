@@ -17,6 +17,9 @@ class ScratchFile final : public ReadableFile {
   // `name` is what messages call it. A `directory` takes the place of $TMPDIR.
   static absl::StatusOr<std::unique_ptr<ScratchFile>> Create(std::string name,
                                                              const std::string& directory = {});
+  // Whether more than this part of the disk that Create() would use, or more than `bytes`, is free.
+  // True if that cannot be told.
+  static bool HasFree(double part, uint64_t bytes, const std::string& directory = {});
   ScratchFile(const ScratchFile&) = delete;
   ScratchFile& operator=(const ScratchFile&) = delete;
   ~ScratchFile() override;

@@ -177,12 +177,13 @@ uint64_t QueryService::ReplyBytes() const {
 }
 
 v1::ListQueriesResponse QueryService::ListQueries(const Covers& covers) const {
+  QueryBoard* const board = board_;
   v1::ListQueriesResponse all;
   for (v1::RunningQuery& query : running_.List()) {
-    if (board_) query.set_coordinator(board_->address());
+    if (board != nullptr) query.set_coordinator(board->address());
     *all.add_queries() = std::move(query);
   }
-  if (const absl::Status others = board_ ? board_->ListOthers(all) : absl::OkStatus();
+  if (const absl::Status others = board != nullptr ? board->ListOthers(all) : absl::OkStatus();
       !others.ok()) {
     all.add_warnings(
         fmt::format("the queries of other coordinators are missing: {}", MessageOf(others)));
@@ -205,10 +206,11 @@ absl::Status QueryService::CancelQuery(const std::string& id, const Covers& cove
     running_.Cancel(id);
     return absl::OkStatus();
   }
+  QueryBoard* const board = board_;
   v1::ListQueriesResponse others;
-  if (board_) VARVE_RETURN_IF_ERROR(board_->ListOthers(others));
-  if (board_ && std::any_of(others.queries().begin(), others.queries().end(), is_meant))
-    return board_->AskToCancel(id);
+  if (board != nullptr) VARVE_RETURN_IF_ERROR(board->ListOthers(others));
+  if (board != nullptr && std::any_of(others.queries().begin(), others.queries().end(), is_meant))
+    return board->AskToCancel(id);
   return absl::NotFoundError(fmt::format("no query with the ID {} is running", Quoted(id)));
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <optional>
 
 #include "coordinator/read/query_board.h"
@@ -38,9 +39,9 @@ class QueryService {
         running_(parts.queue, parts.clock, parts.metrics, limits),
         tags_(parts.router) {}
 
-  // From now on this coordinator shares its long queries with the others. Call it before any query.
+  // From now on this coordinator shares its long queries with the others. Call it once.
   void JoinCluster(ClusterStore& store, std::string address) {
-    board_.emplace(store, running_, std::move(address));
+    board_ = &own_board_.emplace(store, running_, std::move(address));
   }
 
   // Gives `send` at least one batch.
@@ -82,7 +83,9 @@ class QueryService {
   const Parts parts_;
   RunningQueries running_;
   TagCheck tags_;
-  std::optional<QueryBoard> board_;
+  std::optional<QueryBoard> own_board_;
+  // Null until the cluster is joined, which may be after the first request.
+  std::atomic<QueryBoard*> board_ = nullptr;
 };
 
 // The facts that the requests for points have in common.

@@ -135,6 +135,19 @@ StreamPtr MergeStreams(std::vector<StreamPtr> streams, const op::Aggregate* part
   return std::make_unique<MergedStream>(std::move(streams), partial, spill);
 }
 
+StreamPtr KeepAlive(std::shared_ptr<const void> needed, StreamPtr stream) {
+  struct Keeper final : ResultStream {
+    absl::StatusOr<bool> Next(ResultPiece& piece) override { return stream->Next(piece); }
+
+    std::shared_ptr<const void> needed;
+    StreamPtr stream;
+  };
+  auto keeper = std::make_unique<Keeper>();
+  keeper->needed = std::move(needed);
+  keeper->stream = std::move(stream);
+  return keeper;
+}
+
 absl::Status ForEachPiece(ResultStream& stream,
                           const std::function<absl::Status(ResultPiece&)>& take) {
   for (ResultPiece piece;;) {

@@ -68,6 +68,10 @@ struct Workspace {
 StreamPtr MergeStreams(std::vector<StreamPtr> streams, const op::Aggregate* partial,
                        SpillSpace& spill);
 
+// Keeps `needed` for as long as `stream`, whose operators refer to it. No stream below them can, as
+// an operator may destroy its input once that has ended.
+StreamPtr KeepAlive(std::shared_ptr<const void> needed, StreamPtr stream);
+
 // Gives `take` each piece that has rows, until the stream ends or `take` fails.
 absl::Status ForEachPiece(ResultStream& stream,
                           const std::function<absl::Status(ResultPiece&)>& take);

@@ -192,7 +192,6 @@ std::optional<QuerySpec> SpecOf(const Fragment& fragment) {
 
 absl::StatusOr<StreamPtr> FromReleasedResult(Fragment fragment, StreamPtr answer,
                                              const Workspace& workspace) {
-  // The stream at the bottom keeps the fragment for the operators above it.
   const auto kept = std::make_shared<const Fragment>(std::move(fragment));
   const op::Aggregate* const aggregate = kept->FromStatistics();
   const bool negated = aggregate != nullptr
@@ -211,8 +210,10 @@ absl::StatusOr<StreamPtr> FromReleasedResult(Fragment fragment, StreamPtr answer
         return true;
       });
   if (aggregate == nullptr || aggregate->partial) return result;
-  return RunOperators(std::span(kept->operators).subspan(1),
-                      FinishAggregate(*aggregate, std::move(result), workspace), workspace);
+  VARVE_ASSIGN_OR_RETURN(
+      result, RunOperators(std::span(kept->operators).subspan(1),
+                           FinishAggregate(*aggregate, std::move(result), workspace), workspace));
+  return KeepAlive(kept, std::move(result));
 }
 
 }  // namespace varve

@@ -50,6 +50,7 @@ class QueryQueue {
   uint64_t limit() const { return share_.limit(); }
   // The most memory for one query's groups and sorted rows.
   uint64_t state_bytes() const { return state_bytes_; }
+  Duration patience() const { return patience_; }
   SpillSpace& spill() { return spill_; }
   // Whether a query is waiting for its turn, or any work for room in the budget.
   bool contended() const;

@@ -15,7 +15,9 @@ constexpr Duration kSlowAfter = std::chrono::milliseconds(100);
 }  // namespace
 
 struct SlowReaders::Query {
-  bool IsIdle() const { return idle_since.load() < SystemClock().Elapsed() - kSlowAfter; }
+  bool IsIdle(Duration since = kSlowAfter) const {
+    return idle_since.load() < SystemClock().Elapsed() - since;
+  }
 
   // Gives the next piece of `source`, which may have no rows. False once it has ended or failed.
   bool Pull(ResultPiece& piece) {
@@ -44,6 +46,14 @@ struct SlowReaders::Query {
       End(std::move(added));
     }
     return true;
+  }
+
+  void GiveUp() {
+    const std::lock_guard lock(mutex);
+    if (source == nullptr) return;
+    End(absl::UnavailableError(
+        "this query's result was not read while other work waited for its memory, and there is no "
+        "room to keep it in a temporary file (see --max-spill-size); try again"));
   }
 
   std::vector<AggregateCall> calls;
@@ -130,6 +140,9 @@ void SlowReaders::Patrol(const std::stop_token& stop) {
            go_on && query->IsIdle() && queue_.spill().HasSpareRoom();) {
         go_on = query->SetAside(queue_.spill());
       }
+      // Two queries could otherwise each hold, on one node, what the other waits for on another.
+      if (query->IsIdle(queue_.patience()) && queue_.contended() && !queue_.spill().HasSpareRoom())
+        query->GiveUp();
     }
   }
 }

@@ -12,6 +12,7 @@ namespace varve {
 
 // Keeps the queries of slow readers from holding memory that other work is waiting for. It runs
 // such a query to its end, on a thread of its own, and the result then waits in a temporary file.
+// Without room for that, it fails a query that is not read for the queue's patience.
 // Thread-safe. The queue must outlive it.
 class SlowReaders {
  public:

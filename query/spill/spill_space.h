@@ -25,8 +25,9 @@ class SpillSpace {
  public:
   SpillSpace(SpillOptions options, Metrics& metrics);
 
-  // Whether less than half is in use, so that work which could do without may take some.
-  bool HasSpareRoom() const { return used_ < options_.max_bytes / 2; }
+  // Whether less than half is in use and the disk is far from full, so that work which could do
+  // without may take some.
+  bool HasSpareRoom() const;
 
  private:
   friend class SpillFile;
@@ -47,7 +48,7 @@ class SpillFile {
 
   // Only for the thread that appends.
   uint64_t size() const { return size_; }
-  // RESOURCE_EXHAUSTED if the space or the disk is full.
+  // RESOURCE_EXHAUSTED if the space or the disk is nearly full.
   absl::Status Append(std::string_view bytes);
   absl::Status Read(uint64_t offset, uint64_t length, char* out) const;
 

@@ -45,29 +45,25 @@ class SuccessiveScans final : public ResultStream {
   TimeRange wanted_;
 };
 
-// Keeps the fragment for the operators that refer to it, which outlast the scans.
-class StreamWithContext final : public ResultStream {
- public:
-  StreamWithContext(std::shared_ptr<const QueryContext> context, StreamPtr stream)
-      : context_(std::move(context)), stream_(std::move(stream)) {}
-
-  absl::StatusOr<bool> Next(ResultPiece& piece) override { return stream_->Next(piece); }
-
- private:
-  const std::shared_ptr<const QueryContext> context_;
-  const StreamPtr stream_;
-};
-
 }  // namespace
 
 absl::StatusOr<StreamPtr> FragmentRunner::Run(const Fragment& fragment,
                                               const FindShards& find_shards,
                                               const Cancellation& cancellation) {
   VARVE_ASSIGN_OR_RETURN(auto shards, find_shards());
+  std::vector<Sequence> confirmed;
+  confirmed.reserve(shards.size());
+  for (const auto& shard : shards) confirmed.push_back(shard->data().applied());
   VARVE_ASSIGN_OR_RETURN(QueryMemory memory,
                          ReserveForQuery(fragment, shards, queue_, cancellation));
   // One may have been replaced during the wait for memory.
   VARVE_ASSIGN_OR_RETURN(shards, find_shards());
+  for (size_t i = 0; i < shards.size(); ++i) {
+    if (shards[i]->data().applied() < confirmed[i]) {
+      return absl::UnavailableError(
+          fmt::format("this node's copy of shard {} is being rebuilt", shards[i]->id()));
+    }
+  }
   VARVE_ASSIGN_OR_RETURN(
       const auto context,
       QueryContext::Create(fragment, cancellation, !memory.parallel && memory.chains > 1));
@@ -93,8 +89,8 @@ absl::StatusOr<StreamPtr> FragmentRunner::Run(const Fragment& fragment,
     chains.push_back(std::move(merged));
   }
   StreamPtr result = MergeStreams(threads_.ReadAhead(std::move(chains)), partial, queue_.spill());
-  return slow_readers_.Watch(std::make_unique<StreamWithContext>(context, std::move(result)),
-                             fragment.PartialCalls(), std::move(memory.turn), cancellation);
+  return slow_readers_.Watch(KeepAlive(context, std::move(result)), fragment.PartialCalls(),
+                             std::move(memory.turn), cancellation);
 }
 
 }  // namespace varve

@@ -66,7 +66,7 @@ TEST(PlannerTest, ReadsOnlyTheFieldsThatTheAnswerNeeds) {
   EXPECT_TRUE(std::ranges::all_of(scan.filter->args,
                                   [](const Expr& test) { return test.kind == Expr::Kind::kTest; }));
   EXPECT_EQ(ScanOf({"d, site::tag"}).fields.size(), 1);
-  EXPECT_EQ(ScanOf({"d IS NULL"}).fields, EveryTypeOfField());
+  EXPECT_THAT(ScanOf({"d IS NULL"}).fields, testing::UnorderedElementsAreArray(EveryTypeOfField()));
   EXPECT_EQ(Engine::Plan({{"max(d), max(d) + 1"}})->plan.fragment.PartialCalls().size(), 1);
 }
 

@@ -93,6 +93,18 @@ TEST_F(SharingTest, ASlowReaderGivesUpItsMemoryAndStillGetsItsWholeResult) {
   EXPECT_EQ(next, 5000);
 }
 
+TEST_F(SharingTest, WithoutRoomToSetItAsideAQueryThatIsNotReadFailsSoThatOthersCanRun) {
+  Metrics metrics;
+  QueryQueue queue(budget_, metrics,
+                   {"node", 800, std::chrono::milliseconds(200), {.max_bytes = 0}});
+  SlowReaders readers(queue);
+  const StreamPtr stuck =
+      readers.Watch(std::make_unique<NumberedPieces>(5000), {}, queue.Try(700), {});
+  EXPECT_OK(queue.Wait(700, {}));
+  int64_t next = 0;
+  EXPECT_FAILS(ReadNumbers(*stuck, next), kUnavailable, "--max-spill-size");
+}
+
 TEST(ReadAheadTest, EachStreamKeepsItsPiecesAndAFailureIsNotLost) {
   ThreadPool pool(1);
   QueryThreads threads(pool);

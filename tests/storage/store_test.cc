@@ -303,7 +303,7 @@ TEST(StoreMemoryTest, WritersGetARetryableErrorAtTheBudgetAndReplayKeepsWithinIt
   EXPECT_EQ(store.budget.used(), 0);
 }
 
-TEST(StoreMemoryTest, AnAggregateTooLargeForItsLimitsIsRefusedByName) {
+TEST(StoreMemoryTest, AnAggregateIsLimitedByItsRowsAndNotByMemory) {
   TestStore store(/*memory_limit=*/4 << 20);
   ASSERT_OK(store.Open());
   std::vector<int64_t> times(30'000);
@@ -312,7 +312,7 @@ TEST(StoreMemoryTest, AnAggregateTooLargeForItsLimitsIsRefusedByName) {
   QuerySpec spec = WholeTable("one");
   spec.kind = QueryKind::kAggregate;
   spec.buckets.every = 1;
-  EXPECT_NE(MessageOf(store.Query(spec).status()).find("--memory-limit"), std::string::npos);
+  EXPECT_EQ(store.Query(spec).value().size(), times.size());
   spec.max_groups = 100;
   EXPECT_FAILS(store.Query(spec), kInvalidArgument, "limit of 100 (--max-groups)");
   spec.grouping = Grouping::kDevice;

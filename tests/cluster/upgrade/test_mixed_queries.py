@@ -6,6 +6,7 @@ from plans import comparison, reference
 from plans.plant import TABLE, Plant
 from plans.random_plans import released_plan
 
+from support.command import run
 from support.memory import Client
 
 SEED = 1
@@ -44,6 +45,24 @@ def test_released_kinds_of_query_keep_their_answers(old_cluster, varve, upgraded
         for seed in range(number * PLANS, (number + 1) * PLANS):
             plan, request = released_plan(seed)
             comparison.check(client, seed, plan, request, reference.answer(plan, table))
+
+
+def test_an_upgraded_coordinator_fills_what_released_nodes_aggregate(old_cluster, varve):
+    address = old_cluster.coordinator.address
+    next(Plant(SEED, address).history())
+    aggregation = {"functions": ["FUNCTION_AVG"], "by_device": True, "every": 60 * 10**9}
+    request = {"fields": ["temp"], "aggregation": aggregation | {"fill": "linear"}}
+
+    def rows() -> list[tuple]:
+        replies = Client(address).query(table=TABLE, **request)
+        return [row for reply in replies for row in comparison.rows_of(reply.batch, ["device"])]
+
+    upgrade(old_cluster, old_cluster.coordinators, varve)
+    mixed = rows()
+    upgrade(old_cluster, old_cluster.nodes, varve)
+    run(varve, "upgrade", "finish", "--server", address)
+    assert len(mixed) > 100
+    assert repr(mixed) == repr(rows())
 
 
 def test_a_new_function_names_the_node_that_must_be_upgraded(old_cluster, varve):
