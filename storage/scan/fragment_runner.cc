@@ -61,7 +61,7 @@ absl::StatusOr<StreamPtr> FragmentRunner::Run(const Fragment& fragment,
   for (size_t i = 0; i < shards.size(); ++i) {
     if (shards[i]->data().applied() < confirmed[i]) {
       return absl::UnavailableError(
-          fmt::format("this node's copy of shard {} is being rebuilt", shards[i]->id()));
+          fmt::format("this node's copy of shard {} is being rebuilt", Raw(shards[i]->id())));
     }
   }
   VARVE_ASSIGN_OR_RETURN(

@@ -297,7 +297,7 @@ def test_temporary_files_are_limited_and_their_room_comes_back(request, deploy, 
     await_no_queries(target)
 
     # Each of these fits, but all together would not.
-    rows = 15_000
+    rows = 80_000
     values = sorted(value for (value,) in ask(target, table="long", end_time=rows))
     before = target.total("varve_query_spilled_bytes_total")
     for _ in range(12):

@@ -45,8 +45,9 @@ def test_a_node_that_falls_out_of_sync_stops_being_ready(new_cluster):
         cluster.coordinator.write(f'm v="{noise(1 << 20, time)}" {time}')
     slow.resume()
     cluster.wait_until(lambda: "has not caught up" in reason(slow), "it says that it is behind")
+    # If it still leads a shard when it wakes, it may drop a follower for a moment as silent.
+    cluster.wait_until(lambda: all_ready(others), "the others are ready")
     assert slow.metric("varve_ready") == 0
-    assert all_ready(others)
 
 
 def test_nodes_stay_ready_through_moves_a_drain_and_the_loss_of_a_peer_and_of_etcd(new_cluster):
