@@ -112,6 +112,7 @@ absl::Status SetOwnMembers(const QueryRequest& request, v1::QueryRequest& out) {
   VARVE_RETURN_IF_ERROR(CopyText("having", request.having, *out.mutable_having()));
   VARVE_RETURN_IF_ERROR(CopyText("order_by", request.order_by, *out.mutable_order_by()));
   out.set_offset(request.offset);
+  VARVE_RETURN_IF_ERROR(CopyText("time_zone", request.time_zone, *out.mutable_time_zone()));
   if (!request.aggregation) return absl::OkStatus();
   return ToMessage(*request.aggregation, *out.mutable_aggregation());
 }

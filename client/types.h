@@ -113,6 +113,8 @@ struct QueryRequest {
   // A query over this one's result, whose columns are its fields. It names no table, devices or
   // times, and has no timeout of its own.
   std::shared_ptr<const QueryRequest> outer;
+  // The zone of the times that expressions give without an offset. Empty means UTC.
+  std::string time_zone;
 };
 
 // How to present a query's result.

@@ -159,7 +159,7 @@ class QueryCommand final : public ClientCommand {
     // Only the result shows whether it has times. ReportUnusedFlags() sees to one that has none.
     times_.Declare(flags, "The zone for buckets, printed times, and times with no offset",
                    "Print times as numbers in this unit", [this] {
-                     return TimeFlags::Uses{.zone = plot_ || has_buckets() || !times_.epoch(),
+                     return TimeFlags::Uses{.zone = plot_ || may_use_zone() || !times_.epoch(),
                                             .epoch = true};
                    });
     DeclareFilter(flags, request_);
@@ -208,6 +208,7 @@ class QueryCommand final : public ClientCommand {
   absl::Status RunWith(const client::Client& client) override {
     if (timeout_ > Duration::zero()) request_.timeout = timeout_;
     VARVE_RETURN_IF_ERROR(times_.Parse(request_.from, request_.to));
+    request_.time_zone = times_.zone_name();
     VARVE_RETURN_IF_ERROR(stage_.SetAggregation(functions_, times_.zone_name()));
     VARVE_RETURN_IF_ERROR(outer_stage_.SetAggregation({}, times_.zone_name()));
     if (std::ranges::any_of(declared().all(), [](const Flag& flag) {
@@ -252,7 +253,7 @@ class QueryCommand final : public ClientCommand {
     }
     if (!layout.time_columns.empty()) return absl::OkStatus();
     const TimeFlags::Uses read = times_.ToRead();
-    if (!times_.epoch() && !has_buckets() && !read.zone) {
+    if (!times_.epoch() && !may_use_zone() && !read.zone) {
       return declared().ReportUnused("tz", IfUnused::kWarn, TimeFlags::kZoneIsUnused);
     }
     if (read.epoch) return absl::OkStatus();
@@ -260,6 +261,18 @@ class QueryCommand final : public ClientCommand {
   }
 
   bool has_buckets() const { return stage_.has_buckets() || outer_stage_.has_buckets(); }
+
+  // Whether there are buckets, or an expression has text that begins as a date does.
+  bool may_use_zone() const {
+    const auto has_date = [](const std::string& text) {
+      return text.find("'19") != std::string::npos || text.find("'20") != std::string::npos;
+    };
+    const auto has_dates = [&](const client::QueryRequest& query) {
+      return has_date(query.select) || has_date(query.having) ||
+             std::ranges::any_of(query.filter_expressions, has_date);
+    };
+    return has_buckets() || has_dates(request_) || has_dates(outer_);
+  }
 
   client::QueryRequest request_;
   client::QueryRequest outer_;

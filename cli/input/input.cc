@@ -94,7 +94,11 @@ std::string Input::Description() const {
 }
 
 absl::Status Input::Fill(size_t bytes) {
-  if (!keep_consumed_) text_.erase(0, std::exchange(consumed_, 0));
+  if (!keep_consumed_) {
+    std::erase_if(arrivals_, [&](const Arrival& each) { return each.bytes <= consumed_; });
+    for (Arrival& each : arrivals_) each.bytes -= consumed_;
+    text_.erase(0, std::exchange(consumed_, 0));
+  }
   while (!at_end_ && !paused_ && window().size() < bytes) {
     paused_ = patience_ && !AwaitMore();
     const absl::StatusOr<bool> more = paused_ ? true : source_->Read(raw_);
@@ -111,8 +115,15 @@ absl::Status Input::Fill(size_t bytes) {
       return more.status();
     }
     VARVE_RETURN_IF_ERROR(Decode());
+    if (!source_->size()) arrivals_.push_back({text_.size(), SystemClock().WallTime()});
   }
   return absl::OkStatus();
+}
+
+std::optional<Input::Arrival> Input::ArrivalOf(size_t offset) const {
+  const auto read = std::ranges::upper_bound(arrivals_, consumed_ + offset, {}, &Arrival::bytes);
+  if (read == arrivals_.end()) return std::nullopt;
+  return Arrival{read->bytes - consumed_, read->time};
 }
 
 bool Input::AwaitMore() {

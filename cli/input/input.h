@@ -7,6 +7,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "cli/input/byte_source.h"
@@ -45,6 +46,14 @@ class Input {
     paused_ = false;
     patience_.reset();
   }
+
+  struct Arrival {
+    // How much of the window had been read by then.
+    size_t bytes = 0;
+    int64_t time = 0;
+  };
+  // The read from a pipe that gave the window's byte at `offset`. Nothing for a file.
+  std::optional<Arrival> ArrivalOf(size_t offset) const;
 
   // Returns to the start. For this, all that is read from a pipe is kept in memory until
   // WillNotRewind() is called.
@@ -87,6 +96,8 @@ class Input {
   std::string raw_;
   std::string text_;
   size_t consumed_ = 0;
+  // The reads from a pipe that gave `text_`, from whose start their bytes count.
+  std::vector<Arrival> arrivals_;
   bool keep_consumed_ = false;
   bool at_end_ = false;
   bool may_pause_ = false;

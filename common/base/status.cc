@@ -5,6 +5,7 @@
 #include <cstdlib>
 
 #include "absl/strings/escaping.h"
+#include "absl/strings/str_replace.h"
 #include "common/base/text.h"
 
 namespace varve {
@@ -42,10 +43,11 @@ std::string Quoted(std::string_view text) {
   size_t shown = std::min(text.size(), kMaxShown);
   while (shown > 0 && shown < text.size() && (text[shown] & 0xC0) == 0x80) --shown;
   const std::string_view head = text.substr(0, shown);
-  return fmt::format(
-      "\"{}{}\"",
-      IsUtf8(head) ? absl::Utf8SafeCHexEscape(ToAbsl(head)) : absl::CHexEscape(ToAbsl(head)),
-      shown < text.size() ? "..." : "");
+  return fmt::format("\"{}{}\"",
+                     absl::StrReplaceAll(IsUtf8(head) ? absl::Utf8SafeCHexEscape(ToAbsl(head))
+                                                      : absl::CHexEscape(ToAbsl(head)),
+                                         {{"\\'", "'"}}),
+                     shown < text.size() ? "..." : "");
 }
 
 }  // namespace varve

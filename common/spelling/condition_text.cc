@@ -46,6 +46,13 @@ std::optional<std::string_view> AfterKeyword(std::string_view text,
   return std::nullopt;
 }
 
+// Whether the text is like "fault && temp>5", which the parser refuses, so that it is not taken for
+// one value.
+bool JoinsAsC(std::string_view text) {
+  const size_t at = std::min(text.find("&&"), text.find("||"));
+  return at != std::string_view::npos && HasAnyOf(text.substr(at), "=<>");
+}
+
 bool IsSurelyFieldName(std::string_view text) {
   return IsQuotedWhole(text) ||
          (std::ranges::all_of(text, IsWordByte) && !absl::ascii_isdigit(text.front()) &&
@@ -65,7 +72,7 @@ bool IsConstantFor(const Field& field, std::string_view value) {
   if (field.type != FieldType::kText) return absl::SimpleAtod(Unquoted(value), &number);
   if (IsQuotedWhole(value)) return true;
   // Text has no arithmetic, so a value such as A-17 or 1/2 is no expression.
-  return !StartsQuoted(value) && !HasAnyOf(value, "(") && value != "device" &&
+  return !StartsQuoted(value) && !HasAnyOf(value, "(") && value != "device" && !JoinsAsC(value) &&
          !absl::StrContains(ToAbsl(value), "::") &&
          AfterKeyword(value, {"and", "or"}).value_or("").empty();
 }
@@ -112,7 +119,7 @@ std::optional<Tag> PlainTag(std::string_view text) {
   // "Research and Development" is one value, but a comparison after AND or OR makes an expression.
   const std::string_view rest = AfterKeyword(value, {"and", "or"}).value_or("");
   const bool plain_value = value.find_first_of("~='\" \t") != 0 && !HasAnyOf(rest, "=<>~") &&
-                           !AfterKeyword(rest, {"in", "is"});
+                           !JoinsAsC(value) && !AfterKeyword(rest, {"in", "is"});
   if (!plain_key || !plain_value) return std::nullopt;
   return Tag{std::string(key), std::string(value)};
 }

@@ -4,6 +4,7 @@
 
 #include "absl/strings/ascii.h"
 #include "common/base/status.h"
+#include "common/base/time_zone.h"
 #include "common/spelling/condition_text.h"
 #include "coordinator/routing/requests.h"
 #include "coordinator/write/tables.h"
@@ -140,12 +141,12 @@ absl::StatusOr<Select> ReadSelect(const v1::QueryRequest& request, const TableSc
 absl::Status CheckOuter(const v1::QueryRequest& outer) {
   if (outer.database().empty() && outer.table().empty() && outer.devices().ByteSizeLong() == 0 &&
       outer.where().empty() && !outer.has_start_time() && !outer.has_end_time() && !outer.last() &&
-      !outer.allow_stale() && !outer.include_stale_markers()) {
+      !outer.allow_stale() && !outer.include_stale_markers() && outer.time_zone().empty()) {
     return absl::OkStatus();
   }
   return absl::InvalidArgumentError(
       "an outer query reads the inner one's result, so it takes no database, table, devices, "
-      "where, times, last, allow_stale or include_stale_markers");
+      "where, times, time_zone, last, allow_stale or include_stale_markers");
 }
 
 absl::StatusOr<std::vector<Syntax>> ReadWhere(
@@ -170,7 +171,10 @@ absl::StatusOr<PlannedQuery> PlanQuery(const v1::QueryRequest& request, std::str
                              .retention_token = schema.settings().retention_token,
                              .skip_stale_markers = !request.include_stale_markers()},
                     .max_groups = limits.groups,
-                    .now = now};
+                    .present = {now}};
+  if (!request.time_zone().empty()) {
+    VARVE_ASSIGN_OR_RETURN(question.present.zone, ParseZone(request.time_zone()));
+  }
   VARVE_ASSIGN_OR_RETURN(question.scan.devices, DevicesOf(request.devices(), limits));
   VARVE_ASSIGN_OR_RETURN(question.scan.range, RangeOf(request));
   // The last cut-off may have been some time ago.

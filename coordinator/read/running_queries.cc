@@ -62,9 +62,10 @@ absl::Status RunningQueries::Query::Admit(uint64_t bytes) {
 absl::Status RunningQueries::Query::Finish(absl::Status outcome) const {
   const Duration now = SystemClock().Elapsed();
   if (!outcome.ok() && now >= stop_at_.load()) {
+    // Clients repeat a call that fails with DEADLINE_EXCEEDED, which would multiply the load.
     outcome = cancelled_ ? absl::CancelledError(
                                fmt::format("query {} was cancelled on request", QueryId(number_)))
-                         : absl::DeadlineExceededError(fmt::format(
+                         : absl::CancelledError(fmt::format(
                                "the query has run for the server's limit of {} (--query-timeout); "
                                "ask for less at a time",
                                absl::FormatDuration(absl::FromChrono(all_.limits_.timeout))));

@@ -39,7 +39,7 @@ size_t EditsBetween(std::string_view a, std::string_view b) {
 }  // namespace
 
 NearestName::NearestName(std::string_view mistyped)
-    : mistyped_(FoldedName(mistyped)), edits_(mistyped_.size() / 2 + 2) {}
+    : mistyped_(FoldedName(mistyped)), edits_(std::max<size_t>(mistyped_.size() / 2, 1) + 1) {}
 
 void NearestName::Consider(std::string_view name) {
   const size_t edits = EditsBetween(mistyped_, FoldedName(name));

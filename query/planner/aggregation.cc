@@ -50,6 +50,16 @@ absl::StatusOr<Expr> Aggregation::BindCall(const Syntax& call) {
   const Syntax& argument = call.args.front();
   VARVE_ASSIGN_OR_RETURN(Expr input, Bind(argument, of_rows_));
   if (!function.ResultType(input.type)) return Unsuited(call, input.type);
+  if (argument.kind == Syntax::Kind::kText) {
+    return absl::InvalidArgumentError(
+        fmt::format("{} is given the text {}; a field's name takes double quotes", call.text,
+                    Quoted(argument.text)));
+  }
+  if (!source_.layout().has_time &&
+      (function.gives == Gives::kTime || function.reach != Reach::kNone)) {
+    return absl::InvalidArgumentError(fmt::format(
+        "{} needs times, but the inner query's rows have none; give it buckets", call.text));
+  }
   if (function.rows != AggregateFunction::Rows::kOne) rows_ = function.rows;
   if (rows_ != AggregateFunction::Rows::kOne && (calls() > 0 || select_.fill)) {
     return absl::InvalidArgumentError(

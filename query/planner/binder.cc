@@ -16,6 +16,26 @@ Expr TimeConstant(int64_t time) {
   return constant;
 }
 
+bool IsConstantSyntax(const Syntax& syntax) {
+  return !syntax.IsName() && !(syntax.kind == Syntax::Kind::kCall && syntax.text == "now") &&
+         std::ranges::all_of(syntax.args, IsConstantSyntax);
+}
+
+// A time is a number of nanoseconds, so it could be compared with 2024-05-01, which is 2018, or
+// with -1h. Of constants, it takes only those that cannot well mean anything else.
+absl::Status CheckComparableWithTime(const Syntax& syntax, const Expr& value) {
+  if (value.is_time || !IsConstantSyntax(syntax)) return absl::OkStatus();
+  if (value.kind == Expr::Kind::kConstant && value.type == FieldType::kInt64) {
+    const std::optional<TimeUnit> unit = EvidentUnit(AsInteger(value.word));
+    if (unit ? unit->nanoseconds == 1 : syntax.kind != Syntax::Kind::kDuration)
+      return absl::OkStatus();
+  }
+  return absl::InvalidArgumentError(fmt::format(
+      "a time is compared with {}; write a time as '2024-05-01T12:00:00Z', as now() - 1h, or "
+      "since 1970 with its unit, as 1714564800s",
+      Quoted(Spell(syntax))));
+}
+
 class Binder {
  public:
   explicit Binder(const BindScope& scope) : scope_(scope) {}
@@ -49,7 +69,7 @@ class Binder {
   }
 
   absl::StatusOr<Expr> BindCall(const Syntax& call) const {
-    if (call.text == "now" && call.args.empty()) return TimeConstant(scope_.now);
+    if (call.text == "now" && call.args.empty()) return TimeConstant(scope_.present.now);
     if (AggregateNamed(call.text).function != nullptr) {
       if (scope_.bind_aggregate) return scope_.bind_aggregate(call);
       return absl::InvalidArgumentError(
@@ -66,6 +86,10 @@ class Binder {
     for (const Syntax& arg : call.args) {
       VARVE_ASSIGN_OR_RETURN(args.emplace_back(), Bind(arg));
     }
+    // A tag that a device lacks has the empty value.
+    if (call.text == "is null" &&
+        (args[0].kind == Expr::Kind::kTag || args[0].kind == Expr::Kind::kKeyPart))
+      return Apply("=", {std::move(args[0]), Expr::Text("")});
     absl::StatusOr<Expr> bound = Expr::Call(*function, std::move(args));
     if (!bound.ok()) return Annotate(bound.status(), "in " + Quoted(Spell(call)));
     return denies ? Apply("not", {*std::move(bound)}) : std::move(bound);
@@ -102,6 +126,8 @@ class Binder {
   absl::StatusOr<Expr> Compare(const Syntax& call, const Expr& left, const Syntax& right) const {
     const std::string_view sign = call.text == "in" ? std::string_view("=") : call.text;
     VARVE_ASSIGN_OR_RETURN(Expr other, BindOperand(sign, left, right));
+    if (left.is_time) VARVE_RETURN_IF_ERROR(CheckComparableWithTime(right, other));
+    if (other.is_time) VARVE_RETURN_IF_ERROR(CheckComparableWithTime(call.args.front(), left));
     const Kind own_kind = left.type == FieldType::kText      ? Kind::kText
                           : left.type == FieldType::kBoolean ? Kind::kBoolean
                                                              : Kind::kNumber;
@@ -122,7 +148,7 @@ class Binder {
                                    const Syntax& right) const {
     if (left.is_time && (right.kind == Kind::kText ||
                          (right.kind == Kind::kOperand && !IsEpochNumber(right.text)))) {
-      const absl::StatusOr<int64_t> time = ParseDateTime(right.text, absl::UTCTimeZone());
+      const absl::StatusOr<int64_t> time = ParseDateTime(right.text, scope_.present.zone);
       return time.ok() ? absl::StatusOr<Expr>(TimeConstant(*time))
                        : About(right.text, time.status());
     }

@@ -4,8 +4,7 @@
 
 #include <functional>
 
-#include "query/language/syntax.h"
-#include "query/plan/plan.h"
+#include "query/planner/question.h"
 
 namespace varve {
 
@@ -36,7 +35,7 @@ struct BindScope {
   ComputedColumns* steps = nullptr;
   // Whether a word that text is compared with stands for itself even if it could be a name.
   bool words_are_text = false;
-  int64_t now = 0;
+  Present present;
 };
 
 absl::StatusOr<Expr> Bind(const Syntax& syntax, const BindScope& scope);

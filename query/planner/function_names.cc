@@ -72,7 +72,8 @@ absl::Status Unsuited(const Syntax& call, FieldType type) {
       argument.IsName() ? "field " + Quoted(argument.text) : Quoted(Spell(argument));
   return absl::InvalidArgumentError(
       Suits(call.text, FieldType::kDouble)
-          ? fmt::format("{} is TEXT, which has no {}; use count, first or last", what, call.text)
+          ? fmt::format("{} is TEXT, which has no {}; use count, first, last, mode or distinct",
+                        what, call.text)
           : fmt::format("{} takes a condition, such as state = 'fault', but {} is {}", call.text,
                         what, TypeName(type)));
 }

@@ -57,12 +57,16 @@ class SelectPlanner {
     layout_.columns.clear();
     if (!select_.grouped && !std::ranges::any_of(columns, HasAggregate, &Selection::value))
       return absl::OkStatus();
-    of_rows_.place = "another aggregate; an outer query can aggregate it";
+    of_rows_.place =
+        source_.is_table()
+            ? "another aggregate; an outer query can aggregate it"
+            : "another aggregate; name the inner query's column with AS, and use that name";
     VARVE_ASSIGN_OR_RETURN(
         layout_, aggregation_.emplace(question_, select_, source_, of_rows_, before_).Begin());
     of_result_.bind_aggregate = [this](const Syntax& call) {
       absl::StatusOr<Expr> result = aggregation_->BindCall(call);
-      layout_.has_time |= aggregation_->rows() == AggregateFunction::Rows::kPoints;
+      layout_.has_time |=
+          aggregation_->rows() == AggregateFunction::Rows::kPoints && source_.layout().has_time;
       return result;
     };
     of_result_.steps = &after_;
@@ -175,7 +179,7 @@ class SelectPlanner {
       VARVE_ASSIGN_OR_RETURN(conditions.emplace_back(),
                              BindCondition(filter, {.place = "a filter",
                                                     .bind_name = of_rows_.bind_name,
-                                                    .now = question_.now}));
+                                                    .present = question_.present}));
     }
     std::optional<Expr> all = Expr::AllOf(std::move(conditions));
     if (source_.is_table()) {
@@ -232,10 +236,10 @@ class SelectPlanner {
   ComputedColumns after_;
   BindScope of_rows_{.bind_name = [this](const Syntax& name) { return source_.BindName(name); },
                      .steps = &before_,
-                     .now = question_.now};
+                     .present = question_.present};
   BindScope of_result_{.bind_name = [this](const Syntax& name) { return BindResultName(name); },
                        .steps = &before_,
-                       .now = question_.now};
+                       .present = question_.present};
   std::optional<Aggregation> aggregation_;
 
   RowLayout layout_;

@@ -4,6 +4,7 @@
 
 #include <optional>
 
+#include "absl/time/time.h"
 #include "query/language/syntax.h"
 #include "query/plan/plan.h"
 
@@ -33,6 +34,14 @@ struct Select {
   op::Limit limit;
 };
 
+// When and where a question is asked.
+struct Present {
+  // The value of now().
+  int64_t now = 0;
+  // The zone of a time that is written without an offset.
+  absl::TimeZone zone;
+};
+
 struct Question {
   // The planner adds the fields, the conditions and the direction.
   Scan scan;
@@ -42,8 +51,7 @@ struct Question {
   // The innermost comes first. There is at least one.
   std::vector<Select> selects;
   uint64_t max_groups = Limits().groups;
-  // The value of now().
-  int64_t now = 0;
+  Present present;
 };
 
 }  // namespace varve

@@ -96,9 +96,10 @@ absl::Status RowSource::UnknownField(std::string_view name,
   const std::string lacks =
       is_table_ ? fmt::format("table {} has no field", Quoted(planned_.plan.fragment.scan.table))
                 : "the inner query has no column";
-  return absl::NotFoundError(
-      fmt::format("{} {}; it has {}{}{}", lacks, Quoted(name), count == 0 ? "none" : known,
-                  count > kMaxListed ? " and more" : "", nearest.Suggestion()));
+  return absl::NotFoundError(fmt::format(
+      "{} {}; it has {}{}{}{}", lacks, Quoted(name), count == 0 ? "none" : known,
+      count > kMaxListed ? " and more" : "",
+      is_table_ && in_filter_ ? "; a tag is written NAME::tag" : "", nearest.Suggestion()));
 }
 
 }  // namespace varve

@@ -1,7 +1,9 @@
 """`varve import` from a pipe that stays open."""
 
+import fcntl
 import signal
 import subprocess
+import termios
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -48,6 +50,19 @@ def test_rows_are_stored_while_the_pipe_is_open(server, flags, header, row):
         process.stdin.close()
         assert process.wait(TIMEOUT_SECONDS) == 0
         assert "Rows: 2 read, 2 stored" in process.stderr.read().decode()
+
+
+def test_lines_without_times_get_the_moments_at_which_they_came(server):
+    def is_read(process) -> bool:
+        return fcntl.ioctl(process.stdin, termios.FIONREAD, bytes(4)) == bytes(4)
+
+    with importing(server, []) as process:
+        for number in range(10):
+            process.stdin.write(f"p,sensor=kitchen v={number}\n".encode())
+            wait_until(lambda: is_read(process), "the line is read")
+        process.stdin.close()
+        assert process.wait(TIMEOUT_SECONDS) == 0
+    assert values(server) == [str(number) for number in range(10)]
 
 
 @FORMATS

@@ -201,3 +201,25 @@ def test_the_flag_beats_the_environment_and_passes_over_dead_addresses(fleet: Se
 def test_the_sdk_example_writes_and_queries(server: Server) -> None:
     example = server.executable.with_name("varve_sdk_example")
     assert run(example, server.address).stdout == "pump-1 2.5\npump-2 449.875\n"
+
+
+def test_a_time_in_an_expression_is_in_the_zone_that_is_given(fleet: Server) -> None:
+    ask = ["query", "cpu", "--select=count(temp)", "--filter", "time >= '1970-01-01 01:00'"]
+    assert fleet.run(*ask, "--format=csv").rows()[1] == ["1"]
+    zoned = fleet.run(*ask, "--tz=+00:30", "--format=csv")
+    assert (zoned.rows()[1], zoned.stderr) == (["2"], "")
+
+
+def test_a_missing_tag_is_null(fleet: Server) -> None:
+    fleet.run("import", "-", stdin="cpu,host=c temp=1 1\n")
+    chosen = fleet.run("devices", "cpu", "--where", "site IS NULL", "--format=csv").rows()
+    assert [row[0] for row in chosen[1:]] == ["host=c"]
+
+
+def test_an_outer_query_makes_up_no_times(fleet: Server) -> None:
+    ask = ["query", "cpu", "--select", "max(temp) AS t", "--group-by=device", "--format=csv"]
+    assert fleet.run(*ask, "--outer-select", "top(t, 1)").rows() == [
+        ["top(t, 1)", "device"],
+        ["8", B],
+    ]
+    assert "needs times" in fleet.run(*ask, "--outer-select", "max_time(t)", status=1).stderr

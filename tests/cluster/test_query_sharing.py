@@ -284,7 +284,7 @@ def test_a_query_ends_at_the_servers_time_limit(request, deploy, kind: str) -> N
     target = deploy(request, kind, front_flags=["--query-timeout", "200ms"])
     load_long(target)
     code, message = failure(Client(target.address).query(**ENDLESS))
-    assert (code, "--query-timeout" in message) == (Code.DEADLINE_EXCEEDED, True), message
+    assert (code, "--query-timeout" in message) == (Code.CANCELLED, True), message
     await_no_queries(target)
 
 

@@ -73,7 +73,7 @@ void Engine::Write(const std::string& device, const std::string& field, const st
 absl::StatusOr<PlannedQuery> Engine::Plan(const std::vector<Asked>& queries) {
   const Asked& first = queries.front();
   Question question{.scan = {.database = std::string(kDefaultDatabase), .table = "one"},
-                    .now = 1000 * kSecond};
+                    .present = {1000 * kSecond}};
   if (first.range != TimeRange())
     question.scan.range = {first.range.min * kSecond, first.range.max * kSecond};
   if (!first.where.empty()) {

@@ -91,9 +91,19 @@ class LineImporter {
       VARVE_ASSIGN_OR_RETURN(const std::string_view piece, NextPiece());
       if (piece.empty()) return absl::OkStatus();
       job_.progress.Update("Importing", input_);
-      options_.now = SystemClock().WallTime();
-      ParsedLines parsed = ParseLineProtocol(piece, options_);
+      VARVE_RETURN_IF_ERROR(SendLines(piece));
+    }
+  }
+
+  absl::Status SendLines(std::string_view piece) {
+    while (!piece.empty()) {
+      const std::string_view lines = LinesOfOneMoment(piece);
+      ParsedLines parsed = ParseLineProtocol(lines, options_);
       VARVE_RETURN_IF_ERROR(schema_status_);
+      if (!by_arrival_ && input_.ArrivalOf(0) && HasPresentTime(parsed)) {
+        by_arrival_ = true;
+        continue;
+      }
       for (const LineError& error : parsed.errors) {
         job_.progress.BadRow(input_, error.line, error.message);
       }
@@ -101,9 +111,27 @@ class LineImporter {
       for (size_t i = 0; i < parsed.tables.size(); ++i) {
         VARVE_RETURN_IF_ERROR(Send(std::move(parsed.tables[i]), std::move(parsed.lines[i])));
       }
-      options_.first_line += std::ranges::count(piece, '\n');
-      input_.Consume(piece.size());
+      options_.first_line += std::ranges::count(lines, '\n');
+      input_.Consume(lines.size());
+      piece.remove_prefix(lines.size());
     }
+    return absl::OkStatus();
+  }
+
+  // Sets the time for lines that have none, and returns the start of `piece` that it holds for.
+  std::string_view LinesOfOneMoment(std::string_view piece) {
+    const std::optional<Input::Arrival> arrival =
+        by_arrival_ ? input_.ArrivalOf(std::min(piece.find('\n'), piece.size() - 1)) : std::nullopt;
+    options_.now = arrival ? arrival->time : SystemClock().WallTime();
+    const size_t length = arrival ? CompleteLinesLength(piece.substr(0, arrival->bytes)) : 0;
+    return length > 0 ? piece.substr(0, length) : piece;
+  }
+
+  bool HasPresentTime(const ParsedLines& parsed) const {
+    const int64_t present = options_.now - options_.now % options_.precision;
+    return std::ranges::any_of(parsed.tables, [&](const TableBatch& table) {
+      return std::ranges::count(table.batch.times, present) > 0;
+    });
   }
 
   // Whole lines, or nothing at the end.
@@ -200,6 +228,9 @@ class LineImporter {
   std::map<std::string, std::shared_ptr<TableSchema>> schemas_;
   absl::Status schema_status_;
   bool checked_unit_ = false;
+  // Set once a pipe has given a line without a time. Each line then gets the time at which it was
+  // read, or else a sensor's readings would overwrite each other within a batch.
+  bool by_arrival_ = false;
   bool warned_of_flags_ = false;
   std::mutex mutex_;
   // For each batch in the queue, the line of each of its rows.

@@ -13,7 +13,7 @@ int CodeOfReadError(const absl::Status& status) {
   if (absl::IsInvalidArgument(status) || absl::IsOutOfRange(status)) return 400;
   if (absl::IsNotFound(status)) return 404;
   if (absl::IsResourceExhausted(status)) return 429;
-  if (absl::IsDeadlineExceeded(status)) return 504;
+  if (absl::IsCancelled(status)) return 504;
   return IsRetryable(status) ? 503 : 500;
 }
 

@@ -169,6 +169,8 @@ absl::StatusOr<HttpQuery> ReadQuery(HttpRequest& request, int64_t now) {
   VARVE_ASSIGN_OR_RETURN(const auto to, ReadBound(parameters, "to", now, query.style));
   if (to) asked.set_end_time(*to);
   ReadFilter(parameters, asked);
+  VARVE_ASSIGN_OR_RETURN(const auto zone, parameters.One("tz"));
+  asked.set_time_zone(zone.value_or(""));
   VARVE_ASSIGN_OR_RETURN(const bool last, parameters.Switch("last"));
   if (last) asked.set_last(true);
   VARVE_ASSIGN_OR_RETURN(const bool allow_stale, parameters.Switch("allow_stale"));

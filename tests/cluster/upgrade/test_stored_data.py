@@ -35,9 +35,15 @@ def old(serve, released) -> Deployment:
 
 
 def test_a_directory_that_was_killed_with_an_unflushed_log(old, serve, varve, released):
-    before = fleet.contents(old)
+    # The release flushes after a retention cut-off, which may come at any moment.
+    for number in range(4, 10):
+        before = fleet.contents(old)
+        if "varve_memtable_bytes 0\n" not in old.target.get("/metrics").text:
+            break
+        fleet.write_round(old, number)
+    else:
+        pytest.fail("every round of writes was flushed at once")
     assert old.files("root/*.tsfile") and old.files("root/*.tbd") and old.files("root/*.hnsw")
-    assert "varve_memtable_bytes 0\n" not in old.target.get("/metrics").text
     old.target.kill()
 
     new = serve(varve)
@@ -70,7 +76,10 @@ def test_a_cluster_that_was_killed_with_its_etcd(new_cluster, varve, released):
     assert cluster.start()["cluster_id"] == cluster_id
     new = Deployment(cluster)
     assert fleet.contents(new) == before
-    new.run("upgrade", "finish")
+    cluster.wait_until(
+        lambda: new.run("upgrade", "finish", status=None).status == 0,
+        "the killed coordinator's lease has ended, and the upgrade can be finished",
+    )
     fleet.write_round(new, 3)
     after = fleet.contents(new)
     kill(*cluster.processes)

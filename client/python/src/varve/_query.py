@@ -83,7 +83,7 @@ class QueryOptions(OuterOptions, total=False):
     last: bool
     """The newest point of each field of each device."""
     tz: str | None
-    """The zone of the result's times, of buckets, and of a `start` or `end` without one."""
+    """The zone of the result's times, of buckets, and of any time that is given without one."""
     include_tags: bool
     """Adds a column for each tag."""
     include_stale_markers: bool
@@ -167,6 +167,7 @@ def to_query(database: str, table: str, options: QueryOptions) -> Query:
         where=check_texts("where", given.get("where", ())),
         start_time=to_time("start", given.get("start"), zone),
         end_time=to_time("end", given.get("end"), zone),
+        time_zone=given.get("tz", ""),
         include_tags=bool(given.get("include_tags")),
         include_stale_markers=bool(given.get("include_stale_markers")),
         allow_stale=bool(given.get("allow_stale")),
