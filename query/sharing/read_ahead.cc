@@ -3,6 +3,7 @@
 #include <atomic>
 #include <deque>
 #include <mutex>
+#include <thread>
 
 #include "common/base/status.h"
 
@@ -12,6 +13,21 @@ namespace {
 constexpr Duration kLongestRound = std::chrono::milliseconds(10);
 // A shorter round is not worth handing to other threads. The reader sets the pace of such a query.
 constexpr Duration kBusyRound = std::chrono::milliseconds(2);
+
+// Linux lets a thread finish its time slice of some milliseconds, however low its priority, and a
+// write would wait that long at each of its steps. So a long query offers its core often. That
+// gives up the rest of its slice, which would starve it beside work that is never done, so it stops
+// for a while if the core was long in coming back.
+void OfferCore() {
+  constexpr Duration kEvery = std::chrono::microseconds(100);
+  constexpr Duration kLongAway = std::chrono::milliseconds(3);
+  thread_local Duration next{};
+  const Duration before = SystemClock().Elapsed();
+  if (before < next) return;
+  std::this_thread::yield();
+  const Duration after = SystemClock().Elapsed();
+  next = after + (after - before > kLongAway ? 8 * (after - before) : kEvery);
+}
 
 }  // namespace
 
@@ -23,6 +39,7 @@ class QueryThreads::Buffers {
   }
 
   absl::StatusOr<bool> Take(size_t index, ResultPiece& piece) {
+    if (busy_) OfferCore();
     Buffer& buffer = buffers_[index];
     if (buffer.pieces.empty() && buffer.source != nullptr) VARVE_RETURN_IF_ERROR(RunRound(buffer));
     if (buffer.pieces.empty()) {
@@ -44,7 +61,7 @@ class QueryThreads::Buffers {
     absl::Status status;
   };
 
-  static absl::Status Fill(Buffer& buffer, Duration deadline) {
+  absl::Status Fill(Buffer& buffer, Duration deadline) const {
     ResultPiece piece;
     do {
       VARVE_ASSIGN_OR_RETURN(const bool more, buffer.source->Next(piece));
@@ -53,6 +70,7 @@ class QueryThreads::Buffers {
       } else if (!piece.rows.empty()) {
         buffer.bytes += buffer.pieces.emplace_back(std::exchange(piece, {})).Bytes();
       }
+      if (busy_) OfferCore();
     } while (buffer.source != nullptr && buffer.bytes < kAheadBytes &&
              SystemClock().Elapsed() < deadline);
     return absl::OkStatus();
