@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <algorithm>
 #include <bit>
 #include <concepts>
 #include <cstdint>
@@ -98,15 +99,11 @@ class ByteReader {
     return ByteSwap(Little<T>());
   }
   uint8_t Byte() { return Little<uint8_t>(); }
-  uint64_t Varint() {
-    uint64_t value = 0;
-    for (int shift = 0; shift < 64; shift += 7) {
-      const uint8_t byte = Byte();
-      value |= uint64_t{byte & 0x7Fu} << shift;
-      if (byte < 0x80) return ok_ ? value : 0;
-    }
-    Fail();
-    return 0;
+  // Most take one byte, and an index has dozens for each block.
+  [[gnu::always_inline]] uint64_t Varint() {
+    if (ok_ && remaining() > 0 && static_cast<uint8_t>(in_[position_]) < 0x80)
+      return static_cast<uint8_t>(in_[position_++]);
+    return LongVarint();
   }
   int64_t SignedVarint() { return static_cast<int64_t>(Unzigzag(Varint())); }
   // A varint that counts items of at least one byte each, so it is safe to allocate for.
@@ -134,6 +131,20 @@ class ByteReader {
   size_t remaining() const { return ok_ ? in_.size() - position_ : 0; }
 
  private:
+  uint64_t LongVarint() {
+    const size_t most = ok_ ? std::min<size_t>(remaining(), 10) : 0;
+    uint64_t value = 0;
+    for (size_t i = 0; i < most; ++i) {
+      const auto byte = static_cast<uint8_t>(in_[position_ + i]);
+      value |= uint64_t{byte & 0x7Fu} << (7 * i);
+      if (byte >= 0x80) continue;
+      position_ += i + 1;
+      return value;
+    }
+    Fail();
+    return 0;
+  }
+
   std::string_view in_;
   size_t position_ = 0;
   bool ok_ = true;
