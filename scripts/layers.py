@@ -11,7 +11,8 @@ MOST_FILES = 30
 PARTS = {
     "common": """base system model records statistics spelling line_protocol net/security net/http
         cluster/store cluster/map cluster/tables""",
-    "query": "spill expressions functions aggregates plan operators sharing released language planner",
+    "query": """spill expressions functions aggregates plan operators sharing released language
+        planner""",
     "protos": "api",
     "rpc": "channels server nodes etcd",
     "storage": """format/points format/nanots format/sst format/turdb format/tsfile/encodings
