@@ -115,7 +115,7 @@ PLANTS = [
         Property.REPLICAS_IDENTICAL,
         [
             _before(
-                "storage/shard/shard.cc",
+                "storage/shard/shard_data.cc",
                 "    active_->Apply(next.write);",
                 "if (!(PLANTED && Raw(applied()) % 8 == 7 &&"
                 ' std::string_view(std::getenv("CHAOS_IMAGE")).ends_with("node-1")))',
