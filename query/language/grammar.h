@@ -24,8 +24,8 @@ struct On : seq<Rules...> {};
 
 template <size_t kSize>
 struct Words {
-  // NOLINTNEXTLINE(google-explicit-constructor): a string literal can be a template's argument only
-  // so.
+  // A string literal can be a template's argument only by an implicit conversion.
+  // NOLINTNEXTLINE(google-explicit-constructor)
   constexpr Words(const char (&words)[kSize]) { std::copy_n(words, kSize, text); }
   char text[kSize] = {};
 };

@@ -165,8 +165,9 @@ class PlanReader {
       return expr.kind < Expr::Kind::kCall;
     // Binding it again checks the arguments, and compiles a regex.
     absl::StatusOr<Expr> bound = Expr::Call(*expr.function, std::move(expr.args));
-    if (bound.ok()) expr = *std::move(bound);
-    return bound.ok();
+    if (!bound.ok()) return false;
+    expr = *std::move(bound);
+    return true;
   }
   static bool IsSound(Scan& scan) {
     return scan.kind <= ScanKind::kSimilar &&
