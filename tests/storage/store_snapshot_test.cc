@@ -7,6 +7,7 @@
 #include "storage/format/turdb/tree_reader.h"
 #include "tests/storage/test_store.h"
 #include "tests/support/environment.h"
+#include "tests/support/poll_until.h"
 #include "tests/support/status_matchers.h"
 
 namespace varve::test {
@@ -270,6 +271,22 @@ TEST_F(SnapshotTest, ADroppedShardIsGoneWithItsProblemsAndCanStartAfresh) {
   EXPECT_EQ(target.Everything().value(), (Lines{"idle/ 0 #2 2", "pump/ 5 #2 5"}));
 }
 
+TEST_F(SnapshotTest, AQueryThatWaitedForMemoryDoesNotReadAShardThatHasGoneBackMeanwhile) {
+  target.options.patience = std::chrono::seconds(60);
+  ASSERT_OK(target.Open());
+  ASSERT_OK(target.Install(kPump, pieces));
+  ASSERT_OK(target.Write(Point("pump", 100, 1)));
+  Reservation others(target.budget);
+  others.Set(target.budget.limit());
+  std::jthread reader([&] {
+    EXPECT_FAILS(target->Query(FragmentOf(WholeTable("one")), {&kPump, 1}), kUnavailable,
+                 "being rebuilt");
+  });
+  ASSERT_TRUE(PollUntil([&] { return target.budget.contended(); }));
+  ASSERT_OK(target.Install(kPump, pieces));
+  others.Set(0);
+}
+
 TEST_F(SnapshotTest, OtherShardsQueriesAndBackgroundJobsGoOnWhileAShardIsReplaced) {
   constexpr int64_t kWrites = 300;
   target.options.background = true;
@@ -281,6 +298,8 @@ TEST_F(SnapshotTest, OtherShardsQueriesAndBackgroundJobsGoOnWhileAShardIsReplace
     for (int64_t time = 1; time <= kWrites; ++time) {
       EXPECT_OK(target.Write(Point("idle", time, 1)));
       const auto results = target->Query(FragmentOf(WholeTable("one")), {&kPump, 1});
+      // Each install takes the shard back by one write.
+      if (absl::IsUnavailable(results.status())) continue;
       EXPECT_GE(LinesOf(WholeTable("one"), **results).value().size(), 3);
     }
   });
