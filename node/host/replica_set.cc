@@ -336,10 +336,12 @@ absl::StatusOr<replication::SyncTicket> ReplicaSet::Append(std::span<const LogRe
   }
   VARVE_ASSIGN_OR_RETURN(const WalTicket ticket, store_.Append(std::move(prepared)));
   unsynced_[shard] = ticket;
-  if (begins_epoch && map_->shards[Raw(shard)].leader == self_) {
+  // A former leader may get its successor's first record before it gets the new map.
+  const ShardRecord& mapped = map_->shards[Raw(shard)];
+  if (begins_epoch && mapped.leader == self_ && mapped.epoch == records[0].position().epoch) {
     elections_.Add();
     Log(map_->cluster.replicas > 1 ? LogLevel::kInfo : LogLevel::kDebug,
-        "leading shard {} in epoch {}", Raw(shard), Raw(records[0].position().epoch));
+        "leading shard {} in epoch {}", Raw(shard), Raw(mapped.epoch));
   }
   return replication::SyncTicket{Raw(ticket)};
 }
