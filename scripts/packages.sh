@@ -16,9 +16,11 @@
   readonly BUILD_PACKAGES=("${PRODUCT_PACKAGES[@]}" libgtest-dev libgmock-dev libbenchmark-dev)
   readonly TEST_PACKAGES=(
     python3 python3-pytest python3-pytest-xdist python3-grpcio python3-protobuf grpc-proto openssl
+    python3-msgpack
   )
-  # Unpacked under build/, because installing the server would start it as a system service.
+  # Unpacked under build/, because installing a server would start it as a system service.
   readonly ETCD_PACKAGES=(etcd-server etcd-client)
+  readonly INFLUXDB_PACKAGES=(influxdb influxdb-client)
   readonly CHAOS_PACKAGES=(ca-certificates iproute2 nftables util-linux python3-xxhash)
   # Only if there is no `go` on PATH.
   readonly GO_PACKAGES=(golang-go)
@@ -98,4 +100,12 @@ require_etcd() {
   fi
   export VARVE_ETCD=${VARVE_ETCD:-$unpacked/usr/bin/etcd}
   export VARVE_ETCDCTL=${VARVE_ETCDCTL:-$unpacked/usr/bin/etcdctl}
+}
+
+# Unpacks Debian's InfluxDB where tests/conftest.py looks for it, unless others are named.
+require_influxdb() {
+  local unpacked=$ROOT/build/influxdb
+  [[ -d $unpacked || -n ${VARVE_SKIP_PACKAGES:-} ]] && return
+  [[ -n ${VARVE_INFLUXD:-} && -n ${VARVE_INFLUX:-} ]] ||
+    unpack_packages "$unpacked" "${INFLUXDB_PACKAGES[@]}"
 }

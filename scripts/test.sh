@@ -27,6 +27,7 @@ dev_test() {
     release)
       require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
       require_etcd
+      require_influxdb
       dev_build release
       run_ctest release || status=1
       run_pytest_side_by_side tests --ignore=tests/{interop,chaos,python,cluster/upgrade} || status=1
@@ -43,6 +44,7 @@ dev_test() {
       require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}" "${INTEROP_PACKAGES[@]}" \
         "${CHAOS_PACKAGES[@]}"
       require_etcd
+      require_influxdb
       require_prometheus
       require_interop_python
       require_helm

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from support.influxdb import InfluxDb
 from support.server import Server
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -20,16 +21,42 @@ def varve() -> Path:
     return path
 
 
-@pytest.fixture(scope="session")
-def reference_dir() -> Path:
-    """The reference files. Without them a test is skipped, or fails under CI=true."""
-    path = (ROOT / os.environ.get("VARVE_REFERENCE_DIR", "../shared")).resolve()
-    if not path.is_dir():
-        message = f"no reference files in {path}; set VARVE_REFERENCE_DIR"
+def required(variable: str, default: str) -> Path:
+    """The path that a variable names. If it is missing a test skips, or fails under CI=true."""
+    path = (ROOT / os.environ.get(variable, default)).resolve()
+    if not path.exists():
+        message = f"{path} does not exist; set {variable}"
         if os.environ.get("CI") == "true":
             pytest.fail(message)
         pytest.skip(message)
     return path
+
+
+@pytest.fixture(scope="session")
+def reference_dir() -> Path:
+    """The reference files."""
+    return required("VARVE_REFERENCE_DIR", "../shared")
+
+
+@pytest.fixture(scope="session")
+def influxd() -> Path:
+    """InfluxDB's server: $VARVE_INFLUXD, or Debian's, which ./dev test unpacks."""
+    return required("VARVE_INFLUXD", "build/influxdb/usr/bin/influxd")
+
+
+@pytest.fixture(scope="session")
+def influx() -> Path:
+    """InfluxDB's shell: $VARVE_INFLUX, or Debian's, which ./dev test unpacks."""
+    return required("VARVE_INFLUX", "build/influxdb/usr/bin/influx")
+
+
+@pytest.fixture
+def influxdb(influxd: Path, tmp_path: Path) -> Iterator[InfluxDb]:
+    """A running InfluxDB with no data."""
+    started = InfluxDb(influxd, tmp_path / "influxdb")
+    started.start()
+    yield started
+    started.stop()
 
 
 @pytest.fixture

@@ -28,35 +28,7 @@ from bench.compare.stores import packages
 from bench.compare.stores.store import DATABASE, SingleServer
 from bench.compare.tool import Figures, Repetition, Tool
 from support.daemon import Ports
-
-# Debian spells the switch for usage reports one way and upstream the other.
-CONFIG = """\
-reporting-enabled = false
-reporting-disabled = true
-bind-address = "127.0.0.1:0"
-
-[meta]
-dir = {meta}
-
-[data]
-dir = {data}
-wal-dir = {wal}
-query-log-enabled = false
-cache-snapshot-write-cold-duration = "3s"
-cache-max-memory-size = 0
-max-series-per-database = 0
-max-values-per-tag = 0
-
-[coordinator]
-write-timeout = "10m"
-
-[monitor]
-store-enabled = false
-
-[http]
-bind-address = "{http_address}"
-log-enabled = false
-"""
+from support.influxdb import influxd_command
 
 
 def _sum_of_rises(before: bytes, values: bytes) -> float:
@@ -79,10 +51,8 @@ class InfluxDb(SingleServer):
 
     def command(self, ports: Ports) -> list[str | Path]:
         self.http_address = ports.reserve()
-        folders = {name: json.dumps(str(self.data_dir / name)) for name in ("meta", "data", "wal")}
-        config = self.directory / "influxdb.conf"
-        config.write_text(CONFIG.format(http_address=self.http_address, **folders))
-        return [self._package.root / "usr/bin/influxd", "run", "-config", config]
+        influxd = self._package.root / "usr/bin/influxd"
+        return influxd_command(influxd, self.data_dir, self.http_address, cold_after="3s")
 
     def prepare(self) -> None:
         self.server.wait_until(lambda: responds(self.http_address, "/ping"), "is ready")
