@@ -5,21 +5,21 @@
 #include "absl/strings/strip.h"
 #include "common/base/status.h"
 #include "common/base/text.h"
+#include "common/line_protocol/parser.h"
 
 namespace varve::cli {
 namespace {
 
-constexpr absl::string_view kExportPrefix = "# varve-export ";
 constexpr uint64_t kExportVersion = 1;
 
 }  // namespace
 
 absl::StatusOr<std::optional<ExportHeader>> ExportHeader::Parse(std::string_view head) {
-  if (!head.starts_with(FromAbsl(kExportPrefix))) return std::nullopt;
+  if (!head.starts_with(kExportMark)) return std::nullopt;
   ExportHeader header{.unit = {"ns"}};
   for (absl::string_view line : absl::StrSplit(ToAbsl(head), '\n')) {
     absl::ConsumeSuffix(&line, "\r");
-    if (uint64_t version = 0; absl::ConsumePrefix(&line, kExportPrefix)) {
+    if (uint64_t version = 0; absl::ConsumePrefix(&line, ToAbsl(kExportMark))) {
       if (absl::SimpleAtoi(line, &version) && version > kExportVersion) {
         return NewerVersion("the export's header", version, kExportVersion);
       }
@@ -40,7 +40,7 @@ absl::StatusOr<std::optional<ExportHeader>> ExportHeader::Parse(std::string_view
 }
 
 std::string ExportHeader::Text() const {
-  std::string text = fmt::format("{}{}\n# device-tag {}\n# time-unit {}\n", FromAbsl(kExportPrefix),
+  std::string text = fmt::format("{}{}\n# device-tag {}\n# time-unit {}\n", kExportMark,
                                  kExportVersion, device_tag, unit.name);
   for (const Field& field : types) {
     text += fmt::format("# type {} {}\n", TypeName(field.type), field.name);

@@ -30,6 +30,16 @@ absl::Status Refusal(fmt::format_string<Args...> format, Args&&... args) {
 
 int64_t RoundDown(int64_t time, int64_t unit) { return time - (time % unit + unit) % unit; }
 
+// The coarsest unit in which `count` is within five billion seconds of 1970, so before 2128.
+int64_t GuessPrecision(int64_t count) {
+  int64_t unit = 1'000'000'000;
+  for (int64_t bound = 5'000'000'000; unit > 1 && (count >= bound || count <= -bound);
+       bound *= 1000) {
+    unit /= 1000;
+  }
+  return unit;
+}
+
 // Moves a value from the front of `text` to `slot`, if it is an ordinary one of the slot's type.
 bool TakeUsualValue(std::string_view& text, TableBuilder::Slot& slot) {
   const auto take = [&](const std::optional<BareValue>& value) {
@@ -49,9 +59,9 @@ class Parser {
  public:
   Parser(std::string_view text, const LineOptions& options)
       : options_(options),
-        now_(RoundDown(options.now, options.precision)),
+        now_(RoundDown(options.now, std::max<int64_t>(options.precision, 1))),
         text_(text),
-        decoder_(options.limits) {}
+        decoder_(options.limits, options.doubled_backslashes) {}
 
   ParsedLines Run() &&;
 
@@ -196,8 +206,11 @@ absl::Status Parser::CorrectGuess(TableBuilder& table, size_t position) {
   if (!rest_.substr(key.size()).starts_with('=')) {
     return Refusal("expected field=value, but found {}", Quoted(key));
   }
+  // InfluxDB refuses a key that ends with a backslash, so it is from a writer that doubles them.
+  const std::string_view escapes =
+      EscapesOfName(kNameEscapes, options_.doubled_backslashes || key.ends_with('\\'));
   VARVE_ASSIGN_OR_RETURN(TableBuilder::Slot* const slot,
-                         table.FindField(Unescape(key, kNameEscapes, scratch_)));
+                         table.FindField(Unescape(key, escapes, scratch_)));
   if (position == table.guesses().size()) table.guesses().emplace_back();
   table.guesses()[position] = {rest_.substr(0, key.size() + 1), slot};
   return absl::OkStatus();
@@ -254,7 +267,9 @@ absl::Status Parser::ParseTime() {
     const char* const end = spelling.data() + spelling.size();
     const auto [stop, error] = std::from_chars(spelling.data(), end, time);
     if (stop != end) return Refusal("time {} is not a whole number", Quoted(spelling));
-    if (error != std::errc() || __builtin_mul_overflow(time, options_.precision, &time)) {
+    const int64_t unit =
+        options_.precision == kGuessedPrecision ? GuessPrecision(time) : options_.precision;
+    if (error != std::errc() || __builtin_mul_overflow(time, unit, &time)) {
       return Refusal("time {} is outside the years 1677 to 2262; is the precision right?",
                      Quoted(spelling));
     }
@@ -291,7 +306,7 @@ absl::Status Parser::CountNames(size_t more) {
 }  // namespace line_protocol
 
 ParsedLines ParseLineProtocol(std::string_view text, const LineOptions& options) {
-  VARVE_CHECK(options.precision > 0);
+  VARVE_CHECK(options.precision >= 0);
   if (options.first_line == 1 && text.starts_with(line_protocol::kByteOrderMark)) {
     text.remove_prefix(line_protocol::kByteOrderMark.size());
   }

@@ -16,8 +16,14 @@
 
 namespace varve {
 
+// The precision that has each time's unit told from its size, as InfluxDB 3 does by default.
+inline constexpr int64_t kGuessedPrecision = 0;
+
+// What the files of `varve export` start with.
+inline constexpr std::string_view kExportMark = "# varve-export ";
+
 struct LineOptions {
-  // Nanoseconds in one unit of a line's time.
+  // Nanoseconds in one unit of a line's time, or kGuessedPrecision.
   int64_t precision = 1;
   // The time of lines that have none, in nanoseconds. It is rounded down to the precision.
   int64_t now = 0;
@@ -26,6 +32,9 @@ struct LineOptions {
   Limits limits;
   // Optional, and may return null. Asked at most once for each table in one call.
   std::function<std::shared_ptr<const TableSchema>(std::string_view table)> schema_of;
+  // Whether two backslashes in a name stand for one, as they do in the files of `varve export`.
+  // InfluxDB keeps both.
+  bool doubled_backslashes = false;
 };
 
 struct LineError {

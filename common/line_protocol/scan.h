@@ -60,13 +60,15 @@ template <char... kWanted>
   return text.size();
 }
 
-// The same, but passing over each that a backslash escapes.
+// The same, but passing over each that a backslash escapes. Unless backslashes are `doubled`, one
+// does not escape another.
 template <char... kWanted>
-[[gnu::always_inline]] inline size_t FindAnyUnescaped(std::string_view text, size_t at) {
+[[gnu::always_inline]] inline size_t FindAnyUnescaped(std::string_view text, size_t at,
+                                                      bool doubled = true) {
   while (true) {
     at = FindAnyOf<'\\', kWanted...>(text, at);
     if (at == text.size() || text[at] != '\\') return at;
-    at += 2;
+    at += doubled || !text.substr(at + 1).starts_with('\\') ? 2 : 1;
   }
 }
 

@@ -35,7 +35,7 @@ class SeriesIndex {
   std::pair<Key, const Series*> Find(std::string_view line) {
     Series* series = previous_ != nullptr ? previous_->next : nullptr;
     if (series == nullptr || !HasKey(line, series->key.text)) {
-      const std::string_view text = line.substr(0, FindUnescaped(line, ' '));
+      const std::string_view text = line.substr(0, SeriesKeyLength(line));
       const Key key{text, HashText(text)};
       const auto found = by_key_.find(key);
       if (found == by_key_.end()) return {key, nullptr};
@@ -47,6 +47,8 @@ class SeriesIndex {
 
   // `key` is one that Find() did not know, and an unescaped space followed it.
   void Add(const Key& key, TableBuilder& table, uint32_t device) {
+    // Whether a space ends such a key depends on the rest of each line.
+    if (key.text.ends_with('\\')) return;
     Series& series = series_.emplace_back(Series{key, &table, device});
     by_key_.emplace(key, &series);
     Visit(series);

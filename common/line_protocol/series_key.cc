@@ -28,25 +28,34 @@ bool IsPlain(std::string_view key, const Limits& limits) {
 
 absl::Status SeriesKeyDecoder::Decode(std::string_view key) {
   const size_t comma = FindUnescaped(key, ',');
-  table_ = Unescape(key.substr(0, comma), kNameEscapes, unescaped_table_);
+  // InfluxDB has no way to end a name with a backslash, so such a key is from a writer that doubles
+  // them. So is one that can be read only in that way.
+  const bool doubled = doubled_ || key.ends_with('\\') || key.substr(0, comma).ends_with('\\');
+  absl::Status status = DecodeAs(key, comma, doubled);
+  if (status.ok() || doubled) return status;
+  return DecodeAs(key, comma, /*doubled=*/true).ok() ? absl::OkStatus() : status;
+}
+
+absl::Status SeriesKeyDecoder::DecodeAs(std::string_view key, size_t comma, bool doubled) {
+  table_ = Unescape(key.substr(0, comma), EscapesOfName(kNameEscapes, doubled), unescaped_table_);
   const bool plain = IsPlain(key, limits_);
   if (!plain || table_.empty()) VARVE_RETURN_IF_ERROR(CheckName("table name", table_, limits_));
   device_id_.clear();
   if (comma == key.size()) return absl::OkStatus();
 
-  VARVE_RETURN_IF_ERROR(SplitTags(key.substr(comma + 1)));
-  VARVE_RETURN_IF_ERROR(plain ? EncodePlainTags() : EncodeAnyTags());
+  VARVE_RETURN_IF_ERROR(SplitTags(key.substr(comma + 1), doubled));
+  VARVE_RETURN_IF_ERROR(plain ? EncodePlainTags() : EncodeAnyTags(doubled));
   return device_id_.size() <= limits_.device_id_bytes ? absl::OkStatus()
                                                       : CheckDeviceId(device_id_, limits_);
 }
 
-absl::Status SeriesKeyDecoder::SplitTags(std::string_view text) {
+absl::Status SeriesKeyDecoder::SplitTags(std::string_view text, bool doubled) {
   tags_.clear();
   uint64_t count = 0;
   for (size_t begin = 0; begin <= text.size();) {
-    const size_t equals = FindAnyUnescaped<',', '='>(text, begin);
+    const size_t equals = FindAnyUnescaped<',', '='>(text, begin, doubled);
     const bool has_equals = equals < text.size() && text[equals] == '=';
-    const size_t end = has_equals ? FindAnyUnescaped<',', '='>(text, equals + 1) : equals;
+    const size_t end = has_equals ? FindAnyUnescaped<',', '='>(text, equals + 1, doubled) : equals;
     const RawTag tag{{text.data() + begin, end - begin}, {text.data() + begin, equals - begin}};
     if (end < text.size() && text[end] == '=') {
       return BadTag(tag.key, "has a second equals sign; put a backslash before it");
@@ -81,14 +90,15 @@ absl::Status SeriesKeyDecoder::EncodePlainTags() {
   return absl::OkStatus();
 }
 
-absl::Status SeriesKeyDecoder::EncodeAnyTags() {
+absl::Status SeriesKeyDecoder::EncodeAnyTags(bool doubled) {
+  const std::string_view escapes = EscapesOfName(kTagEscapes, doubled);
   std::vector<Tag> tags;
   tags.reserve(tags_.size());
   std::string scratch;
   for (const RawTag& raw : tags_) {
     Tag& tag = tags.emplace_back();
-    tag.key = Unescape(raw.key, kTagEscapes, scratch);
-    tag.value = Unescape(raw.value(), kTagEscapes, scratch);
+    tag.key = Unescape(raw.key, escapes, scratch);
+    tag.value = Unescape(raw.value(), escapes, scratch);
     VARVE_RETURN_IF_ERROR(CheckName("tag key", tag.key, limits_));
     VARVE_RETURN_IF_ERROR(CheckName("tag value", tag.value, limits_));
   }

@@ -14,7 +14,8 @@ namespace varve::line_protocol {
 // allocates only for keys with backslashes. Not thread-safe.
 class SeriesKeyDecoder {
  public:
-  explicit SeriesKeyDecoder(const Limits& limits) : limits_(limits) {}
+  // `doubled` is LineOptions::doubled_backslashes.
+  SeriesKeyDecoder(const Limits& limits, bool doubled) : limits_(limits), doubled_(doubled) {}
 
   absl::Status Decode(std::string_view key);
 
@@ -32,12 +33,14 @@ class SeriesKeyDecoder {
     std::string_view value() const { return text.substr(key.size() + 1); }
   };
 
-  absl::Status SplitTags(std::string_view text);
+  absl::Status DecodeAs(std::string_view key, size_t comma, bool doubled);
+  absl::Status SplitTags(std::string_view text, bool doubled);
   // Both set `device_id_` from `tags_`. The first needs tags that are valid names as they stand.
   absl::Status EncodePlainTags();
-  absl::Status EncodeAnyTags();
+  absl::Status EncodeAnyTags(bool doubled);
 
   const Limits limits_;
+  const bool doubled_;
   std::string_view table_;
   std::string unescaped_table_;
   std::string device_id_;

@@ -17,6 +17,16 @@ std::string_view Unescape(std::string_view raw, std::string_view escapes, std::s
   return scratch;
 }
 
+// To InfluxDB the space is escaped, whereas a writer that doubles its backslashes has ended a name
+// with one. InfluxDB's reading holds if fields follow it, which in the other's lines they never do:
+// outside a string, the next space there is the one before the time.
+size_t AmbiguousSeriesKeyLength(std::string_view line, size_t paired) {
+  const size_t space = FindAnyUnescaped<' '>(line, paired + 1, /*doubled=*/false);
+  const std::string_view fields = SkipBlanks(line.substr(space));
+  const bool in_string = line.substr(paired, space - paired).find("=\"") != std::string_view::npos;
+  return !in_string && fields.substr(FieldKeyLength(fields)).starts_with('=') ? space : paired;
+}
+
 size_t FieldKeyLength(std::string_view text) { return FindAnyUnescaped<'=', ',', ' '>(text, 0); }
 
 bool EndsValue(std::string_view rest) {
@@ -29,7 +39,7 @@ LineExtent MeasureLine(std::string_view text) {
   size_t newline = FindNewline(text, 0);
   std::string_view rest = SkipBlanks(text.substr(0, newline));
   if (rest.starts_with('#')) rest = {};
-  rest = SkipBlanks(rest.substr(FindUnescaped(rest, ' ')));
+  rest = SkipBlanks(rest.substr(SeriesKeyLength(rest)));
 
   bool closed = true;
   while (true) {

@@ -9,10 +9,16 @@
 
 namespace varve::line_protocol {
 
-// What a backslash escapes in each place. Before any other character it stands for itself.
+// What a backslash escapes in each place. Before any other character it stands for itself. These
+// are for text that doubles its backslashes; InfluxDB does that only in strings.
 inline constexpr std::string_view kTagEscapes = "\\, =";
 inline constexpr std::string_view kNameEscapes = "\\, =\"";
 inline constexpr std::string_view kStringEscapes = "\\\"";
+
+// One of the sets above, for a name that does or does not double its backslashes.
+inline std::string_view EscapesOfName(std::string_view escapes, bool doubled) {
+  return doubled ? escapes : escapes.substr(1);
+}
 
 // The position of the first `wanted` that no backslash escapes, or else the size of `text`.
 inline size_t FindUnescaped(std::string_view text, char wanted) {
@@ -38,6 +44,17 @@ inline std::string_view SkipBlanks(std::string_view text) {
 // The position of the first newline from `from` on, or else the size of `text`.
 inline size_t FindNewline(std::string_view text, size_t from) {
   return std::min(text.find('\n', from), text.size());
+}
+
+// SeriesKeyLength() for a line whose first unescaped space, at `paired`, follows two backslashes.
+size_t AmbiguousSeriesKeyLength(std::string_view line, size_t paired);
+
+// The length of the table and tags that `line` starts with.
+inline size_t SeriesKeyLength(std::string_view line) {
+  const size_t space = FindUnescaped(line, ' ');
+  if (space == 0 || line[space - 1] != '\\') [[likely]]
+    return space;
+  return AmbiguousSeriesKeyLength(line, space);
 }
 
 // The position of the first unescaped equals sign, comma or space, or else the size of `text`.

@@ -62,6 +62,7 @@ class LineImporter {
                       input_.name(), unit.name));
     }
     options_.precision = unit.nanoseconds;
+    options_.doubled_backslashes = header_.has_value();
     job_.progress.Found("", input_.name());
     job_.progress.Found("format", header_ ? "line protocol, exported by Varve" : "line protocol");
     job_.progress.Found("encoding", input_.Description());
