@@ -7,6 +7,7 @@
 #include "client/client.h"
 #include "client/messages.h"
 #include "common/base/crc32.h"
+#include "protos/api/database_convert.h"
 #include "protos/api/watched_stream.h"
 
 namespace varve::client {
@@ -112,19 +113,22 @@ absl::StatusOr<std::vector<BackupObject>> FetchShard(Transport& transport,
   return objects;
 }
 
-// Those of the database `only`, or of all if that is empty.
-absl::StatusOr<std::vector<Manifest::DatabaseTable>> ListAllTables(Transport& transport,
-                                                                   const std::string& only) {
+// The tables and the records of the database `only`, or of all if that is empty.
+absl::StatusOr<Manifest> ListContents(Transport& transport, const std::string& only) {
   v1::ListDatabasesRequest all;
   all.set_fresh(true);
+  all.set_with_records(true);
   VARVE_ASSIGN_OR_RETURN(const auto listed, Call(transport, &Stub::ListDatabases, all));
-  std::vector<Manifest::DatabaseTable> tables;
-  for (const std::string& database : listed.databases()) {
-    if (!only.empty() && database != only) continue;
-    VARVE_ASSIGN_OR_RETURN(auto fetched, FetchTables(transport, database, /*fresh=*/true));
-    for (Table& table : fetched) tables.push_back({database, std::move(table)});
+  Manifest contents;
+  for (const v1::DatabaseRecord& record : listed.records()) {
+    if (only.empty() || record.name() == only) contents.databases.push_back(FromProto(record));
   }
-  if (only.empty() || !tables.empty()) return tables;
+  for (const std::string& database : listed.databases()) {
+    if (!only.empty() && !IsHomeIn(database, only)) continue;
+    VARVE_ASSIGN_OR_RETURN(auto fetched, FetchTables(transport, database, /*fresh=*/true));
+    for (Table& table : fetched) contents.tables.push_back({database, std::move(table)});
+  }
+  if (only.empty() || !contents.tables.empty() || !contents.databases.empty()) return contents;
   return absl::NotFoundError(fmt::format(
       "there is no database {}; `varve databases` shows those that there are", Quoted(only)));
 }
@@ -133,7 +137,7 @@ absl::StatusOr<std::vector<Manifest::DatabaseTable>> ListAllTables(Transport& tr
 // meanwhile, since shards that were copied earlier may hold a dropped one of the same name.
 absl::Status CopyShards(Transport& transport, const BackupDirectory& target,
                         const BackupRequest& request, Manifest& manifest, BackupTotals& totals) {
-  VARVE_ASSIGN_OR_RETURN(const auto before, ListAllTables(transport, request.database));
+  VARVE_ASSIGN_OR_RETURN(const Manifest before, ListContents(transport, request.database));
   totals.bytes = totals.shards_done = 0;
   for (std::vector<BackupObject>& objects : manifest.shards) {
     const uint32_t shard = totals.shards_done++;
@@ -145,12 +149,13 @@ absl::Status CopyShards(Transport& transport, const BackupDirectory& target,
     if (request.progress) request.progress(totals);
   }
   // After the shards, so that they have every field that those do.
-  VARVE_ASSIGN_OR_RETURN(auto after, ListAllTables(transport, request.database));
+  VARVE_ASSIGN_OR_RETURN(Manifest after, ListContents(transport, request.database));
+  manifest.databases = std::move(after.databases);
   manifest.tables.clear();
   totals.tables_left_out.clear();
-  for (Manifest::DatabaseTable& entry : after) {
+  for (Manifest::DatabaseTable& entry : after.tables) {
     const auto is_same = [&](const auto& earlier) { return earlier.table.id == entry.table.id; };
-    if (std::ranges::any_of(before, is_same)) {
+    if (std::ranges::any_of(before.tables, is_same)) {
       manifest.tables.push_back(std::move(entry));
     } else {
       totals.tables_left_out.push_back(fmt::format("{}.{}", entry.database, entry.table.name));
@@ -180,12 +185,15 @@ absl::StatusOr<BackupTotals> Client::BackUp(const BackupRequest& request) const 
         "{} holds a backup of cluster {}, and this is cluster {}; choose another directory",
         directory, earlier->cluster_id, cluster.cluster_id));
   }
-  for (const Manifest::DatabaseTable& entry : earlier->tables) {
-    if (request.database.empty() || entry.database == request.database) continue;
+  std::vector<std::string_view> held;
+  for (const Manifest::DatabaseTable& entry : earlier->tables) held.push_back(entry.database);
+  for (const DatabaseRecord& record : earlier->databases) held.push_back(record.name);
+  for (const std::string_view database : held) {
+    if (request.database.empty() || IsHomeIn(database, request.database)) continue;
     return absl::FailedPreconditionError(fmt::format(
         "{} holds a backup of database {}, which one of {} alone would replace; leave out --db, or "
         "choose another directory",
-        directory, Quoted(entry.database), Quoted(request.database)));
+        directory, Quoted(database), Quoted(request.database)));
   }
 
   Manifest manifest = *std::move(earlier);

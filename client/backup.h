@@ -31,7 +31,8 @@ using BackupProgress = std::function<void(const BackupTotals&)>;
 
 struct BackupRequest {
   std::string directory;
-  // Empty means all databases, whichever the client was created for.
+  // Empty means all databases, whichever the client was created for. A database comes with its
+  // retention policies, whose tables may be in "DATABASE/POLICY".
   std::string database;
   BackupProgress progress;
 };

@@ -13,10 +13,40 @@ namespace {
 
 using Json = nlohmann::json;
 
-constexpr uint64_t kManifestVersion = 1;
+// Version 2 is written only for a backup with retention policies, which release 0.1.0 would drop.
+constexpr uint64_t kManifestVersion = 2;
 constexpr uint64_t kReadBytes = uint64_t{256} << 10;
 
+Json ToJson(const DatabaseRecord& database) {
+  Json policies = Json::array();
+  for (const Policy& policy : database.policies) {
+    policies.push_back({{"name", policy.name},
+                        {"duration_ns", policy.duration},
+                        {"shard_duration_ns", policy.shard_duration},
+                        {"replication", policy.replication},
+                        {"home", policy.home}});
+  }
+  return {{"name", database.name},
+          {"default_policy", database.default_policy},
+          {"policies", std::move(policies)}};
+}
+
+DatabaseRecord DatabaseFromJson(const Json& json) {
+  DatabaseRecord database{json.at("name")};
+  for (const Json& policy : json.at("policies")) {
+    database.policies.push_back({.name = policy.at("name"),
+                                 .duration = policy.at("duration_ns"),
+                                 .shard_duration = policy.at("shard_duration_ns"),
+                                 .replication = policy.at("replication"),
+                                 .home = policy.at("home")});
+  }
+  database.SetDefault(json.at("default_policy").get<std::string>());
+  return database;
+}
+
 Json ToJson(const Manifest& manifest) {
+  Json databases = Json::array();
+  for (const DatabaseRecord& database : manifest.databases) databases.push_back(ToJson(database));
   Json tables = Json::array();
   for (const auto& [database, table] : manifest.tables) {
     Json fields = Json::array();
@@ -36,9 +66,10 @@ Json ToJson(const Manifest& manifest) {
       shard.push_back({{"name", object.name}, {"bytes", object.bytes}, {"crc32", object.checksum}});
     }
   }
-  return {{"varve_backup", kManifestVersion},
+  return {{"varve_backup", manifest.has_policies() ? kManifestVersion : 1},
           {"cluster_id", manifest.cluster_id},
           {"made_at", manifest.made_at},
+          {"databases", std::move(databases)},
           {"tables", std::move(tables)},
           {"shards", std::move(shards)}};
 }
@@ -57,6 +88,9 @@ absl::StatusOr<Manifest> ParseManifest(const std::string& text, const std::strin
   }
   Manifest manifest{json.at("cluster_id"), json.at("made_at")};
   manifest.checksum = checksum;
+  for (const Json& database : json.value("databases", Json::array())) {
+    manifest.databases.push_back(DatabaseFromJson(database));
+  }
   for (const Json& table : json.at("tables")) {
     manifest.tables.push_back(
         {table.at("database"),
@@ -79,6 +113,10 @@ absl::StatusOr<Manifest> ParseManifest(const std::string& text, const std::strin
 }
 
 }  // namespace
+
+bool Manifest::has_policies() const {
+  return !std::ranges::all_of(databases, &DatabaseRecord::is_plain);
+}
 
 BackupTotals Manifest::Totals() const {
   BackupTotals totals{.tables = tables.size(), .shards = static_cast<uint32_t>(shards.size())};
@@ -177,8 +215,10 @@ absl::StatusOr<Manifest> BackupDirectory::Check(const std::string& database) con
         "{} has no manifest.json, so it is not a backup, or one that was never finished", path_));
   }
   if (manifest.ok() && !database.empty()) {
-    std::erase_if(manifest->tables, [&](const auto& entry) { return entry.database != database; });
-    if (manifest->tables.empty()) {
+    std::erase_if(manifest->tables,
+                  [&](const auto& entry) { return !IsHomeIn(entry.database, database); });
+    std::erase_if(manifest->databases, [&](const auto& record) { return record.name != database; });
+    if (manifest->tables.empty() && manifest->databases.empty()) {
       return absl::NotFoundError(
           fmt::format("the backup in {} has no database {}", path_, Quoted(database)));
     }

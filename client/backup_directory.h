@@ -8,6 +8,7 @@
 
 #include "client/backup.h"
 #include "client/types.h"
+#include "common/model/database.h"
 #include "common/system/file_system.h"
 
 namespace varve::client {
@@ -32,7 +33,10 @@ struct Manifest {
   std::vector<std::vector<BackupObject>> shards;
   // Of the file that it was read from.
   uint32_t checksum = 0;
+  std::vector<DatabaseRecord> databases;
 
+  // Whether a restore that left out `databases` would lose more than the names of empty ones.
+  bool has_policies() const;
   BackupTotals Totals() const;
 };
 
@@ -57,7 +61,7 @@ class BackupDirectory {
   absl::Status Read(const BackupObject& object,
                     const std::function<absl::Status(std::string_view)>& take = {}) const;
   // The manifest, if it and every object are whole. Unless `database` is empty, it has only the
-  // tables of that one, and NOT_FOUND says that there are none.
+  // tables and policies of that one, and NOT_FOUND says that there are none.
   absl::StatusOr<Manifest> Check(const std::string& database) const;
 
  private:

@@ -5,6 +5,7 @@
 #include "client/client.h"
 #include "client/messages.h"
 #include "common/model/ids.h"
+#include "protos/api/database_convert.h"
 
 namespace varve::client {
 namespace {
@@ -19,12 +20,15 @@ class Restorer {
         directory_(directory),
         manifest_(std::move(manifest)) {}
 
-  // Makes sure that no table would be overwritten. It changes no table.
+  // Makes sure that nothing would be overwritten, and restores the retention policies. It changes
+  // no table.
   absl::Status Begin() {
     v1::BeginRestoreRequest begin;
     begin.set_backup(fmt::format("cluster {}, made at {}, checksum {:08x}", manifest_.cluster_id,
                                  manifest_.made_at, manifest_.checksum));
     *begin.mutable_tables() = TableMessages();
+    for (const DatabaseRecord& database : manifest_.databases)
+      ToProto(database, *begin.add_databases());
     begin.set_resume(request_.resume);
     begin.set_request_id(RandomId());
     const auto begun = Call(transport_, &Stub::BeginRestore, begin);
@@ -84,6 +88,11 @@ class Restorer {
       return absl::FailedPreconditionError(
           "this cluster keeps no record of restores until its upgrade from 0.1.0 is finished, so "
           "none can be resumed. Drop the half-restored tables, and restore without --resume");
+    }
+    if (manifest_.has_policies()) {
+      return absl::FailedPreconditionError(
+          "the backup has retention policies, which this cluster cannot store until its upgrade "
+          "from 0.1.0 is finished");
     }
     for (const auto& [database, table] : manifest_.tables) {
       v1::GetTableRequest request;

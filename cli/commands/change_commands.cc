@@ -4,6 +4,7 @@
 #include "cli/arguments/client_command.h"
 #include "cli/base/output.h"
 #include "common/base/status.h"
+#include "common/model/database.h"
 
 namespace varve::cli {
 namespace {
@@ -241,6 +242,13 @@ class DatabaseDropCommand final : public ClientCommand {
     if (!yes_ && CanAsk()) VARVE_RETURN_IF_ERROR(Confirm("drop " + what));
     VARVE_RETURN_IF_ERROR(named.DropDatabase());
     PrintNote(fmt::format("Dropped {}.", what));
+    for (const std::string& home : named.ListDatabases().value_or(std::vector<std::string>())) {
+      if (home == database_ || !IsHomeIn(home, database_)) continue;
+      PrintNote(
+          fmt::format("The tables of its retention policy in {} stay; drop that too, or use DROP "
+                      "DATABASE in `varve ql`.",
+                      Quoted(home)));
+    }
     return absl::OkStatus();
   }
 

@@ -82,7 +82,7 @@ absl::Status WithPorts(ServerProcess& process, const std::string& address, Coord
     process.StopHttp();
   };
   AddInfluxRoutes(process.http(), process.metrics(), bodies, coordinator.limits,
-                  std::bind_front(&Ingest::WriteLines, &coordinator.ingest));
+                  InfluxBackend::Of(coordinator));
   AddConsoleRoutes(process.http(), coordinator, options);
   AddPrometheusRoutes(process.http(), coordinator, bodies);
   return serve(*server);

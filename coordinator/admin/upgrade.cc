@@ -21,6 +21,9 @@ constexpr std::array kLevelledFeatures = {
     LevelledFeature{FormatLevel::k2,
                     "storing a table's fields in pages; until then each new field rewrites all of "
                     "them, which can fill etcd"},
+    LevelledFeature{FormatLevel::k2,
+                    "creating, altering and dropping retention policies; until then a database has "
+                    "only its default one"},
 };
 
 // The election is the only sign that a coordinator of release 0.1.0 gives of itself.

@@ -5,6 +5,7 @@
 #include "common/base/bytes.h"
 #include "common/base/log.h"
 #include "coordinator/routing/requests.h"
+#include "protos/api/database_convert.h"
 
 namespace varve {
 namespace {
@@ -124,6 +125,11 @@ absl::Status Serve(Coordinator& coordinator, const v1::BeginRestoreRequest& requ
     }
     response.add_table_ids(id);
   }
+  std::vector<DatabaseRecord> databases;
+  for (const v1::DatabaseRecord& each : request.databases()) databases.push_back(FromProto(each));
+  // A resumed restore must not undo a change that was made to the policies in between.
+  VARVE_RETURN_IF_ERROR(
+      coordinator.databases.Restore(databases, /*keep_existing=*/request.resume()));
   record.request_id = request.request_id();
   record.table_ids.assign(response.table_ids().begin(), response.table_ids().end());
   return RetryIfRaced(SaveRestore(store, record));

@@ -6,6 +6,7 @@
 #include "coordinator/routing/requests.h"
 #include "google/protobuf/unknown_field_set.h"
 #include "protos/api/convert.h"
+#include "protos/api/database_convert.h"
 
 namespace varve {
 namespace {
@@ -50,6 +51,13 @@ absl::Status Serve(Coordinator& coordinator, const v1::ListDatabasesRequest& req
                    v1::ListDatabasesResponse& response) {
   VARVE_ASSIGN_OR_RETURN(const auto databases, coordinator.schemas.ListDatabases(request.fresh()));
   response.mutable_databases()->Add(databases.begin(), databases.end());
+  if (!request.with_records()) return absl::OkStatus();
+  DatabaseStore& store = coordinator.database_records;
+  VARVE_ASSIGN_OR_RETURN(const auto records, request.fresh() ? store.Load() : store.Cached());
+  for (const auto& [name, entry] : records->entries) {
+    VARVE_RETURN_IF_ERROR(entry.record.status());
+    ToProto(*entry.record, *response.add_records());
+  }
   return absl::OkStatus();
 }
 
@@ -106,7 +114,9 @@ absl::Status Serve(Coordinator& coordinator, const v1::CreateTableRequest& reque
   const v1::Table& table = request.table();
   VARVE_ASSIGN_OR_RETURN(const auto database, DatabaseOf(request.database(), coordinator.limits));
   VARVE_RETURN_IF_ERROR(CheckName("table name", table.name(), coordinator.limits));
-  Tables::Change wanted{.retention = table.retention(), .windows = WindowsOf(table)};
+  Tables::Change wanted{.windows = WindowsOf(table)};
+  // A restored table that was kept for ever must not take its policy's duration.
+  if (table.retention() != 0 || !request.restore().empty()) wanted.retention = table.retention();
   if (!request.restore().empty()) {
     VARVE_RETURN_IF_ERROR(
         CheckRestoring(coordinator, request.restore(), {{table.id(), table.name()}}));
@@ -138,10 +148,12 @@ absl::Status Serve(Coordinator& coordinator, const v1::DropTableRequest& request
 absl::Status Serve(Coordinator& coordinator, const v1::DropDatabaseRequest& request,
                    v1::DropDatabaseResponse& response) {
   VARVE_RETURN_IF_ERROR(CheckName("database name", request.database(), coordinator.limits));
-  VARVE_ASSIGN_OR_RETURN(const auto tables,
-                         coordinator.tables.DropDatabase(request.database(), IdsOf(request)));
-  response.mutable_tables()->Add(tables.begin(), tables.end());
-  return absl::OkStatus();
+  const auto tables = coordinator.tables.DropDatabase(request.database(), IdsOf(request));
+  if (!tables.ok() && !absl::IsNotFound(tables.status())) return tables.status();
+  if (tables.ok()) response.mutable_tables()->Add(tables->begin(), tables->end());
+  VARVE_ASSIGN_OR_RETURN(const bool forgotten,
+                         coordinator.databases.ForgetIfEmpty(request.database()));
+  return forgotten ? absl::OkStatus() : tables.status();
 }
 
 }  // namespace varve

@@ -60,10 +60,12 @@ Coordinator::Coordinator(const Environment& given, const CoordinatorOptions& cho
           {"coordinator", share::CoordinatorQueries(given.budget), kMemoryPatience, options.spill}),
       controller(given.cluster, given.map, given.clock, given.metrics, options.controller),
       schemas(given.cluster, given.map, given.budget, options.tsfile_version),
+      database_records(given.cluster, given.map),
       router({given.map, given.transport, given.clock, given.metrics, query_queue.spill()},
              options.patience, [this] { return controller.waiting_for(); }),
       ingest(schemas, router, given.clock, limits, options.max_tables, given.metrics),
       tables(schemas, router, ingest, given.clock, limits),
+      databases(database_records, schemas, tables, router, given.clock, limits, options.max_tables),
       expiry(schemas, tables, router, given.clock, given.metrics,
              [this] { return controller.leading() && Ready().ok(); }),
       queries({router, schemas, tables, query_queue, limits, given.clock, given.metrics},
@@ -72,8 +74,9 @@ Coordinator::Coordinator(const Environment& given, const CoordinatorOptions& cho
 
 absl::Status Coordinator::Ready() const {
   VARVE_RETURN_IF_ERROR(router.MapNow().status());
-  return schemas.warm() ? absl::OkStatus()
-                        : absl::UnavailableError("the tables' schemas have not been read yet");
+  return schemas.warm() && database_records.warm()
+             ? absl::OkStatus()
+             : absl::UnavailableError("the tables' schemas have not been read yet");
 }
 
 void Coordinator::Announce(std::string_view address) {

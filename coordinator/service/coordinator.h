@@ -14,6 +14,7 @@
 #include "coordinator/routing/cluster_view.h"
 #include "coordinator/routing/router.h"
 #include "coordinator/service/store_probe.h"
+#include "coordinator/write/databases.h"
 #include "coordinator/write/expiry.h"
 #include "coordinator/write/ingest.h"
 
@@ -24,7 +25,8 @@ struct CoordinatorOptions {
   // For how long a request is retried while a shard has no leader that answers.
   Duration patience = std::chrono::seconds(8);
   ControllerOptions controller;
-  // In all databases together. Each table has its own files in every shard.
+  // In all databases together. Each table has its own files in every shard. It bounds the
+  // number of retention policies too.
   uint64_t max_tables = 1000;
   // For the tables that it creates.
   TsFileVersion tsfile_version = TsFileVersion::k000001;
@@ -67,9 +69,11 @@ struct Coordinator {
   QueryQueue query_queue;
   Controller controller;
   SchemaStore schemas;
+  DatabaseStore database_records;
   Router router;
   Ingest ingest;
   Tables tables;
+  Databases databases;
   Expiry expiry;
   QueryService queries;
   // Set when the process begins to stop, to end the calls that would otherwise go on.

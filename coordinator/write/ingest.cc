@@ -179,13 +179,17 @@ absl::StatusOr<Ingest::Schema> Ingest::Conform(std::string_view database, TableB
 }
 
 absl::StatusOr<LineReport> Ingest::WriteLines(std::string_view database, std::string_view text,
-                                              int64_t precision) {
+                                              int64_t precision, bool accept_partial) {
   return WriteLinesFrom(database, text,
-                        {.precision = precision, .now = clock_.WallTime(), .limits = limits_});
+                        {.precision = precision,
+                         .now = clock_.WallTime(),
+                         .limits = limits_,
+                         .doubled_backslashes = text.starts_with(kExportMark)},
+                        accept_partial);
 }
 
 absl::StatusOr<LineReport> Ingest::WriteLinesFrom(std::string_view database, std::string_view text,
-                                                  LineOptions options) {
+                                                  LineOptions options, bool accept_partial) {
   const auto map = router_.Map();
   if (!map.ok()) return NotWritten(map.status());
   SchemasUsed used;
@@ -197,8 +201,9 @@ absl::StatusOr<LineReport> Ingest::WriteLinesFrom(std::string_view database, std
   while (true) {
     ParsedLines parsed = ParseLineProtocol(text, options);
     std::vector<WriteReport> reports;
-    const absl::StatusOr<bool> settled = AdmitParsed(database, parsed, used, reports);
-    if (absl::IsResourceExhausted(settled.status()) && used.size() > 1) {
+    const absl::StatusOr<bool> settled =
+        AdmitParsed(database, parsed, accept_partial, used, reports);
+    if (absl::IsResourceExhausted(settled.status()) && used.size() > 1 && accept_partial) {
       // The schemas of these tables may never fit in memory together, so a retry would not help.
       used.clear();
       parsed = {};
@@ -208,6 +213,10 @@ absl::StatusOr<LineReport> Ingest::WriteLinesFrom(std::string_view database, std
     if (!settled.ok()) return NotWritten(settled.status());
     // Each further pass knows of more fields than the one before, so this ends.
     if (!*settled) continue;
+    if (!accept_partial && parsed.bad_lines > 0) {
+      CountRefused(RefusalReason::kInvalid, parsed.bad_lines);
+      return LineReport{0, parsed.bad_lines, std::move(parsed.errors)};
+    }
     VARVE_RETURN_IF_ERROR(
         Send(**map, database, std::exchange(parsed.tables, {}), used, {}, reports));
     // The parser stops at a line's first fault, so such a line counts as one point.
@@ -220,9 +229,11 @@ absl::StatusOr<LineReport> Ingest::WriteLinesFrom(std::string_view database, std
 absl::StatusOr<LineReport> Ingest::WriteLinesInTwo(std::string_view database, std::string_view text,
                                                    size_t first_bytes, LineOptions options) {
   const std::string_view first = text.substr(0, first_bytes);
-  VARVE_ASSIGN_OR_RETURN(LineReport report, WriteLinesFrom(database, first, options));
+  VARVE_ASSIGN_OR_RETURN(LineReport report,
+                         WriteLinesFrom(database, first, options, /*accept_partial=*/true));
   options.first_line += std::ranges::count(first, '\n');
-  absl::StatusOr<LineReport> rest = WriteLinesFrom(database, text.substr(first_bytes), options);
+  absl::StatusOr<LineReport> rest =
+      WriteLinesFrom(database, text.substr(first_bytes), options, /*accept_partial=*/true);
   if (!rest.ok()) {
     const bool partly = OutcomeOf(rest.status()) == WriteOutcome::kNotWritten;
     return partly ? WithOutcome(rest.status(), WriteOutcome::kPartlyWritten) : rest.status();
@@ -236,7 +247,8 @@ absl::StatusOr<LineReport> Ingest::WriteLinesInTwo(std::string_view database, st
 }
 
 absl::StatusOr<bool> Ingest::AdmitParsed(std::string_view database, ParsedLines& parsed,
-                                         SchemasUsed& used, std::vector<WriteReport>& reports) {
+                                         bool accept_partial, SchemasUsed& used,
+                                         std::vector<WriteReport>& reports) {
   const auto version = [](const Schema& schema) {
     return schema == nullptr ? std::pair(Token{}, size_t{0})
                              : std::pair(schema->settings().token, schema->fields().size());
@@ -251,6 +263,7 @@ absl::StatusOr<bool> Ingest::AdmitParsed(std::string_view database, ParsedLines&
     settled = settled && (version(schema) == parsed_with ||
                           (parsed.bad_lines == 0 && SuitsSchema(table.batch, schema)));
   }
+  if (!accept_partial && parsed.bad_lines > 0) return settled;
   for (size_t i = 0; settled && i < parsed.tables.size(); ++i) {
     TableBatch& table = parsed.tables[i];
     Schema& schema = used.at(table.table);

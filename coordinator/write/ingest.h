@@ -30,9 +30,10 @@ class Ingest {
   // is added to `expired_points`, if it is given.
   absl::Status Write(std::string_view database, TableBatch batch, RequestId request,
                      uint64_t* expired_points = nullptr);
-  // A LineSink.
+  // Writes the good lines, and reports the others. Without `accept_partial`, it writes none if one
+  // does not parse or does not suit its fields' types.
   absl::StatusOr<LineReport> WriteLines(std::string_view database, std::string_view text,
-                                        int64_t precision);
+                                        int64_t precision, bool accept_partial = true);
 
   // Refuses to pass --max-tables.
   absl::Status CheckRoomFor(size_t new_tables) const;
@@ -58,13 +59,15 @@ class Ingest {
   absl::StatusOr<Schema> Conform(std::string_view database, TableBatch& batch, RefusalUnit unit,
                                  WriteReport& report);
   absl::StatusOr<LineReport> WriteLinesFrom(std::string_view database, std::string_view text,
-                                            LineOptions options);
+                                            LineOptions options, bool accept_partial);
   absl::StatusOr<LineReport> WriteLinesInTwo(std::string_view database, std::string_view text,
                                              size_t first_bytes, LineOptions options);
-  // Admits the tables, with a report for each. Returns false if the lines must be parsed again,
-  // because `used` has gained fields that the parser did not know of.
+  // Admits the tables, with a report for each, unless bad lines forbid the write. Returns false if
+  // the lines must be parsed again, because `used` has gained fields that the parser did not know
+  // of.
   absl::StatusOr<bool> AdmitParsed(std::string_view database, ParsedLines& parsed,
-                                   SchemasUsed& used, std::vector<WriteReport>& reports);
+                                   bool accept_partial, SchemasUsed& used,
+                                   std::vector<WriteReport>& reports);
   // Adds to the tables' reports the devices that nodes have no room for, and expired rows.
   absl::Status Send(const ShardMap& map, std::string_view database, std::vector<TableBatch> tables,
                     const SchemasUsed& used, RequestId request, std::span<WriteReport> reports);

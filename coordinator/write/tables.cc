@@ -127,7 +127,7 @@ absl::StatusOr<Tables::Schema> Tables::Create(std::string_view database, std::st
   if (wanted.tsfile_version) created.settings().tsfile_version = *wanted.tsfile_version;
   VARVE_RETURN_IF_ERROR(AddFields(table, wanted.added, created));
   VARVE_RETURN_IF_ERROR(SetWindows(table, wanted.windows, created));
-  return schemas_.Update(database, table, [&](TableSchema& schema) {
+  const auto create = [&](TableSchema& schema) {
     const TableSettings& settings = schema.settings();
     if (settings.token == created.settings().token) return absl::OkStatus();
     if (settings.state == TableState::kDropping) {
@@ -140,7 +140,9 @@ absl::StatusOr<Tables::Schema> Tables::Create(std::string_view database, std::st
     }
     schema = created;
     return ingest_.CheckRoomFor(1);
-  });
+  };
+  using enum SchemaStore::NewRetention;
+  return schemas_.Update(database, table, create, wanted.retention ? kAsChanged : kOfPolicy);
 }
 
 absl::StatusOr<Tables::Schema> Tables::Alter(std::string_view database, std::string_view table,

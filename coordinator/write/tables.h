@@ -20,7 +20,8 @@ class Tables {
  public:
   using Schema = SchemaStore::Schema;
 
-  // What is not set stays as it is, or for a new table has its default.
+  // What is not set stays as it is, or for a new table has its default. The default retention is
+  // the duration of the table's policy.
   struct Change {
     std::vector<Field> added;
     std::optional<int64_t> retention;

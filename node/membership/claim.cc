@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "common/base/status.h"
+#include "common/cluster/tables/database_store.h"
 #include "common/cluster/tables/schema_store.h"
 #include "node/membership/saved_cluster_store.h"
 #include "node/membership/table_settings_copy.h"
@@ -24,6 +25,17 @@ absl::Status CopySavedSchemas(Store& store, SchemaStore& to) {
       return absl::OkStatus();
     };
     VARVE_RETURN_IF_ERROR(to.Update(record.database, record.table, copy).status());
+  }
+  return absl::OkStatus();
+}
+
+absl::Status CopySavedDatabases(Store& store, ClusterStore& to) {
+  VARVE_ASSIGN_OR_RETURN(const auto saved, OpenSavedClusterStore(store.catalog()));
+  VARVE_ASSIGN_OR_RETURN(const Listing records, saved->List(kDatabasePrefix));
+  for (const StoredValue& record : records.values) {
+    const absl::Status copied = to.CompareAndPut(record.key, Revision{}, record.value).status();
+    // An earlier attempt has copied it already.
+    if (!absl::IsAborted(copied)) VARVE_RETURN_IF_ERROR(copied);
   }
   return absl::OkStatus();
 }
@@ -70,6 +82,7 @@ absl::StatusOr<Claim> PrepareClaim(Store& store, const Identity& identity, Clust
     VARVE_RETURN_IF_ERROR(OfferSavedSettings(store, cluster));
   } else {
     VARVE_RETURN_IF_ERROR(CopySavedSchemas(store, stored));
+    VARVE_RETURN_IF_ERROR(CopySavedDatabases(store, cluster));
   }
 
   Claim claim{identity.cluster, identity.nodes};

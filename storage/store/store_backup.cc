@@ -1,6 +1,7 @@
 // The store's part in backing up and restoring.
 
 #include "common/base/status.h"
+#include "common/model/database.h"
 #include "storage/scan/shard_scan.h"
 #include "storage/snapshot/backup_objects.h"
 #include "storage/snapshot/snapshot_export.h"
@@ -39,7 +40,7 @@ absl::Status Store::BackUp(ShardId shard, const std::set<std::string>& known,
                            const BackupSink& send, std::string_view only_database) {
   snapshot::ObjectWriter objects(shard, known, send);
   const auto is_left_out = [&](std::string_view database) {
-    return !only_database.empty() && database != only_database;
+    return !only_database.empty() && !IsHomeIn(database, only_database);
   };
   const auto add = [&](std::string_view encoded) -> absl::Status {
     using enum snapshot::PieceKind;

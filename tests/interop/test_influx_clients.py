@@ -24,7 +24,7 @@ from influxdb_client import InfluxDBClient
 from influxdb_client.client.write_api import SYNCHRONOUS
 
 client = InfluxDBClient(f"http://{host}:{port}", token, org="any", enable_gzip=gzip)
-assert client.ping()
+assert client.ping() and client.version() == "1.8.0" and client.health().status == "pass"
 
 def write(fields, time):
     point = {"measurement": "pump", "tags": tags, "fields": fields, "time": time}
@@ -40,6 +40,9 @@ def write(fields, time):
     client.write(point, write_precision="ms")
 """,
 }
+CLIENTS["influxdb3-python at /api/v3"] = CLIENTS["influxdb3-python"].replace(
+    "enable_gzip=gzip", "enable_gzip=gzip, write_use_v2_api=False"
+)
 
 PROGRAM = r"""
 import sys

@@ -5,6 +5,7 @@
 
 #include "common/base/status.h"
 #include "common/cluster/map/map_codec.h"
+#include "common/cluster/tables/database_store.h"
 
 namespace varve {
 namespace {
@@ -119,8 +120,8 @@ absl::StatusOr<StoredTable> SchemaStore::Remember(ClusterStore& store, const Sto
 }
 
 absl::StatusOr<StoredTable> SchemaStore::Put(ClusterStore& store, const std::string& key,
-                                             const StoredTable& before, const TableSchema& after) {
-  std::vector<Transaction::Condition> guards;
+                                             const StoredTable& before, const TableSchema& after,
+                                             std::vector<Transaction::Condition> guards) {
   if (map_ != nullptr) {
     // The store may have lost its data, and with it the field's type, before the watcher knows.
     VARVE_RETURN_IF_ERROR(CheckNotLost());
@@ -171,7 +172,7 @@ absl::StatusOr<SchemaStore::Schema> SchemaStore::Declare(std::string_view databa
   if (known.revision != Revision{} && IfLive(known) == nullptr) {
     VARVE_ASSIGN_OR_RETURN(known, Fetch(key));
   }
-  return UpdateFrom(key, std::move(known), [&](TableSchema& schema) {
+  const auto declare = [&](TableSchema& schema) {
     if (schema.settings().state == TableState::kDropping) {
       return absl::UnavailableError(fmt::format("table {} is being dropped", Quoted(table)));
     }
@@ -181,20 +182,36 @@ absl::StatusOr<SchemaStore::Schema> SchemaStore::Declare(std::string_view databa
     if (schema.fields().size() <= std::max(before, limits.fields)) return absl::OkStatus();
     return OverLimit(fmt::format("the number of fields in table {} with this write", Quoted(table)),
                      schema.fields().size(), limits.fields, "--max-fields");
-  });
+  };
+  return UpdateFrom(key, std::move(known), declare,
+                    map_ == nullptr ? NewRetention::kAsChanged : NewRetention::kOfPolicy);
 }
 
 absl::StatusOr<SchemaStore::Schema> SchemaStore::Update(std::string_view database,
                                                         std::string_view table,
-                                                        const Change& change) {
+                                                        const Change& change,
+                                                        NewRetention retention) {
   const std::string key = TableKey(database, table);
   VARVE_ASSIGN_OR_RETURN(StoredTable stored, Fetch(key));
-  return UpdateFrom(key, std::move(stored), change);
+  return UpdateFrom(key, std::move(stored), change, retention);
+}
+
+absl::StatusOr<Transaction::Condition> SchemaStore::InheritRetention(const std::string& key,
+                                                                     TableSettings& settings) {
+  const std::string home = NamesInKey(key).first;
+  Transaction::Condition unchanged{DatabaseKey(OwnerOfHome(home))};
+  const absl::StatusOr<std::optional<StoredValue>> stored = store_.Get(unchanged.key);
+  VARVE_RETURN_IF_ERROR(Noted(stored.status()));
+  if (!*stored) return unchanged;
+  unchanged.revision = (*stored)->revision;
+  VARVE_ASSIGN_OR_RETURN(const DatabaseRecord record, DecodeDatabase(**stored));
+  if (const Policy* const policy = record.FindByHome(home)) settings.retention = policy->duration;
+  return unchanged;
 }
 
 absl::StatusOr<SchemaStore::Schema> SchemaStore::UpdateFrom(const std::string& key,
-                                                            StoredTable table,
-                                                            const Change& change) {
+                                                            StoredTable table, const Change& change,
+                                                            NewRetention retention) {
   for (bool unanswered = false;;) {
     TableSchema changed = table.schema == nullptr ? TableSchema() : *table.schema;
     changed.settings() = table.settings;
@@ -203,7 +220,11 @@ absl::StatusOr<SchemaStore::Schema> SchemaStore::UpdateFrom(const std::string& k
     if (changed.settings() == table.settings && changed.fields().size() == fields) {
       return table.schema != nullptr ? table.schema : cache_.Share(std::move(changed));
     }
-    absl::StatusOr<StoredTable> written = Put(store_, key, table, changed);
+    std::vector<Transaction::Condition> guards;
+    if (retention == NewRetention::kOfPolicy && !table.live()) {
+      VARVE_ASSIGN_OR_RETURN(guards.emplace_back(), InheritRetention(key, changed.settings()));
+    }
+    absl::StatusOr<StoredTable> written = Put(store_, key, table, changed, std::move(guards));
     if (written.ok()) {
       if (!written->live()) changed = {};
       changed.settings() = written->settings;
@@ -252,6 +273,34 @@ absl::StatusOr<std::vector<std::string>> SchemaStore::ListTables(std::string_vie
     if (table.live()) tables.push_back(key.substr(prefix.size()));
   });
   return tables;
+}
+
+absl::Status SchemaStore::RefreshHomes(std::string_view database, bool fresh) {
+  return Refresh(fmt::format("{}{}", kTablePrefix, database), fresh);
+}
+
+std::map<std::string, int64_t, std::less<>> SchemaStore::CachedHomes(
+    std::string_view database) const {
+  std::map<std::string, int64_t, std::less<>> homes;
+  const std::string prefix = fmt::format("{}{}", kTablePrefix, database);
+  cache_.ForEach(prefix, [&](const std::string& key, const StoredTable& table) {
+    const std::string_view home =
+        std::string_view(key).substr(0, key.find('\0')).substr(kTablePrefix.size());
+    if (!table.live() || !IsHomeIn(home, database)) return;
+    const int64_t retention = table.settings.retention;
+    auto known = homes.find(home);
+    if (known == homes.end()) known = homes.emplace(home, retention).first;
+    int64_t& longest = known->second;
+    longest = longest == 0 || retention == 0 ? 0 : std::max(longest, retention);
+  });
+  return homes;
+}
+
+bool SchemaStore::HasCachedTable(std::string_view home) const {
+  bool found = false;
+  cache_.ForEach(TableKey(home, ""),
+                 [&](const auto&, const StoredTable& table) { found = found || table.live(); });
+  return found;
 }
 
 absl::StatusOr<std::vector<SchemaStore::Record>> SchemaStore::ListRecords() {

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <span>
@@ -67,9 +68,13 @@ class SchemaStore {
   absl::StatusOr<Schema> Declare(std::string_view database, std::string_view table,
                                  std::span<const Field> fields, const Limits& limits);
 
+  // Where a table that a change brings to life gets its retention from. Declare() takes that of the
+  // policy whose home the table is in, if there is one.
+  enum class NewRetention : uint8_t { kAsChanged, kOfPolicy };
   // Stores what `change` makes of the table's schema, and returns it in whatever state.
   absl::StatusOr<Schema> Update(std::string_view database, std::string_view table,
-                                const Change& change);
+                                const Change& change,
+                                NewRetention retention = NewRetention::kAsChanged);
 
   // Those that are not dropped, from the store or from the cache alone.
   absl::StatusOr<std::vector<Record>> ListRecords();
@@ -81,6 +86,13 @@ class SchemaStore {
   absl::StatusOr<std::vector<std::string>> ListTables(std::string_view database,
                                                       bool fresh = false);
 
+  // These three are about `database` and the homes of its policies (common/model/database.h).
+  // Brings the cache up to date, unless the store is down and it need not be `fresh`.
+  absl::Status RefreshHomes(std::string_view database, bool fresh);
+  // The homes that have live tables, each with the longest retention of those.
+  std::map<std::string, int64_t, std::less<>> CachedHomes(std::string_view database) const;
+  bool HasCachedTable(std::string_view home) const;
+
  private:
   enum class Fields : uint8_t { kNeeded, kIfCheap };
 
@@ -89,9 +101,14 @@ class SchemaStore {
   absl::StatusOr<StoredTable> Remember(ClusterStore& store, const StoredValue& stored,
                                        Fields fields);
   absl::StatusOr<StoredTable> Put(ClusterStore& store, const std::string& key,
-                                  const StoredTable& before, const TableSchema& after);
-  absl::StatusOr<Schema> UpdateFrom(const std::string& key, StoredTable table,
-                                    const Change& change);
+                                  const StoredTable& before, const TableSchema& after,
+                                  std::vector<Transaction::Condition> guards = {});
+  absl::StatusOr<Schema> UpdateFrom(const std::string& key, StoredTable table, const Change& change,
+                                    NewRetention retention);
+  // Gives a new table the duration of its policy. The table must be stored only under the condition
+  // that is returned, or it could miss a change of that duration.
+  absl::StatusOr<Transaction::Condition> InheritRetention(const std::string& key,
+                                                          TableSettings& settings);
   // Brings the cache's tables with this prefix up to date, if the store allows or `fresh` demands.
   absl::Status Refresh(std::string_view prefix, bool fresh);
 

@@ -4,8 +4,6 @@
 #include <condition_variable>
 #include <mutex>
 
-#include "common/cluster/tables/schema_codec.h"
-
 namespace varve {
 namespace {
 
@@ -36,15 +34,16 @@ void TableFollower::Run(ClusterStore& store, const std::stop_token& stop) const 
 
 // Returns when it is time to read everything again.
 void TableFollower::Follow(ClusterStore& store, Revision seen, const std::stop_token& stop) const {
-  const std::unique_ptr<Watch> watch = store.StartWatch(kTablePrefix, seen);
+  const std::unique_ptr<Watch> watch = store.StartWatch(listener_.prefix, seen);
   const std::stop_callback on_stop(stop, [&] { watch->Cancel(); });
   const Duration until = SystemClock().Elapsed() + kRereadInterval;
   while (!listener_.is_in_doubt() && SystemClock().Elapsed() < until) {
     absl::StatusOr<std::vector<KeyChange>> changes = watch->Next(kFollowerPause);
     if (!changes.ok()) return;
     for (auto& [key, value, revision] : *changes) {
-      if (!value) continue;
-      if (!listener_.take(store, {std::move(key), *std::move(value), revision}).ok()) return;
+      if (!value && !listener_.takes_deletions) continue;
+      const StoredValue changed{std::move(key), std::move(value).value_or(""), revision};
+      if (!listener_.take(store, changed).ok()) return;
     }
   }
 }

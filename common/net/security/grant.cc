@@ -1,12 +1,18 @@
 #include "common/net/security/grant.h"
 
 #include "common/base/status.h"
+#include "common/model/database.h"
 
 namespace varve {
 
 std::string_view ScopeName(Scope scope) {
   constexpr std::string_view kNames[] = {"any", "read", "write", "admin"};
   return kNames[static_cast<size_t>(scope)];
+}
+
+bool Grant::Covers(std::string_view database) const {
+  return cluster_wide() || databases_.contains(database) ||
+         databases_.contains(OwnerOfHome(database));
 }
 
 absl::Status Grant::CheckScope(Scope scope) const {

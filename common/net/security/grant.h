@@ -26,9 +26,8 @@ class Grant {
       : scopes_(std::move(scopes)), databases_(std::move(databases)), refusals_(refusals) {}
 
   bool cluster_wide() const { return databases_.empty(); }
-  bool Covers(std::string_view database) const {
-    return cluster_wide() || databases_.contains(database);
-  }
+  // A token for "db" covers "db/policy" too, where that database's policies keep their tables.
+  bool Covers(std::string_view database) const;
 
   // Leaves it to the caller to keep to the databases that are covered.
   absl::Status CheckScope(Scope scope) const;

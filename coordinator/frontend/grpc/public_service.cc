@@ -142,6 +142,9 @@ class PublicService final : public v1::Varve::Service {
       for (const std::string& database : all.databases()) {
         if (grant.Covers(database)) response->add_databases(database);
       }
+      for (const v1::DatabaseRecord& record : all.records()) {
+        if (grant.Covers(record.name())) *response->add_records() = record;
+      }
       return absl::OkStatus();
     });
   }

@@ -11,8 +11,9 @@
 
 namespace varve {
 
-// Makes known what a write route accepts and does not act on, such as InfluxDB's parameter `rp`.
-// Refusing such a request would make its client drop points that can be stored. Thread-safe.
+// Makes known what a write route accepts and does not act on, such as InfluxDB's parameter
+// `consistency`. Refusing such a request would make its client drop points that can be stored.
+// Thread-safe.
 class IgnoredParts {
  public:
   explicit IgnoredParts(Metrics& metrics);

@@ -1,11 +1,11 @@
-// The write API of InfluxDB 1 and 2.
+// The write API of InfluxDB 1, 2 and 3.
 
 #pragma once
 
 #include <cstdint>
 #include <functional>
+#include <string>
 #include <string_view>
-#include <vector>
 
 #include "absl/status/statusor.h"
 #include "common/line_protocol/parser.h"
@@ -13,18 +13,34 @@
 #include "common/net/http/http_server.h"
 #include "common/system/metrics.h"
 #include "coordinator/frontend/http/body_reader.h"
+#include "coordinator/service/coordinator.h"
 
 namespace varve {
 
-// Parses `text`, and returns once its good lines are durable. A failure should carry its outcome
-// (common/records/write_outcome.h). `database` has passed CheckName(), and memory for the text and
-// its parsed form is already reserved. Called on many threads at once.
-using LineSink = std::function<absl::StatusOr<LineReport>(
-    std::string_view database, std::string_view text, int64_t precision)>;
+// What the routes need of a coordinator. Each is called on many threads at once, with names that
+// have passed CheckName().
+struct InfluxBackend {
+  // `coordinator` must outlive the result.
+  static InfluxBackend Of(Coordinator& coordinator);
 
-// Serves POST /write, POST /api/v2/write, GET /ping, and CREATE DATABASE at /query. `metrics` and
-// `bodies` must outlive the server.
+  // These two are the methods of Databases.
+  std::function<absl::StatusOr<Databases::WriteTarget>(std::string_view database,
+                                                       std::string_view policy)>
+      target_of_write;
+  std::function<absl::StatusOr<std::string>(std::string_view bucket)> home_of_bucket;
+  // Ingest::WriteLines(). Memory for the text and its parsed form is already reserved.
+  std::function<absl::StatusOr<LineReport>(std::string_view home, std::string_view text,
+                                           int64_t precision, bool accept_partial)>
+      write_lines;
+  std::function<absl::Status()> ready;
+};
+
+// Adds the headers by which clients tell which InfluxDB they are talking to.
+void AddInfluxHeaders(HttpResponse& response);
+
+// Serves POST /write, /api/v2/write and /api/v3/write_lp, GET /ping and /health, and CREATE
+// DATABASE at /query. `metrics` and `bodies` must outlive the server.
 void AddInfluxRoutes(HttpServer& server, Metrics& metrics, BodyReader& bodies, const Limits& limits,
-                     LineSink sink);
+                     InfluxBackend backend);
 
 }  // namespace varve

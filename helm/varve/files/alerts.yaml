@@ -92,7 +92,7 @@ groups:
       - alert: VarveWritesSlow
         expr: |
           histogram_quantile(0.99, sum by (job, le) (rate(varve_request_duration_seconds_bucket{
-            job="varve", api!="node", method=~"Write|WriteStream|write|write_v2"}[5m]))) > 2
+            job="varve", api!="node", method=~"Write|WriteStream|write|write_v2|write_v3"}[5m]))) > 2
         for: 15m
         labels: {severity: warning}
         annotations:

@@ -147,12 +147,18 @@ class InfluxRoutesTest : public testing::Test {
 
   void SetUp() override {
     ASSERT_OK_AND_ASSIGN(server_, HttpServer::Listen("127.0.0.1:0", {.max_connections = 4}));
+    const auto default_policy = [](std::string_view database, std::string_view policy) {
+      return Databases::WriteTarget{std::string(database), !policy.empty()};
+    };
     AddInfluxRoutes(*server_, metrics_, bodies_, {},
-                    std::bind_front(&InfluxRoutesTest::Sink, this));
+                    {.target_of_write = default_policy,
+                     .home_of_bucket = [](std::string_view bucket) { return std::string(bucket); },
+                     .write_lines = std::bind_front(&InfluxRoutesTest::Sink, this),
+                     .ready = [] { return absl::OkStatus(); }});
   }
 
   absl::StatusOr<LineReport> Sink(std::string_view database, std::string_view text,
-                                  int64_t precision) {
+                                  int64_t precision, bool /*accept_partial*/) {
     const std::lock_guard lock(mutex_);
     calls_.push_back({std::string(database), std::string(text), precision, budget_.used()});
     VARVE_RETURN_IF_ERROR(failure_);
