@@ -30,20 +30,20 @@ absl::Status SeriesKeyDecoder::Decode(std::string_view key) {
   const size_t comma = FindUnescaped(key, ',');
   // InfluxDB has no way to end a name with a backslash, so such a key is from a writer that doubles
   // them. So is one that can be read only in that way.
-  const bool doubled = doubled_ || key.ends_with('\\') || key.substr(0, comma).ends_with('\\');
-  absl::Status status = DecodeAs(key, comma, doubled);
-  if (status.ok() || doubled) return status;
-  return DecodeAs(key, comma, /*doubled=*/true).ok() ? absl::OkStatus() : status;
-}
-
-absl::Status SeriesKeyDecoder::DecodeAs(std::string_view key, size_t comma, bool doubled) {
+  bool doubled = doubled_ || key.ends_with('\\') || key.substr(0, comma).ends_with('\\');
+  if (comma < key.size()) {
+    absl::Status split = SplitTags(key.substr(comma + 1), doubled);
+    if (!split.ok()) {
+      doubled = true;
+      if (!SplitTags(key.substr(comma + 1), doubled).ok()) return split;
+    }
+  }
   table_ = Unescape(key.substr(0, comma), EscapesOfName(kNameEscapes, doubled), unescaped_table_);
   const bool plain = IsPlain(key, limits_);
   if (!plain || table_.empty()) VARVE_RETURN_IF_ERROR(CheckName("table name", table_, limits_));
   device_id_.clear();
   if (comma == key.size()) return absl::OkStatus();
 
-  VARVE_RETURN_IF_ERROR(SplitTags(key.substr(comma + 1), doubled));
   VARVE_RETURN_IF_ERROR(plain ? EncodePlainTags() : EncodeAnyTags(doubled));
   return device_id_.size() <= limits_.device_id_bytes ? absl::OkStatus()
                                                       : CheckDeviceId(device_id_, limits_);

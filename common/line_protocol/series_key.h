@@ -33,7 +33,6 @@ class SeriesKeyDecoder {
     std::string_view value() const { return text.substr(key.size() + 1); }
   };
 
-  absl::Status DecodeAs(std::string_view key, size_t comma, bool doubled);
   absl::Status SplitTags(std::string_view text, bool doubled);
   // Both set `device_id_` from `tags_`. The first needs tags that are valid names as they stand.
   absl::Status EncodePlainTags();

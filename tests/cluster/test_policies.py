@@ -1,6 +1,7 @@
 """Retention policies: where writes go, and what keeps them."""
 
 import json
+import shutil
 import time
 from typing import Any
 
@@ -23,8 +24,8 @@ def records(address: str) -> list[Any]:
     return list(api.call(address, "ListDatabases", with_records=True, fresh=True)[0].records)
 
 
-def values(front, home: str, *flags: str) -> list[str]:
-    return [row[2] for row in front.query("m", "--db", home, *flags)[1:]]
+def values(front, home: str) -> list[str]:
+    return [row[2] for row in front.run("query", "m", "--db", home, "--format=csv").rows()[1:]]
 
 
 def write(front, path: str, value: int, at: int = NOW) -> str | None:
@@ -115,3 +116,16 @@ def test_dropping_a_database_keeps_its_policies_while_one_has_a_table(server):
     server.run("database", "drop", "db")
     assert records(server.address) == []
     server.run("database", "drop", "db", status=1)
+
+
+def test_policies_go_along_when_a_server_becomes_a_cluster(server, new_cluster):
+    define(server.address, RAW, HOURLY)
+    expected = records(server.address)
+    server.stop()
+    cluster = new_cluster()
+    shutil.move(server.data_dir, cluster.nodes[0].data_dir)
+    cluster.etcd.start()
+    cluster.nodes[0].start()
+    cluster.coordinators[0].start()
+    cluster.start()
+    assert records(cluster.coordinator.address) == expected

@@ -37,7 +37,8 @@ struct LinkedCoordinator {
   // Each as "name hours/shard hours in home", with a star before the default.
   std::vector<std::string> Policies(std::string_view database) {
     std::vector<std::string> shown;
-    for (const Policy& policy : databases.PoliciesOf(database).value()) {
+    const std::vector<Policy> policies = databases.PoliciesOf(database).value();
+    for (const Policy& policy : policies) {
       shown.push_back(fmt::format("{}{} {}/{} in {}", policy.is_default ? "*" : "", policy.name,
                                   policy.duration / Hours(1), policy.shard_duration / Hours(1),
                                   policy.home));

@@ -73,6 +73,12 @@ TEST(LineProtocolTest, UndoesEscapes) {
             R"(a=,b|dir=C:\\,p=x\\y,q="r"|1|f ="g\=DOUBLE:1)");
 }
 
+TEST(LineProtocolTest, TwoBackslashesInANameAreOneOnlyIfAsked) {
+  const std::string_view line = R"(a\\b,h=\\srv\share f\\g=1 1)";
+  EXPECT_EQ(Parse(line), R"(a\\b|h=\\\\srv\\share|1|f\\g=DOUBLE:1)");
+  EXPECT_EQ(Parse(line, {.doubled_backslashes = true}), R"(a\b|h=\\srv\\share|1|f\g=DOUBLE:1)");
+}
+
 TEST(LineProtocolTest, ATagSetIsOneDeviceInAnyOrder) {
   EXPECT_EQ(Parse("m,a1=x,a=y v=1 1\nm,a=y,a1=x v=2,v=3 2"),
             "m|a=y,a1=x|1|v=DOUBLE:1\nm|a=y,a1=x|2|v=DOUBLE:3");
@@ -211,8 +217,8 @@ std::string RandomText(std::mt19937_64& random) {
   std::string text;
   for (uint64_t lines = random() % 30; lines > 0; --lines) {
     text += pick({"m", "m", "cpu", "c\\ u"});
-    text +=
-        pick({"", ",h=1", ",h=1,r=é", ",r=é,h=1", ",r=a\\ b,h=1", ",zone=a,host=host_12,h=\\\\"});
+    text += pick({"", ",h=1", ",h=\\\\s\\\\,\\\\ t", ",h=1,r=é", ",r=é,h=1", ",r=a\\ b,h=1",
+                  ",zone=a,host=host_12,h=\\\\"});
     size_t field = random() % 3 == 0 ? random() % fields.size() : 4;
     for (uint64_t i = 0, count = 1 + random() % 4; i < count; ++i, field += 1 + random() % 8 / 7) {
       text += (i == 0 ? " " : ",") + fields[field % fields.size()];
@@ -242,6 +248,7 @@ TEST(LineProtocolTest, AgreesWithAPlainParser) {
   for (int round = 0; round < 1000; ++round) {
     LineOptions options = WithSchema();
     options.precision = round % 2 == 0 ? 1 : 1000;
+    options.doubled_backslashes = round % 3 == 0;
     options.now = 12'345;
     options.first_line = 1 + round;
     if (round % 5 == 0) {

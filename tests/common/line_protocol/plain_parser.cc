@@ -61,10 +61,49 @@ struct Cursor {
   std::string_view rest;
 };
 
+// The text before the first of `stops` that is not escaped, as it was written.
+std::string_view TakeRaw(Cursor& cursor, std::string_view stops, bool doubled) {
+  const char* const start = cursor.rest.data();
+  cursor.TakeUntil(stops, doubled ? "\\, =" : ", =");
+  return {start, cursor.rest.data()};
+}
+
+std::string_view TakeSeriesKey(Cursor& cursor) {
+  Cursor as_influxdb = cursor;
+  const std::string_view key = TakeRaw(cursor, " ", /*doubled=*/true);
+  const std::string_view longer = TakeRaw(as_influxdb, " ", /*doubled=*/false);
+  Cursor fields = as_influxdb;
+  fields.SkipBlanks();
+  TakeRaw(fields, "=, ", /*doubled=*/true);
+  if (!fields.At("=") || longer.find("=\"", key.size()) != std::string_view::npos) return key;
+  cursor = as_influxdb;
+  return longer;
+}
+
+Line ReadSeriesKey(std::string_view key, bool doubled) {
+  Cursor cursor{key};
+  Line line;
+  const std::string_view table = TakeRaw(cursor, ",", /*doubled=*/true);
+  doubled = doubled || table.ends_with('\\') || key.ends_with('\\');
+  line.table = Cursor{table}.TakeUntil("", doubled ? "\\, =\"" : ", =\"", false);
+  const std::string_view escapes = doubled ? "\\, =" : ", =";
+  while (cursor.Take(',')) {
+    Tag& tag = line.tags.emplace_back();
+    tag.key = cursor.TakeUntil("=,", escapes, false);
+    if (cursor.Take('=')) tag.value = cursor.TakeUntil("=,", escapes, false);
+    if (!cursor.TakeUntil(",", escapes, false).empty() || tag.key.empty() || tag.value.empty()) {
+      line.well_formed = false;
+    }
+  }
+  return line;
+}
+
 // Returns whether another field follows.
-bool ReadField(Cursor& cursor, Line& line) {
+bool ReadField(Cursor& cursor, bool doubled, Line& line) {
   Value& value = line.values.emplace_back();
-  value.field = cursor.TakeUntil("=, ", "\\, =\"");
+  const std::string_view key = TakeRaw(cursor, "=, ", /*doubled=*/true);
+  value.field =
+      Cursor{key}.TakeUntil("", doubled || key.ends_with('\\') ? "\\, =\"" : ", =\"", false);
   if (!cursor.Take('=')) line.well_formed = false;
   value.quoted = cursor.Take('"');
   if (value.quoted) {
@@ -78,17 +117,12 @@ bool ReadField(Cursor& cursor, Line& line) {
   return cursor.Take(',');
 }
 
-Line ReadLine(Cursor& cursor) {
-  Line line;
-  line.table = cursor.TakeUntil(", ", "\\, =\"");
-  while (cursor.Take(',')) {
-    Tag& tag = line.tags.emplace_back();
-    tag.key = cursor.TakeUntil("=, ", "\\, =");
-    if (cursor.Take('=')) tag.value = cursor.TakeUntil("=, ", "\\, =");
-    if (!cursor.TakeUntil(", ", "\\, =").empty()) line.well_formed = false;
-  }
+Line ReadLine(Cursor& cursor, bool doubled) {
+  const std::string_view key = TakeSeriesKey(cursor);
+  Line line = ReadSeriesKey(key, doubled);
+  if (!line.well_formed) line = ReadSeriesKey(key, /*doubled=*/true);
   cursor.SkipBlanks();
-  while (ReadField(cursor, line)) {
+  while (ReadField(cursor, doubled, line)) {
   }
   cursor.SkipBlanks();
   line.time = cursor.TakeUntil(" \t", "");
@@ -217,7 +251,7 @@ ParseSummary ParsePlainly(std::string_view text, const LineOptions& options) {
     cursor.SkipBlanks();
     if (cursor.AtLineEnd() || cursor.At("#")) continue;
     const uint64_t number = options.first_line + std::count(text.data(), cursor.rest.data(), '\n');
-    const Line line = ReadLine(cursor);
+    const Line line = ReadLine(cursor, options.doubled_backslashes);
     Types types = types_of_table[line.table];
     if (const auto schema = options.schema_of ? options.schema_of(line.table) : nullptr) {
       for (const Field& field : schema->fields()) types[field.name] = field.type;
