@@ -76,8 +76,8 @@ def test_a_damaged_or_partial_one_is_refused_before_anything_changes(backup, ser
     assert server.run("databases", "--format", "csv").rows() == [["database"]]
 
     manifest = copy / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"varve_backup": 1', '"varve_backup": 2'))
-    assert "version 2" in server.run("restore", copy, "--check", status=1).stderr
+    manifest.write_text(manifest.read_text().replace('"varve_backup": 1', '"varve_backup": 3'))
+    assert "version 3" in server.run("restore", copy, "--check", status=1).stderr
 
 
 def test_a_later_one_copies_only_what_is_new_or_damaged(deployment, backup, server, tmp_path):

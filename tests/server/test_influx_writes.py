@@ -88,12 +88,14 @@ def test_names_with_backslashes_are_stored_as_influxdb_stores_them(server, influ
     for series in influxdb.query("SELECT * FROM /./ GROUP BY *", db="root", epoch="ns"):
         tags = {key: value for key, value in series["tags"].items() if value}
         for time, *values in series["values"]:
-            fields = [key for key, value in zip(series["columns"][1:], values) if value]
+            fields = [
+                key for key, value in zip(series["columns"][1:], values, strict=True) if value
+            ]
             expected[lines[time]] = (series["name"], tags, fields)
     for table in {table for table, _, _ in expected.values()}:
         header, *rows = server.query(table, "--epoch=ns")
         for time, device, *values in rows:
-            fields = [key for key, value in zip(header[2:], values) if value]
+            fields = [key for key, value in zip(header[2:], values, strict=True) if value]
             found[lines[int(time)]] = (table, tags_of(device), fields)
     assert all(line in expected for line in [*lines[:3], lines[-1]])
     assert {line: found.get(line) for line in expected} == expected

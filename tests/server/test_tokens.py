@@ -38,7 +38,7 @@ NEEDS = {
 }
 # They name no database, and yet serve a token that has a list of them.
 FILTERED = {"ListDatabases", "GetStatus", "ListQueries", "CancelQuery"}
-OPEN_ROUTES = {"/healthz", "/readyz", "/metrics", "/ping", "/"}
+OPEN_ROUTES = {"/healthz", "/readyz", "/metrics", "/ping", "/health", "/"}
 REFUSALS = {StatusCode.UNAUTHENTICATED, StatusCode.PERMISSION_DENIED}
 PUBLIC = rpcs("varve.v1")
 
