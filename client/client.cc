@@ -99,6 +99,13 @@ absl::StatusOr<Client> Client::Create(ClientOptions options) {
   return Client(std::make_shared<Transport>(std::move(options), std::move(credentials)));
 }
 
+absl::StatusOr<Client> Client::ForDatabase(std::string_view database) const {
+  VARVE_RETURN_IF_ERROR(CheckSendable("database name", database));
+  ClientOptions changed = options();
+  changed.database = database;
+  return Client(std::make_shared<Transport>(std::move(changed), transport_->credentials()));
+}
+
 absl::Status Client::Write(std::string_view table, const Batch& batch) const {
   VARVE_ASSIGN_OR_RETURN(const WriteReport report, WriteAndReport(table, batch));
   if (const uint64_t expired = report.ExpiredPoints(); expired > 0) {

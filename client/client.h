@@ -29,6 +29,9 @@ class Client {
   // Checks the options. The first call connects.
   [[nodiscard]] static absl::StatusOr<Client> Create(ClientOptions options = {});
 
+  // A client of another database, with the same options and connections of its own.
+  [[nodiscard]] absl::StatusOr<Client> ForDatabase(std::string_view database) const;
+
   // OK means that every point is durable. After a failure, OutcomeOf(status) tells what all the
   // attempts together did. Retries carry one request ID, so the batch is applied once. Points
   // older than the table's retention are not stored, which is logged as a warning.
@@ -57,6 +60,12 @@ class Client {
 
   // The first Reader::Next() starts the query.
   [[nodiscard]] Reader Query(const QueryRequest& request) const;
+
+  // The first Reader::Next() starts the statement. One that only reads is retried as a query is.
+  // Any other is never sent twice, so after UNAVAILABLE it may or may not have taken effect.
+  [[nodiscard]] Reader RunStatement(const StatementRequest& request) const;
+  // Runs a statement to its end, such as CREATE DATABASE. It drops any rows and logs any warnings.
+  [[nodiscard]] absl::Status Execute(const StatementRequest& request) const;
 
   // The windows of a field that are most like the given one, the nearest first.
   [[nodiscard]] absl::StatusOr<std::vector<Match>> Similar(const SimilarRequest& request) const;

@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 #include "common/base/status.h"
 #include "common/base/text.h"
 #include "common/model/ids.h"
 #include "common/model/limits.h"
+#include "nlohmann/json.hpp"
 #include "protos/api/convert.h"
 
 namespace varve::client {
@@ -140,6 +142,23 @@ ShardStatus FromMessage(const v1::ShardStatus& shard) {
   return converted;
 }
 
+absl::StatusOr<std::string> ParametersJson(const std::map<std::string, Parameter>& parameters) {
+  nlohmann::json object = nlohmann::json::object();
+  for (const auto& [name, value] : parameters) {
+    const auto* const text = std::get_if<std::string>(&value);
+    const auto* const number = std::get_if<double>(&value);
+    if (!IsUtf8(name) || (text != nullptr && !IsUtf8(*text))) {
+      return absl::InvalidArgumentError(fmt::format("parameter {} is not UTF-8", Quoted(name)));
+    }
+    if (number != nullptr && !std::isfinite(*number)) {
+      return absl::InvalidArgumentError(
+          fmt::format("parameter {} is not a finite number", Quoted(name)));
+    }
+    std::visit([&](const auto& each) { object[name] = each; }, value);
+  }
+  return object.dump();
+}
+
 }  // namespace
 
 absl::Status ToMessage(const DeviceSelector& devices, v1::DeviceSelector& out) {
@@ -175,6 +194,22 @@ absl::Status ToMessage(const QueryRequest& request, v1::QueryRequest& out) {
     message = message->mutable_outer();
   }
   return absl::InvalidArgumentError("the outer queries are nested too deeply");
+}
+
+absl::Status ToMessage(const StatementRequest& request, v1::StatementRequest& out) {
+  VARVE_RETURN_IF_ERROR(CopyText("statement", request.statement, *out.mutable_statement()));
+  VARVE_RETURN_IF_ERROR(
+      CopyText("retention_policy", request.retention_policy, *out.mutable_retention_policy()));
+  out.set_allow_stale(request.allow_stale);
+  if (request.parameters.empty()) {
+    return CopyText("parameters_json", request.parameters_json, *out.mutable_parameters());
+  }
+  if (!request.parameters_json.empty()) {
+    return absl::InvalidArgumentError(
+        "a statement cannot have both parameters and parameters_json");
+  }
+  VARVE_ASSIGN_OR_RETURN(*out.mutable_parameters(), ParametersJson(request.parameters));
+  return absl::OkStatus();
 }
 
 absl::Status ToMessage(const SimilarRequest& request, v1::SimilarRequest& out) {
@@ -251,6 +286,13 @@ absl::StatusOr<Table> FromMessage(const v1::Table& table) {
     VARVE_ASSIGN_OR_RETURN(converted.fields.emplace_back(), FromProto(field));
   }
   return converted;
+}
+
+absl::StatusOr<Batch> FromMessage(const v1::QueryResponse& response) {
+  absl::StatusOr<Batch> batch = FromProto(response.batch());
+  if (batch.ok()) return batch;
+  return absl::InternalError(
+      fmt::format("the server sent a malformed batch: {}", MessageOf(batch.status())));
 }
 
 ResultLayout FromMessage(const v1::ResultLayout& layout) {

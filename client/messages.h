@@ -13,11 +13,13 @@ absl::Status ToMessage(const DeviceSelector& devices, v1::DeviceSelector& out);
 absl::Status CopyTexts(std::string_view member, const std::vector<std::string>& texts,
                        google::protobuf::RepeatedPtrField<std::string>& out);
 absl::Status ToMessage(const QueryRequest& request, v1::QueryRequest& out);
+absl::Status ToMessage(const StatementRequest& request, v1::StatementRequest& out);
 absl::Status ToMessage(const SimilarRequest& request, v1::SimilarRequest& out);
 absl::Status ToMessage(const Table& table, v1::Table& out);
 
 absl::StatusOr<Table> FromMessage(const v1::Table& table);
 absl::StatusOr<Changes> FromMessage(const v1::SubscribeResponse& response);
+absl::StatusOr<Batch> FromMessage(const v1::QueryResponse& response);
 ResultLayout FromMessage(const v1::ResultLayout& layout);
 RunningQueries FromMessage(const v1::ListQueriesResponse& response);
 ClusterStatus FromMessage(const v1::ClusterStatus& status);

@@ -44,12 +44,11 @@ class QuerySource final : public Reader::Source {
  public:
   QuerySource(const std::shared_ptr<Transport>& transport, const QueryRequest& request)
       : validity_(ToMessage(request, request_)),
-        stream_(
-            transport,
-            [this](Stub& stub, grpc::ClientContext& context) {
-              return stub.Query(&context, request_);
-            },
-            request.timeout) {
+        stream_(transport,
+                [this](Stub& stub, grpc::ClientContext& context) {
+                  return stub.Query(&context, request_);
+                },
+                {.timeout = request.timeout}) {
     request_.set_database(transport->options().database);
   }
 
@@ -61,10 +60,7 @@ class QuerySource final : public Reader::Source {
     }
     VARVE_RETURN_IF_ERROR(more.status());
     if (!*more) return std::optional<Batch>();
-    absl::StatusOr<Batch> batch = FromProto(response_.batch());
-    if (batch.ok()) return std::optional(*std::move(batch));
-    return absl::InternalError(
-        fmt::format("the server sent a malformed batch: {}", MessageOf(batch.status())));
+    return client::FromMessage(response_);
   }
 
   ResultLayout layout() const override {

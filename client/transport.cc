@@ -84,7 +84,7 @@ Transport::Transport(ClientOptions options, Credentials credentials)
       channels_(options_.addresses.size()) {}
 
 absl::Status Transport::Retry(const std::function<absl::Status(const Attempt&)>& call,
-                              Duration limit) {
+                              Duration limit, const std::stop_token& stop) {
   const Deadline start = steady_clock::now();
   const Deadline deadline = start + std::min(options_.deadline, limit);
   const size_t count = options_.addresses.size();
@@ -95,6 +95,7 @@ absl::Status Transport::Retry(const std::function<absl::Status(const Attempt&)>&
     const size_t first = preferred_;
     size_t mismatches = 0;
     for (size_t tried = 0; tried < count; ++tried) {
+      if (stop.stop_requested()) return absl::CancelledError("the call was cancelled");
       const size_t index = (first + tried) % count;
       absl::Status status = TryOnce(index, deadline, call);
       // Another coordinator may have the right certificate.

@@ -7,6 +7,7 @@
 #include <functional>
 #include <memory>
 #include <mutex>
+#include <stop_token>
 #include <string>
 #include <vector>
 
@@ -43,15 +44,16 @@ class Transport {
 
   // Runs `call` until it succeeds, fails for good or runs out of time. It is never run without a
   // connection, so a request that it did not send was not sent at all. `limit` may shorten the
-  // options' deadline.
+  // options' deadline, and `stop` ends the retries with CANCELLED.
   absl::Status Retry(const std::function<absl::Status(const Attempt&)>& call,
-                     Duration limit = kLongestWait);
+                     Duration limit = kLongestWait, const std::stop_token& stop = {});
 
   // The same for a call that may rightly take hours. `call` sets its second argument if it got
   // anywhere, and the deadline then counts afresh from its failure.
   absl::Status Persist(const std::function<absl::Status(const Attempt&, bool& progressed)>& call);
 
   const ClientOptions& options() const { return options_; }
+  const Credentials& credentials() const { return credentials_; }
 
  private:
   using Deadline = std::chrono::steady_clock::time_point;

@@ -6,7 +6,9 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <stop_token>
 #include <string>
+#include <variant>
 #include <vector>
 
 #include "common/base/clock.h"
@@ -115,6 +117,25 @@ struct QueryRequest {
   std::shared_ptr<const QueryRequest> outer;
   // The zone of the times that expressions give without an offset. Empty means UTC.
   std::string time_zone;
+};
+
+// The value of a statement's "$name". A time is RFC 3339 text or nanoseconds.
+using Parameter = std::variant<bool, int64_t, double, std::string>;
+
+struct StatementRequest {
+  // One InfluxQL statement.
+  std::string statement;
+  // The server takes these as values, and never reads them as InfluxQL.
+  std::map<std::string, Parameter> parameters;
+  // In place of `parameters`: a JSON object, like the parameter `params` of /query.
+  std::string parameters_json;
+  // For measurements that name no policy. Empty means the database's default one.
+  std::string retention_policy;
+  // These two are as in QueryRequest.
+  bool allow_stale = false;
+  std::optional<Duration> timeout;
+  // Lets another thread make a Reader::Next() that is waiting fail with CANCELLED.
+  std::stop_token stop;
 };
 
 // How to present a query's result.

@@ -34,6 +34,11 @@ std::vector<v1::QueryRequest> FakeCoordinator::queries() const {
   return queries_;
 }
 
+std::vector<v1::StatementRequest> FakeCoordinator::statements() const {
+  const std::lock_guard lock(mutex_);
+  return statements_;
+}
+
 grpc::Status FakeCoordinator::Write(grpc::ServerContext* context, const v1::WriteRequest* request,
                                     v1::WriteResponse* response) {
   *response = write_response;
@@ -55,6 +60,16 @@ grpc::Status FakeCoordinator::Query(grpc::ServerContext* /*context*/,
   std::unique_lock lock(mutex_);
   const size_t call = queries_.size();
   queries_.push_back(*request);
+  lock.unlock();
+  return ToGrpc(on_query(call, *writer));
+}
+
+grpc::Status FakeCoordinator::RunStatement(grpc::ServerContext* /*context*/,
+                                           const v1::StatementRequest* request,
+                                           grpc::ServerWriter<v1::QueryResponse>* writer) {
+  std::unique_lock lock(mutex_);
+  const size_t call = statements_.size();
+  statements_.push_back(*request);
   lock.unlock();
   return ToGrpc(on_query(call, *writer));
 }

@@ -26,11 +26,13 @@ class FakeCoordinator final : public v1::Varve::Service {
   // All that arrived, whatever the reply.
   std::vector<v1::WriteRequest> writes() const;
   std::vector<v1::QueryRequest> queries() const;
+  std::vector<v1::StatementRequest> statements() const;
 
   // `call` counts from 0. A failure marked with WithOutcome() is sent with that outcome.
   std::function<absl::Status(size_t call, grpc::ServerContext&)> on_write;
   // The response to every write that succeeds.
   v1::WriteResponse write_response;
+  // Answers statements too, which are counted apart.
   std::function<absl::Status(size_t call, grpc::ServerWriter<v1::QueryResponse>&)> on_query;
 
  private:
@@ -38,6 +40,8 @@ class FakeCoordinator final : public v1::Varve::Service {
                      v1::WriteResponse* response) override;
   grpc::Status Query(grpc::ServerContext* context, const v1::QueryRequest* request,
                      grpc::ServerWriter<v1::QueryResponse>* writer) override;
+  grpc::Status RunStatement(grpc::ServerContext* context, const v1::StatementRequest* request,
+                            grpc::ServerWriter<v1::QueryResponse>* writer) override;
   // Lists "a" and "b", in a message each.
   grpc::Status ListDevices(grpc::ServerContext* context, const v1::ListDevicesRequest* request,
                            grpc::ServerWriter<v1::ListDevicesResponse>* writer) override;
@@ -45,6 +49,7 @@ class FakeCoordinator final : public v1::Varve::Service {
   mutable std::mutex mutex_;
   std::vector<v1::WriteRequest> writes_;
   std::vector<v1::QueryRequest> queries_;
+  std::vector<v1::StatementRequest> statements_;
   std::string address_;
   std::unique_ptr<grpc::Server> server_;
 };

@@ -24,6 +24,7 @@ from varve._feed import Changes, Deletion, Write
 from varve._options import Limits, Retries
 from varve._query import Condition, Function, OuterOptions, QueryOptions
 from varve._running import RunningQuery
+from varve._statements import Parameter, StatementOptions
 from varve._tables import Device, FieldType, Table
 from varve._times import Duration, Time
 
@@ -49,6 +50,7 @@ __all__ = [
     "OutOfRangeError",
     "Outcome",
     "OuterOptions",
+    "Parameter",
     "PermissionDeniedError",
     "PointCount",
     "QueryOptions",
@@ -56,6 +58,7 @@ __all__ = [
     "ResourceExhaustedError",
     "Retries",
     "RunningQuery",
+    "StatementOptions",
     "Table",
     "Time",
     "UnauthenticatedError",

@@ -5,7 +5,7 @@ import os
 import grpc
 
 from varve._connection import Connection
-from varve._errors import Outcome, UnreachableError, VarveError, from_rpc
+from varve._errors import Outcome, UnreachableError, VarveError, from_rpc, was_never_sent
 from varve._proto import Message, reply_type
 from varve._transport import Transport
 
@@ -69,8 +69,7 @@ def _send(
         reply = send(payload, timeout=timeout, metadata=transport.credentials.metadata)
     except grpc.RpcError as failure:
         error = from_rpc(failure)
-        # gRPC's own words for a call that found no connection, and so was never sent.
-        if error.retryable and str(error).startswith("failed to connect to all addresses"):
+        if was_never_sent(error):
             raise UnreachableError("cannot reach a Varve server") from None
         raise error from None
     return reply_type(method).FromString(reply)

@@ -27,6 +27,7 @@ from varve._query import Query, QueryOptions, to_query
 from varve._reading import Shape, to_frame
 from varve._running import RunningQuery, running_query_from
 from varve._similar import matches_frame, probe_values
+from varve._statements import Statement, StatementOptions, to_statement
 from varve._tables import selector
 from varve._times import Time, TimeUnit, check_zone, to_time
 from varve._transport import DEFAULT_ADDRESS, Transport
@@ -118,24 +119,29 @@ class Client(Catalog):
 
     def query(self, table: str, **options: Unpack[QueryOptions]) -> pd.DataFrame:
         """The whole result, by default ordered by device and then time. See QueryOptions."""
-        query, replies = self._query(table, options)
-        with closing(replies):
-            shape, batches = query.read(replies)
-            return to_frame(batches, shape)
+        return _whole(*self._query(table, options))
 
     def stream(
         self, table: str, **options: Unpack[QueryOptions]
     ) -> Generator[pd.DataFrame, None, None]:
         """The result of query() as one or more small frames. Closing it cancels the query."""
-        query, replies = self._query(table, options)
+        return _parts(*self._query(table, options))
 
-        def frames() -> Generator[pd.DataFrame, None, None]:
-            with closing(replies):
-                shape, batches = query.read(replies)
-                for batch in batches:
-                    yield to_frame([batch], shape)
+    def run_statement(self, statement: str, **options: Unpack[StatementOptions]) -> pd.DataFrame:
+        """The whole result of one InfluxQL statement. See StatementOptions.
 
-        return frames()
+        A statement that changes something is never sent twice. If it may have taken effect, its
+        error has the outcome UNKNOWN.
+        """
+        checked = to_statement(self._database, statement, options)
+        return _whole(checked, checked.replies(self._transport))
+
+    def stream_statement(
+        self, statement: str, **options: Unpack[StatementOptions]
+    ) -> Generator[pd.DataFrame, None, None]:
+        """The result of run_statement() as small frames. Asking for the first starts it."""
+        checked = to_statement(self._database, statement, options)
+        return _parts(checked, checked.replies(self._transport))
 
     def list_queries(self) -> list[RunningQuery]:
         """What is running in the cluster, oldest first, in all databases that the token covers."""
@@ -280,6 +286,21 @@ class Client(Catalog):
         if (timeout := options.get("timeout")) is not None:
             timeout = check_seconds("timeout", timeout)
         return query, _streams.stream(self._transport, "Query", query.request, timeout=timeout)
+
+
+def _whole(asked: Query | Statement, replies: Generator[Message, None, None]) -> pd.DataFrame:
+    with closing(replies):
+        shape, batches = asked.read(replies)
+        return to_frame(batches, shape)
+
+
+def _parts(
+    asked: Query | Statement, replies: Generator[Message, None, None]
+) -> Generator[pd.DataFrame, None, None]:
+    with closing(replies):
+        shape, batches = asked.read(replies)
+        for batch in batches:
+            yield to_frame([batch], shape)
 
 
 @contextmanager

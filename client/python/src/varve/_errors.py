@@ -30,7 +30,7 @@ class VarveError(Exception):
     retryable: bool = False
     """Whether the call may succeed later. The SDK has already retried it, if that was safe."""
     outcome: Outcome | None = None
-    """Set by a write or a delete."""
+    """Set by a write or a delete, and by a statement that may have taken effect."""
     rows_written: int = 0
     """How many of a frame's first rows are known to be stored."""
 
@@ -135,9 +135,9 @@ def warn_of(texts: Iterable[str]) -> None:
         warnings.warn(text, QueryWarning, stacklevel=level)
 
 
-def needs_upgrade(task: str) -> FailedPreconditionError:
+def needs_upgrade(task: str, release: str = "0.1.0") -> FailedPreconditionError:
     return FailedPreconditionError(
-        f"the server must be upgraded: it is of release 0.1.0, which cannot {task}"
+        f"the server must be upgraded: it is of release {release}, which cannot {task}"
     )
 
 
@@ -150,6 +150,11 @@ def explaining_unimplemented(task: str) -> Iterator[None]:
         if error.code == "UNIMPLEMENTED":
             raise needs_upgrade(task) from None
         raise
+
+
+def was_never_sent(error: VarveError) -> bool:
+    """Whether the error has gRPC's own words for a call that found no connection."""
+    return error.retryable and str(error).startswith("failed to connect to all addresses")
 
 
 _BY_CODE = {kind.code: kind for kind in VarveError.__subclasses__()}

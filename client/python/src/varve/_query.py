@@ -158,7 +158,7 @@ def _implied_layout(request: Message) -> Message:
 
 
 def to_query(database: str, table: str, options: QueryOptions) -> Query:
-    given = _given("a query", options, QueryOptions.__annotations__)
+    given = given_options("a query", options, QueryOptions.__annotations__)
     zone = check_zone(given.get("tz"))
     request = pb.QueryRequest(
         database=database,
@@ -184,7 +184,7 @@ def to_query(database: str, table: str, options: QueryOptions) -> Query:
     )
 
 
-def _given(what: str, options: object, known: Iterable[str]) -> dict[str, Any]:
+def given_options(what: str, options: object, known: Iterable[str]) -> dict[str, Any]:
     if not isinstance(options, Mapping):
         raise InvalidArgumentError(f"{what} is {shown(options)}, not a dict of options")
     for name in options.keys() - known:
@@ -202,7 +202,7 @@ def _set_stages(request: Message, given: dict[str, Any]) -> None:
         _set_aggregation(request, given, zone)
         if "outer" not in given:
             return
-        given = _given("outer", given["outer"], OuterOptions.__annotations__)
+        given = given_options("outer", given["outer"], OuterOptions.__annotations__)
         request = request.outer
         request.SetInParent()
     raise InvalidArgumentError("the outer queries are nested too deeply")
