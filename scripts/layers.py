@@ -12,14 +12,14 @@ PARTS = {
     "common": """base system model records statistics spelling line_protocol net/security net/http
         cluster/store cluster/map cluster/tables""",
     "query": """spill expressions functions aggregates plan operators sharing released language
-        planner""",
+        planner influxql influxql_planner""",
     "protos": "api",
     "rpc": "channels server nodes etcd",
     "storage": """format/points format/nanots format/sst format/turdb format/tsfile/encodings
         format/tsfile/chunks format/tsfile/flat format/tsfile/v4 format/tsfile/files table
         memtable wal catalog directory log shard scan similarity jobs snapshot inspection store""",
     "node": "replication membership host service",
-    "coordinator": """controller routing write read service feed admin lifecycle
+    "coordinator": """controller routing write read service feed admin lifecycle influxql
         frontend/grpc frontend/http frontend/influx frontend/prometheus/protocol
         frontend/prometheus/remote frontend/console""",
     "client": ". examples",

@@ -81,6 +81,25 @@ Block MarkedRows(const Block& block, std::span<const uint8_t> marks) {
   return out;
 }
 
+Block RowsAt(const Block& block, std::span<const uint32_t> rows) {
+  Block out;
+  Gather(block.times, rows, out.times);
+  out.columns.reserve(block.columns.size());
+  for (const Column& column : block.columns) {
+    Column taken{.field = column.field, .type = column.type};
+    if (column.size() == block.size() && column.type != FieldType::kText) {
+      Gather(column.words, rows, taken.words);
+    } else {
+      for (uint32_t row = 0; row < rows.size(); ++row) {
+        if (const std::optional<size_t> i = column.PositionOf(rows[row]))
+          taken.AddFrom(row, column, *i);
+      }
+    }
+    if (!taken.empty()) out.columns.push_back(std::move(taken));
+  }
+  return out;
+}
+
 void ReverseRows(Block& block) {
   std::ranges::reverse(block.times);
   for (Column& column : block.columns) {

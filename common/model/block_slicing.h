@@ -19,6 +19,9 @@ void DropEmptyRows(Block& block);
 // A copy of the rows whose mark is not 0. There is a mark for each row.
 Block MarkedRows(const Block& block, std::span<const uint8_t> marks);
 
+// A copy of these rows, in this order.
+Block RowsAt(const Block& block, std::span<const uint32_t> rows);
+
 // Puts the last row first, so an ordered block is then no longer ordered.
 void ReverseRows(Block& block);
 

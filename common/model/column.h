@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -26,6 +27,12 @@ struct Column {
   uint32_t RowOf(size_t i) const { return rows.empty() ? static_cast<uint32_t>(i) : rows[i]; }
   // The number of values in the rows before `row`.
   size_t CountBefore(size_t row) const;
+
+  // The position of the row's value, if it has one.
+  std::optional<size_t> PositionOf(size_t row) const {
+    const size_t i = CountBefore(row);
+    return i < size() && RowOf(i) == row ? std::optional(i) : std::nullopt;
+  }
   std::string_view TextAt(size_t i) const {
     return {text.data() + (words[i] >> 32), static_cast<uint32_t>(words[i])};
   }

@@ -123,6 +123,72 @@ struct DistinctTexts {
   size_t HeapBytes() const { return texts.size() * sizeof(Counted) + text_bytes; }
 };
 
+// InfluxQL's distinct, whose values come in the order in which they first occurred. With a
+// parameter other than 0, it is the order in which they last did.
+struct DistinctInTime {
+  struct Occurrence {
+    // A number has its rank and no text.
+    int64_t rank = 0;
+    std::string text;
+    int64_t time = 0;
+
+    auto Members() { return std::tie(rank, text, time); }
+    auto Value() const { return std::tie(rank, text); }
+  };
+
+  // The first `sorted` are ascending and different. The others are added to them now and then.
+  std::vector<Occurrence> values;
+  uint64_t sorted = 0;
+  uint64_t text_bytes = 0;
+
+  void Sort(StateContext& context) {
+    const int64_t flip = context.parameter != 0 ? -1 : 0;
+    std::ranges::sort(values, {}, [flip](const Occurrence& each) {
+      return std::pair(each.Value(), each.time ^ flip);
+    });
+    values.erase(std::ranges::unique(values, {}, &Occurrence::Value).begin(), values.end());
+    sorted = values.size();
+    text_bytes = 0;
+    for (const Occurrence& each : values) text_bytes += each.text.size();
+    if (sorted > kMaxDistinctValues || text_bytes > kMaxDistinctTextBytes)
+      context.status.Update(TooManyDistinct());
+  }
+
+  void Add(Occurrence added, StateContext& context) {
+    if (!context.status.ok()) return;
+    text_bytes += values.emplace_back(std::move(added)).text.size();
+    if (values.size() > 2 * sorted + 16) Sort(context);
+  }
+
+  void Update(const Points& points, StateContext& context) {
+    const bool is_text = context.type == FieldType::kText;
+    for (size_t i = points.begin; i < points.end; ++i) {
+      Add({is_text ? 0 : RankOf(context.type, points.column.words[i]),
+           std::string(is_text ? points.column.TextAt(i) : ""), points.TimeAt(i)},
+          context);
+    }
+  }
+
+  void Merge(DistinctInTime& other, StateContext& context) {
+    for (Occurrence& each : other.values) Add(std::move(each), context);
+  }
+
+  absl::Status Finish(Output& out, StateContext& context) {
+    Sort(context);
+    std::ranges::stable_sort(values, {}, &Occurrence::time);
+    for (const Occurrence& each : values) {
+      out.StartRow(each.time);
+      VARVE_RETURN_IF_ERROR(context.type == FieldType::kText
+                                ? out.AddText(each.text)
+                                : out.Add(WordOfRank(context.type, each.rank)));
+    }
+    return absl::OkStatus();
+  }
+
+  auto Members() { return std::tie(values, sorted, text_bytes); }
+  size_t HeapBytes() const { return values.size() * sizeof(Occurrence) + text_bytes; }
+};
+
 template <OfDistinct kWanted>
 constexpr AggregateFunction DistinctFunction(std::string_view name) {
   using Rows = AggregateFunction::Rows;
@@ -136,7 +202,13 @@ constexpr AggregateFunction DistinctFunction(std::string_view name) {
       .rows = kWanted == OfDistinct::kValues ? Rows::kValues : Rows::kOne};
 }
 
-const AggregateRegistration kDistinct{DistinctFunction<OfDistinct::kMode>("mode"),
+const AggregateRegistration kDistinct{{.name = "distinct in time",
+                                       .takes = Takes::kAnything,
+                                       .gives = Gives::kInputType,
+                                       .new_states = NewStatesOf<DistinctInTime>,
+                                       .keeps_points = true,
+                                       .rows = AggregateFunction::Rows::kValues},
+                                      DistinctFunction<OfDistinct::kMode>("mode"),
                                       DistinctFunction<OfDistinct::kValues>("distinct"),
                                       DistinctFunction<OfDistinct::kCount>("count_distinct")};
 

@@ -50,7 +50,33 @@ struct Area {
   auto Members() { return std::tie(area, width, any); }
 };
 
+// InfluxQL's integral, in the unit of time that the parameter gives. A bucket whose only point is
+// at its very start has none, unless a later point follows.
+struct AreaOfSeries {
+  Area<Weighing::kTrapezoids> whole;
+  int64_t end = kMinTime;
+
+  void Cover(const LineSegment& segment, StateContext& context) {
+    whole.Cover(segment, context);
+    end = std::max(end, segment.end);
+  }
+
+  void Merge(AreaOfSeries& other, StateContext& context) {
+    whole.Merge(other.whole, context);
+    end = std::max(end, other.end);
+  }
+
+  absl::Status Finish(Output& out, StateContext& context) const {
+    if (!whole.any || end == out.start) return absl::OkStatus();
+    return out.AddReal(whole.area.Rounded() / context.parameter);
+  }
+
+  auto Members() { return std::tie(whole, end); }
+};
+
 const AggregateRegistration kOverTime{
+    {"integral of series", Takes::kNumbers, Gives::kReal, NewStatesOf<AreaOfSeries>, false,
+     Reach::kAcrossGaps},
     {"integral", Takes::kNumbers, Gives::kReal, NewStatesOf<Area<Weighing::kTrapezoids>>, false,
      Reach::kBothSides},
     {"twa", Takes::kNumbers, Gives::kReal, NewStatesOf<Area<Weighing::kMeanOfHeld>>, false,

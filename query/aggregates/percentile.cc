@@ -35,7 +35,21 @@ struct Percentile {
   static auto Members() { return std::tie(); }
 };
 
-const AggregateRegistration kPercentile{{.name = "percentile",
+// InfluxQL's percentile, which is one of the values.
+struct NearestValue : Percentile {
+  absl::Status Finish(Output& out, StateContext& context) {
+    const std::optional<uint64_t> rank = NearestRank(bag.size(), context.parameter);
+    if (!rank) return absl::OkStatus();
+    VARVE_ASSIGN_OR_RETURN(const auto ranks, bag.AtRank(*rank));
+    return out.Add(WordOfRank(context.type, ranks.first));
+  }
+};
+
+const AggregateRegistration kPercentile{{.name = "nearest rank",
+                                         .gives = Gives::kInputType,
+                                         .new_states = NewStatesOf<NearestValue>,
+                                         .keeps_points = true},
+                                        {.name = "percentile",
                                          .new_states = NewStatesOf<Percentile>,
                                          .keeps_points = true,
                                          .parameter = AggregateFunction::Parameter::kPercent}};

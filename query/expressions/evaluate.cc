@@ -107,6 +107,15 @@ std::string TextOfKey(const Expr& expr, std::string_view key, std::string_view t
   return std::string(key.substr(0, key.find('\0')));
 }
 
+std::string KeyOfGroup(std::span<const Expr> parts, std::string_view key, std::string_view tags) {
+  std::string group;
+  for (const Expr& part : parts) {
+    if (&part != parts.data()) group += '\0';
+    group += TextOfKey(part, key, tags);
+  }
+  return group;
+}
+
 absl::StatusOr<Column> Evaluate(const Expr& expr, const RowsOfKey& input, uint32_t field) {
   Evaluator evaluator(input);
   VARVE_ASSIGN_OR_RETURN(Values values, evaluator.Run(expr));

@@ -25,6 +25,9 @@ const Column* FindColumn(const Block& rows, uint32_t index, FieldType type);
 // rows.
 std::string TextOfKey(const Expr& expr, std::string_view key, std::string_view tags);
 
+// The key that is made of the values of such expressions.
+std::string KeyOfGroup(std::span<const Expr> parts, std::string_view key, std::string_view tags);
+
 // The values of `expr`, as a column with this `field`. OUT_OF_RANGE if an integer overflows.
 absl::StatusOr<Column> Evaluate(const Expr& expr, const RowsOfKey& input, uint32_t field);
 

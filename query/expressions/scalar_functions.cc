@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <random>
 
 #include "common/base/status.h"
 #include "common/base/text.h"
@@ -41,6 +42,23 @@ absl::Status BindArithmetic(Expr& call) {
   return absl::OkStatus();
 }
 
+// Integers give an integer, and BOOLEANs a BOOLEAN.
+absl::Status BindBitwise(Expr& call) {
+  const bool of_booleans = call.args[0].type == FieldType::kBoolean;
+  call.type = of_booleans ? FieldType::kBoolean : FieldType::kInt64;
+  for (const Expr& arg : call.args) {
+    if (of_booleans ? arg.type != FieldType::kBoolean : !IsNumber(arg.type) || IsFloating(arg.type))
+      return WrongType(call, "two integers or two BOOLEANs", arg.type);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status BindToInteger(Expr& call) {
+  VARVE_RETURN_IF_ERROR(BindReal(call));
+  call.type = FieldType::kInt64;
+  return absl::OkStatus();
+}
+
 absl::Status BindComparison(Expr& call) {
   call.type = FieldType::kBoolean;
   const FieldType left = call.args[0].type;
@@ -48,6 +66,17 @@ absl::Status BindComparison(Expr& call) {
   if ((left == FieldType::kText) == (right == FieldType::kText)) return absl::OkStatus();
   return absl::InvalidArgumentError(
       fmt::format("{} cannot be compared with {}", TypeName(left), TypeName(right)));
+}
+
+absl::Status BindNullIf(Expr& call) {
+  VARVE_RETURN_IF_ERROR(BindComparison(call));
+  call.type = call.args[0].type;
+  return absl::OkStatus();
+}
+
+absl::Status BindToReal(Expr& call) {
+  call.type = FieldType::kDouble;
+  return absl::OkStatus();
 }
 
 absl::Status BindLogic(Expr& call) {
@@ -138,12 +167,13 @@ absl::Status OverNumbers(const Expr& call, Arguments args, Values& out) {
   return absl::OkStatus();
 }
 
-absl::Status Compare(const Expr& call, Arguments args, Values& out) {
-  const uint8_t accepted = AcceptedBy(call.function->name);
+// Sets the words of `out` to whether the two arguments stand in one of the `accepted` ways.
+void CompareRows(uint8_t accepted, Arguments args, Values& out) {
+  out.words.resize(out.size());
   const auto each_row = [&](auto at) {
     for (size_t row = 0; row < out.size(); ++row) {
-      out.words[row] =
-          ToWord((Condition::Standing(at(args[0], row), at(args[1], row)) & accepted) != 0);
+      out.words[row] = ToWord(
+          (Condition::Standing(at(args.front(), row), at(args.back(), row)) & accepted) != 0);
     }
   };
   if (args[0].type == FieldType::kText) {
@@ -155,6 +185,45 @@ absl::Status Compare(const Expr& call, Arguments args, Values& out) {
       return AsInteger(values.words[row]);
     });
   }
+}
+
+absl::Status Compare(const Expr& call, Arguments args, Values& out) {
+  CompareRows(AcceptedBy(call.function->name), args, out);
+  return absl::OkStatus();
+}
+
+// Gives the first argument, except where it stands to the second in one of the `kDropped` ways.
+template <uint8_t kDropped>
+absl::Status DropWhere(const Expr& /*call*/, Arguments args, Values& out) {
+  CompareRows(kDropped, args, out);
+  for (size_t row = 0; row < out.size(); ++row)
+    out.present[row] = args[0].present[row] != 0 && (out.present[row] & out.words[row]) == 0;
+  out.words = args[0].words;
+  out.texts = args[0].texts;
+  return absl::OkStatus();
+}
+
+// A real number is cut towards zero. One that no INT64 is near gives nothing.
+absl::Status ToInteger(const Expr& /*call*/, Arguments args, Values& out) {
+  out.words = args[0].words;
+  for (size_t row = 0; IsFloating(args[0].type) && row < out.size(); ++row) {
+    const double real = args[0].RealAt(row);
+    const bool fits = real >= -0x1p63 && real < 0x1p63;
+    out.words[row] = ToWord(fits ? static_cast<int64_t>(real) : 0);
+    out.present[row] &= fits ? 1 : 0;
+  }
+  return absl::OkStatus();
+}
+
+template <auto kOperator>
+absl::Status OverBits(const Expr& /*call*/, Arguments args, Values& out) {
+  std::ranges::transform(args[0].words, args[1].words, out.words.begin(), kOperator);
+  return absl::OkStatus();
+}
+
+absl::Status DrawAtRandom(const Expr& /*call*/, Arguments /*args*/, Values& out) {
+  thread_local std::mt19937_64 generator{std::random_device()()};
+  for (Word& word : out.words) word = ToWord(std::uniform_real_distribution()(generator));
   return absl::OkStatus();
 }
 
@@ -231,6 +300,10 @@ double LesserReal(double x, double y) { return std::fmin(x, y); }
 double GreaterReal(double x, double y) { return std::fmax(x, y); }
 double AbsoluteReal(double x, double /*same*/) { return std::fabs(x); }
 
+double Itself(double x) { return x; }
+double QuotientOrZero(double x, double y) { return y == 0 ? 0 : x / y; }
+__int128_t RemainderOrZero(__int128_t x, __int128_t y) { return y == 0 ? 0 : x % y; }
+
 constexpr auto kOpposite = [](auto x, auto) { return -x; };
 constexpr auto kAbsolute = [](auto x, auto) { return x < 0 ? -x : x; };
 constexpr auto kLesser = [](auto x, auto y) { return y < x ? y : x; };
@@ -243,6 +316,17 @@ constexpr ScalarFunction kScalarFunctions[] = {
     {"/", 2, BindReal, OverReals<std::divides<>{}>},
     {"%", 2, BindArithmetic, OverNumbers<RealRemainder, IntegerRemainder>},
     {"unary -", 1, BindArithmetic, OverNumbers<kOpposite>},
+    {"&", 2, BindBitwise, OverBits<std::bit_and<>{}>},
+    {"|", 2, BindBitwise, OverBits<std::bit_or<>{}>},
+    {"^", 2, BindBitwise, OverBits<std::bit_xor<>{}>},
+    {"::integer", 1, BindToInteger, ToInteger},
+    OfOneReal<Itself>("::float"),
+    // Only plans call the next four, since no name with a space can be written.
+    {"/ or 0", 2, BindReal, OverReals<QuotientOrZero>},
+    {"% or 0", 2, BindArithmetic, OverNumbers<RealRemainder, RemainderOrZero>},
+    {"unless NaN", 1, BindReal, DropWhere<Condition::kUnordered>},
+    {"random for", 1, BindToReal, DrawAtRandom},
+    {"nullif", 2, BindNullIf, DropWhere<Condition::kEqual>},
     {"=", 2, BindComparison, Compare},
     {"!=", 2, BindComparison, Compare},
     {"<", 2, BindComparison, Compare},

@@ -1,5 +1,6 @@
 #include "query/functions/aggregate.h"
 
+#include <cmath>
 #include <map>
 
 #include "common/base/status.h"
@@ -13,6 +14,12 @@ std::map<std::string_view, AggregateFunction>& Registry() {
 }
 
 }  // namespace
+
+std::optional<uint64_t> NearestRank(uint64_t count, double percent) {
+  const double rank = std::floor(static_cast<double>(count) * percent / 100 + 0.5);
+  if (!(rank >= 1 && rank <= static_cast<double>(count))) return std::nullopt;
+  return static_cast<uint64_t>(rank) - 1;
+}
 
 FieldType AggregateCall::ResultType() const { return function->ResultType(type).value_or(type); }
 

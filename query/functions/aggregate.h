@@ -46,6 +46,13 @@ constexpr uint64_t NanosBetween(int64_t earlier, int64_t later) {
   return static_cast<uint64_t>(later) - static_cast<uint64_t>(earlier);
 }
 
+// The most points that a function such as top or moving_average may be asked to keep.
+inline constexpr int64_t kMaxCount = 100'000;
+
+// The position, among `count` sorted values, of the one that InfluxQL takes for a percentile.
+// Nothing if the percentage is too near 0, or is above 100.
+std::optional<uint64_t> NearestRank(uint64_t count, double percent);
+
 // Which of a device's points outside a bucket bear on it.
 enum class Reach : uint8_t {
   kNone,
@@ -54,6 +61,8 @@ enum class Reach : uint8_t {
   kPrevious,
   // The points on either side, however far away. A bucket in a gap gets its share of the segment.
   kBothSides,
+  // The same, but buckets in a gap get nothing. Their shares go to the bucket after the gap.
+  kAcrossGaps,
 };
 
 // The states of one call, each for a group and a bucket. A state's position is its slot. Not

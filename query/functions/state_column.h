@@ -48,8 +48,9 @@ inline bool IsNanWord(FieldType type, Word word) { return std::isnan(ToReal(type
 struct Output {
   Column& column;
   uint32_t row = 0;
-  // Only for a function of many rows: the bucket's start, all rows' times, and their devices.
+  // The bucket's start.
   int64_t start = 0;
+  // Only for a function of many rows: all rows' times, and their devices.
   std::vector<int64_t>* times = nullptr;
   Column* devices = nullptr;
 
@@ -169,7 +170,8 @@ class StateColumn final : public States {
     const std::vector<int64_t> starts =
         many_rows_ ? std::exchange(rows.times, {}) : std::vector<int64_t>();
     for (uint32_t slot = 0; slot < states_.size(); ++slot) {
-      Output output{column, slot, many_rows_ ? starts[slot] : 0, &rows.times, &devices};
+      Output output{column, slot, many_rows_ ? starts[slot] : rows.times[slot], &rows.times,
+                    &devices};
       VARVE_RETURN_IF_ERROR(states_[slot].Finish(output, context_));
     }
     if (!column.empty()) rows.columns.push_back(std::move(column));

@@ -29,7 +29,8 @@ std::optional<Word> Difference(StepState& state, bool& overflowed) {
 
 template <bool kWithFalls>
 std::optional<Word> Derivative(StepState& state, bool& /*overflowed*/) {
-  const uint64_t nanos = NanosBetween(state.segment.from_time, state.segment.to_time);
+  const auto [earlier, later] = std::minmax(state.segment.from_time, state.segment.to_time);
+  const uint64_t nanos = NanosBetween(earlier, later);
   if (nanos == 0 || (!kWithFalls && RealChange(state) < 0)) return std::nullopt;
   return ToWord(RealChange(state) /
                 (static_cast<double>(nanos) / static_cast<double>(state.parameter)));
@@ -37,8 +38,14 @@ std::optional<Word> Derivative(StepState& state, bool& /*overflowed*/) {
 
 std::optional<Word> ElapsedUnits(StepState& state, bool& overflowed) {
   if (!state.has_previous) return std::nullopt;
-  return Narrowed(NanosBetween(state.segment.from_time, state.segment.to_time) / state.parameter,
+  return Narrowed((__int128_t{state.segment.to_time} - state.segment.from_time) / state.parameter,
                   overflowed);
+}
+
+// Where the rows of several devices are merged, this leaves one value for each time.
+std::optional<Word> FirstAtItsTime(StepState& state, bool& /*overflowed*/) {
+  if (state.has_previous && state.segment.from_time == state.segment.to_time) return std::nullopt;
+  return state.segment.to;
 }
 
 std::optional<Word> CumulativeSum(StepState& state, bool& overflowed) {
@@ -81,6 +88,8 @@ constexpr StepFunction kStepFunctions[] = {
     {"cumulative_sum", Takes::kNumbers, Gives::kIntegerOrReal, StepParameter::kNone, 0,
      CumulativeSum},
     {"moving_average", Takes::kNumbers, Gives::kReal, StepParameter::kCount, 0, MovingAverage},
+    {"first at its time", Takes::kNumbers, Gives::kInputType, StepParameter::kNone, 0,
+     FirstAtItsTime},
 };
 
 }  // namespace

@@ -29,10 +29,12 @@ std::string Spell(const Syntax& syntax) {
     return SpellName(syntax.text) + (syntax.kind == kTagName     ? "::tag"
                                      : syntax.kind == kFieldName ? "::field"
                                                                  : "");
+  if (syntax.kind == kRegex) return "/" + absl::StrReplaceAll(syntax.text, {{"/", "\\/"}}) + "/";
   if (syntax.kind != kCall) return syntax.text;
+  if (syntax.text.starts_with("::")) return Spell(syntax.args.front()) + syntax.text;
   std::vector<std::string> args;
   for (const Syntax& arg : syntax.args) args.push_back(Spell(arg));
-  if (args.size() == 2 && !absl::ascii_isalpha(syntax.text.front()))
+  if (args.size() == 2 && absl::ascii_ispunct(syntax.text[0]))
     return "(" + absl::StrJoin(args, " " + syntax.text + " ") + ")";
   return syntax.text + "(" + absl::StrJoin(args, ", ") + ")";
 }

@@ -22,8 +22,12 @@ struct Syntax {
     // The name of a tag or of a field, and of nothing else.
     kTagName,
     kFieldName,
+    // `text` is "*", or else "tag" or "field" if it stands only for those.
     kStar,
-    // `text` is a function or an operator, in lower case. "in" takes a value and then the list.
+    // Stands for the names that `text` matches. The right side of "=~" is kText.
+    kRegex,
+    // `text` is a function or an operator, in lower case. "in" takes a value and then the list. A
+    // cast to a type is a call of "::float" or the like.
     kCall,
   };
 
@@ -35,6 +39,7 @@ struct Syntax {
     return {Kind::kCall, std::string(function), std::move(args)};
   }
 
+  bool IsCallOf(std::string_view name) const { return kind == Kind::kCall && text == name; }
   bool IsName() const { return kind >= Kind::kName && kind <= Kind::kFieldName; }
 };
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <stdexcept>
 
 #include "query/language/syntax.h"
@@ -15,21 +16,32 @@ class SyntaxBuilder {
     using std::runtime_error::runtime_error;
   };
 
-  explicit SyntaxBuilder(std::string_view whole) : whole_(whole) {}
+  // The values of a statement's "$name"s, which are leaves.
+  using Parameters = std::map<std::string, Syntax, std::less<>>;
 
-  [[noreturn]] void Expected(std::string_view what, std::string_view place) const;
+  // There are `parameters` if the text is InfluxQL statements, which may also have comments. Both
+  // arguments must outlive the builder.
+  explicit SyntaxBuilder(std::string_view whole, const Parameters* parameters = nullptr)
+      : whole_(whole), parameters_(parameters), place_(whole) {}
+
+  bool in_statement() const { return parameters_ != nullptr; }
+
+  // Notes where the parser is, for errors.
+  void Reach(std::string_view place) { place_ = place; }
+
+  [[noreturn]] void Expected(std::string_view what, std::string_view place);
   // These two go around each expression that is inside another.
   void Enter(std::string_view place);
   void Leave(std::string_view place);
 
   template <Syntax::Kind kKind>
   void PushLeaf(std::string_view text) {
-    Push({kKind, kKind == Syntax::Kind::kBoolean ? Lowered(text) : Unquoted(text)});
+    Push(LeafOf(kKind, text));
   }
-  template <Syntax::Kind kKind>
-  void Cast(std::string_view /*text*/) {
-    stack_.back().syntax.kind = kKind;
-  }
+  // These three change the top tree. A name goes on after a dot.
+  void Cast(std::string_view type);
+  void ExtendName(std::string_view name) { stack_.back().syntax.text += "." + NameOf(name); }
+  void TakeAsRegex(std::string_view text);
 
   // Pushes a call without arguments.
   void Open(std::string_view name);
@@ -55,6 +67,15 @@ class SyntaxBuilder {
   std::vector<Selection> selections;
   std::vector<Ordering> orderings;
 
+ protected:
+  // Ends the parse. In a statement, the place that was last reached is added to `reason`.
+  [[noreturn]] void Refuse(const std::string& reason) const;
+
+  // A leaf of this kind, or else the value of a parameter.
+  Syntax LeafOf(Syntax::Kind kind, std::string_view text) const;
+  std::string NameOf(std::string_view text) const;
+  void Push(Syntax syntax);
+
  private:
   struct Tree {
     Syntax syntax;
@@ -63,9 +84,10 @@ class SyntaxBuilder {
 
   static std::string Lowered(std::string_view text);
   static std::string Unquoted(std::string_view text);
-  void Push(Syntax syntax);
 
   const std::string_view whole_;
+  const Parameters* const parameters_;
+  std::string_view place_;
   std::vector<Tree> stack_;
   size_t parts_ = 0;
   size_t nesting_ = 0;

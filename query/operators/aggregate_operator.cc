@@ -36,7 +36,7 @@ class AggregateStream final : public ResultStream {
       if (reach != Reach::kNone) trails_.push_back({call});
       if (reach == Reach::kPrevious)
         trails_.back().own = aggregate.calls[call].NewStates(workspace.spill);
-      if (reach == Reach::kBothSides) streams_ = false;
+      if (reach >= Reach::kBothSides) streams_ = false;
     }
   }
 
@@ -100,12 +100,7 @@ class AggregateStream final : public ResultStream {
     key_buckets_ = 0;
     for (Trail& trail : trails_) trail.latest.reset();
     if (aggregate_.by_key) return table_.Enter(taken_.key, taken_.tags);
-    std::string group;
-    for (const Expr& part : aggregate_.keys) {
-      if (&part != aggregate_.keys.data()) group += '\0';
-      group += TextOfKey(part, taken_.key, taken_.tags);
-    }
-    table_.Enter(group);
+    table_.Enter(KeyOfGroup(aggregate_.keys, taken_.key, taken_.tags));
   }
 
   int64_t StartOf(const TimeRange& bucket) const {
@@ -206,10 +201,13 @@ class AggregateStream final : public ResultStream {
 
   // Gives each bucket that the segment crosses its part.
   absl::Status Share(uint32_t call, LineSegment segment) {
-    if (buckets_.CountAtLeast({segment.from_time, segment.to_time}) > aggregate_.max_groups)
+    const bool skips_gap = aggregate_.calls[call].function->reach == Reach::kAcrossGaps;
+    if (!skips_gap &&
+        buckets_.CountAtLeast({segment.from_time, segment.to_time}) > aggregate_.max_groups)
       return TooManyGroups(aggregate_.max_groups);
     for (size_t crossed = 1;; ++crossed) {
-      const TimeRange bucket = buckets_.Of(segment.begin);
+      const TimeRange bucket =
+          buckets_.Of(skips_gap && crossed > 1 ? segment.to_time : segment.begin);
       const bool is_last = bucket.max >= segment.to_time;
       segment.end = is_last ? segment.to_time : bucket.max + 1;
       const uint32_t slot = table_.SlotOf(StartOf(bucket));

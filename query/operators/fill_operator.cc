@@ -18,18 +18,20 @@ struct KnownValue {
 };
 
 // The value at `time` on the line between two others.
-Word Interpolate(FieldType type, const KnownValue& before, int64_t time, const KnownValue& after) {
-  const long double part = static_cast<long double>(NanosBetween(before.time, time));
-  const long double whole = static_cast<long double>(NanosBetween(before.time, after.time));
+Word Interpolate(FieldType type, const KnownValue& before, int64_t time, const KnownValue& after,
+                 bool truncates) {
   // A long double holds every INT64 exactly.
+  const long double part = static_cast<long double>(time) - before.time;
+  const long double whole = static_cast<long double>(after.time) - before.time;
   const auto number = [type](Word word) {
     return IsFloating(type) ? ToReal(type, word) : static_cast<long double>(AsInteger(word));
   };
   const long double from = number(before.word);
   const long double value = from + (number(after.word) - from) * part / whole;
   if (type == FieldType::kDouble) return ToWord(static_cast<double>(value));
-  return type == FieldType::kFloat ? ToWord(static_cast<float>(value))
-                                   : ToWord(int64_t{std::llround(value)});
+  return type == FieldType::kFloat
+             ? ToWord(static_cast<float>(value))
+             : ToWord(int64_t{std::llround(truncates ? std::trunc(value) : value)});
 }
 
 // It takes in all of a key's rows before it gives any, because a line may lead to a value that is
@@ -68,6 +70,8 @@ class FilledStream final : public ResultStream {
   // What is known of one column of the current key.
   struct Lane {
     std::optional<KnownValue> before;
+    // The time of its oldest value.
+    std::optional<int64_t> oldest;
     // The column's first value in each waiting piece that has one.
     std::deque<KnownValue> firsts;
     // The column in the piece that is being given, and the position of its next value.
@@ -80,9 +84,13 @@ class FilledStream final : public ResultStream {
     Block& rows = taken_.rows;
     if (rows.empty()) return absl::OkStatus();
     tags_ = taken_.tags;
-    seen_.Extend(rows.Range());
+    if (seen_.empty()) std::ranges::fill(lanes_, Lane());
+    for (const int64_t time : {rows.times.front(), rows.times.back()}) seen_.Extend({time, time});
     for (Column& column : rows.columns) {
       if (column.field >= lanes_.size() || column.type == FieldType::kText) continue;
+      std::optional<int64_t>& oldest = lanes_[column.field].oldest;
+      oldest = std::min(oldest.value_or(kMaxTime),
+                        rows.times[column.RowOf(fill_.descending ? column.size() - 1 : 0)]);
       if (fill_.targets[column.field].type == FieldType::kDouble) {
         for (Word& word : column.words)
           word = column.type == FieldType::kDouble ? word : ToWord(ToReal(column.type, word));
@@ -101,8 +109,8 @@ class FilledStream final : public ResultStream {
     left_ = {range.min == kMinTime ? seen.min : buckets_.Of(range.min).min,
              range.max == kMaxTime ? seen.max : range.max};
     left_.Extend(seen);
-    for (Lane& lane : lanes_) lane.before.reset();
-    rows_ += buckets_.CountAtLeast(left_);
+    wanted_ = fill_.limit > 0 ? fill_.limit : UINT64_MAX;
+    rows_ += std::min(wanted_, buckets_.CountAtLeast(left_));
     return rows_ > fill_.max_groups ? TooManyGroups(fill_.max_groups) : absl::OkStatus();
   }
 
@@ -113,14 +121,23 @@ class FilledStream final : public ResultStream {
     for (uint32_t i = 0; i < lanes_.size(); ++i) columns.push_back({i, fill_.targets[i].type});
     while (!left_.empty() && piece.rows.Bytes() < kPieceBytes) {
       if (row_ == given_.rows.size()) VARVE_RETURN_IF_ERROR(LoadWaiting());
-      const TimeRange bucket = buckets_.Of(left_.min);
-      const bool exists = row_ < given_.rows.size() && given_.rows.times[row_] <= bucket.max;
+      const TimeRange bucket = buckets_.Of(fill_.descending ? left_.max : left_.min);
+      const bool exists = row_ < given_.rows.size() &&
+                          bucket.Contains({given_.rows.times[row_], given_.rows.times[row_]});
       for (Column& column : columns)
         AddValue(bucket.min, exists, static_cast<uint32_t>(piece.rows.size()), column);
       piece.rows.times.push_back(bucket.min);
       row_ += exists ? 1 : 0;
-      left_ = bucket.max >= left_.max ? TimeRange::None() : TimeRange{bucket.max + 1, left_.max};
+      if (bucket.Contains(left_) || --wanted_ == 0) {
+        left_ = TimeRange::None();
+      } else if (fill_.descending) {
+        left_.max = bucket.min - 1;
+      } else {
+        left_.min = bucket.max + 1;
+      }
     }
+    // The limit may have left some of the key's rows unread.
+    while (left_.empty() && !given_.rows.empty()) VARVE_RETURN_IF_ERROR(LoadWaiting());
     std::erase_if(columns, [](const Column& column) { return column.empty(); });
     return absl::OkStatus();
   }
@@ -158,8 +175,10 @@ class FilledStream final : public ResultStream {
                                    ? KnownValue{given_.rows.times[lane.column->RowOf(lane.next)],
                                                 lane.column->words[lane.next]}
                                    : lane.firsts.front();
-      out.Add(row, Interpolate(target.type, *lane.before, start, after));
-    } else if (target.otherwise) {
+      out.Add(row, Interpolate(target.type, *lane.before, start, after, fill_.as_influxql));
+    } else if (target.otherwise &&
+               (!fill_.as_influxql ||
+                (lane.oldest && (fill_.range.min != kMinTime || start > *lane.oldest)))) {
       out.Add(row, *target.otherwise);
     }
   }
@@ -182,6 +201,8 @@ class FilledStream final : public ResultStream {
   TimeRange left_ = TimeRange::None();
   ResultPiece given_;
   size_t row_ = 0;
+  // The key's buckets that the limit still allows, and the buckets of all keys so far.
+  uint64_t wanted_ = 0;
   uint64_t rows_ = 0;
 };
 

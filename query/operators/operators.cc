@@ -115,32 +115,73 @@ PieceByPiece::Change ChangeOf(const op::Flip& /*flip*/) {
   };
 }
 
+PieceByPiece::Change ChangeOf(const op::Carry& /*carry*/) {
+  // `latest` has one row, with each column's latest value.
+  return [key = std::string(), latest = Block()](ResultPiece& piece) mutable {
+    if (std::exchange(key, piece.key) != piece.key) latest = {};
+    for (const Column& column : latest.columns) piece.rows.ColumnFor(column.field, column.type);
+    for (Column& column : piece.rows.columns) {
+      const Column own = std::exchange(column, {column.field, column.type});
+      Column& before = latest.ColumnFor(own.field, own.type);
+      for (uint32_t row = 0, taken = 0; row < piece.rows.size(); ++row) {
+        if (taken < own.size() && own.RowOf(taken) == row) ++taken;
+        if (taken > 0 || !before.empty())
+          column.AddFrom(row, taken > 0 ? own : before, taken > 0 ? taken - 1 : 0);
+      }
+      before.Clear();
+      before.AddFrom(0, column, column.size() - 1);
+    }
+    return absl::OkStatus();
+  };
+}
+
+PieceByPiece::Change StampingOf(const op::Stamp& stamp, const Buckets& buckets) {
+  return [&stamp, buckets](ResultPiece& piece) {
+    for (int64_t& time : piece.rows.times)
+      time = stamp.buckets.whole() ? stamp.time : buckets.Of(time).min;
+    return absl::OkStatus();
+  };
+}
+
 class LimitedStream final : public ResultStream {
  public:
   LimitedStream(const op::Limit& limit, StreamPtr input)
-      : input_(std::move(input)),
-        to_skip_(limit.offset),
-        wanted_(limit.count > 0 ? limit.count : UINT64_MAX) {}
+      : limit_(limit), input_(std::move(input)) {}
 
   absl::StatusOr<bool> Next(ResultPiece& piece) override {
-    if (wanted_ == 0) return false;
+    using enum op::Limit::Of;
+    if (limit_.of == kRows && counted_ >= end_) return false;
     VARVE_ASSIGN_OR_RETURN(const bool more, input_->Next(piece));
-    if (!more) return false;
-    const size_t begin = std::min<uint64_t>(to_skip_, piece.rows.size());
-    const size_t count = std::min<uint64_t>(wanted_, piece.rows.size() - begin);
-    to_skip_ -= begin;
-    wanted_ -= count;
-    if (count < piece.rows.size()) {
-      const Block all = std::exchange(piece.rows, {});
-      piece.rows.Append(all, begin, begin + count);
+    if (!more || piece.rows.empty()) return more;
+    if (limit_.of != kRows && key_ != piece.key) {
+      key_ = piece.key;
+      counted_ = limit_.of == kKeys ? counted_ + 1 : 0;
     }
+    if (limit_.of == kKeys) {
+      if (counted_ <= limit_.offset) piece.ClearRows();
+      return counted_ <= end_;
+    }
+    const auto row_at = [&](uint64_t count) {
+      return std::min<uint64_t>(count - std::min(count, counted_), piece.rows.size());
+    };
+    const size_t begin = row_at(limit_.offset);
+    const size_t end = row_at(end_);
+    counted_ += piece.rows.size();
+    if (end - begin < piece.rows.size()) {
+      const Block all = std::exchange(piece.rows, {});
+      piece.rows.Append(all, begin, end);
+    }
+    if (limit_.of == kRowsOfEachKey && counted_ >= end_) input_->SkipKey();
     return true;
   }
 
  private:
+  const op::Limit& limit_;
   const StreamPtr input_;
-  uint64_t to_skip_;
-  uint64_t wanted_;
+  const uint64_t end_ = limit_.Reads() > 0 ? limit_.Reads() : UINT64_MAX;
+  // The rows or keys that have come so far, and the latest key.
+  uint64_t counted_ = 0;
+  std::optional<std::string> key_;
 };
 
 class TagKeyStream final : public ResultStream {
@@ -183,6 +224,15 @@ struct OperatorRunner {
     return RunAggregate(aggregate, std::move(input), workspace);
   }
   Result operator()(const op::Fill& fill) { return RunFill(fill, std::move(input), workspace); }
+  Result operator()(const op::Pick& pick) { return RunPick(pick, std::move(input), workspace); }
+  Result operator()(const op::Regroup& regroup) {
+    return RunRegroup(regroup, std::move(input), workspace);
+  }
+  Result operator()(const op::Stamp& stamp) {
+    VARVE_ASSIGN_OR_RETURN(const Buckets buckets, Buckets::Create(stamp.buckets));
+    return std::make_unique<PieceByPiece>(std::move(input), StampingOf(stamp, buckets),
+                                          workspace.cancellation);
+  }
   Result operator()(const op::Sort& sort) { return RunSort(sort, std::move(input), workspace); }
 };
 
@@ -192,7 +242,7 @@ double GuessBytes(const op::Aggregate& aggregate, const TimeRange& times, uint64
   bool streams = aggregate.by_key;
   for (const AggregateCall& call : aggregate.calls) {
     if (call.function->keeps_points) return HUGE_VAL;
-    streams = streams && call.function->reach != Reach::kBothSides;
+    streams = streams && call.function->reach < Reach::kBothSides;
   }
   const double width =
       static_cast<double>(aggregate.buckets.every) + aggregate.buckets.months * kShortestMonth;
@@ -220,6 +270,9 @@ StateGuess GuessState(std::span<const Operator> operators, const TimeRange& time
   // A sort with a limit holds twice as many rows before it drops the worse half.
   constexpr double kBytesPerSortedRow = 2 * 512;
   constexpr double kUnbounded = 0x1p50;
+  // Regrouping spills whole blocks, which costs so little that more memory would hardly speed it
+  // up.
+  constexpr double kBytesToRegroup = 8 << 20;
   StateGuess guess;
   const auto add = [&](double bytes) {
     ++guess.operators;
@@ -232,6 +285,14 @@ StateGuess GuessState(std::span<const Operator> operators, const TimeRange& time
     if (const auto* const sort = std::get_if<op::Sort>(&each)) {
       add(sort->limit == 0 ? kUnbounded : kBytesPerSortedRow * static_cast<double>(sort->limit));
     }
+    if (const auto* const regroup = std::get_if<op::Regroup>(&each)) {
+      const bool is_bounded = regroup->limit > 0 && regroup->keys.empty();
+      add(std::min(
+          is_bounded ? kBytesPerSortedRow * static_cast<double>(regroup->limit) : kUnbounded,
+          kBytesToRegroup));
+    }
+    if (const auto* const pick = std::get_if<op::Pick>(&each))
+      add(kBytesPerSortedRow * std::clamp<double>(pick->parameter, 1, kMaxCount));
   }
   return guess;
 }

@@ -22,6 +22,13 @@ absl::StatusOr<StreamPtr> RunFill(const op::Fill& fill, StreamPtr input,
                                   const Workspace& workspace);
 StreamPtr RunSort(const op::Sort& sort, StreamPtr input, const Workspace& workspace);
 
+absl::StatusOr<StreamPtr> RunPick(const op::Pick& pick, StreamPtr input,
+                                  const Workspace& workspace);
+StreamPtr RunRegroup(const op::Regroup& regroup, StreamPtr input, const Workspace& workspace);
+
+// The rows of a plan that is made from these results of its inputs.
+StreamPtr CombineInputs(const QueryPlan& plan, std::vector<StreamPtr> inputs);
+
 // The memory that operators could use, if there were no bound on it. A guess that is too low only
 // makes them spill sooner.
 struct StateGuess {

@@ -95,11 +95,10 @@ class SortedStream final : public ResultStream {
     order_.clear();
     for (const op::Sort::Key& key : sort_.keys) {
       const Column* const column = FindColumn(piece.rows, key.column);
-      const size_t i = column == nullptr ? 0 : column->CountBefore(row);
-      const bool missing = column == nullptr || i == column->size() || column->RowOf(i) != row;
-      order_ += missing ? '\1' : '\0';
+      const std::optional<size_t> i = column == nullptr ? std::nullopt : column->PositionOf(row);
+      order_ += i ? '\0' : '\1';
       const size_t start = order_.size();
-      if (!missing) AppendOrder(*column, i, order_);
+      if (i) AppendOrder(*column, *i, order_);
       for (size_t at = start; key.descending && at < order_.size(); ++at)
         order_[at] = static_cast<char>(~order_[at]);
     }

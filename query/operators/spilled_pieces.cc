@@ -62,17 +62,17 @@ absl::Status SpilledRuns::Add(StreamPtr run) {
     VARVE_RETURN_IF_ERROR(queue->Flush());
     level.runs.push_back(std::move(queue));
     if (level.runs.size() < kMostRunsInLevel) return absl::OkStatus();
-    run = MergeStreams(std::exchange(level, {}).runs, partial_, workspace_.spill);
+    run = Merged(std::exchange(level, {}).runs);
   }
 }
 
 StreamPtr SpilledRuns::Merge(StreamPtr last) {
   if (empty()) return last;
   std::vector<StreamPtr> runs;
-  for (Level& level : std::exchange(levels_, {}))
-    std::ranges::move(level.runs, std::back_inserter(runs));
+  for (; !levels_.empty(); levels_.pop_back())
+    std::ranges::move(levels_.back().runs, std::back_inserter(runs));
   runs.push_back(std::move(last));
-  return MergeStreams(std::move(runs), partial_, workspace_.spill);
+  return Merged(std::move(runs));
 }
 
 }  // namespace varve

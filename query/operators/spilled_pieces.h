@@ -38,9 +38,12 @@ class PieceQueue final : public ResultStream {
 // The sorted runs of an external merge sort. Not thread-safe.
 class SpilledRuns {
  public:
-  // As in MergeStreams().
-  SpilledRuns(const op::Aggregate* partial, Workspace workspace)
-      : partial_(partial), workspace_(std::move(workspace)) {}
+  using MergeRuns = std::function<StreamPtr(std::vector<StreamPtr>)>;
+
+  // Runs are merged by MergeStreams() with `partial`, or else by `merge`, which gets the oldest
+  // first.
+  SpilledRuns(const op::Aggregate* partial, Workspace workspace, MergeRuns merge = nullptr)
+      : partial_(partial), workspace_(std::move(workspace)), merge_(std::move(merge)) {}
 
   bool empty() const { return levels_.empty(); }
   // Reads `run` to its end.
@@ -55,8 +58,14 @@ class SpilledRuns {
     std::vector<StreamPtr> runs;
   };
 
+  StreamPtr Merged(std::vector<StreamPtr> runs) const {
+    return merge_ ? merge_(std::move(runs))
+                  : MergeStreams(std::move(runs), partial_, workspace_.spill);
+  }
+
   const op::Aggregate* const partial_;
   const Workspace workspace_;
+  const MergeRuns merge_;
   std::vector<Level> levels_;
 };
 

@@ -20,12 +20,6 @@ absl::Time SecondOf(__int128_t time) {
   return absl::FromUnixSeconds(static_cast<int64_t>(FloorDivide(time, kSecondNanos)));
 }
 
-// Where buckets of this many days are counted from.
-absl::CivilDay FirstDay(int64_t days) {
-  constexpr absl::CivilDay kMonday(1970, 1, 5);
-  return days % 7 == 0 ? kMonday : absl::CivilDay();
-}
-
 }  // namespace
 
 absl::StatusOr<Buckets> Buckets::Create(const BucketSpec& spec) {
@@ -40,6 +34,9 @@ absl::StatusOr<Buckets> Buckets::Create(const BucketSpec& spec) {
   Buckets buckets;
   buckets.every_ = spec.every;
   buckets.months_ = spec.months;
+  buckets.shift_ = spec.offset.value_or(0);
+  constexpr absl::CivilDay kMonday(1970, 1, 5);
+  if (!spec.offset && spec.every % (7 * kDayNanos) == 0) buckets.first_day_ = kMonday;
   if (spec.months > 0) buckets.zone_ = absl::UTCTimeZone();
   if (spec.zone.empty()) return buckets;
   const absl::StatusOr<absl::TimeZone> zone = ParseZone(spec.zone);
@@ -47,7 +44,7 @@ absl::StatusOr<Buckets> Buckets::Create(const BucketSpec& spec) {
     return absl::InvalidArgumentError(
         fmt::format("{} {}", Quoted(spec.zone), MessageOf(zone.status())));
   }
-  if (spec.every > kDayNanos && spec.every % kDayNanos != 0) {
+  if (!spec.offset && spec.every > kDayNanos && spec.every % kDayNanos != 0) {
     return absl::InvalidArgumentError(
         "in a time zone, a bucket that is wider than a day must be whole days");
   }
@@ -66,21 +63,26 @@ TimeRange Buckets::Of(int64_t time) const {
   if (every_ == 0 && months_ == 0) return {};
   Wide start = 0;
   Wide end = 0;
-  if (!zone_) {
+  const Wide shifted = Wide{time} - shift_;
+  if (!zone_ && shift_ == 0) {
+    // The usual case needs no division in 128 bits.
     const int64_t remainder = time % every_;
-    start = Wide{time} - (remainder < 0 ? remainder + every_ : remainder);
+    start = shifted - (remainder < 0 ? remainder + every_ : remainder);
     end = start + every_;
-  } else if (months_ == 0 && every_ < kDayNanos) {
-    start = ClockStart(time);
-    end = ClockEnd(time);
+  } else if (!zone_) {
+    start = FloorDivide(shifted, every_) * every_;
+    end = start + every_;
+  } else if (every_ % kDayNanos != 0) {
+    start = ClockStart(shifted);
+    end = ClockEnd(shifted);
   } else {
-    Wide index = CalendarIndex(time);
+    Wide index = CalendarIndex(shifted);
     // Clocks that are put back just after midnight show the day before for a while.
-    while ((end = CalendarStart(index + 1)) <= time) ++index;
+    while ((end = CalendarStart(index + 1)) <= shifted) ++index;
     start = CalendarStart(index);
   }
-  return {static_cast<int64_t>(std::max<Wide>(start, kMinTime)),
-          static_cast<int64_t>(std::min<Wide>(end - 1, kMaxTime))};
+  return {static_cast<int64_t>(std::max<Wide>(start + shift_, kMinTime)),
+          static_cast<int64_t>(std::min<Wide>(end + shift_ - 1, kMaxTime))};
 }
 
 Buckets::Wide Buckets::OffsetAt(Wide time) const {
@@ -118,11 +120,11 @@ Buckets::Wide Buckets::ClockEnd(Wide time) const {
   return BeginsAt(change) ? change : ClockEnd(change);
 }
 
-Buckets::Wide Buckets::CalendarIndex(int64_t time) const {
+Buckets::Wide Buckets::CalendarIndex(Wide time) const {
   const absl::CivilSecond shown = zone_->At(SecondOf(time)).cs;
   if (months_ > 0) return FloorDivide(absl::CivilMonth(shown) - absl::CivilMonth(), months_);
   const int64_t days = every_ / kDayNanos;
-  return FloorDivide(absl::CivilDay(shown) - FirstDay(days), days);
+  return FloorDivide(absl::CivilDay(shown) - first_day_, days);
 }
 
 Buckets::Wide Buckets::CalendarStart(Wide index) const {
@@ -130,7 +132,7 @@ Buckets::Wide Buckets::CalendarStart(Wide index) const {
   const int64_t days = every_ / kDayNanos;
   const absl::CivilSecond midnight = months_ > 0
                                          ? absl::CivilDay(absl::CivilMonth() + count * months_)
-                                         : FirstDay(days) + count * days;
+                                         : first_day_ + count * days;
   // The first time that the clocks show it, or else the moment at which they skip it.
   return Wide{absl::ToUnixSeconds(absl::FromCivil(midnight, *zone_))} * kSecondNanos;
 }

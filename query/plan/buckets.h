@@ -17,6 +17,9 @@ struct BucketSpec {
   uint32_t months = 0;
   // The zone by whose clocks buckets begin. Without one, they are aligned to time 0.
   std::string zone;
+  // If set, every bucket begins this much later, as in InfluxQL. Weeks then count from 1970-01-01,
+  // a Thursday, and a width over a day need not be whole days.
+  std::optional<int64_t> offset;
 
   bool whole() const { return every == 0 && months == 0; }
 };
@@ -41,17 +44,20 @@ class Buckets {
   Wide OffsetAt(Wide time) const;
   // The first time after `before`, and no later than `after`, with another offset than `before`.
   Wide ChangeBetween(Wide before, Wide after) const;
-  // For widths under a day: whether a bucket begins at this change of offset.
+  // For widths that are not whole days: whether a bucket begins at this change of offset.
   bool BeginsAt(Wide change) const;
   Wide ClockStart(Wide time) const;
   Wide ClockEnd(Wide time) const;
   // For days and months.
-  Wide CalendarIndex(int64_t time) const;
+  Wide CalendarIndex(Wide time) const;
   Wide CalendarStart(Wide index) const;
 
   int64_t every_ = 0;
   uint32_t months_ = 0;
   std::optional<absl::TimeZone> zone_;
+  int64_t shift_ = 0;
+  // Where buckets of whole days are counted from.
+  absl::CivilDay first_day_;
 };
 
 }  // namespace varve

@@ -20,7 +20,7 @@ auto WireOf(Tag& x) { return std::tie(x.key, x.value); }
 auto WireOf(Field& x) { return std::tie(x.name, x.type); }
 auto WireOf(TimeRange& x) { return std::tie(x.min, x.max); }
 auto WireOf(DeviceFilter& x) { return std::tie(x.ids, x.tags); }
-auto WireOf(BucketSpec& x) { return std::tie(x.every, x.months, x.zone); }
+auto WireOf(BucketSpec& x) { return std::tie(x.every, x.months, x.zone, x.offset); }
 auto WireOf(Condition& x) { return std::tie(x.field, x.accepted, x.word, x.text); }
 auto WireOf(Expr& x) {
   return std::tie(x.kind, x.type, x.index, x.word, x.text, x.test, x.function, x.args);
@@ -31,7 +31,7 @@ auto WireOf(ShapeQuery& x) {
 auto WireOf(Scan& x) {
   return std::tie(x.kind, x.database, x.table, x.devices, x.where, x.any_of_tags, x.fields,
                   x.filter_fields, x.filter, x.range, x.include_tags, x.token, x.retention_token,
-                  x.backwards, x.skip_stale_markers, x.shape);
+                  x.backwards, x.skip_stale_markers, x.shape, x.id_as_tag);
 }
 auto WireOf(AggregateCall& x) {
   return std::tie(x.function, x.input, x.type, x.parameter, x.label);
@@ -48,11 +48,16 @@ auto WireOf(op::Aggregate& x) {
 }
 auto WireOf(op::Fill::Target& x) { return std::tie(x.type, x.is_number, x.otherwise); }
 auto WireOf(op::Fill& x) {
-  return std::tie(x.with, x.buckets, x.range, x.targets, x.one_group, x.max_groups);
+  return std::tie(x.with, x.buckets, x.range, x.targets, x.one_group, x.max_groups, x.descending,
+                  x.limit, x.as_influxql);
 }
 auto WireOf(op::Sort::Key& x) { return std::tie(x.column, x.descending); }
 auto WireOf(op::Sort& x) { return std::tie(x.keys, x.newest_first, x.limit); }
-auto WireOf(op::Limit& x) { return std::tie(x.offset, x.count); }
+auto WireOf(op::Limit& x) { return std::tie(x.offset, x.count, x.of); }
+auto WireOf(op::Regroup& x) { return std::tie(x.keys, x.descending, x.limit); }
+auto WireOf(op::Pick& x) { return std::tie(x.buckets, x.column, x.rule, x.parameter); }
+auto WireOf(op::Stamp& x) { return std::tie(x.buckets, x.time); }
+auto WireOf(op::Carry& /*x*/) { return std::tie(); }
 auto WireOf(Fragment& x) { return std::tie(x.scan, x.operators); }
 
 template <typename T>
@@ -199,6 +204,16 @@ class PlanReader {
   static bool IsSound(op::Fill& fill) {
     return fill.with <= op::Fill::With::kLinear && !fill.buckets.whole();
   }
+  static bool IsSound(op::Limit& limit) { return limit.of <= op::Limit::Of::kKeys; }
+
+  static bool IsSound(op::Regroup& regroup) { return std::ranges::all_of(regroup.keys, IsOfKey); }
+
+  static bool IsSound(op::Pick& pick) {
+    return pick.rule == op::Pick::Rule::kPercentile ||
+           (pick.rule < op::Pick::Rule::kPercentile && pick.parameter >= 1 &&
+            pick.parameter <= kMaxCount);
+  }
+
   static bool IsSound(Fragment& fragment) {
     return std::ranges::none_of(fragment.operators, [&](const Operator& each) {
       const auto* const aggregate = std::get_if<op::Aggregate>(&each);

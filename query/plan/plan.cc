@@ -42,16 +42,26 @@ QueryPlan Cut(Scan scan, std::vector<Operator> operators) {
       if (sort->limit > 0) on_nodes.emplace_back(*sort);
       break;
     }
-    if (const auto* const limit = std::get_if<op::Limit>(&*next)) {
-      if (limit->Reads() > 0) on_nodes.emplace_back(op::Limit{0, limit->Reads()});
+    if (const auto* const limit = std::get_if<op::Limit>(&*next);
+        limit != nullptr && limit->of != op::Limit::Of::kRowsOfEachKey) {
+      if (limit->Reads() > 0) on_nodes.emplace_back(op::Limit{0, limit->Reads(), limit->of});
       break;
     }
+    if (std::holds_alternative<op::Regroup>(*next)) break;
     if (auto* const aggregate = std::get_if<op::Aggregate>(&*next))
       aggregate->partial = !aggregate->by_key;
     on_nodes.push_back(std::move(*next));
   }
   plan.rest.assign(std::move_iterator(next), std::move_iterator(operators.end()));
   return plan;
+}
+
+void GroupByTag(const std::string& key, Fragment& listing) {
+  if (key.empty()) listing.operators.emplace_back(op::TagKeys{});
+  listing.operators.emplace_back(
+      op::Aggregate{.keys = {key.empty() ? Expr::KeyPart(0) : Expr::TagOf(key)},
+                    .max_groups = UINT64_MAX,
+                    .partial = true});
 }
 
 absl::Status TooManyGroups(uint64_t limit) {

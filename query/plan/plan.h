@@ -55,6 +55,9 @@ struct Scan {
   // Answer as if Prometheus's stale markers (common/statistics/stale_marker.h) were not there.
   bool skip_stale_markers = false;
   ShapeQuery shape;
+  // Whether a device whose ID is not its tags has its ID as the tag "device", unless it has such a
+  // tag. `devices` and `any_of_tags` do not see that tag.
+  bool id_as_tag = false;
 };
 
 namespace op {
@@ -133,6 +136,13 @@ struct Fill {
   // Whether the key "" is filled even if it has no rows.
   bool one_group = false;
   uint64_t max_groups = Limits().groups;
+  // Whether each key's rows come, and are given, from the newest to the oldest.
+  bool descending = false;
+  // Gives only so many of a key's first buckets. 0 is no limit.
+  uint64_t limit = 0;
+  // InfluxQL's rules. A column gets `otherwise` only for keys in which it has some value, and
+  // without a start of the range only after that value. Integers on a line are cut towards zero.
+  bool as_influxql = false;
 };
 
 // Orders all rows by some columns, then by key, and then by time. Missing values come last.
@@ -149,19 +159,65 @@ struct Sort {
 };
 
 struct Limit {
+  // What is counted. The numbers are sent to nodes.
+  enum class Of : uint8_t { kRows, kRowsOfEachKey, kKeys };
+
   uint64_t offset = 0;
   // 0 is no limit.
   uint64_t count = 0;
+  Of of = Of::kRows;
 
   // How many rows it reads, or 0 if it reads all.
   uint64_t Reads() const { return count == 0 || count > UINT64_MAX - offset ? 0 : offset + count; }
 };
 
+// Gives rows new keys and puts them in order of key and time. Rows that tie stay in the order in
+// which they came. The pieces lose their tags.
+struct Regroup {
+  // Tags and parts of the old key, as in Aggregate.
+  std::vector<Expr> keys;
+  // Turns the order of both keys and times round.
+  bool descending = false;
+  // Only so many of a key's first rows are wanted, though more may come. 0 is no limit.
+  uint64_t limit = 0;
+};
+
+// Keeps some whole rows of each key and bucket, chosen by their value in one column. Rows without a
+// value or with NaN are dropped, and of rows that tie the earliest is kept.
+struct Pick {
+  // The numbers are sent to nodes.
+  enum class Rule : uint8_t {
+    // `parameter` rows.
+    kGreatest,
+    kLeast,
+    // One row. Of several at that time, the one with the greatest value.
+    kFirst,
+    kLast,
+    // The row that NearestRank() finds for the percentage in `parameter`.
+    kPercentile,
+  };
+
+  BucketSpec buckets;
+  uint32_t column = 0;
+  Rule rule = Rule::kGreatest;
+  double parameter = 1;
+};
+
+// Moves each row to the start of its bucket, or to `time` if all of time is one bucket.
+struct Stamp {
+  BucketSpec buckets;
+  int64_t time = 0;
+};
+
+// Gives each row that lacks a value in some column the key's previous value in it.
+struct Carry {};
+
 }  // namespace op
 
 // The positions are sent to nodes, so a new one goes at the end.
-using Operator = std::variant<op::Compute, op::Step, op::Filter, op::Keep, op::Flip, op::TagKeys,
-                              op::Aggregate, op::Fill, op::Sort, op::Limit>;
+using Operator =
+    std::variant<op::Compute, op::Step, op::Filter, op::Keep, op::Flip, op::TagKeys, op::Aggregate,
+                 op::Fill, op::Sort, op::Limit, op::Regroup, op::Pick, op::Stamp, op::Carry>;
 
 // What nodes run. Each shard's result is in order of key, unless it ends with a sort.
 struct Fragment {
@@ -178,14 +234,33 @@ struct Fragment {
 };
 
 struct QueryPlan {
+  enum class From : uint8_t {
+    kFragment,
+    // The rows of one of `inputs` after those of another, so keys are in no order.
+    kEachInput,
+    // The columns of all of `inputs` side by side, for rows of the same key and time. If there are
+    // several such rows, they are paired in their order.
+    kJoinedInputs,
+  };
+
   Fragment fragment;
   // What the coordinator runs once it has merged the nodes' results and finished a partial
   // aggregate.
   std::vector<Operator> rest;
+  From from = From::kFragment;
+  std::vector<QueryPlan> inputs;
+  // For a join: the number of each input's columns, and whether all come in the order of a
+  // descending Regroup.
+  std::vector<uint32_t> widths;
+  bool descending = false;
 };
 
 // Gives the nodes as many of the operators as they can run.
 QueryPlan Cut(Scan scan, std::vector<Operator> operators);
+
+// Makes a listing of devices give a piece for each different value of the tag `key`, or else for
+// each key.
+void GroupByTag(const std::string& key, Fragment& listing);
 
 // The error for an aggregate with more than `limit` groups and buckets.
 absl::Status TooManyGroups(uint64_t limit);

@@ -39,9 +39,11 @@ void AddDeviceCondition(Expr condition, Scan& scan, std::vector<Expr>& rest) {
       for (Tag& id : alternatives) scan.devices.ids.push_back(std::move(id.value));
       return;
     }
-    if (ids == 0 && alternatives.size() == 1)
+    const bool has_postings =
+        ids == 0 && !(scan.id_as_tag && std::ranges::count(alternatives, "device", &Tag::key) > 0);
+    if (has_postings && alternatives.size() == 1)
       return scan.devices.tags.push_back(std::move(alternatives.front()));
-    if (ids == 0 && alternatives.size() <= kMostTagLookups)
+    if (has_postings && alternatives.size() <= kMostTagLookups)
       scan.any_of_tags = std::move(alternatives);
   }
   rest.push_back(std::move(condition));
@@ -65,16 +67,22 @@ absl::Status ChooseDevices(std::span<const Syntax> where, Scan& scan, std::set<s
     if (expr.kind == Expr::Kind::kTag) tags.insert(expr.text);
     if (!expr.IsCallOf("if")) std::ranges::for_each(expr.args, note_tags);
   };
-  std::vector<Expr> rest;
+  std::vector<Expr> conditions;
   for (const Syntax& syntax : where) {
     VARVE_ASSIGN_OR_RETURN(Expr condition, BindCondition(syntax, {.place = "a choice of devices",
                                                                   .bind_name = bind_name,
                                                                   .words_are_text = true}));
     note_tags(condition);
-    AddDeviceCondition(std::move(condition), scan, rest);
+    conditions.push_back(std::move(condition));
   }
-  scan.where = Expr::AllOf(std::move(rest));
+  ChooseDevices(std::move(conditions), scan);
   return absl::OkStatus();
+}
+
+void ChooseDevices(std::vector<Expr> conditions, Scan& scan) {
+  std::vector<Expr> rest;
+  for (Expr& condition : conditions) AddDeviceCondition(std::move(condition), scan, rest);
+  scan.where = Expr::AllOf(std::move(rest));
 }
 
 }  // namespace varve

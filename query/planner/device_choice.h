@@ -12,4 +12,7 @@ namespace varve {
 // their tags' postings where it can. Adds to `tags` the keys that the choice names.
 absl::Status ChooseDevices(std::span<const Syntax> where, Scan& scan, std::set<std::string>& tags);
 
+// The same, for conditions that have been bound.
+void ChooseDevices(std::vector<Expr> conditions, Scan& scan);
+
 }  // namespace varve

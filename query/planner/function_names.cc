@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "common/base/status.h"
 #include "common/spelling/time_text.h"
@@ -9,8 +10,6 @@
 
 namespace varve {
 namespace {
-
-constexpr int64_t kMaxCount = 100'000;
 
 absl::Status WrongArguments(const Syntax& call, std::string_view more) {
   return absl::InvalidArgumentError(fmt::format("{0} is written {0}(x{1})", call.text, more));
@@ -56,11 +55,14 @@ bool Suits(std::string_view function, FieldType type) {
 
 absl::Status UnknownFunction(std::string_view name) {
   NearestName nearest(name);
-  for (const std::string_view each : AggregateNames()) nearest.Consider(each);
-  for (const StepFunction& step : StepFunctions()) nearest.Consider(step.name);
-  for (const ScalarFunction& scalar : ScalarFunctions()) {
-    if (scalar.name.front() >= 'a') nearest.Consider(scalar.name);
-  }
+  // The others are operators, or are called only by plans.
+  const auto consider = [&](std::string_view each) {
+    if (absl::ascii_islower(each.front()) && each.find(' ') == std::string_view::npos)
+      nearest.Consider(each);
+  };
+  for (const std::string_view each : AggregateNames()) consider(each);
+  for (const StepFunction& step : StepFunctions()) consider(step.name);
+  for (const ScalarFunction& scalar : ScalarFunctions()) consider(scalar.name);
   for (const std::string_view each : {"median", "now"}) nearest.Consider(each);
   return absl::InvalidArgumentError(
       fmt::format("there is no function {}{}", Quoted(name), nearest.Suggestion()));

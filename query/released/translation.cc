@@ -174,7 +174,8 @@ std::optional<QuerySpec> SpecOf(const Fragment& fragment) {
   auto spec = WithCommonMembers<QuerySpec>(scan);
   spec.kind =
       std::ranges::find(kScanKinds, scan.kind, &std::pair<QueryKind, ScanKind>::second)->first;
-  if (scan.where || (scan.filter && !AddConditions(*scan.filter, spec))) return std::nullopt;
+  if (scan.where || scan.id_as_tag || (scan.filter && !AddConditions(*scan.filter, spec)))
+    return std::nullopt;
   if (const op::Aggregate* const aggregate = fragment.FromStatistics()) {
     return AddAggregate(*aggregate, spec) ? std::optional(spec) : std::nullopt;
   }

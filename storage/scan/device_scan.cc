@@ -23,10 +23,11 @@ DeviceScan::DeviceScan(const TableSnapshot& snapshot, const Scan& spec,
                        const Cancellation& cancellation)
     : spec_(spec), cancellation_(cancellation), scan_(snapshot, FieldsToScan(spec), spec.range) {}
 
-void DeviceScan::Start(std::string_view device, const DeviceEntry& entry, bool backwards) {
+void DeviceScan::Start(std::string_view device, const DeviceEntry& entry, std::string_view tags,
+                       bool backwards) {
   scan_.Start(device, &entry);
   device_ = device;
-  tags_ = entry.tags;
+  tags_ = tags;
   backwards_ = backwards;
   upcoming_ = kMaxTime;
   if (!backwards) scan_.Seek();

@@ -17,7 +17,8 @@ class DeviceScan {
   DeviceScan(const TableSnapshot& snapshot, const Scan& spec, const Cancellation& cancellation);
 
   // If `backwards`, the stretches come from the newest to the oldest. Each is still ordered.
-  void Start(std::string_view device, const DeviceEntry& entry, bool backwards);
+  void Start(std::string_view device, const DeviceEntry& entry, std::string_view tags,
+             bool backwards);
 
   // As in TableScan.
   void Narrow(const TimeRange& range) { scan_.Narrow(range); }

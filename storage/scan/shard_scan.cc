@@ -34,11 +34,12 @@ class ShardScan final : public ResultStream {
       if (!in_device_) {
         VARVE_ASSIGN_OR_RETURN(const bool more, devices_->Next(context_->cancellation));
         if (!more) return false;
+        FindTags();
         VARVE_ASSIGN_OR_RETURN(in_device_, IsChosen());
         if (!in_device_) continue;
         if (context_->rests_between_devices && has_large_blocks_) scan_.Rest();
         if (spec_.kind != ScanKind::kDevices)
-          scan_.Start(devices_->id(), devices_->entry(),
+          scan_.Start(devices_->id(), devices_->entry(), tags_,
                       spec_.backwards || spec_.kind == ScanKind::kLast);
         if (context_->rests_between_devices) break;
       }
@@ -46,7 +47,7 @@ class ShardScan final : public ResultStream {
     }
     if (!found) piece.ClearRows();
     piece.key = devices_->id();
-    piece.tags = spec_.include_tags ? std::string_view(devices_->entry().tags) : "";
+    piece.tags = spec_.include_tags ? tags_ : "";
     return true;
   }
 
@@ -54,13 +55,20 @@ class ShardScan final : public ResultStream {
   void Narrow(const TimeRange& wanted) override { scan_.Narrow(wanted); }
 
  private:
+  void FindTags() {
+    tags_ = devices_->entry().tags;
+    if (!spec_.id_as_tag || tags_ == devices_->id() || devices_->id().empty()) return;
+    std::vector<Tag> tags = DecodeTags(tags_);
+    // Of a repeated key the last stays, so the device's own tag wins.
+    tags.insert(tags.begin(), {"device", devices_->id()});
+    tags_ = tags_with_id_ = EncodeTags(std::move(tags));
+  }
+
   absl::StatusOr<bool> IsChosen() const {
-    if (spec_.kind != ScanKind::kDevices && !devices_->entry().times.Overlaps(spec_.range))
-      return false;
+    if (!devices_->entry().times.Overlaps(spec_.range)) return false;
     if (!spec_.where) return true;
-    VARVE_ASSIGN_OR_RETURN(
-        const auto marks,
-        MarkPassing(*spec_.where, {devices_->id(), devices_->entry().tags, one_row_}));
+    VARVE_ASSIGN_OR_RETURN(const auto marks,
+                           MarkPassing(*spec_.where, {devices_->id(), tags_, one_row_}));
     return marks.front() != 0;
   }
 
@@ -122,6 +130,9 @@ class ShardScan final : public ResultStream {
   const Block one_row_{.times = {0}};
   DeviceScan scan_;
   std::unique_ptr<DeviceStream> devices_;
+  // The current device's tags as the query sees them, which may point into the second.
+  std::string_view tags_;
+  std::string tags_with_id_;
   // Whether the current device may have more.
   bool in_device_ = false;
   TimeRange bucket_ = TimeRange::None();

@@ -1,5 +1,6 @@
 #include "common/net/http/client_socket.h"
 
+#include <netdb.h>
 #include <poll.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -47,6 +48,21 @@ bool ClientSocket::AwaitInput(Duration timeout) const {
 bool ClientSocket::InputClosed() const {
   pollfd watched{.fd = descriptor_, .events = POLLRDHUP};
   return poll(&watched, 1, 0) > 0;
+}
+
+std::string ClientSocket::Peer() const {
+  sockaddr_storage storage{};
+  auto* const address = reinterpret_cast<sockaddr*>(&storage);
+  socklen_t size = sizeof(storage);
+  std::array<char, NI_MAXHOST> host{};
+  std::array<char, NI_MAXSERV> port{};
+  if (getpeername(descriptor_, address, &size) != 0 ||
+      getnameinfo(address, size, host.data(), host.size(), port.data(), port.size(),
+                  NI_NUMERICHOST | NI_NUMERICSERV) != 0) {
+    return "";
+  }
+  const std::string name = host.data();
+  return (storage.ss_family == AF_INET6 ? "[" + name + "]:" : name + ":") + port.data();
 }
 
 bool ClientSocket::OffersTls() const {

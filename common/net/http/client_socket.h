@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <span>
+#include <string>
 #include <string_view>
 
 #include "common/base/clock.h"
@@ -26,6 +27,9 @@ class ClientSocket {
   bool AwaitInput(Duration timeout) const;
   // Whether the client has closed its side, or the connection has been cut. Thread-safe.
   bool InputClosed() const;
+  // The client's address and port, or nothing if it has gone. Thread-safe.
+  std::string Peer() const;
+
   // Whether the input that has come begins a TLS handshake.
   bool OffersTls() const;
   // Does the server's part of the handshake. All that follows is encrypted.

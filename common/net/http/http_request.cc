@@ -136,6 +136,8 @@ absl::Status HttpRequest::Stream(std::string_view content_type, std::string_view
                         : absl::OkStatus();
 }
 
+std::string HttpRequest::Peer() const { return socket_.Peer(); }
+
 bool HttpRequest::ClientHasGone() const { return socket_.InputClosed(); }
 
 void HttpRequest::BreakOff() const { socket_.Cut(); }

@@ -69,6 +69,9 @@ class HttpRequest {
   absl::Status Stream(std::string_view content_type, std::string_view part);
   // Whether Stream() has been called.
   bool streaming() const { return streaming_; }
+  // The client's address and port. Thread-safe.
+  std::string Peer() const;
+
   // Whether the client has closed its side of the connection. Thread-safe.
   bool ClientHasGone() const;
   // Cuts the connection, so that a Stream() that is waiting for the client fails. Thread-safe.

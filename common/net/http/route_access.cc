@@ -23,16 +23,22 @@ absl::Status CheckRouteAccess(const HttpRequest& request, const RouteAccess& acc
 
 absl::StatusOr<std::shared_ptr<const Grant>> GrantOf(const HttpRequest& request,
                                                      const TokenFile& tokens) {
-  std::string token = TokenOfAuthorization(request.Header("Authorization"));
-  if (token.empty()) token = request.Parameter("p");
-  return tokens.Authenticate(token);
+  return tokens.Authenticate(TokenOfRequest(request));
+}
+
+std::string TokenOfRequest(const HttpRequest& request) {
+  const std::string token = TokenOfAuthorization(request.Header("Authorization"));
+  return token.empty() ? request.Parameter("p") : token;
 }
 
 std::optional<HttpResponse> RefusalOf(const HttpRequest& request, const RouteAccess& access,
                                       const TokenFile& tokens,
                                       std::optional<std::string> database) {
   const absl::Status status = CheckRouteAccess(request, access, tokens, std::move(database));
-  if (status.ok()) return std::nullopt;
+  return status.ok() ? std::nullopt : std::optional(RefusalOf(status));
+}
+
+HttpResponse RefusalOf(const absl::Status& status) {
   const bool anonymous = absl::IsUnauthenticated(status);
   // Clients of InfluxDB 1 read the first member, and those of InfluxDB 2 the others.
   const nlohmann::json json = {{"error", MessageOf(status)},

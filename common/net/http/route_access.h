@@ -30,6 +30,12 @@ inline constexpr RouteAccess kProbeRoute = {.scope = std::nullopt, .is_probe = t
 absl::StatusOr<std::shared_ptr<const Grant>> GrantOf(const HttpRequest& request,
                                                      const TokenFile& tokens);
 
+// The token that a request has, or nothing.
+std::string TokenOfRequest(const HttpRequest& request);
+
+// The 401 or 403 for the failure of one of a Grant's checks, or of GrantOf().
+HttpResponse RefusalOf(const absl::Status& status);
+
 // The 401 or 403 for a request that lacks `access`. `database` is the one that a handler has found.
 std::optional<HttpResponse> RefusalOf(const HttpRequest& request, const RouteAccess& access,
                                       const TokenFile& tokens,

@@ -15,6 +15,11 @@ bool Grant::Covers(std::string_view database) const {
          databases_.contains(OwnerOfHome(database));
 }
 
+const std::shared_ptr<const Grant>& Grant::Everything() {
+  static const auto kEverything = std::make_shared<const Grant>(Grant({Scope::kAdmin}, {}));
+  return kEverything;
+}
+
 absl::Status Grant::CheckScope(Scope scope) const {
   if (scope == Scope::kAny || scopes_.contains(scope) || scopes_.contains(Scope::kAdmin)) {
     return absl::OkStatus();

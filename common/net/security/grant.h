@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <set>
 #include <string>
 #include <string_view>
@@ -24,6 +25,9 @@ class Grant {
   // No `databases` stands for all of them. `refusals` counts the checks that fail.
   Grant(std::set<Scope> scopes, Databases databases, Counter refusals = {})
       : scopes_(std::move(scopes)), databases_(std::move(databases)), refusals_(refusals) {}
+
+  // What every client of a server without tokens may do.
+  static const std::shared_ptr<const Grant>& Everything();
 
   bool cluster_wide() const { return databases_.empty(); }
   // A token for "db" covers "db/policy" too, where that database's policies keep their tables.
