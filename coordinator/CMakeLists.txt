@@ -6,7 +6,7 @@ varve_library(varve_prometheus_protocol DIRS frontend/prometheus/protocol DEPS v
 target_include_directories(varve_prometheus_protocol SYSTEM PUBLIC ${PROTOZERO_INCLUDE_DIR})
 
 varve_library(varve_coordinator
-  DIRS routing+write+service read feed+admin+lifecycle+frontend/grpc
+  DIRS routing+write+service read influxql feed+admin+lifecycle+frontend/grpc
        frontend/http+frontend/influx+frontend/prometheus/remote
   DEPS varve_controller varve_http varve_prometheus_protocol varve_rpc Snappy::snappy)
 

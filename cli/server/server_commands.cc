@@ -16,6 +16,7 @@
 #include "coordinator/frontend/console/console_routes.h"
 #include "coordinator/frontend/grpc/public_service.h"
 #include "coordinator/frontend/influx/influx_routes.h"
+#include "coordinator/frontend/influx/query_route.h"
 #include "coordinator/frontend/prometheus/remote/routes.h"
 #include "node/membership/saved_cluster_store.h"
 #include "node/service/node.h"
@@ -83,6 +84,7 @@ absl::Status WithPorts(ServerProcess& process, const std::string& address, Coord
   };
   AddInfluxRoutes(process.http(), process.metrics(), bodies, coordinator.limits,
                   InfluxBackend::Of(coordinator));
+  AddInfluxQueryRoute(process.http(), coordinator, bodies, options.tokens);
   AddConsoleRoutes(process.http(), coordinator, options);
   AddPrometheusRoutes(process.http(), coordinator, bodies);
   return serve(*server);

@@ -210,12 +210,4 @@ absl::StatusOr<PlannedQuery> PlanListing(
   return planned;
 }
 
-void GroupByTag(const std::string& key, Fragment& listing) {
-  if (key.empty()) listing.operators.emplace_back(op::TagKeys{});
-  listing.operators.emplace_back(
-      op::Aggregate{.keys = {key.empty() ? Expr::KeyPart(0) : Expr::TagOf(key)},
-                    .max_groups = UINT64_MAX,
-                    .partial = true});
-}
-
 }  // namespace varve

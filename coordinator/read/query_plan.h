@@ -17,7 +17,4 @@ absl::StatusOr<PlannedQuery> PlanListing(
     std::string_view database, std::string_view table, const v1::DeviceSelector& devices,
     const google::protobuf::RepeatedPtrField<std::string>& where, const Limits& limits);
 
-// Makes such a query give a piece for each different value of the tag `key`, or else for each key.
-void GroupByTag(const std::string& key, Fragment& listing);
-
 }  // namespace varve

@@ -12,17 +12,6 @@
 namespace varve {
 namespace {
 
-// Lets an operator read a stream that it does not own.
-class BorrowedStream final : public ResultStream {
- public:
-  explicit BorrowedStream(ResultStream& stream) : stream_(stream) {}
-
-  absl::StatusOr<bool> Next(ResultPiece& piece) override { return stream_.Next(piece); }
-
- private:
-  ResultStream& stream_;
-};
-
 std::string DetailsOf(const v1::QueryRequest& request) {
   const v1::Aggregation& aggregation = request.aggregation();
   std::vector<std::string> functions;
@@ -46,17 +35,6 @@ std::string DetailsOf(const v1::QueryRequest& request) {
   return absl::StrJoin(parts, " ");
 }
 
-v1::ResultLayout LayoutOf(const RowLayout& rows, std::span<const std::string> warnings) {
-  v1::ResultLayout layout;
-  layout.set_has_time(rows.has_time);
-  layout.mutable_keys()->Add(rows.keys.begin(), rows.keys.end());
-  for (uint32_t i = 0; i < rows.columns.size(); ++i) {
-    if (rows.columns[i].is_time) layout.add_time_columns(i);
-  }
-  layout.mutable_warnings()->Add(warnings.begin(), warnings.end());
-  return layout;
-}
-
 }  // namespace
 
 absl::Status QueryService::Query(const v1::QueryRequest& request, const Router::Caller& caller,
@@ -70,27 +48,23 @@ absl::Status QueryService::Query(const v1::QueryRequest& request, const Router::
   facts.details = [&request] { return DetailsOf(request); };
   return Supervise(facts, caller, [&](Running& running) -> absl::Status {
     VARVE_ASSIGN_OR_RETURN(const PlannedQuery query, Plan(request, database));
-    const auto& [fragment, rest] = query.plan;
-    // The coordinator does not know how many devices or groups the nodes will send.
-    const StateGuess guess = GuessState(rest, fragment.scan.range, UINT32_MAX);
-    const uint64_t state_bytes =
-        std::min(guess.bytes, parts_.queue.state_bytes() / std::max<uint64_t>(guess.operators, 1));
-    VARVE_RETURN_IF_ERROR(running.Admit(ReplyBytes() + guess.operators * state_bytes));
-    const Workspace workspace{parts_.queue.spill(), state_bytes, running.cancellation()};
-    const v1::ResultLayout layout = LayoutOf(
-        query.layout,
-        tags_.Warnings(fragment.scan, query.tags, request.allow_stale(), workspace.cancellation));
+    PlanRunner runner(parts_.router, parts_.queue, running, ReplyBytes(), request.allow_stale());
+    const v1::ResultLayout layout =
+        LayoutOf(query.layout, tags_.Warnings(query.plan.fragment.scan, query.tags,
+                                              request.allow_stale(), running.cancellation()));
+    return runner.Run(query.plan, running, [&](ResultStream& result) {
+      return SendResult(query, result, running.cancellation(),
+                        [&](const Batch& batch) { return send(layout, batch); });
+    });
+  });
+}
 
-    return parts_.router.Query(
-        fragment, request.allow_stale(), running, [&](ResultStream& merged) -> absl::Status {
-          StreamPtr result = std::make_unique<BorrowedStream>(merged);
-          if (const op::Aggregate* const partial = query.plan.fragment.Partial())
-            result = FinishAggregate(*partial, std::move(result), workspace);
-          VARVE_ASSIGN_OR_RETURN(result,
-                                 RunOperators(query.plan.rest, std::move(result), workspace));
-          return SendResult(query, *result, workspace.cancellation,
-                            [&](const Batch& batch) { return send(layout, batch); });
-        });
+absl::Status QueryService::RunPlans(const QueryFacts& facts, const Router::Caller& caller,
+                                    bool allow_stale,
+                                    const std::function<absl::Status(PlanRunner&)>& work) {
+  return Supervise(facts, caller, [&](Running& running) {
+    PlanRunner runner(parts_.router, parts_.queue, running, ReplyBytes(), allow_stale);
+    return work(runner);
   });
 }
 

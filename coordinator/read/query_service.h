@@ -3,6 +3,7 @@
 #include <atomic>
 #include <optional>
 
+#include "coordinator/read/plan_runner.h"
 #include "coordinator/read/query_board.h"
 #include "coordinator/read/query_plan.h"
 #include "coordinator/read/tag_check.h"
@@ -62,6 +63,10 @@ class QueryService {
   // change of retention. The names in `facts` have been checked.
   absl::Status Run(const QueryFacts& facts, const Router::Caller& caller,
                    const std::function<absl::Status(const Router::Caller&)>& work);
+  // The same, for work that makes plans of its own. They count as one query.
+  absl::Status RunPlans(const QueryFacts& facts, const Router::Caller& caller, bool allow_stale,
+                        const std::function<absl::Status(PlanRunner&)>& work);
+
   // The memory for the buffers of one reply.
   uint64_t ReplyBytes() const;
 

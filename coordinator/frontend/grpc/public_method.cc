@@ -21,8 +21,7 @@ Requester PublicMethod::RequesterOf(const grpc::ServerContext& context) const {
 
 absl::StatusOr<std::shared_ptr<const Grant>> PublicMethod::Admit(
     const grpc::ServerContext& context) const {
-  static const auto kEverything = std::make_shared<const Grant>(Grant({Scope::kAdmin}, {}));
-  if (tokens_ == nullptr) return kEverything;
+  if (tokens_ == nullptr) return Grant::Everything();
   VARVE_ASSIGN_OR_RETURN(auto grant, tokens_->Authenticate(TokenOfCall(context)));
   VARVE_RETURN_IF_ERROR(grant->CheckScope(scope_));
   return grant;

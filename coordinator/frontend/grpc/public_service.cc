@@ -12,6 +12,7 @@
 #include "coordinator/feed/subscription.h"
 #include "coordinator/frontend/grpc/public_method.h"
 #include "coordinator/frontend/grpc/read_requests.h"
+#include "coordinator/frontend/grpc/statement_request.h"
 #include "coordinator/frontend/grpc/write_requests.h"
 #include "coordinator/lifecycle/backup.h"
 #include "coordinator/lifecycle/delete_requests.h"
@@ -74,6 +75,14 @@ class PublicService final : public v1::Varve::Service {
     Reply reply(*context, *writer, stalls_);
     return query_.RunOnDatabase(*context, *request,
                                 [&] { return Serve(coordinator_.queries, *request, reply); });
+  }
+
+  grpc::Status RunStatement(ServerContext* context, const v1::StatementRequest* request,
+                            grpc::ServerWriter<v1::QueryResponse>* writer) override {
+    Reply reply(*context, *writer, stalls_);
+    return run_statement_.RunWithGrant(*context, [&](const Grant& grant) {
+      return Serve(coordinator_, *request, grant, run_statement_.RequesterOf(*context), reply);
+    });
   }
 
   grpc::Status Similar(ServerContext* context, const v1::SimilarRequest* request,
@@ -354,6 +363,7 @@ class PublicService final : public v1::Varve::Service {
   const PublicMethod write_ = MethodNamed("Write", Scope::kWrite);
   const PublicMethod write_stream_ = MethodNamed("WriteStream", Scope::kWrite);
   const PublicMethod query_ = MethodNamed("Query", Scope::kRead);
+  const PublicMethod run_statement_ = MethodNamed("RunStatement", Scope::kAny);
   const PublicMethod similar_ = MethodNamed("Similar", Scope::kRead);
   const PublicMethod list_databases_ = MethodNamed("ListDatabases", Scope::kRead);
   const PublicMethod list_tables_ = MethodNamed("ListTables", Scope::kRead);

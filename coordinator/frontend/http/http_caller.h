@@ -13,7 +13,7 @@ class HttpCaller : public Router::Caller {
 
   bool HasBeenAnswered() const override { return request_.streaming(); }
   Cancellation cancellation() const override { return cancellation_; }
-  std::string client() const override { return "http"; }
+  std::string client() const override { return "http:" + request_.Peer(); }
   void Interrupt() const override { request_.BreakOff(); }
 
  protected:

@@ -24,7 +24,7 @@ std::string NameForHeader(std::string name) {
 
 IgnoredParts::IgnoredParts(Metrics& metrics)
     : parameters_(metrics.AddCounter("varve_http_ignored_parameters_total",
-                                     "Query parameters of writes that had no effect.")) {}
+                                     "Query parameters that had no effect.")) {}
 
 void IgnoredParts::Report(const HttpRequest& request, std::initializer_list<std::string_view> used,
                           HttpResponse& response, std::vector<std::string> others) {
@@ -44,8 +44,9 @@ void IgnoredParts::Report(const HttpRequest& request, std::initializer_list<std:
   const std::string names = absl::StrJoin(others, ", ");
   response.headers.emplace_back("varve-ignored", names);
   if (logged_.exchange(true)) return;
-  Log(LogLevel::kWarning, "ignoring part of a write to {}, and only counting such from now on: {}",
-      request.path(), names);
+  Log(LogLevel::kWarning,
+      "ignoring part of a request to {}, and only counting such from now on: {}", request.path(),
+      names);
 }
 
 }  // namespace varve

@@ -11,7 +11,7 @@
 
 namespace varve {
 
-// Makes known what a write route accepts and does not act on, such as InfluxDB's parameter
+// Makes known what a route accepts and does not act on, such as InfluxDB's parameter
 // `consistency`. Refusing such a request would make its client drop points that can be stored.
 // Thread-safe.
 class IgnoredParts {

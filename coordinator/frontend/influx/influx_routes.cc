@@ -14,7 +14,6 @@
 #include "common/records/write_limits.h"
 #include "common/records/write_outcome.h"
 #include "coordinator/frontend/http/ignored_parts.h"
-#include "coordinator/frontend/influx/influx_statement.h"
 #include "nlohmann/json.hpp"
 
 namespace varve {
@@ -319,34 +318,6 @@ HttpResponse HealthOf(const absl::Status& ready) {
   return response;
 }
 
-// The database that a request to /query asks to have created.
-absl::StatusOr<std::string> DatabaseToCreate(HttpRequest& request, BodyReader& bodies,
-                                             const Limits& limits) {
-  VARVE_ASSIGN_OR_RETURN(const RequestBody form, bodies.Read(request));
-  std::string statement = FormValue(form.text(), "q");
-  if (statement.empty()) statement = request.Parameter("q");
-  if (statement.empty()) return absl::InvalidArgumentError("the parameter q is missing");
-  VARVE_ASSIGN_OR_RETURN(std::string database, ParseCreateDatabase(statement));
-  VARVE_RETURN_IF_ERROR(CheckName("database name", database, limits));
-  return database;
-}
-
-// A database appears on its first write, so there is nothing to do but to say whether that would
-// be allowed.
-HttpResponse ServeStatement(const HttpServer& server, HttpRequest& request, BodyReader& bodies,
-                            const Limits& limits) {
-  const absl::StatusOr<std::string> database = DatabaseToCreate(request, bodies, limits);
-  if (auto refusal = server.RefusalFor(request, Scope::kWrite,
-                                       database.value_or(request.Parameter(kVersion1.database)))) {
-    return *std::move(refusal);
-  }
-  if (!database.ok()) {
-    const absl::Status& status = database.status();
-    return ResponseOf({CodeOfRequestError(status), NotWritten(status)}, kVersion1);
-  }
-  return {.content_type = "application/json", .body = "{\"results\":[{\"statement_id\":0}]}\n"};
-}
-
 }  // namespace
 
 InfluxBackend InfluxBackend::Of(Coordinator& coordinator) {
@@ -373,12 +344,6 @@ void AddInfluxRoutes(HttpServer& server, Metrics& metrics, BodyReader& bodies, c
     server.Route("POST", dialect->path, access, [writer, dialect, requests](HttpRequest& request) {
       return writer->Serve(request, *dialect, requests);
     });
-  }
-  for (const char* method : {"GET", "POST"}) {
-    server.Route(method, "/query", {.scope = Scope::kWrite, .handler_checks_database = true},
-                 [&server, &bodies, limits](HttpRequest& request) {
-                   return ServeStatement(server, request, bodies, limits);
-                 });
   }
   server.Route("GET", "/ping", kOpenRoute, AnswerPing);
 }

@@ -38,8 +38,8 @@ struct InfluxBackend {
 // Adds the headers by which clients tell which InfluxDB they are talking to.
 void AddInfluxHeaders(HttpResponse& response);
 
-// Serves POST /write, /api/v2/write and /api/v3/write_lp, GET /ping and /health, and CREATE
-// DATABASE at /query. `metrics` and `bodies` must outlive the server.
+// Serves POST /write, /api/v2/write and /api/v3/write_lp, and GET /ping and /health.
+// `metrics` and `bodies` must outlive the server.
 void AddInfluxRoutes(HttpServer& server, Metrics& metrics, BodyReader& bodies, const Limits& limits,
                      InfluxBackend backend);
 
