@@ -17,6 +17,7 @@ from bench.compare.sizes import QUICK, Sizes
 from bench.compare.suites import (
     devices,
     drills,
+    influxql,
     ingest,
     nodes,
     query_times,
@@ -33,6 +34,7 @@ SUITES: dict[str, Callable[[Run], None]] = {
     "ingest": ingest.run,
     "queries": query_times.run,
     "drills": drills.run,
+    influxql.NAME: influxql.run,
     "devices": devices.run,
     "small-writes": small_writes.run,
     "sharing": sharing.run,

@@ -1,9 +1,11 @@
 """What the suites found. Each suite has a JSON file of its own, so that it can be run alone."""
 
+import copy
 import json
 import os
 import platform
 import re
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -42,6 +44,11 @@ class Results:
     def __init__(self, directory: Path) -> None:
         self.directory = directory
         self.suites = {path.stem: _load(path) for path in sorted(directory.glob("*.json"))}
+
+    def only(self, suites: Collection[str]) -> "Results":
+        chosen = copy.copy(self)
+        chosen.suites = {name: saved for name, saved in self.suites.items() if name in suites}
+        return chosen
 
     def figures(self, suite: str, label: str) -> Figures:
         """Empty if the case was not run."""

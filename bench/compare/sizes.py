@@ -34,6 +34,12 @@ class Sizes:
     # For search by shape: the windows of the generated data, and the searches in each field.
     windows: int = 1_000_000
     probes: int = 200
+    # For InfluxQL: the hosts, the trucks, and how many random statements each shape has.
+    devops_hosts: int = 200
+    devops_hours: int = 26
+    trucks: int = 100
+    iot_hours: int = 26
+    instances: int = 5
 
     def fleet(self, hours: int | None = None, variant: str = "cpu") -> Fleet:
         return Fleet(self.hosts, (hours or self.hours) * ROWS_PER_HOUR, self.seed, variant)
@@ -54,4 +60,9 @@ QUICK = Sizes(
     kills=1,
     windows=10_000,
     probes=5,
+    devops_hosts=10,
+    devops_hours=2,
+    trucks=8,
+    iot_hours=5,
+    instances=2,
 )

@@ -4,8 +4,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from bench.compare import tsbs
 from bench.compare.errors import BenchError
-from bench.compare.report.pages import BEGIN, END, update_page
+from bench.compare.report.pages import BEGIN, BEGIN_INFLUXQL, END, update_page
 from bench.compare.report.targets import rows_of
 from bench.compare.results import Case, Results, SuiteResults
 from bench.compare.sizes import Sizes
@@ -67,6 +68,38 @@ def test_a_query_is_judged_against_the_best_state_of_every_peer_that_can_express
 def test_writes_beside_queries_may_take_three_times_as_long(results_of, busy, verdict):
     results = results_of("sharing", {"Varve": {"p99_seconds quiet": 2, "p99_seconds busy": busy}})
     assert verdicts(results, "A write of 100 lines beside 12 heavy queries, p99") == [verdict]
+
+
+def influxql_figures(slow, quick):
+    """InfluxDB takes 10 ms but for two shapes, for which Varve takes `slow` and `quick`."""
+    shapes = tsbs.statements(Sizes(), 0)
+    return {
+        "InfluxDB": dict.fromkeys(shapes, 0.01) | {"lastpoint": 1, "avg-load": 1},
+        "Varve": dict.fromkeys(shapes, 0.02) | {"lastpoint": slow, "avg-load": quick},
+    }
+
+
+@pytest.mark.parametrize(("quick", "verdict"), [(0.01, "met"), (0.02, "missed")])
+def test_influxql_is_judged_on_each_shape_and_on_the_mean_of_slow_ones(results_of, quick, verdict):
+    figures, mean = (
+        influxql_figures(0.2, quick),
+        "Geometric mean of the 2 that take InfluxDB over 10 ms",
+    )
+    results = results_of("influxql", figures)
+    assert verdicts(results, "lastpoint") + verdicts(results, "low-fuel") == ["met", "missed"]
+    assert verdicts(results, mean) == [verdict]
+    del figures["Varve"]["lastpoint"]
+    assert verdicts(results_of("influxql", figures), mean) == ["not measured"]
+
+
+def test_influxql_alone_leaves_the_rest_of_a_page(results_of, tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(f"{BEGIN}kept\n{END}{BEGIN_INFLUXQL}stale\n{END}")
+    update_page(results_of("influxql", influxql_figures(0.2, 0.01)), page)
+    text = page.read_text()
+    assert text.startswith(f"{BEGIN}kept\n{END}") and "stale" not in text
+    assert "| lastpoint | 200 ms | 1,000 ms | ahead of InfluxDB | 5.00x | met |" in text
+    assert not page.with_suffix(".svg").exists()
 
 
 def test_only_the_marked_part_of_a_page_is_replaced(results_of, tmp_path):

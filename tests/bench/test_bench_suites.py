@@ -9,6 +9,7 @@ from bench.compare.report.targets import rows_of
 from bench.compare.results import Results
 from bench.compare.run import CLUSTER, INFLUXDB, VARVE, Contender, Paths, Run
 from bench.compare.sizes import QUICK
+from bench.compare.suites import influxql
 
 
 @pytest.fixture
@@ -34,6 +35,29 @@ def test_a_suite_measures_all_of_its_rows(start_run, request, suite):
     assert rows
     assert [row.work for row in rows if row.values[VARVE] is None] == []
     assert "only a trial" in write_report(saved)
+
+
+def test_influxql_gets_the_same_answers_from_both_stores(start_run, influxd, tmp_path):
+    # The benchmark finds the package already unpacked, and so downloads nothing.
+    (tmp_path / "influxdb/usr/bin").mkdir(parents=True)
+    (tmp_path / "influxdb/usr/bin/influxd").symlink_to(influxd)
+    (tmp_path / "influxdb/version").write_text("1")
+    bench = start_run(influxql.NAME, [VARVE, INFLUXDB])
+    influxql.run(bench)
+    assert bench.results.failures() == []
+    *shapes, _ = rows_of(bench.results)
+    assert [row.work for row in shapes if row.goals[0].measured is None] == []
+
+
+def test_influxql_refuses_an_answer_unlike_the_first_and_an_error(start_run):
+    reply = b'{"results":[{"series":[{"columns":["time","max"],"values":[[0,1.5]]}]}]}'
+    suite = influxql.Suite(start_run(influxql.NAME))
+    assert suite.check("SELECT", reply.replace(b"]]", b']],"partial":true'))
+    assert suite.check("SELECT", reply)
+    with pytest.raises(BenchError, match="differs"):
+        suite.check("SELECT", reply.replace(b"1.5", b"1.6"))
+    with pytest.raises(BenchError, match="refused"):
+        suite.check("SHOW", b'{"results":[{"error":"refused"}]}')
 
 
 def test_a_failed_case_is_reported_until_its_store_is_run_again(start_run):

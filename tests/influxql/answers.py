@@ -40,7 +40,7 @@ def regroup(answer: dict[str, Any]) -> None:
     InfluxDB gives the last row of each series of an integral at the very end, in a random order.
     """
     for result in answer.get("results", []):
-        joined: dict[tuple, dict[str, Any]] = {}
+        joined: dict[tuple[str, ...], dict[str, Any]] = {}
         for series in result.get("series", []):
             whole = joined.setdefault((series["name"], *series.get("tags", {}).values()), series)
             if whole is not series:
@@ -72,8 +72,8 @@ def _differences(expected: Any, actual: Any, path: str, error_text: bool) -> Ite
             elif key == "series" and _labels(ours) != _labels(theirs):
                 yield _describe(f"{path}.series", _labels(ours), _labels(theirs))
             elif key == "messages":
-                levels = ({message["level"] for message in side} for side in (ours, theirs))
-                yield from _differences(*map(sorted, levels), f"{path}.messages", error_text)
+                ours, theirs = (sorted({it["level"] for it in side}) for side in (ours, theirs))
+                yield from _differences(ours, theirs, f"{path}.messages", error_text)
             elif key != "error" or error_text or NOT_EXECUTED in (ours, theirs):
                 yield from _differences(ours, theirs, f"{path}.{key}", error_text)
     elif isinstance(expected, list) and expected and isinstance(expected[0], dict):
@@ -87,7 +87,9 @@ def _labels(series: list[dict[str, Any]]) -> list[list[Any]]:
     return [[one[key] for key in ("name", "tags") if key in one] for one in series]
 
 
-def _row_differences(expected: list, actual: list, columns: list[str], path: str) -> Iterator[str]:
+def _row_differences(
+    expected: list[Any], actual: list[Any], columns: list[str], path: str
+) -> Iterator[str]:
     timed = columns[:1] == ["time"]
     start = 0
     for _, group in groupby(enumerate(expected), lambda row: row[1][0] if timed else row[0]):
@@ -109,7 +111,7 @@ def _row_differences(expected: list, actual: list, columns: list[str], path: str
         yield _describe(f"{path} row {start} of {start} (got {len(actual)})", ABSENT, actual[start])
 
 
-def _same_row(expected: list, actual: list, timed: bool) -> bool:
+def _same_row(expected: list[Any], actual: list[Any], timed: bool) -> bool:
     if len(expected) != len(actual) or (timed and expected[0] != actual[0]):
         return False
     return all(map(_same_value, expected, actual))

@@ -8,19 +8,27 @@ from bench.compare import locations
 from bench.compare.errors import EXPECTED
 from bench.compare.report.pages import update_page, write_report
 from bench.compare.results import Results
+from bench.compare.suites import influxql
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="./dev bench report", description=__doc__)
     add = parser.add_argument
     add("--results", type=Path, default=locations.RESULTS_DIR, help="the folder of saved figures")
-    add("--update-docs", action="store_true", help="also put them in docs/benchmarks.md")
+    add(
+        "--update-docs",
+        nargs="?",
+        const="all",
+        choices=["all", influxql.NAME],
+        help="also put them, or only InfluxQL's, in docs/benchmarks.md",
+    )
     options = parser.parse_args()
     try:
         results = Results(options.results)
         print(write_report(results), end="")
         if options.update_docs:
-            update_page(results, locations.DOCS_PAGE)
+            chosen = results if options.update_docs == "all" else results.only([influxql.NAME])
+            update_page(chosen, locations.DOCS_PAGE)
     except EXPECTED as error:
         print(f"bench: {error}", file=sys.stderr)
         return 1

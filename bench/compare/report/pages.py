@@ -4,33 +4,45 @@ from pathlib import Path
 
 from bench.compare.errors import BenchError
 from bench.compare.report.chart import as_svg
-from bench.compare.report.tables import as_markdown
+from bench.compare.report.tables import as_markdown, influxql_as_markdown
 from bench.compare.report.targets import rows_of
 from bench.compare.results import Results
+from bench.compare.suites import influxql
 
 BEGIN, END = "<!-- Written by ./dev bench report --update-docs -->\n", "<!-- End of results -->\n"
+# InfluxQL's table has its own place on the page, so that it can be renewed alone.
+BEGIN_INFLUXQL = "<!-- Written by ./dev bench report --update-docs influxql -->\n"
 
 
 def write_report(results: Results) -> str:
     """Saves report.md and report.svg beside the figures, and returns the former's text."""
     page = results.directory / "report.md"
-    text = _draw_and_tabulate(results, page)
+    text = "\n".join(_draw_and_tabulate(results, page).values())
     page.write_text(text)
     return text
 
 
 def update_page(results: Results, page: Path) -> None:
-    """Replaces what is between the page's marks, and the chart that is named like the page."""
-    before, _, rest = page.read_text().partition(BEGIN)
-    _, found, after = rest.partition(END)
-    if not found:
-        raise BenchError(f"{page} needs the line {BEGIN.strip()} and then {END.strip()}")
-    page.write_text(f"{before}{BEGIN}\n{_draw_and_tabulate(results, page)}\n{END}{after}")
+    """Replaces each marked part that there are figures for, and the chart named like the page."""
+    text = page.read_text()
+    for begin, part in _draw_and_tabulate(results, page).items():
+        before, _, rest = text.partition(begin)
+        _, found, after = rest.partition(END)
+        if not found:
+            raise BenchError(f"{page} needs the line {begin.strip()} and then {END.strip()}")
+        text = f"{before}{begin}\n{part}\n{END}{after}"
+    page.write_text(text)
 
 
-def _draw_and_tabulate(results: Results, page: Path) -> str:
+def _draw_and_tabulate(results: Results, page: Path) -> dict[str, str]:
+    """The parts of the report, by the marks that they follow."""
     if not results.cases():
         raise BenchError(f"there are no figures in {results.directory}; run ./dev bench first")
-    rows, chart = rows_of(results), page.with_suffix(".svg")
-    chart.write_text(as_svg(rows))
-    return as_markdown(results, rows, chart.name)
+    parts = {}
+    if (others := results.only(results.suites.keys() - {influxql.NAME})).cases():
+        rows, chart = rows_of(others), page.with_suffix(".svg")
+        chart.write_text(as_svg(rows))
+        parts[BEGIN] = as_markdown(others, rows, chart.name)
+    if (alone := results.only([influxql.NAME])).cases():
+        parts[BEGIN_INFLUXQL] = influxql_as_markdown(alone, rows_of(alone))
+    return parts

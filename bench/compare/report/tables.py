@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from bench.compare.report.rows import Row, Unit
 from bench.compare.results import Results
-from bench.compare.run import PEERS, VARVE
+from bench.compare.run import INFLUXDB, PEERS, VARVE
 from bench.compare.sizes import Sizes
 from bench.compare.suites import nodes
 
@@ -25,12 +25,20 @@ def as_markdown(results: Results, rows: Sequence[Row], chart: str) -> str:
     parts = [
         _summary(results, rows),
         f"![Varve beside its peers, with the targets]({chart})",
-        _figures(rows),
+        _figures(rows, [VARVE, *PEERS]),
         _nodes(results),
         _stores(results),
-        "\n".join(f"- **Failed:** {' '.join(text.split())}" for text in results.failures()),
     ]
-    return "\n\n".join(filter(None, parts)) + "\n"
+    return _with_failures(results, parts)
+
+
+def influxql_as_markdown(results: Results, rows: Sequence[Row]) -> str:
+    return _with_failures(results, [_summary(results, rows), _figures(rows, [VARVE, INFLUXDB])])
+
+
+def _with_failures(results: Results, parts: Sequence[str]) -> str:
+    failures = "\n".join(f"- **Failed:** {' '.join(text.split())}" for text in results.failures())
+    return "\n\n".join(filter(None, [*parts, failures])) + "\n"
 
 
 def _summary(results: Results, rows: Sequence[Row]) -> str:
@@ -48,9 +56,7 @@ def _summary(results: Results, rows: Sequence[Row]) -> str:
     return "\n".join(lines)
 
 
-def _figures(rows: Sequence[Row]) -> str:
-    stores = [VARVE, *PEERS]
-
+def _figures(rows: Sequence[Row], stores: Sequence[str]) -> str:
     def cells(row: Row) -> list[str]:
         return [
             row.work,

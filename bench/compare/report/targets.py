@@ -1,12 +1,24 @@
 """Which figures are reported, and what each must reach."""
 
+import statistics
 from collections.abc import Iterator, Mapping, Sequence
 
+from bench.compare import tsbs
 from bench.compare.queries import Query
-from bench.compare.report.rows import Goal, Row, Unit, Value, ratio
+from bench.compare.report.rows import NOT_MEASURED, Goal, Row, Unit, Value, ratio
 from bench.compare.results import Results
 from bench.compare.run import CLUSTER, INFLUXDB, PEERS, QUESTDB, VARVE, VICTORIA_METRICS
-from bench.compare.suites import ingest, nodes, query_times, scale, shapes, sharing, similar, size
+from bench.compare.suites import (
+    influxql,
+    ingest,
+    nodes,
+    query_times,
+    scale,
+    shapes,
+    sharing,
+    similar,
+    size,
+)
 
 Values = Mapping[str, Value]
 
@@ -16,6 +28,8 @@ MOST_FAILOVER_SECONDS = 4
 MOST_WRITE_SLOWDOWN = 3
 LEAST_RECALL, LEAST_INDEX_SPEEDUP = 0.95, 20
 MOST_SIZE_RATIOS = {size.CPU_ONLY: 1.0, "NAB": 1.25, "SKAB": 1.0}
+# The mean speed-up of InfluxQL counts the shapes that take InfluxDB longer than this.
+SLOW_SECONDS, LEAST_INFLUXQL_SPEEDUP = 0.01, 20
 CANNOT_EXPRESS = "n/a"
 # For each query: its title, and goals of how many times faster than the fastest of some peers.
 QUERY_TARGETS: dict[Query, tuple[str, list[tuple[float, Sequence[str]]]]] = {
@@ -45,6 +59,7 @@ def rows_of(results: Results) -> list[Row]:
         "scale": _scale,
         "nodes": _nodes,
         "drills": _drills,
+        influxql.NAME: _influxql,
     }
     return [
         row for suite, rows in by_suite.items() if suite in results.suites for row in rows(results)
@@ -130,6 +145,23 @@ def _queries(results: Results) -> Iterator[Row]:
             seconds[VARVE] = best(VARVE, query, [state])
             goals = [_speed_goal(seconds, times, peers) for times, peers in targets]
             yield Row(f"{title}, {state}", Unit.MILLISECONDS, seconds, goals)
+
+
+def _influxql(results: Results) -> Iterator[Row]:
+    ours, theirs = (results.figures(influxql.NAME, store) for store in (VARVE, INFLUXDB))
+    shapes = tsbs.statements(results.sizes(influxql.NAME), 0)
+    for shape in shapes:
+        seconds = {VARVE: ours.get(shape), INFLUXDB: theirs.get(shape)}
+        yield Row(shape, Unit.MILLISECONDS, seconds, [_speed_goal(seconds, 1, [INFLUXDB])])
+    slow = [shape for shape, seconds in theirs.items() if seconds > SLOW_SECONDS]
+    means: dict[str, Value] = dict.fromkeys([VARVE, INFLUXDB], NOT_MEASURED)
+    # A shape that failed must not drop out of the mean.
+    if slow and ours.keys() == theirs.keys() == shapes.keys():
+        for store, figures in (VARVE, ours), (INFLUXDB, theirs):
+            means[store] = statistics.geometric_mean(figures[shape] for shape in slow)
+    work = f"Geometric mean of the {len(slow)} that take InfluxDB over {SLOW_SECONDS * 1000:g} ms"
+    goal = _speed_goal(means, LEAST_INFLUXQL_SPEEDUP, [INFLUXDB])
+    yield Row(work, Unit.MILLISECONDS, means, [goal])
 
 
 def _sharing(results: Results) -> Iterator[Row]:

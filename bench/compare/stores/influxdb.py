@@ -62,6 +62,18 @@ class InfluxDb(SingleServer):
         """It has no command for this, but writes out its cache once that has gone cold."""
         self.server.wait_until(self._log_is_empty, "has written out its cache", PATIENCE_SECONDS)
 
+    def compact(self) -> None:
+        """After finish_load(), has it merge each shard into one file, as it would in four hours."""
+        self.server.terminate()
+        self.server.wrapper = ["env", "INFLUXDB_DATA_COMPACT_FULL_WRITE_COLD_DURATION=1s"]
+        self.start()
+
+        def merged() -> bool:
+            shards = [file.parent for file in self.data_dir.rglob("*.tsm*")]
+            return len(shards) == len(set(shards))
+
+        self.server.wait_until(merged, "has merged its files", PATIENCE_SECONDS)
+
     def count_points(self) -> int:
         return sum(
             sum(series["values"][0][1:]) for series in self._query("SELECT count(*) FROM cpu")

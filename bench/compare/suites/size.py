@@ -1,15 +1,16 @@
 """Bytes a point once the files are as small as they get, and how many values that alters."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable
 from contextlib import closing
+from itertools import islice
 
 from bench.compare import points
 from bench.compare.connection import Connection
 from bench.compare.errors import BenchError
 from bench.compare.measure import settle
 from bench.compare.run import VARVE, VICTORIA_METRICS, Run
-from bench.compare.stores.store import DATABASE, SizedStore
+from bench.compare.stores.store import DATABASE, SizedStore, Store
 from bench.compare.stores.varve import Varve
 from bench.compare.tool import Figures
 
@@ -72,10 +73,10 @@ def _recorded(bench: Run, name: str, store: SizedStore, figures: Figures) -> Non
     figures |= size_figures(store, len(sent), read_back)
 
 
-def post_lines(store: SizedStore, lines: Sequence[str]) -> None:
+def post_lines(store: Store, lines: Iterable[str]) -> None:
+    rest = iter(lines)
     with closing(Connection(store.http_address)) as connection:
-        for start in range(0, len(lines), LINES_PER_REQUEST):
-            body = "".join(lines[start : start + LINES_PER_REQUEST]).encode()
+        while body := "".join(islice(rest, LINES_PER_REQUEST)).encode():
             connection.request("POST", f"/write?db={DATABASE}", body)
 
 
