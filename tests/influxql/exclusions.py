@@ -34,7 +34,7 @@ class Fault(Enum):
     # Where one call has no row and another has, the first gets fill()'s number even if it is text,
     # a transformation or a companion. count() gets null there in place of 0.
     FILL_OF_ABSENT_CALLS = auto()
-    # An infinity fails the whole reply. A subquery's NaN shows as null, but counts as a value.
+    # An infinity fails the whole reply. A NaN shows as null, but later steps take it for a value.
     NOT_FINITE = auto()
     # A subquery's LIMIT and OFFSET count within the outer query's series, and not its own.
     # Under an aggregate, they count raw points in an order that is not that of time.
@@ -47,6 +47,12 @@ class Fault(Enum):
     BUCKET_BEFORE_THE_RANGE = auto()
     # In a subquery, a quotient of integers, and sqrt() and the like of one, are cut to an integer.
     MATH_OF_INTEGER_IN_SUBQUERY = auto()
+    # A transformation of buckets reads the bucket before the range, but not in a subquery whose
+    # range comes from a statement around it.
+    LOOK_BACK_IN_SUBQUERY = auto()
+    # SHOW MEASUREMENTS tests each comparison against all of a measurement's series at once, so `!=`
+    # means that none has the value. It also passes over measurements that lack the tag.
+    CONDITION_ON_MEASUREMENTS = auto()
     # In a condition on a subquery, a missing boolean counts as false.
     NULL_BOOLEAN = auto()
 

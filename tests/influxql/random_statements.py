@@ -9,7 +9,15 @@ from zoneinfo import ZoneInfo
 from influxql.cases import Case
 from influxql.dataset import DAY, END, HOUR, METER_SPAN, METER_STARTS, MINUTE, START
 from influxql.exclusions import Fault
-from influxql.random_expressions import BOOLEAN, FLOAT, INTEGER, TEXT, Expressions, Value
+from influxql.random_expressions import (
+    BOOLEAN,
+    FLOAT,
+    INTEGER,
+    TAG_VALUES,
+    TEXT,
+    Expressions,
+    Value,
+)
 
 SELECTORS = ["min", "max", "first", "last", "percentile"]
 AGGREGATES = [
@@ -155,8 +163,10 @@ class Statements(Expressions):
         limit = f" LIMIT {self.random.randint(1, 4)}" + " OFFSET 1" * self.chance(0.4)
         one, other = self.pick(self.base.tags), self.pick(PUMP.tags)
         key = self.pick([f"= {one}", f"!= {one}", f"IN ({one}, {other})", "=~ /i/", "!~ /^[hl]/"])
+        equality = f" WHERE {one} = '{TAG_VALUES[one][0]}'" * bool(where)
+        test = where if self.allows(Fault.CONDITION_ON_MEASUREMENTS) else equality
         forms = [
-            f"MEASUREMENTS{self.pick(['', ' WITH MEASUREMENT =~ /u|e/'])}{where}",
+            f"MEASUREMENTS{self.pick(['', ' WITH MEASUREMENT =~ /u|e/'])}{test}",
             f"TAG KEYS{source}{where}",
             f"TAG VALUES{source} WITH KEY {key}{where}",
             f"TAG VALUES{source} WITH KEY = {one}{where}",
@@ -350,10 +360,10 @@ class Statements(Expressions):
             select.columns.append(Value(self.name(self.pick(source.tags)), TEXT))
         return True
 
-    def _aggregate_names(self, select: Select, source: Source) -> list[str]:
+    def _aggregate_names(self, source: Source, final: bool) -> list[str]:
         unsafe = ["first", "last"] * (source.tied and not self.allows(Fault.TIED_TIMES))
         # The deviation of one point is NaN.
-        unsafe += ["stddev"] * bool(select.outer and not self.allows(Fault.NOT_FINITE))
+        unsafe += ["stddev"] * (not final and not self.allows(Fault.NOT_FINITE))
         return [name for name in AGGREGATES if name not in unsafe]
 
     def _aggregates(self, select: Select, source: Source) -> bool:
@@ -371,7 +381,7 @@ class Statements(Expressions):
         same_rows = len(fields) == 1 or all(value.dense for value in fields)
         calls = []
         for value in fields:
-            names = self._aggregate_names(select, source)
+            names = self._aggregate_names(source, final=not select.outer)
             if (_RATED.text in value.text and "unit" in select.tags) or self.allows(
                 Fault.TIED_MODE
             ):
@@ -455,9 +465,10 @@ class Statements(Expressions):
         return True
 
     def _transformed_buckets(self, select: Select, source: Source) -> bool:
-        if not select.buckets:
+        clipped = select.outer and select.outer.bounded
+        if not select.buckets or (clipped and not self.allows(Fault.LOOK_BACK_IN_SUBQUERY)):
             return False
-        names = self._aggregate_names(select, source)
+        names = self._aggregate_names(source, final=False)
         calls = [self.aggregate(self._field(source), names) for _ in range(self.pick([1, 1, 2]))]
         self._choose_fill(select, calls, more=len(calls) == 1)
         select.aligned = len(calls) == 1

@@ -145,7 +145,7 @@ def test_gzip(both, accepted, chunked):
 
 
 @pytest.mark.parametrize("options", [{}, {"epoch": "s"}, {"chunked": "true", "chunk_size": "2"}])
-@pytest.mark.parametrize("statement", [SEVERAL, ODD, NUMBERS, ZONED, "SHOW RETENTION POLICIES"])
+@pytest.mark.parametrize("statement", [SEVERAL, ODD, NUMBERS, ZONED, "SHOW FIELD KEYS"])
 @pytest.mark.parametrize("accepted", ["application/csv", "text/csv"])
 def test_csv(both, accepted, statement, options):
     expected, actual = both(q=statement, headers={"Accept": accepted}, **options)

@@ -65,6 +65,7 @@ client.alter_retention_policy("year", duration="5200w", shard_duration="2w", def
 print(client.get_list_retention_policies())
 client.write_points(["valve open=true 1700000000"], protocol="line", time_precision="s")
 show(client.query("SELECT * FROM year.valve"))
+client.drop_measurement("valve")
 client.alter_retention_policy("autogen", default=True)
 client.drop_retention_policy("year")
 print(client.get_list_series(tags={"site": "north"}))
