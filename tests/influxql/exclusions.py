@@ -25,6 +25,7 @@ class Fault(Enum):
     SLIMIT_OF_THE_INDEX = auto()
     # integral() is wrong with DESC, and for integers in buckets. It gives its series out of order,
     # and the time 0 whatever the range, so its rows do not line up with those of another call.
+    # It drops a lone integer at the start of the range, which is where a subquery puts its rows.
     INTEGRAL = auto()
     # Buckets of several hours, or with an offset, overlap or slip where the clocks change.
     BUCKETS_AT_CLOCK_CHANGE = auto()

@@ -445,7 +445,7 @@ class Statements(Expressions):
         value = self._field(source, numeric=True)
         if not value or (source.tied and not self.allows(Fault.TIED_TIMES)):
             return False
-        wrong = self.descending or (select.bucketed and value.kind == INTEGER)
+        wrong = self.descending or ((select.bucketed or source.subquery) and value.kind == INTEGER)
         disordered = bool(select.tags) or self.base is SEVERAL
         if (wrong or (select.outer and (disordered or not select.buckets))) and not self.allows(
             Fault.INTEGRAL
