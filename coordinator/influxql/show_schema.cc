@@ -65,27 +65,32 @@ class MeasurementLister {
     if (!keys.empty() && keys.front().kind == Expr::Kind::kKeyPart)
       operators.emplace_back(op::TagKeys{});
     operators.emplace_back(op::Aggregate{.keys = std::move(keys), .max_groups = UINT64_MAX});
-    return ForEachKey(operators, [&](const ResultPiece& piece) { return take(piece.key); });
+    return ForEachKey(operators, /*sort=*/false,
+                      [&](const ResultPiece& piece) { return take(piece.key); });
   }
 
  private:
-  // Runs the operators on the devices of each table, and gives a piece for each different key.
-  absl::Status ForEachKey(const std::vector<Operator>& operators,
+  // Runs the operators on the devices of each table, and gives a piece for each different key. They
+  // must leave the keys in order unless it is to `sort` them.
+  absl::Status ForEachKey(const std::vector<Operator>& operators, bool sort,
                           const std::function<absl::StatusOr<bool>(const ResultPiece&)>& take) {
-    QueryPlan all{.rest = {op::Sort{}}, .from = QueryPlan::From::kEachInput};
+    QueryPlan all{.from = QueryPlan::From::kEachInput};
     for (const Scan& scan : scans_) all.inputs.push_back(Cut(scan, operators));
+    QueryPlan& plan = scans_.size() == 1 ? all.inputs.front() : all;
+    if (sort || scans_.size() > 1) plan.rest.emplace_back(op::Sort{});
     std::optional<std::string> latest;
-    return session_.runner.ForEach(
-        scans_.size() == 1 ? all.inputs.front() : all,
-        [&](const ResultPiece& piece) -> absl::StatusOr<bool> {
-          return std::exchange(latest, piece.key) == piece.key ? true : take(piece);
-        });
+    return session_.runner.ForEach(plan, [&](const ResultPiece& piece) -> absl::StatusOr<bool> {
+      return std::exchange(latest, piece.key) == piece.key ? true : take(piece);
+    });
   }
 
   absl::Status ListSeries(const TakeItem& take) {
     const std::string name =
         absl::StrReplaceAll(tables_.front().name, {{",", "\\,"}, {" ", "\\ "}});
-    return ForEachKey({}, [&](const ResultPiece& device) {
+    // InfluxDB orders series by their tags, and not by the text that spells those.
+    std::vector<Operator> operators;
+    if (!statement_.cardinality) operators.emplace_back(op::TagKeys{.all_in_one = true});
+    return ForEachKey(operators, /*sort=*/!operators.empty(), [&](const ResultPiece& device) {
       const std::string tags = SpellSeriesTags(DecodeTags(device.tags));
       return take(tags.empty() ? name : name + "," + tags, "");
     });

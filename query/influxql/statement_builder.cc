@@ -8,7 +8,6 @@
 #include "common/base/time_zone.h"
 #include "common/spelling/time_text.h"
 #include "fmt/format.h"
-#include "query/influxql/statement_parser.h"
 
 namespace varve {
 namespace {
@@ -114,8 +113,9 @@ uint64_t StatementBuilder::CountOf(std::string_view text) {
 
 int64_t StatementBuilder::DurationOf(std::string_view text) {
   if (absl::EqualsIgnoreCase(ToAbsl(text), "inf")) return 0;
-  const Syntax token = LeafOf(Syntax::Kind::kDuration, text);
-  const absl::StatusOr<int64_t> duration = ParseInfluxDuration(token.text);
+  Push(LeafOf(Syntax::Kind::kDuration, text));
+  const Syntax token = Pop();
+  const absl::StatusOr<int64_t> duration = ParseDuration(token.text);
   if (token.kind != Syntax::Kind::kDuration || !duration.ok())
     Expected("a duration such as 30d, or INF", text);
   return *duration;

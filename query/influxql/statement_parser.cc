@@ -1,9 +1,7 @@
 #include "query/influxql/statement_parser.h"
 
-#include "absl/strings/str_replace.h"
 #include "common/base/status.h"
 #include "common/base/text.h"
-#include "common/spelling/time_text.h"
 #include "fmt/format.h"
 #include "nlohmann/json.hpp"
 #include "query/influxql/statement_grammar.h"
@@ -87,11 +85,6 @@ absl::StatusOr<std::vector<std::string_view>> SplitStatements(std::string_view t
   std::vector<std::string_view> texts(statements.size());
   std::ranges::transform(statements, texts.begin(), &Statement::text);
   return texts;
-}
-
-absl::StatusOr<int64_t> ParseInfluxDuration(std::string_view text) {
-  return ParseDuration(
-      absl::StrReplaceAll(ToAbsl(text), {{"us", "us"}, {"u", "us"}, {"µs", "us"}, {"µ", "us"}}));
 }
 
 }  // namespace varve

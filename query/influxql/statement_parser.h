@@ -22,7 +22,4 @@ absl::StatusOr<std::vector<Statement>> ParseStatements(std::string_view text,
 absl::StatusOr<std::vector<std::string_view>> SplitStatements(std::string_view text,
                                                               std::string_view parameters = "");
 
-// ParseDuration(), which then also takes InfluxQL's "u" and "µ" for microseconds.
-absl::StatusOr<int64_t> ParseInfluxDuration(std::string_view text);
-
 }  // namespace varve

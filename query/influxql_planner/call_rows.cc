@@ -60,24 +60,6 @@ struct Branch {
   std::vector<size_t> calls;
 };
 
-// Widens the range by whole buckets, at the end from which the rows come.
-TimeRange WithLead(const Level& level, int64_t lead) {
-  TimeRange range = level.range;
-  if (level.buckets.whole() || range.empty()) return range;
-  const Buckets buckets = Buckets::Create(level.buckets).value();
-  int64_t& end = level.descending ? range.max : range.min;
-  for (; lead > 0 && end != kMinTime && end != kMaxTime; --lead) {
-    __int128_t moved = __int128_t{end} + (level.descending ? 1 : -1) * level.buckets.every;
-    if (level.buckets.months > 0) {
-      const TimeRange own = buckets.Of(end);
-      if (own.min == kMinTime || own.max == kMaxTime) break;
-      moved = level.descending ? buckets.Of(own.max + 1).max : buckets.Of(own.min - 1).min;
-    }
-    end = static_cast<int64_t>(std::clamp<__int128_t>(moved, kMinTime, kMaxTime));
-  }
-  return range;
-}
-
 // Rows with a value for each leaf.
 absl::StatusOr<Rows> PlanLeaves(const Level& level, const Leaves& leaves, bool alone) {
   if (leaves.raw != nullptr) return PlanRawRows(level, {leaves.raw});
@@ -113,11 +95,13 @@ absl::StatusOr<Rows> PlanBranch(const Level& whole, const Branch& branch,
   Level level = whole;
   level.range = WithLead(whole, leaves.lead);
   if (transforms) level.limit = 0;
+  const auto is_integral = [](const Call& call) { return call.kind == Call::Kind::kIntegral; };
   if (transforms && level.buckets.whole() && !leaves.calls.empty()) {
     return absl::InvalidArgumentError(calls[branch.calls.front()].syntax->text +
                                       " aggregate requires a GROUP BY interval");
   }
-  VARVE_ASSIGN_OR_RETURN(Rows rows, PlanLeaves(level, leaves, calls.size() == 1));
+  VARVE_ASSIGN_OR_RETURN(Rows rows,
+                         PlanLeaves(level, leaves, std::ranges::all_of(calls, is_integral)));
 
   ValueScope scope{.now = level.catalog.now()};
   scope.bind_reference = [](const Syntax& name) { return Leaves::Unjoinable(name); };
@@ -139,6 +123,23 @@ absl::StatusOr<Rows> PlanBranch(const Level& whole, const Branch& branch,
 }
 
 }  // namespace
+
+TimeRange WithLead(const Level& level, int64_t lead) {
+  TimeRange range = level.range;
+  if (level.buckets.whole() || range.empty()) return range;
+  const Buckets buckets = Buckets::Create(level.buckets).value();
+  int64_t& end = level.descending ? range.max : range.min;
+  for (; lead > 0 && end != kMinTime && end != kMaxTime; --lead) {
+    __int128_t moved = __int128_t{end} + (level.descending ? 1 : -1) * level.buckets.every;
+    if (level.buckets.months > 0) {
+      const TimeRange own = buckets.Of(end);
+      if (own.min == kMinTime || own.max == kMaxTime) break;
+      moved = level.descending ? buckets.Of(own.max + 1).max : buckets.Of(own.min - 1).min;
+    }
+    end = static_cast<int64_t>(std::clamp<__int128_t>(moved, kMinTime, kMaxTime));
+  }
+  return range;
+}
 
 absl::StatusOr<Rows> PlanCalls(const Level& level, std::span<const Call> calls) {
   // By whether they transform, by their lead, and by their leaf unless that is an aggregate.

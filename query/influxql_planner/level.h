@@ -31,6 +31,9 @@ struct Level {
   std::optional<Word> FillWord(FieldType type) const;
 };
 
+// The level's range, widened by `lead` buckets at the end from which its rows come.
+TimeRange WithLead(const Level& level, int64_t lead);
+
 // Each of these gives rows with the level's keys, in its order, whose values are their columns.
 
 // A value for each of `references`, from every row.
@@ -43,7 +46,7 @@ absl::StatusOr<Rows> PlanSelector(const Level& level, const Call& call,
 // A value for each of `calls`, which are aggregates or selectors, for each bucket.
 absl::StatusOr<Rows> PlanAggregates(const Level& level, std::span<const Call> calls);
 
-// The value of distinct() or integral(). `alone` says whether the SELECT has no other call.
+// The value of distinct() or integral(). `alone` says whether the SELECT has only integrals.
 absl::StatusOr<Rows> PlanDistinct(const Level& level, const Call& call);
 absl::StatusOr<Rows> PlanIntegral(const Level& level, const Call& call, bool alone);
 

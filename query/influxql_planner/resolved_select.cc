@@ -85,6 +85,27 @@ absl::StatusOr<std::set<std::string>> ShareOutTags(ResolvedSelect& select, Catal
   return tags;
 }
 
+// A name that nothing has gives no value in arithmetic, but a tag there is a mistake. The two are
+// told apart only here, because that takes a look at every device.
+absl::Status CheckNoTagIsComputedWith(const Syntax& syntax, const ResolvedSelect& select,
+                                      Catalog& catalog) {
+  for (size_t i = 0; IsScalarCall(syntax) && i < syntax.args.size(); ++i) {
+    const Syntax& arg = syntax.args[i];
+    VARVE_RETURN_IF_ERROR(CheckNoTagIsComputedWith(arg, select, catalog));
+    if (!arg.IsName() || !select.TypeOf(arg).loose) continue;
+    for (const Table& table : select.tables) {
+      Scan tagged = table.ScanOf(ScanKind::kDevices, {});
+      tagged.where = Apply("!=", {Expr::TagOf(arg.text), Expr::Text("")});
+      VARVE_ASSIGN_OR_RETURN(const auto any,
+                             catalog.KeysOf({std::move(tagged), {op::Limit{0, 1}}}));
+      if (any.empty()) continue;
+      return absl::InvalidArgumentError(fmt::format("incompatible types: in {}, {} is a tag",
+                                                    Quoted(Spell(syntax)), Quoted(arg.text)));
+    }
+  }
+  return absl::OkStatus();
+}
+
 // Replaces the names of columns, except inside aggregates, by their values. It fails if that would
 // make more than a few copies.
 absl::Status SpellOutColumns(const ResolvedSelect& select, Syntax& syntax, size_t& copies) {
@@ -169,6 +190,10 @@ absl::StatusOr<ResolvedSelect> Resolve(const Statement& statement, Catalog& cata
   VARVE_RETURN_IF_ERROR(FindSources(select, catalog));
   VARVE_ASSIGN_OR_RETURN(const std::set<std::string> tags, ShareOutTags(select, catalog));
   VARVE_RETURN_IF_ERROR(ListColumns(tags, select));
+  for (const ResolvedSelect::Column& column : select.columns) {
+    if (column.typed.loose)
+      VARVE_RETURN_IF_ERROR(CheckNoTagIsComputedWith(column.value, select, catalog));
+  }
   VARVE_RETURN_IF_ERROR(ReadHavingAndOrder(select));
   return select;
 }

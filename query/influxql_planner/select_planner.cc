@@ -41,6 +41,16 @@ struct Ingredients {
   }
 };
 
+// How many buckets before its range InfluxDB lets a statement with this column read.
+int64_t LeadAllowedBy(const Syntax& syntax) {
+  const absl::StatusOr<Call> call = IsCall(syntax) ? Call::Of(syntax) : Call();
+  int64_t lead = call.ok() && call->step != nullptr
+                     ? std::max<int64_t>(1, static_cast<int64_t>(call->parameter))
+                     : 0;
+  for (const Syntax& arg : syntax.args) lead = std::max(lead, LeadAllowedBy(arg));
+  return lead;
+}
+
 // Plans the SELECTs of one statement for one measurement. Not thread-safe.
 class SelectPlanner {
  public:
@@ -53,6 +63,11 @@ class SelectPlanner {
     Level level = LevelOf(select, outer);
     level.read = [&](const Wanted& wanted) { return Read(level, wanted); };
     keys = level.keys;
+    if (!outer.is_subquery) {
+      int64_t lead = 0;
+      for (const auto& column : select.columns) lead = std::max(lead, LeadAllowedBy(column.value));
+      readable_ = WithLead(level, lead);
+    }
 
     Ingredients parts;
     const auto is_time = [](const Syntax& name) { return IsTime(name) && name.text == "time"; };
@@ -89,8 +104,7 @@ class SelectPlanner {
     const Statement& statement = *select.statement;
     Level level{select,
                 catalog_,
-                {std::max(select.where.range.min, outer.range.min),
-                 std::min(select.where.range.max, outer.range.max)},
+                Overlap(select.where.range, outer.range),
                 select.buckets.whole() ? outer.buckets : select.buckets,
                 select.dimensions,
                 select.descending.value_or(outer.descending)};
@@ -118,12 +132,14 @@ class SelectPlanner {
           "transformations from subqueries",
           kMaxScans));
     }
+    Wanted of_tables = wanted;
+    of_tables.range = Overlap(wanted.range, readable_);
     std::vector<Rows> inputs;
     for (const Table& table : level.select.tables) {
       if (table.name != measurement_) continue;
       if (!inputs.empty()) ++scans_;
       VARVE_ASSIGN_OR_RETURN(inputs.emplace_back(),
-                             ReadTable(table, level.select, wanted, catalog_));
+                             ReadTable(table, level.select, of_tables, catalog_));
     }
     for (const ResolvedSelect& subquery : level.select.subqueries) {
       if (!subquery.measurements.contains(measurement_)) continue;
@@ -259,6 +275,8 @@ class SelectPlanner {
 
   const std::string& measurement_;
   Catalog& catalog_;
+  // No table is read outside these times, whatever the transformations of subqueries could use.
+  TimeRange readable_;
   size_t scans_ = 0;
 };
 

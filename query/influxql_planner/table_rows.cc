@@ -62,12 +62,14 @@ absl::StatusOr<Rows> ReadTable(const Table& table, const ResolvedSelect& select,
                                const Wanted& wanted, Catalog& catalog) {
   Scan scan = table.ScanOf(ScanKind::kRows, wanted.range);
   absl::flat_hash_map<std::string, uint32_t> columns;
+  const ResolvedSelect alone{.tables = {table}};
   bool in_condition = false;
   const auto bind_reference = [&](const Syntax& reference) -> Value {
     const Syntax& name = NameIn(reference);
     if (reference.kind == Syntax::Kind::kName && name.text == "time")
       return {{Expr::Kind::kTime, FieldType::kInt64}};
-    Value typed = select.TypeOf(reference);
+    // A condition means the field or the tag of this table, whatever the others have of that name.
+    Value typed = in_condition ? alone.TypeOf(reference) : select.TypeOf(reference);
     if (typed.loose && name.kind != Syntax::Kind::kFieldName) {
       // A device that lacks the tag has the empty value in a condition, and none in a column.
       const Expr tag = Expr::TagOf(name.text);

@@ -7,7 +7,6 @@
 #include "common/base/status.h"
 #include "common/spelling/time_text.h"
 #include "fmt/format.h"
-#include "query/influxql/statement_parser.h"
 
 namespace varve::influxql {
 namespace {
@@ -21,7 +20,7 @@ absl::StatusOr<Nanos> NanosIn(const Syntax& syntax, const Present& present) {
   if (syntax.kind == kDuration || syntax.kind == kText) {
     const absl::StatusOr<int64_t> nanos =
         syntax.kind == kText ? ParseDateTime(syntax.text, present.zone, Repeated::kEarlier)
-                             : ParseInfluxDuration(syntax.text);
+                             : ParseDuration(syntax.text);
     return nanos.ok() ? absl::StatusOr<Nanos>(*nanos) : About(syntax.text, nanos.status());
   }
   if (syntax.IsCallOf("now") && syntax.args.empty()) return present.now;
@@ -45,10 +44,6 @@ absl::StatusOr<int64_t> TimeIn(const Syntax& syntax, const Present& present) {
   if (nanos >= kMinTime && nanos <= kMaxTime) return static_cast<int64_t>(nanos);
   return absl::InvalidArgumentError(
       fmt::format("the time {} is not in the years 1677 to 2262", Quoted(Spell(syntax))));
-}
-
-TimeRange Intersection(const TimeRange& a, const TimeRange& b) {
-  return {std::max(a.min, b.min), std::min(a.max, b.max)};
 }
 
 // Rewrites each comparison of the time as "time OP nanoseconds".
@@ -85,7 +80,7 @@ SplitCondition Split(const Syntax& syntax) {
   for (const Syntax& arg : syntax.args) {
     SplitCondition part = Split(arg);
     timed += part.range == TimeRange() ? 0 : 1;
-    all = Intersection(all, part.range);
+    all = Overlap(all, part.range);
     any.Extend(part.range);
     if (part.rest) rests.push_back(*std::move(part.rest));
   }

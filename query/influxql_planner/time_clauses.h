@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <algorithm>
 #include <optional>
 
 #include "absl/status/statusor.h"
@@ -16,6 +17,10 @@ struct SplitCondition {
   // What must hold for each row besides. Any times in it are numbers of nanoseconds.
   std::optional<Syntax> rest;
 };
+
+inline TimeRange Overlap(const TimeRange& a, const TimeRange& b) {
+  return {std::max(a.min, b.min), std::min(a.max, b.max)};
+}
 
 // Whether the syntax is the name "time", in any case.
 bool IsTime(const Syntax& syntax);

@@ -6,7 +6,6 @@
 #include "common/model/tags.h"
 #include "fmt/format.h"
 #include "query/expressions/evaluate.h"
-#include "query/influxql_planner/time_clauses.h"
 #include "query/planner/binder.h"
 
 namespace varve::influxql {
@@ -47,10 +46,6 @@ class ValueBinder {
       return absl::InvalidArgumentError(
           "a wildcard or a regular expression can only be a whole column, or the first argument "
           "of a whole column's functions");
-    }
-    if (const std::optional<int64_t> nanos =
-            syntax.kind == Kind::kDuration ? DurationIn(syntax) : std::nullopt) {
-      return Value{Expr::Constant(FieldType::kInt64, ToWord(*nanos))};
     }
     if (syntax.kind != Kind::kCall || (syntax.text == "now" && syntax.args.empty())) {
       VARVE_ASSIGN_OR_RETURN(Expr constant, varve::Bind(syntax, {.present = {scope_.now}}));
@@ -119,6 +114,10 @@ class ValueBinder {
                                const Syntax& right_syntax, const Expr& right) const {
     if (left.type != right.type && !(IsNumber(left.type) && IsNumber(right.type)))
       return Unlike(left.type, right.type);
+    // A tag is most often compared with another because text was put in double quotes. The two
+    // must not count as equal in the devices that lack both.
+    if (left.kind == Expr::Kind::kTag && right.kind == Expr::Kind::kTag && sign == "=")
+      return Apply(sign, {Apply("nullif", {left, Expr::Text("")}), right});
     // "5 < temp" is "temp > 5", and can be tested against statistics as well.
     if (left.kind == Expr::Kind::kConstant && right.kind != Expr::Kind::kConstant) {
       std::string mirrored(sign);

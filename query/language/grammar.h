@@ -168,7 +168,8 @@ struct Product : Chain<one<'*', '/', '%', '&'>, Signed> {};
 struct Sum : Chain<one<'+', '-', '|', '^'>, Product> {};
 
 struct Regex
-    : Expect<seq<On<&Build::TakeAsRegex, sor<Pattern, Text, Leaf<Kind::kName, Parameter>>>>,
+    : Expect<seq<On<&Build::TakeAsRegex,
+                    sor<Pattern, seq<not_at<InStatement>, Text>, Leaf<Kind::kName, Parameter>>>>,
              "a regular expression such as /^a/"> {};
 struct Comparator
     : sor<string<'<', '>'>, seq<one<'<', '>', '='>, opt<one<'='>>>, string<'!', '='>> {};

@@ -3,8 +3,11 @@
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/str_replace.h"
 #include "common/base/status.h"
 #include "common/base/text.h"
+#include "common/spelling/time_text.h"
+#include "query/expressions/expr.h"
 
 namespace varve {
 namespace {
@@ -191,6 +194,18 @@ void SyntaxBuilder::Push(Syntax syntax) {
   parts_ += in_statement() ? 1 + syntax.text.size() / 64 : 1;
   if (const size_t most = in_statement() ? kMaxStatementParts : kMaxParts; parts_ > most)
     Refuse(fmt::format("it has more parts than the limit of {}", most));
+  // A request runs none of its statements if one has a token that means nothing.
+  if (in_statement() && syntax.kind == Syntax::Kind::kRegex) {
+    const absl::Status compiled =
+        Expr::Call(*FindScalarFunction("=~"), {Expr::Text(""), Expr::Text(syntax.text)}).status();
+    if (!compiled.ok()) Refuse(std::string(MessageOf(compiled)));
+  }
+  if (in_statement() && syntax.kind == Syntax::Kind::kDuration) {
+    syntax.text =
+        absl::StrReplaceAll(syntax.text, {{"us", "us"}, {"u", "us"}, {"µs", "us"}, {"µ", "us"}});
+    if (const absl::Status read = ParseDuration(syntax.text).status(); !read.ok())
+      Refuse(std::string(MessageOf(About(syntax.text, read))));
+  }
   stack_.push_back({std::move(syntax)});
 }
 

@@ -184,6 +184,12 @@ class LimitedStream final : public ResultStream {
   std::optional<std::string> key_;
 };
 
+absl::Status KeyByTags(ResultPiece& piece) {
+  piece.key.clear();
+  for (const Tag& tag : DecodeTags(piece.tags)) piece.key += tag.key + '\0' + tag.value + '\0';
+  return absl::OkStatus();
+}
+
 class TagKeyStream final : public ResultStream {
  public:
   explicit TagKeyStream(StreamPtr input) : input_(std::move(input)) {}
@@ -214,7 +220,9 @@ struct OperatorRunner {
   Result operator()(const auto& each) {
     return std::make_unique<PieceByPiece>(std::move(input), ChangeOf(each), workspace.cancellation);
   }
-  Result operator()(const op::TagKeys& /*keys*/) {
+  Result operator()(const op::TagKeys& keys) {
+    if (keys.all_in_one)
+      return std::make_unique<PieceByPiece>(std::move(input), KeyByTags, workspace.cancellation);
     return std::make_unique<TagKeyStream>(std::move(input));
   }
   Result operator()(const op::Limit& limit) {

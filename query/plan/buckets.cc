@@ -63,30 +63,29 @@ TimeRange Buckets::Of(int64_t time) const {
   if (every_ == 0 && months_ == 0) return {};
   Wide start = 0;
   Wide end = 0;
-  const Wide shifted = Wide{time} - shift_;
   if (!zone_ && shift_ == 0) {
     // The usual case needs no division in 128 bits.
     const int64_t remainder = time % every_;
-    start = shifted - (remainder < 0 ? remainder + every_ : remainder);
+    start = Wide{time} - (remainder < 0 ? remainder + every_ : remainder);
     end = start + every_;
   } else if (!zone_) {
-    start = FloorDivide(shifted, every_) * every_;
+    start = FloorDivide(Wide{time} - shift_, every_) * every_ + shift_;
     end = start + every_;
   } else if (every_ % kDayNanos != 0) {
-    start = ClockStart(shifted);
-    end = ClockEnd(shifted);
+    start = ClockStart(time);
+    end = ClockEnd(time);
   } else {
-    Wide index = CalendarIndex(shifted);
+    Wide index = CalendarIndex(time);
     // Clocks that are put back just after midnight show the day before for a while.
-    while ((end = CalendarStart(index + 1)) <= shifted) ++index;
+    while ((end = CalendarStart(index + 1)) <= time) ++index;
     start = CalendarStart(index);
   }
-  return {static_cast<int64_t>(std::max<Wide>(start + shift_, kMinTime)),
-          static_cast<int64_t>(std::min<Wide>(end + shift_ - 1, kMaxTime))};
+  return {static_cast<int64_t>(std::max<Wide>(start, kMinTime)),
+          static_cast<int64_t>(std::min<Wide>(end - 1, kMaxTime))};
 }
 
 Buckets::Wide Buckets::OffsetAt(Wide time) const {
-  return Wide{zone_->At(SecondOf(time)).offset} * kSecondNanos;
+  return Wide{zone_->At(SecondOf(time)).offset} * kSecondNanos - shift_;
 }
 
 Buckets::Wide Buckets::ChangeBetween(Wide before, Wide after) const {
@@ -121,7 +120,8 @@ Buckets::Wide Buckets::ClockEnd(Wide time) const {
 }
 
 Buckets::Wide Buckets::CalendarIndex(Wide time) const {
-  const absl::CivilSecond shown = zone_->At(SecondOf(time)).cs;
+  const absl::CivilSecond shown =
+      absl::ToCivilSecond(SecondOf(time + OffsetAt(time)), absl::UTCTimeZone());
   if (months_ > 0) return FloorDivide(absl::CivilMonth(shown) - absl::CivilMonth(), months_);
   const int64_t days = every_ / kDayNanos;
   return FloorDivide(absl::CivilDay(shown) - first_day_, days);
@@ -134,7 +134,8 @@ Buckets::Wide Buckets::CalendarStart(Wide index) const {
                                          ? absl::CivilDay(absl::CivilMonth() + count * months_)
                                          : first_day_ + count * days;
   // The first time that the clocks show it, or else the moment at which they skip it.
-  return Wide{absl::ToUnixSeconds(absl::FromCivil(midnight, *zone_))} * kSecondNanos;
+  const absl::Time second = absl::FromCivil(midnight + shift_ / kSecondNanos, *zone_);
+  return Wide{absl::ToUnixSeconds(second)} * kSecondNanos + shift_ % kSecondNanos;
 }
 
 }  // namespace varve

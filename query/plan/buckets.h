@@ -17,8 +17,8 @@ struct BucketSpec {
   uint32_t months = 0;
   // The zone by whose clocks buckets begin. Without one, they are aligned to time 0.
   std::string zone;
-  // If set, every bucket begins this much later, as in InfluxQL. Weeks then count from 1970-01-01,
-  // a Thursday, and a width over a day need not be whole days.
+  // If set, every bucket begins this much later by those clocks. As in InfluxQL, weeks then count
+  // from 1970-01-01, a Thursday, and a width over a day need not be whole days.
   std::optional<int64_t> offset;
 
   bool whole() const { return every == 0 && months == 0; }
@@ -41,6 +41,7 @@ class Buckets {
 
   Buckets() = default;
 
+  // How far the clocks are ahead of UTC, less the shift of the buckets.
   Wide OffsetAt(Wide time) const;
   // The first time after `before`, and no later than `after`, with another offset than `before`.
   Wide ChangeBetween(Wide before, Wide after) const;

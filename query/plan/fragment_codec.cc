@@ -41,7 +41,7 @@ auto WireOf(op::Step& x) { return std::tie(x.function, x.input, x.type, x.parame
 auto WireOf(op::Filter& x) { return std::tie(x.condition); }
 auto WireOf(op::Keep& x) { return std::tie(x.columns, x.required); }
 auto WireOf(op::Flip& /*x*/) { return std::tie(); }
-auto WireOf(op::TagKeys& /*x*/) { return std::tie(); }
+auto WireOf(op::TagKeys& x) { return std::tie(x.all_in_one); }
 auto WireOf(op::Aggregate& x) {
   return std::tie(x.buckets, x.by_key, x.keys, x.calls, x.descending, x.limit, x.max_groups,
                   x.partial);

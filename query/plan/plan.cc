@@ -47,7 +47,9 @@ QueryPlan Cut(Scan scan, std::vector<Operator> operators) {
       if (limit->Reads() > 0) on_nodes.emplace_back(op::Limit{0, limit->Reads(), limit->of});
       break;
     }
-    if (std::holds_alternative<op::Regroup>(*next)) break;
+    // Shards' streams could not be merged after these.
+    const auto* const tags = std::get_if<op::TagKeys>(&*next);
+    if (std::holds_alternative<op::Regroup>(*next) || (tags != nullptr && tags->all_in_one)) break;
     if (auto* const aggregate = std::get_if<op::Aggregate>(&*next))
       aggregate->partial = !aggregate->by_key;
     on_nodes.push_back(std::move(*next));

@@ -92,7 +92,10 @@ struct Keep {
 struct Flip {};
 
 // Gives a piece for each tag of each device, whose key is the tag's key.
-struct TagKeys {};
+struct TagKeys {
+  // Gives one piece for each device instead, whose key has the key and the value of each tag.
+  bool all_in_one = false;
+};
 
 // Gives a row for each group and bucket. Its time is the bucket's start, or 0 if all of time is one
 // bucket, and its column i is the result of call i.
