@@ -17,7 +17,7 @@ FROM debian:12-slim
 # The libraries that varve links, time zones, the public authorities, and etcd for the Helm chart.
 RUN apt-get update \
  && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends \
-      libabsl20220623 libfmt9 libgrpc++1.51 libgrpc29 libhwy1 libisal2 liblz4-1 \
+      libabsl20220623 libcurl4 libedit2 libfmt9 libgrpc++1.51 libgrpc29 libhwy1 libisal2 liblz4-1 \
       libprometheus-cpp-core1.0 libprotobuf32 libre2-9 librocksdb7.8 libsimdjson14 \
       libsnappy1v5 libspdlog1.10-fmt9 libssl3 libxxhash0 libzstd1 zlib1g \
       tzdata ca-certificates etcd-server etcd-client \

@@ -27,6 +27,8 @@ pkg_check_modules(isal REQUIRED IMPORTED_TARGET libisal)
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 pkg_check_modules(lz4 REQUIRED IMPORTED_TARGET liblz4)
 pkg_check_modules(zstd REQUIRED IMPORTED_TARGET libzstd)
+pkg_check_modules(libcurl REQUIRED IMPORTED_TARGET libcurl>=7.84)
+pkg_check_modules(libedit REQUIRED IMPORTED_TARGET libedit)
 # Under its own name it would keep gRPC from finding it on the next run.
 pkg_check_modules(libre2 REQUIRED IMPORTED_TARGET re2)
 

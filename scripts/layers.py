@@ -23,8 +23,8 @@ PARTS = {
         frontend/grpc frontend/http frontend/influx frontend/prometheus/protocol
         frontend/prometheus/remote frontend/console""",
     "client": ". examples",
-    "cli": """base input output arguments files plot export import/job import/csv import/formats
-        server commands""",
+    "cli": """base input output arguments files plot export import/job import/csv import/influx
+        import/formats server commands""",
 }
 # The other parts that each part may include.
 USES = {

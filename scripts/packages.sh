@@ -11,7 +11,7 @@
     librocksdb-dev libsnappy-dev liblz4-dev libzstd-dev
     libisal-dev libxxhash-dev libhwy-dev libfast-float-dev libhnswlib-dev
     libfmt-dev libspdlog-dev libsimdjson-dev nlohmann-json3-dev libcli11-dev
-    prometheus-cpp-dev libboost-dev libprotozero-dev tao-pegtl-dev
+    prometheus-cpp-dev libboost-dev libprotozero-dev tao-pegtl-dev libcurl4-openssl-dev libedit-dev
   )
   readonly BUILD_PACKAGES=("${PRODUCT_PACKAGES[@]}" libgtest-dev libgmock-dev libbenchmark-dev)
   readonly TEST_PACKAGES=(

@@ -67,6 +67,13 @@ def test_help_goes_to_stdout_only_when_asked_for(varve: Path) -> None:
         ("import - --encoding klingon", "unknown"),
         ("import - --device d", "--table must name"),
         ("import - --table t", "use --device"),
+        ("import http://u:secret@127.0.0.1:1", "write an InfluxDB's URL as influxdb://"),
+        ("import influxdb://127.0.0.1:1/d?p=secret", "write an InfluxDB's URL as influxdb://"),
+        ("import - influxdb://u:secret@127.0.0.1:1", "URL alone"),
+        ("import influxdb://127.0.0.1:1/a --db b", "different databases"),
+        ("import influxdb://127.0.0.1:1 --table t", "--table is for files"),
+        ("import influxdb://127.0.0.1:1 --influx-ca ca.pem", "needs an influxdbs:// URL"),
+        ("ql --from 2024-01-01", "--from"),
     ],
 )
 def test_a_usage_error_exits_with_2(
@@ -77,6 +84,7 @@ def test_a_usage_error_exits_with_2(
     assert result.stdout == ""
     assert result.stderr.startswith("varve: ")
     assert message in result.stderr
+    assert "secret" not in result.stderr
 
 
 @pytest.mark.parametrize("command", ["query t", "import -", "status --wait --timeout 1ms"])

@@ -1,12 +1,14 @@
 // varve import
 
 #include <algorithm>
+#include <cstdlib>
 #include <filesystem>
 
 #include "cli/arguments/client_command.h"
 #include "cli/base/output.h"
 #include "cli/base/stop_signal.h"
 #include "cli/import/formats/text_format.h"
+#include "cli/import/influx/server_importer.h"
 #include "cli/import/job/importer.h"
 #include "common/base/status.h"
 #include "storage/inspection/file_kind.h"
@@ -46,7 +48,8 @@ absl::Status AddType(std::string_view text, std::vector<Field>& types) {
 class ImportCommand final : public ClientCommand {
   void DeclareOwn(Flags& flags) override {
     flags.Positionals("FILE", paths_,
-                      "Files in any format, or an IoTDB data directory; - is standard input");
+                      "Files in any format, an IoTDB data directory, - for standard input, or "
+                      "influxdb://[USER@]HOST:PORT[/DATABASE] to copy a server");
     flags.String("table", options_.table, "The table, for a file that names none")
         .ValueName("NAME");
     flags.String("device", options_.device, "Their device (default the file's name)")
@@ -73,7 +76,29 @@ class ImportCommand final : public ClientCommand {
         .ValueName("NAME");
     flags.Choice("format", format_, {"csv", "lp"}, "Do not tell the format from the content");
     flags.Boolean("dry-run", options_.dry_run, "Show what is detected, and store nothing");
+    DeclareServerFlags(flags);
   }
+
+  void DeclareServerFlags(Flags& flags) {
+    flags.Boolean("overwrite", options_.overwrite,
+                  "Copy an InfluxDB's shards even where the counts agree already");
+    flags.String("influx-ca", influx_ca_, "For influxdbs://, trust the CAs in this PEM file")
+        .ValueName("FILE");
+    flags.Unused("overwrite", IfUnused::kWarn, "has no effect: a file's points always overwrite",
+                 [this] { return !copies_server(); });
+    flags.Unused("influx-ca", IfUnused::kRefuse, "needs an influxdbs:// URL",
+                 [this] { return !InfluxUrl::Parse(paths_[0]).value_or(InfluxUrl()).tls; });
+    for (const char* flag :
+         {"table", "device", "device-column", "tag", "tag-column", "time-column", "time-unit",
+          "time-format", "date-order", "repeated-time", "tz", "null", "decimal-comma",
+          "decimal-point", "delimiter", "header-line", "encoding", "format"}) {
+      flags.Unused(flag, IfUnused::kRefuse,
+                   "is for files, and does not apply to an InfluxDB server",
+                   [this] { return copies_server(); });
+    }
+  }
+
+  bool copies_server() const { return std::ranges::any_of(paths_, InfluxUrl::IsMeant); }
 
   void DeclareTimeFlags(Flags& flags) {
     flags.String("time-column", options_.time_column, "The column of times").ValueName("NAME");
@@ -146,21 +171,45 @@ class ImportCommand final : public ClientCommand {
   absl::Status RunWith(const client::Client& client) override {
     VARVE_RETURN_IF_ERROR(CheckFlags());
     options_.time_unit = FindTimeUnit(time_unit_);
+    if (declared().Given("db")) options_.only_database = client.options().database;
     CatchStopSignals();
-    Progress progress(paths_.size(), options_.dry_run);
-    ImportJob job{.client = client, .options = options_, .progress = progress};
-    absl::Status status = ImportFiles(job);
-    if (status.ok() && progress.bad_rows() == 0 && progress.expired_rows() > 0) {
+    Progress progress(paths_.size(), options_.dry_run, copies_server() ? "measurement" : "file");
+    ImportJob job{.server = client, .options = options_, .progress = progress};
+    absl::Status status = copies_server() ? ImportServer(job) : ImportFiles(job);
+    // An InfluxDB nearly always holds expired points, and the comparison of counts explains them.
+    if (status.ok() && progress.bad_rows() == 0 && progress.expired_rows() > 0 &&
+        !copies_server()) {
       status = absl::InvalidArgumentError(
           fmt::format("skipped {}", Counted(progress.expired_rows(), "expired row")));
     }
-    progress.Finish(!status.ok(), job.repeats.Count());
+    progress.Finish(!status.ok(), job.repeats ? job.repeats->Count() : 0);
     if (!status.ok()) return status;
     if (progress.bad_rows() == 0) return progress.printed();
     const uint64_t unshown = progress.bad_rows() - progress.shown_bad_rows();
     return absl::InvalidArgumentError(fmt::format(
         "skipped {}{}", Counted(progress.bad_rows(), "bad row"),
         unshown == 0 ? "" : fmt::format(", of which {} are shown", progress.shown_bad_rows())));
+  }
+
+  absl::Status ImportServer(ImportJob& job) {
+    if (paths_.size() > 1) return UsageError("give an InfluxDB's URL alone, without other sources");
+    absl::StatusOr<InfluxUrl> url = InfluxUrl::Parse(paths_[0]);
+    if (!url.ok()) return UsageError(MessageOf(url.status()));
+    if (!url->database.empty()) {
+      if (declared().Given("db") && options_.only_database != url->database) {
+        return UsageError("--db and the URL name different databases; a copy keeps their names");
+      }
+      options_.only_database = url->database;
+    }
+    // InfluxDB's own shell reads these two. No other thread runs yet.
+    for (const auto& [value, variable] :
+         {std::pair(&url->user, "INFLUX_USERNAME"), std::pair(&url->password, "INFLUX_PASSWORD")}) {
+      const char* const set = std::getenv(variable);  // NOLINT(concurrency-mt-unsafe)
+      if (value->empty() && set != nullptr) *value = set;
+    }
+    job.repeats.reset();
+    InfluxClient influx(*url, influx_ca_);
+    return ImportInfluxServer(job, influx);
   }
 
   // Carries on past a file that cannot be read, but not past a server that cannot be written to.
@@ -238,6 +287,7 @@ class ImportCommand final : public ClientCommand {
   std::string encoding_;
   std::string format_;
   std::string delimiter_;
+  std::string influx_ca_;
   bool decimal_comma_ = false;
   bool decimal_point_ = false;
 };

@@ -4,6 +4,7 @@
 #include <mutex>
 #include <set>
 
+#include "cli/import/influx/export_sections.h"
 #include "cli/import/job/importer.h"
 #include "cli/input/export_header.h"
 #include "common/base/status.h"
@@ -18,9 +19,11 @@ constexpr size_t kMaxLineBytes = size_t{16} << 20;
 class LineImporter {
  public:
   LineImporter(ImportJob& job, Input& input)
-      : job_(job), input_(input), queue_([this](const TableBatch& rows, WriteReport& report) {
-          return Store(rows, report);
-        }) {
+      : job_(job),
+        input_(input),
+        sections_(job, input),
+        queue_(
+            [this](const TableBatch& rows, WriteReport& report) { return Store(rows, report); }) {
     options_.schema_of = [this](std::string_view table) { return SchemaOf(table); };
   }
 
@@ -30,6 +33,7 @@ class LineImporter {
     VARVE_RETURN_IF_ERROR(ReadHeader());
     const absl::Status read = SendPieces();
     const absl::Status flushed = queue_.Flush();
+    job_.client = job_.server;
     VARVE_RETURN_IF_ERROR(job_.EndWrites(input_.name(), queue_.written(), flushed));
     return read;
   }
@@ -88,12 +92,46 @@ class LineImporter {
   }
 
   absl::Status SendPieces() {
-    while (true) {
+    for (bool in_a_line = false;;) {
       VARVE_ASSIGN_OR_RETURN(const std::string_view piece, NextPiece());
-      if (piece.empty()) return absl::OkStatus();
+      if (piece.empty()) return sections_.Finish(in_a_line);
+      in_a_line = !piece.ends_with('\n');
       job_.progress.Update("Importing", input_);
-      VARVE_RETURN_IF_ERROR(SendLines(piece));
+      VARVE_RETURN_IF_ERROR(SendSections(piece));
     }
+  }
+
+  absl::Status SendSections(std::string_view piece) {
+    while (!piece.empty()) {
+      std::string_view part = piece.substr(0, sections_.PointsLength(piece));
+      if (part.empty()) {
+        part = piece.substr(0, std::min(piece.find('\n'), piece.size() - 1) + 1);
+        VARVE_RETURN_IF_ERROR(sections_.Read(part, options_.first_line));
+        Pass(part);
+      } else {
+        VARVE_RETURN_IF_ERROR(SendToSection(part));
+      }
+      piece.remove_prefix(part.size());
+    }
+    return absl::OkStatus();
+  }
+
+  absl::Status SendToSection(std::string_view lines) {
+    if (sections_.has_moved()) {
+      VARVE_RETURN_IF_ERROR(queue_.Flush());
+      VARVE_RETURN_IF_ERROR(sections_.Move());
+      schemas_.clear();
+      reported_.clear();
+    }
+    if (!sections_.leaves_out()) return SendLines(lines);
+    Pass(lines);
+    return absl::OkStatus();
+  }
+
+  // Moves on past lines that have been dealt with.
+  void Pass(std::string_view lines) {
+    options_.first_line += std::ranges::count(lines, '\n');
+    input_.Consume(lines.size());
   }
 
   absl::Status SendLines(std::string_view piece) {
@@ -112,8 +150,7 @@ class LineImporter {
       for (size_t i = 0; i < parsed.tables.size(); ++i) {
         VARVE_RETURN_IF_ERROR(Send(std::move(parsed.tables[i]), std::move(parsed.lines[i])));
       }
-      options_.first_line += std::ranges::count(lines, '\n');
-      input_.Consume(lines.size());
+      Pass(lines);
       piece.remove_prefix(lines.size());
     }
     return absl::OkStatus();
@@ -222,6 +259,7 @@ class LineImporter {
 
   ImportJob& job_;
   Input& input_;
+  ExportSections sections_;
   LineOptions options_;
   std::optional<ExportHeader> header_;
   // Tables and fields that a dry run has shown.

@@ -60,7 +60,7 @@ absl::Status ImportJob::Store(const TableBatch& rows, WriteReport& report,
     }
     progress.Refused(refusal, place_of);
   }
-  repeats.Add(rows, report.refusals);
+  if (repeats) repeats->Add(rows, report.refusals, client.options().database);
   return absl::OkStatus();
 }
 

@@ -38,10 +38,14 @@ struct ImportJob {
   // Reports a field's type in a dry run.
   void FoundField(const Field& field, std::string_view remark = {});
 
-  const client::Client& client;
+  // A client of the database of --db.
+  const client::Client& server;
   const ImportOptions& options;
   Progress& progress;
-  RepeatCounter repeats{};
+  // Where rows go. A source that names its own databases changes it while no write is under way.
+  client::Client client = server;
+  // Nothing if the source cannot have a row twice.
+  std::optional<RepeatCounter> repeats = RepeatCounter();
   // Set by a failure that the next file would meet too.
   bool abandoned = false;
   // A dry run carries on without one.

@@ -37,6 +37,11 @@ struct ImportOptions {
   std::optional<char> delimiter;
   uint64_t header_line = 0;
 
+  // The one database to take from a source that names its own.
+  std::string only_database;
+  // Copy even what an InfluxDB's counts show to be in Varve already.
+  bool overwrite = false;
+
   bool dry_run = false;
 };
 

@@ -26,6 +26,12 @@ void Progress::Found(std::string_view what, std::string_view finding) {
   printed_.Update(Print(lead + Printable(finding) + "\n"));
 }
 
+void Progress::Note(std::string_view message) {
+  const std::lock_guard lock(mutex_);
+  bar_.Erase();
+  PrintNote(message);
+}
+
 void Progress::Warn(std::string_view message) {
   const std::lock_guard lock(mutex_);
   bar_.Erase();
@@ -66,7 +72,7 @@ void Progress::Finish(bool failed, const absl::StatusOr<uint64_t>& overwritten) 
   PrintNote(fmt::format("{} {} in {} from {} in {:.1f} s.",
                         dry_run_ ? "Dry run: would have imported" : "Imported",
                         Counted(stored_.points, "point"), Counted(stored_.rows, "row"),
-                        Counted(files_stored_, "file"), bar_.Seconds()));
+                        Counted(files_stored_, source_noun_), bar_.Seconds()));
   std::string counts = fmt::format(
       "Rows: {} read, {} {}",
       Grouped(stored_.rows + bad_rows_ + expired_rows_ + empty_rows_ + deleted_rows_),

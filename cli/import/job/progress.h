@@ -22,7 +22,9 @@ class Progress {
   // Names a row of a batch for a message.
   using PlaceOfRow = std::function<std::string(uint32_t row)>;
 
-  Progress(size_t files, bool dry_run) : files_(files), dry_run_(dry_run) {}
+  // `source_noun` is what the closing count calls the things that rows came from.
+  Progress(size_t files, bool dry_run, std::string_view source_noun = "file")
+      : files_(files), dry_run_(dry_run), source_noun_(source_noun) {}
 
   // Cheap enough to call for every few hundred rows. `verb` says what is being done to the file.
   void Update(std::string_view verb, std::string_view path, const Portion& portion);
@@ -33,6 +35,7 @@ class Progress {
 
   // What was detected. Only a dry run shows it; an empty `what` starts a file.
   void Found(std::string_view what, std::string_view finding);
+  void Note(std::string_view message);
   void Warn(std::string_view message);
   // Only the first 100 are printed.
   void BadRow(std::string_view place, std::string_view message);
@@ -60,6 +63,7 @@ class Progress {
   absl::Status printed_;
   const size_t files_;
   const bool dry_run_;
+  const std::string source_noun_;
   // Guards the bar and standard error.
   std::mutex mutex_;
   ProgressBar bar_;

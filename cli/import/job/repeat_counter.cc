@@ -14,9 +14,10 @@ uint64_t HashOfText(std::string_view text, uint64_t seed) {
 
 }  // namespace
 
-void RepeatCounter::Add(const TableBatch& rows, std::span<const RefusedRows> refusals) {
+void RepeatCounter::Add(const TableBatch& rows, std::span<const RefusedRows> refusals,
+                        std::string_view database) {
   const Batch& batch = rows.batch;
-  const uint64_t table = HashOfText(rows.table, 0);
+  const uint64_t table = HashOfText(rows.table, HashOfText(database, 0));
   std::vector<uint64_t> devices(batch.devices.size());
   for (size_t i = 0; i < devices.size(); ++i) devices[i] = HashOfText(batch.devices.id(i), table);
   std::vector<uint64_t> fields(batch.size());

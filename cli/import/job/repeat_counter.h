@@ -20,7 +20,8 @@ class RepeatCounter {
   explicit RepeatCounter(size_t held_rows = size_t{1} << 20) : held_rows_(held_rows) {}
 
   // Leaves out the rows that were refused.
-  void Add(const TableBatch& rows, std::span<const RefusedRows> refusals = {});
+  void Add(const TableBatch& rows, std::span<const RefusedRows> refusals = {},
+           std::string_view database = {});
   // Call it once, last. It fails if the scratch file did.
   absl::StatusOr<uint64_t> Count();
 
