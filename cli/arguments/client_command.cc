@@ -74,6 +74,11 @@ void TimeFlags::Declare(Flags& flags, std::string_view zone_help, std::string_vi
   };
   declare("from", from_, "The first time: RFC 3339, a date, or relative like -1h");
   declare("to", to_, "The time to stop before");
+  DeclareForOutput(flags, zone_help, epoch_help, output);
+}
+
+void TimeFlags::DeclareForOutput(Flags& flags, std::string_view zone_help,
+                                 std::string_view epoch_help, const std::function<Uses()>& output) {
   const auto set_zone = [this](std::string_view text) {
     const absl::StatusOr<absl::TimeZone> parsed = ParseZone(text);
     if (!parsed.ok()) return About(text, parsed.status());

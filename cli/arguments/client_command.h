@@ -54,6 +54,9 @@ class TimeFlags {
   // Either flag gets a warning if it bears on neither the output nor a time that is read.
   void Declare(Flags& flags, std::string_view zone_help, std::string_view epoch_help,
                const std::function<Uses()>& output);
+  // The same without --from and --to.
+  void DeclareForOutput(Flags& flags, std::string_view zone_help, std::string_view epoch_help,
+                        const std::function<Uses()>& output);
   // Which of them --from, --to or this other time depends on.
   Uses ToRead(std::string_view other_time = {}) const;
   // A failure is a usage error.
@@ -100,6 +103,7 @@ void DeclareAllowStale(Flags& flags, bool& allow_stale);
 std::unique_ptr<Command> NewImportCommand();
 std::unique_ptr<Command> NewExportCommand();
 std::unique_ptr<Command> NewQueryCommand();
+std::unique_ptr<Command> NewQlCommand();
 std::unique_ptr<Command> NewSimilarCommand();
 std::unique_ptr<Command> NewDatabasesCommand();
 std::unique_ptr<Command> NewTableListCommand();

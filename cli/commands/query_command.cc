@@ -5,6 +5,7 @@
 #include "cli/arguments/client_command.h"
 #include "cli/arguments/filter_text.h"
 #include "cli/base/output.h"
+#include "cli/commands/result_printer.h"
 #include "cli/output/row_printer.h"
 #include "cli/plot/plot.h"
 #include "common/base/status.h"
@@ -12,59 +13,6 @@
 
 namespace varve::cli {
 namespace {
-
-// Prints the batches of one result in the columns that its layout asks for.
-class ResultPrinter {
- public:
-  // `layout` and `times` must outlive the printer.
-  ResultPrinter(const client::ResultLayout& layout, const std::vector<Field>& fields,
-                const TimeFlags& times)
-      : layout_(layout), times_(times) {
-    const bool epoch = times.epoch().has_value();
-    if (layout.has_time) headings_.push_back({"time", epoch});
-    for (const std::string& key : layout.keys) headings_.push_back({key});
-    for (uint32_t i = 0; i < fields.size(); ++i) {
-      holds_times_.push_back(std::ranges::count(layout.time_columns, i) > 0);
-      headings_.push_back({fields[i].name, holds_times_[i] ? epoch : IsNumber(fields[i].type)});
-    }
-  }
-
-  const std::vector<Heading>& headings() const { return headings_; }
-
-  absl::Status Print(const Batch& batch, RowPrinter& printer) const {
-    // For each column, its first value that has not been printed.
-    std::vector<size_t> next(batch.columns.size());
-    std::vector<std::string> keys(layout_.keys.size());
-    for (size_t row = 0; row < batch.size(); ++row) {
-      if (layout_.has_time) times_.Print(batch.times[row], printer);
-      const bool same_group = row > 0 && batch.device_of_row[row] == batch.device_of_row[row - 1];
-      for (size_t i = 0; i < keys.size(); ++i) {
-        if (!same_group) keys[i] = layout_.KeyOf(batch, row, i);
-        printer.Label(keys[i]);
-      }
-      for (size_t i = 0; i < next.size(); ++i) {
-        const Column& column = batch.columns[i];
-        if (next[i] == column.size() || column.RowOf(next[i]) != row) {
-          printer.Missing();
-        } else if (column.type == FieldType::kText) {
-          printer.Text(column.TextAt(next[i]++));
-        } else if (holds_times_[i]) {
-          times_.Print(AsInteger(column.words[next[i]++]), printer);
-        } else {
-          printer.Number(column.type, column.words[next[i]++]);
-        }
-      }
-      VARVE_RETURN_IF_ERROR(printer.EndRow());
-    }
-    return absl::OkStatus();
-  }
-
- private:
-  const client::ResultLayout& layout_;
-  const TimeFlags& times_;
-  std::vector<Heading> headings_;
-  std::vector<bool> holds_times_;
-};
 
 // The flags that a query and its outer query both have, the outer one's after "outer-".
 class StageFlags {
@@ -219,28 +167,19 @@ class QueryCommand final : public ClientCommand {
     VARVE_RETURN_IF_ERROR(SimplifyFilter(client, request_));
     if (plot_) return Plot(client, request_, times_.zone());
     client::Reader reader = client.Query(request_);
-    return PrintResult(reader);
+    return PrintAnswer(reader);
   }
 
-  absl::Status PrintResult(client::Reader& reader) const {
+  absl::Status PrintAnswer(client::Reader& reader) const {
     std::optional<Batch> batch = reader.Next();
     if (!batch) return reader.Finish();
     VARVE_RETURN_IF_ERROR(ReportUnusedFlags(reader.layout()));
     PrintWarnings(reader.layout().warnings);
-    const std::vector<Field> fields = batch->fields;
-    const ResultPrinter result(reader.layout(), fields, times_);
     // Only TEXT fields, and functions that TEXT does not have.
-    if (result.headings().empty()) {
+    if (!HasColumns(reader.layout(), *batch)) {
       return absl::InvalidArgumentError("none of the functions applies to any of the fields");
     }
-    const std::unique_ptr<RowPrinter> printer = NewRowPrinter(format_, result.headings());
-    for (; batch; batch = reader.Next()) {
-      if (batch->fields != fields) {
-        return printer->Finish(absl::InternalError("the server changed the columns of the result"));
-      }
-      VARVE_RETURN_IF_ERROR(result.Print(*batch, *printer));
-    }
-    return printer->Finish(reader.Finish());
+    return PrintResult(reader, *std::move(batch), format_, times_);
   }
 
   // Reports the flags that concern times, if the result turns out to have none.

@@ -29,6 +29,7 @@ echo "${COMPREPLY[@]}"
         (["serve", "--data-dir", "s"], "some-directory"),
         (["serve", "--shards", ""], ""),
         (["status", "--token-file", "some-f"], "some-file"),
+        (["ql", "--format", "j"], "json"),
         (["import", "some-f"], "some-file"),
         (["import", "--tab"], "--table"),
     ],
