@@ -9,7 +9,8 @@ if(VARVE_SANITIZE MATCHES fuzzer)
   set(parsers arguments/config_file base/output base/stop_signal input/byte_source input/cell_text
               input/export_header input/input input/time_format import/csv/column_survey
               import/csv/csv_layout import/csv/csv_reader import/csv/row_order
-              import/csv/time_column import/csv/units_row import/formats/text_format)
+              import/csv/time_column import/csv/units_row import/formats/text_format
+              import/influx/section_marks)
   list(TRANSFORM parsers REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/cli/\\1.cc")
   add_executable(varve_fuzz ${parsers})
   varve_unify(varve_fuzz)

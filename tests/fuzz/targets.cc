@@ -14,6 +14,7 @@
 #include "cli/import/csv/column_survey.h"
 #include "cli/import/csv/csv_layout.h"
 #include "cli/import/formats/text_format.h"
+#include "cli/import/influx/section_marks.h"
 #include "cli/input/export_header.h"
 #include "common/base/crc32.h"
 #include "common/base/status.h"
@@ -133,6 +134,7 @@ void FuzzRecords(const std::string& bytes) {
 void FuzzLines(const std::string& bytes) {
   cli::ExportHeader::Parse(bytes).IgnoreError();
   cli::DetectFormat(bytes);
+  VARVE_CHECK(cli::LengthBeforeMark(bytes) <= bytes.size());
   VARVE_CHECK(CompleteLinesLength(bytes) <= bytes.size());
   const ParsedLines parsed = ParseLineProtocol(bytes, {});
   for (const EncodedWrite& write : EncodeByShard("d", parsed.tables, 2)) {

@@ -9,6 +9,7 @@ import subprocess
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
@@ -62,8 +63,10 @@ class _Forwarder(BaseHTTPRequestHandler):
         answer = self.server.alter(statement, reply.body)
         self.send_response(reply.status)
         self.send_header("Content-Type", reply.headers["content-type"])
-        self.end_headers()
-        self.wfile.write(answer)
+        # An import that was stopped has hung up by now.
+        with suppress(ConnectionError):
+            self.end_headers()
+            self.wfile.write(answer)
 
     def log_message(self, *_: object) -> None:
         pass

@@ -5,7 +5,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_split.h"
 #include "cli/import/csv/time_column.h"
-#include "cli/import/influx/export_sections.h"
+#include "cli/import/influx/section_marks.h"
 #include "cli/input/export_header.h"
 #include "common/base/text.h"
 #include "common/line_protocol/parser.h"
@@ -76,7 +76,7 @@ bool ShowsFormat(std::string_view head) {
 }
 
 TextFormat DetectFormat(std::string_view head, const ImportOptions& options) {
-  if (ExportSections::Begins(head)) return TextFormat::kLineProtocol;
+  if (BeginsWithMark(head)) return TextFormat::kLineProtocol;
   const auto exported = ExportHeader::Parse(head);
   if (!exported.ok() || exported->has_value()) return TextFormat::kLineProtocol;
   const ParsedLines parsed = ParseLineProtocol(head, {});

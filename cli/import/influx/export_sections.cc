@@ -3,41 +3,13 @@
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
-#include "absl/strings/match.h"
 #include "absl/strings/str_replace.h"
+#include "cli/import/influx/section_marks.h"
 #include "common/base/status.h"
-#include "common/line_protocol/syntax.h"
 #include "re2/re2.h"
 
 namespace varve::cli {
 namespace {
-
-struct SectionMark {
-  enum class Kind : uint8_t { kStatements, kPoints, kDatabase, kPolicy };
-  Kind kind;
-  std::string_view name;
-};
-
-std::string_view WithoutBlanks(std::string_view text) {
-  return FromAbsl(absl::StripAsciiWhitespace(ToAbsl(text)));
-}
-
-// Nothing if the first line of `text` is not one of an export's comments.
-std::optional<SectionMark> MarkAt(std::string_view text) {
-  using enum SectionMark::Kind;
-  std::string_view line = WithoutBlanks(text.substr(0, text.find('\n')));
-  if (!line.starts_with('#')) return std::nullopt;
-  line = WithoutBlanks(line.substr(1));
-  if (line == "DDL") return SectionMark{kStatements};
-  if (line == "DML") return SectionMark{kPoints};
-  const size_t colon = line.find(':');
-  if (colon == std::string_view::npos) return std::nullopt;
-  const absl::string_view key = ToAbsl(WithoutBlanks(line.substr(0, colon)));
-  const std::string_view name = WithoutBlanks(line.substr(colon + 1));
-  if (absl::EqualsIgnoreCase(key, "CONTEXT-DATABASE")) return SectionMark{kDatabase, name};
-  if (absl::EqualsIgnoreCase(key, "CONTEXT-RETENTION-POLICY")) return SectionMark{kPolicy, name};
-  return std::nullopt;
-}
 
 // The inverse of QuoteName(), for a name that may also be bare.
 std::string UnquoteName(std::string_view name) {
@@ -48,31 +20,14 @@ std::string UnquoteName(std::string_view name) {
 
 }  // namespace
 
-bool ExportSections::Begins(std::string_view head) {
-  for (head = WithoutBlanks(head); head.starts_with('#');) {
-    // A file whose lines end with CR alone is recognised too, so that it is refused for that.
-    const std::string_view line = head.substr(0, head.find_first_of("\r\n"));
-    if (MarkAt(line)) return true;
-    head = WithoutBlanks(head.substr(line.size()));
-  }
-  return false;
-}
-
 size_t ExportSections::PointsLength(std::string_view lines) const {
-  if (in_statements_) return 0;
-  // A text value may hold what looks like a comment, so the lines up to each "#" are measured.
-  for (size_t start = 0, sign = 0; (sign = lines.find('#', start)) != std::string_view::npos;) {
-    for (; start <= sign; start += line_protocol::MeasureLine(lines.substr(start)).length) {
-      if (MarkAt(lines.substr(start))) return start;
-    }
-  }
-  return lines.size();
+  return in_statements_ ? 0 : LengthBeforeMark(lines);
 }
 
 absl::Status ExportSections::Read(std::string_view line, uint64_t number) {
   using enum SectionMark::Kind;
   const std::optional<SectionMark> mark = MarkAt(line);
-  if (!mark) return ReadStatement(WithoutBlanks(line), number);
+  if (!mark) return ReadStatement(FromAbsl(absl::StripAsciiWhitespace(ToAbsl(line))), number);
   in_statements_ = mark->kind == kStatements;
   if (mark->kind == kDatabase) {
     if (mark->name.empty()) {

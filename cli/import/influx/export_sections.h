@@ -18,9 +18,6 @@ namespace varve::cli {
 // Not thread-safe.
 class ExportSections {
  public:
-  // Whether such a comment comes before any other text.
-  static bool Begins(std::string_view head);
-
   // Both must outlive this object.
   ExportSections(ImportJob& job, const Input& input) : job_(job), input_(input) {}
 
