@@ -89,6 +89,9 @@ Block RowsAt(const Block& block, std::span<const uint32_t> rows) {
     Column taken{.field = column.field, .type = column.type};
     if (column.size() == block.size() && column.type != FieldType::kText) {
       Gather(column.words, rows, taken.words);
+    } else if (column.size() == block.size()) {
+      taken.words.reserve(rows.size());
+      taken.AddTexts(column, rows);
     } else {
       for (uint32_t row = 0; row < rows.size(); ++row) {
         if (const std::optional<size_t> i = column.PositionOf(rows[row]))

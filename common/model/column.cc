@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <ranges>
 
 #include "common/base/status.h"
 
@@ -22,7 +23,7 @@ void Column::AddRange(const Column& from, size_t begin, size_t end, int64_t row_
     }
   }
   if (type == FieldType::kText) {
-    for (size_t i = begin; i < end; ++i) words.push_back(StoreText(from.TextAt(i)));
+    AddTexts(from, std::views::iota(begin, end));
   } else {
     words.insert(words.end(), from.words.data() + begin, from.words.data() + end);
   }
@@ -39,6 +40,12 @@ Word Column::StoreText(std::string_view value) {
   const Word word = Word{text.size()} << 32 | value.size();
   text.append(value);
   return word;
+}
+
+size_t Column::GrowText(size_t bytes) {
+  VARVE_CHECK(text.size() + bytes <= UINT32_MAX);
+  text.resize(text.size() + bytes);
+  return text.size() - bytes;
 }
 
 void Column::ListRows() {

@@ -53,6 +53,20 @@ struct Column {
   // Adds values [begin, end) of `from`, each `row_shift` rows from where it is there.
   void AddRange(const Column& from, size_t begin, size_t end, int64_t row_shift);
 
+  // Adds the texts at these positions of `from` to `words`, and leaves `rows` to the caller.
+  void AddTexts(const Column& from, const auto& positions) {
+    size_t bytes = 0;
+    for (const size_t i : positions) bytes += from.TextAt(i).size();
+    // Making room once is several times faster than appending each text.
+    size_t offset = GrowText(bytes);
+    for (const size_t i : positions) {
+      const std::string_view value = from.TextAt(i);
+      value.copy(text.data() + offset, value.size());
+      words.push_back(Word{offset} << 32 | value.size());
+      offset += value.size();
+    }
+  }
+
   // Drops the values from row `row` on.
   void Truncate(size_t row);
   // Drops all values and keeps the memory.
@@ -72,6 +86,9 @@ struct Column {
   Word StoreText(std::string_view value);
 
  private:
+  // Returns where the new bytes of `text` begin.
+  size_t GrowText(size_t bytes);
+
   // Spells out `rows` if it is implied.
   void ListRows();
 };

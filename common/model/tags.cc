@@ -68,6 +68,15 @@ std::vector<Tag> DecodeTags(std::string_view encoded) {
 }
 
 std::optional<std::string> FindTag(std::string_view encoded, std::string_view key) {
+  // Most tags have no escapes, and then nothing need be copied to find one.
+  for (const bool is_plain = encoded.find('\\') == std::string_view::npos;
+       is_plain && !encoded.empty();) {
+    const std::string_view tag = encoded.substr(0, encoded.find(','));
+    const size_t equals = std::min(tag.find('='), tag.size());
+    if (tag.substr(0, equals) == key)
+      return std::string(tag.substr(std::min(equals + 1, tag.size())));
+    encoded.remove_prefix(std::min(tag.size() + 1, encoded.size()));
+  }
   Tag tag;
   while (!encoded.empty()) {
     TakeTag(encoded, tag);

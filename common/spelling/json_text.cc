@@ -1,5 +1,6 @@
 #include "common/spelling/json_text.h"
 
+#include <algorithm>
 #include <cmath>
 
 #include "fmt/core.h"
@@ -8,12 +9,18 @@ namespace varve {
 
 void AppendJsonString(std::string_view text, std::string& out) {
   out += '"';
-  for (const char c : text) {
+  const auto is_plain = [](char c) {
+    return c != '"' && c != '\\' && static_cast<uint8_t>(c) >= ' ' && c != '\x7F';
+  };
+  // Most text needs no escape, and is copied at once.
+  const size_t plain = std::ranges::find_if_not(text, is_plain) - text.begin();
+  out.append(text.data(), plain);
+  for (const char c : text.substr(plain)) {
     if (c == '"' || c == '\\') {
       out += {'\\', c};
     } else if (c == '\n') {
       out += "\\n";
-    } else if (static_cast<uint8_t>(c) < ' ' || c == '\x7F') {
+    } else if (!is_plain(c)) {
       out += fmt::format("\\u{:04x}", int{c});
     } else {
       out += c;

@@ -116,7 +116,27 @@ std::string KeyOfGroup(std::span<const Expr> parts, std::string_view key, std::s
   return group;
 }
 
+bool ReadsRows(const Expr& expr) {
+  return expr.kind == Expr::Kind::kColumn || expr.kind == Expr::Kind::kTest ||
+         expr.kind == Expr::Kind::kTime || std::ranges::any_of(expr.args, ReadsRows);
+}
+
 absl::StatusOr<Column> Evaluate(const Expr& expr, const RowsOfKey& input, uint32_t field) {
+  // Text that comes from the tags or the key is the same in every row, and is found only once.
+  if (expr.type == FieldType::kText && input.rows.size() > 1 && !ReadsRows(expr)) {
+    VARVE_ASSIGN_OR_RETURN(Column column,
+                           Evaluate(expr, {input.key, input.tags, Block{.times = {0}}}, field));
+    if (column.empty()) return column;
+    const size_t size = column.text.size();
+    const size_t whole = size * input.rows.size();
+    VARVE_CHECK(whole <= UINT32_MAX);
+    column.text.reserve(whole);
+    while (column.text.size() < whole)
+      column.text.append(column.text, 0, whole - column.text.size());
+    column.words.resize(input.rows.size());
+    for (size_t row = 0; row < column.size(); ++row) column.words[row] = row * size << 32 | size;
+    return column;
+  }
   Evaluator evaluator(input);
   VARVE_ASSIGN_OR_RETURN(Values values, evaluator.Run(expr));
   Column column{field, values.type};

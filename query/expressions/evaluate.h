@@ -28,6 +28,9 @@ std::string TextOfKey(const Expr& expr, std::string_view key, std::string_view t
 // The key that is made of the values of such expressions.
 std::string KeyOfGroup(std::span<const Expr> parts, std::string_view key, std::string_view tags);
 
+// Whether its value can differ between the rows of one key.
+bool ReadsRows(const Expr& expr);
+
 // The values of `expr`, as a column with this `field`. OUT_OF_RANGE if an integer overflows.
 absl::StatusOr<Column> Evaluate(const Expr& expr, const RowsOfKey& input, uint32_t field);
 

@@ -65,6 +65,7 @@ class Aggregating {
       rows_ = std::move(none);
     } else {
       rows_.Add(std::move(aggregate));
+      rows_.LeaveNodes();
     }
     rows_.NoteGrouped();
     rows_.values = std::move(values);
@@ -145,13 +146,14 @@ absl::StatusOr<Rows> PlanAggregates(const Level& level, std::span<const Call> ca
   Wanted wanted{{}, level.keys, level.range};
   for (const Call& call : calls) wanted.values.push_back(call.argument);
   VARVE_ASSIGN_OR_RETURN(Rows rows, level.read(wanted));
+  Scan* const scan = rows.scan();
   Aggregating aggregating(level, rows);
   std::vector<Value> values;
   for (size_t i = 0; i < calls.size(); ++i) {
     VARVE_ASSIGN_OR_RETURN(values.emplace_back(),
                            aggregating.Add(calls[i], rows.values[i], calls[i].parameter));
   }
-  if (Scan* const scan = rows.scan(); scan != nullptr && level.buckets.whole()) {
+  if (scan != nullptr && level.buckets.whole()) {
     const auto is_last = [](const Call& call) { return call.syntax->text == "last"; };
     if (std::ranges::all_of(calls, is_last) && !aggregating.has_computed_input)
       scan->kind = ScanKind::kLast;
@@ -172,6 +174,7 @@ absl::StatusOr<Rows> PlanDistinct(const Level& level, const Call& call) {
                          aggregating.Add(call, rows.values.front(), level.descending ? 1 : 0));
   // The values come with the times at which they occurred, which gives them their order.
   rows.Add(std::move(aggregating.aggregate));
+  rows.LeaveNodes();
   rows.NoteGrouped();
   rows.values = {std::move(value)};
   rows.KeepValues(/*drop_empty=*/true);

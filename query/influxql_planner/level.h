@@ -36,8 +36,10 @@ TimeRange WithLead(const Level& level, int64_t lead);
 
 // Each of these gives rows with the level's keys, in its order, whose values are their columns.
 
-// A value for each of `references`, from every row.
-absl::StatusOr<Rows> PlanRawRows(const Level& level, std::vector<const Syntax*> references);
+// A value for each of `references`, from every row. With `in_any_order` the rows stay as they are
+// read, and so may stay on the nodes.
+absl::StatusOr<Rows> PlanRawRows(const Level& level, std::vector<const Syntax*> references,
+                                 bool in_any_order = false);
 
 // The value of a call that selects, and then those of `companions` in the rows that it selects.
 absl::StatusOr<Rows> PlanSelector(const Level& level, const Call& call,

@@ -10,10 +10,11 @@ namespace {
 // rows with a value there count.
 void KeepEndOfDevices(bool last, uint64_t count, const Expr* column, Rows& rows) {
   Scan& scan = *rows.scan();
-  // The newest point of each field is found without reading a whole block, and the newest of those
-  // make up the last row.
-  if (last && count == 1 && (column == nullptr || scan.fields.size() == 1)) {
-    scan.kind = ScanKind::kLast;
+  const bool is_field = column != nullptr && column->kind == Expr::Kind::kColumn;
+  // The oldest and the newest point of each field are found without reading a whole block, and
+  // some of those make up the first or the last row.
+  if (count == 1 && (column == nullptr || (scan.fields.size() == 1 && is_field))) {
+    scan.kind = last ? ScanKind::kLast : ScanKind::kFirst;
   } else {
     scan.backwards = last;
   }
@@ -24,11 +25,12 @@ void KeepEndOfDevices(bool last, uint64_t count, const Expr* column, Rows& rows)
 
 }  // namespace
 
-absl::StatusOr<Rows> PlanRawRows(const Level& level, std::vector<const Syntax*> references) {
+absl::StatusOr<Rows> PlanRawRows(const Level& level, std::vector<const Syntax*> references,
+                                 bool in_any_order) {
   VARVE_ASSIGN_OR_RETURN(Rows rows, level.read({std::move(references), level.keys, level.range}));
   if (rows.scan() != nullptr && level.limit > 0)
     KeepEndOfDevices(level.descending, level.limit, nullptr, rows);
-  rows.Regroup(level.descending, level.limit);
+  if (!in_any_order) rows.Regroup(level.descending, level.limit);
   return rows;
 }
 
@@ -46,6 +48,9 @@ absl::StatusOr<Rows> PlanSelector(const Level& level, const Call& call,
     rows.values.front() = typed;
   Expr chosen_by = rows.values.front().expr;
   if (call.syntax->text == "sample") chosen_by = Apply("random for", {std::move(chosen_by)});
+  const bool wants_an_end = rows.scan() != nullptr && level.buckets.whole() &&
+                            (call.rule == Rule::kFirst || call.rule == Rule::kLast);
+  if (wants_an_end) KeepEndOfDevices(call.rule == Rule::kLast, 1, &chosen_by, rows);
   chosen_by = rows.ColumnOf(std::move(chosen_by));
   const auto pick = [&](double parameter) {
     rows.Add(op::Pick{level.buckets, rows.values.back().expr.index, call.rule, parameter});
@@ -55,13 +60,8 @@ absl::StatusOr<Rows> PlanSelector(const Level& level, const Call& call,
   // A group's best rows are among the best rows of each of its devices.
   const double parameter =
       call.parameter == 0 && call.rule != Rule::kPercentile ? 1 : call.parameter;
-  if (rows.scan() != nullptr) {
-    if (level.buckets.whole() && (call.rule == Rule::kFirst || call.rule == Rule::kLast)) {
-      KeepEndOfDevices(call.rule == Rule::kLast, 1, &chosen_by, rows);
-    } else if (call.rule != Rule::kPercentile) {
-      pick(call.Tags().empty() ? parameter : 1);
-    }
-  }
+  if (rows.on_nodes() && !wants_an_end && call.rule != Rule::kPercentile)
+    pick(call.Tags().empty() ? parameter : 1);
   rows.Regroup(false);
   if (!call.Tags().empty()) {
     pick(1);

@@ -20,8 +20,10 @@ class Rows {
   // rows have the values of one input after those of another.
   static Rows Combine(QueryPlan::From from, std::vector<Rows> inputs, bool descending = false);
 
-  // Null unless the rows are still those of a table's devices, and are on the nodes.
-  Scan* scan() { return on_nodes_ ? &plan_.fragment.scan : nullptr; }
+  // Whether nothing has been added that needs the rows of several devices.
+  bool on_nodes() const { return on_nodes_; }
+  // Null unless the rows are still as a table's scan gives them.
+  Scan* scan() { return on_nodes_ && pending_.operators.empty() ? &plan_.fragment.scan : nullptr; }
 
   void Add(Operator added) { pending_.operators.push_back(std::move(added)); }
   // The column that holds the values of `expr`, which is computed unless it is one already.

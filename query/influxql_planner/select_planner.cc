@@ -92,7 +92,7 @@ class SelectPlanner {
           "HAVING or ORDER BY has a function that does not go with the columns' fields");
     }
 
-    VARVE_ASSIGN_OR_RETURN(Rows rows, PlanIngredients(level, parts));
+    VARVE_ASSIGN_OR_RETURN(Rows rows, PlanIngredients(level, parts, outer));
     LimitSeries(level, rows);
     FillValues(level, rows);
     VARVE_RETURN_IF_ERROR(ComputeColumns(level, parts, rows));
@@ -158,9 +158,9 @@ class SelectPlanner {
     VARVE_ASSIGN_OR_RETURN(
         Rows rows,
         Plan(subquery, {wanted.range, level.buckets, wanted.keys, level.descending, true}, keys));
-    if (rows.ordered_descending != false) rows.Regroup(false);
-    const auto key_part = [&](const std::string& name) {
-      return Expr::KeyPart(std::distance(keys.begin(), keys.find(name)));
+    if (rows.ordered_descending.value_or(!subquery.order.empty())) rows.Regroup(false);
+    const auto key_part = [&, own = rows.keys](const std::string& name) {
+      return own[std::distance(keys.begin(), keys.find(name))];
     };
     bool in_condition = false;
     const auto bind_reference = [&](const Syntax& reference) -> Value {
@@ -198,8 +198,15 @@ class SelectPlanner {
   }
 
   // Gives rows whose values are those of the calls, and then those of the names.
-  static absl::StatusOr<Rows> PlanIngredients(const Level& level, const Ingredients& parts) {
-    if (parts.calls.empty()) return PlanRawRows(level, parts.references);
+  static absl::StatusOr<Rows> PlanIngredients(const Level& level, const Ingredients& parts,
+                                              const Surroundings& outer) {
+    if (parts.calls.empty()) {
+      // A subquery that treats each row by itself leaves the grouping to the query around it.
+      const Statement& own = *level.select.statement;
+      const bool counts = own.limit > 0 || own.offset > 0 || !level.select.order.empty();
+      return PlanRawRows(level, parts.references,
+                         outer.is_subquery && !counts && level.fill != op::Fill::With::kPrevious);
+    }
     // The row of a lone selector is the point's own, unless it only stands for a bucket.
     const Call& first = parts.calls.front();
     if (parts.calls.size() == 1 && first.Selects() &&
@@ -239,7 +246,7 @@ class SelectPlanner {
       if (const auto place = parts.places.find(Spell(name)); place != parts.places.end())
         return known[parts.calls.size() + place->second];
       if (name.text == "time") return {{Expr::Kind::kTime, FieldType::kInt64}};
-      return {Expr::KeyPart(std::distance(level.keys.begin(), level.keys.find(name.text))), true};
+      return {rows.keys[std::distance(level.keys.begin(), level.keys.find(name.text))], true};
     };
     for (const ResolvedSelect::Column& column : select.columns) {
       VARVE_ASSIGN_OR_RETURN(Value value, BindValue(column.value, scope));

@@ -2,14 +2,14 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "common/base/status.h"
+#include "query/expressions/evaluate.h"
 #include "query/planner/device_choice.h"
 
 namespace varve::influxql {
 namespace {
 
-bool Uses(const Expr& expr, std::initializer_list<Expr::Kind> kinds) {
-  return std::ranges::count(kinds, expr.kind) > 0 ||
-         std::ranges::any_of(expr.args, [&](const Expr& arg) { return Uses(arg, kinds); });
+bool ReadsTags(const Expr& expr) {
+  return expr.kind == Expr::Kind::kTag || std::ranges::any_of(expr.args, ReadsTags);
 }
 
 bool NamesDevice(const Expr& expr) {
@@ -45,8 +45,7 @@ absl::Status AddCondition(Expr condition, Scan& scan, Catalog& catalog) {
     if (part.IsCallOf("and")) {
       std::ranges::move(part.args, std::back_inserter(parts));
     } else {
-      using enum Expr::Kind;
-      (Uses(part, {kColumn, kTest, kTime}) ? of_rows : of_devices).push_back(std::move(part));
+      (ReadsRows(part) ? of_rows : of_devices).push_back(std::move(part));
     }
   }
   scan.filter = Expr::AllOf(std::move(of_rows));
@@ -86,7 +85,7 @@ absl::StatusOr<Rows> ReadTable(const Table& table, const ResolvedSelect& select,
   std::vector<Value> values;
   for (const Syntax* value : wanted.values) {
     VARVE_ASSIGN_OR_RETURN(values.emplace_back(), BindValue(*value, scope));
-    scan.include_tags |= Uses(values.back().expr, {Expr::Kind::kTag});
+    scan.include_tags |= ReadsTags(values.back().expr);
   }
   scan.include_tags |= !wanted.keys.empty();
   in_condition = true;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 
 #include "common/base/status.h"
 #include "common/model/block_slicing.h"
@@ -92,15 +93,26 @@ PieceByPiece::Change ChangeOf(const op::Filter& filter) {
 }
 
 PieceByPiece::Change ChangeOf(const op::Keep& keep) {
-  return [&keep](ResultPiece& piece) {
+  // A column is copied only if it is wanted again.
+  std::map<uint32_t, uint32_t> last_use;
+  for (uint32_t i = 0; i < keep.columns.size(); ++i) last_use[keep.columns[i]] = i;
+  std::vector<uint8_t> moves(keep.columns.size());
+  for (const auto& [column, use] : last_use) moves[use] = 1;
+  return [&keep, moves = std::move(moves)](ResultPiece& piece) {
     std::vector<Column> kept;
-    std::vector<uint8_t> has_value(piece.rows.size(), keep.required == 0 ? 1 : 0);
+    kept.reserve(std::min(keep.columns.size(), piece.rows.columns.size()));
+    std::vector<uint8_t> has_value(keep.required == 0 ? 0 : piece.rows.size());
     for (uint32_t i = 0; i < keep.columns.size(); ++i) {
-      const Column* const column = FindColumn(piece.rows, keep.columns[i]);
-      if (column == nullptr) continue;
-      kept.emplace_back(*column).field = i;
-      for (size_t value = 0; i < keep.required && value < column->size(); ++value)
-        has_value[column->RowOf(value)] = 1;
+      const auto found =
+          std::ranges::lower_bound(piece.rows.columns, keep.columns[i], {}, &Column::field);
+      if (found == piece.rows.columns.end() || found->field != keep.columns[i]) continue;
+      Column& column =
+          moves[i] != 0 ? kept.emplace_back(std::move(*found)) : kept.emplace_back(*found);
+      column.field = i;
+      if (i < keep.required && column.size() == piece.rows.size()) has_value.clear();
+      for (size_t value = 0; i < keep.required && !has_value.empty() && value < column.size();
+           ++value)
+        has_value[column.RowOf(value)] = 1;
     }
     piece.rows.columns = std::move(kept);
     KeepMarked(has_value, piece.rows);

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <map>
-#include <numeric>
+#include <ranges>
 
 #include "common/base/status.h"
 #include "common/model/block_slicing.h"
@@ -15,11 +15,27 @@ namespace {
 
 // The positions of the rows in order of time, with those that tie in the order that they have.
 std::vector<uint32_t> InOrderOfTime(const Block& rows, bool descending) {
+  // The rows are runs that are in order already, such as one for each device, so those are merged.
+  std::vector<std::pair<int64_t, uint32_t>> places(rows.size());
+  std::vector<size_t> starts;
+  for (uint32_t row = 0; row < rows.size(); ++row) {
+    places[row] = {descending ? ~rows.times[row] : rows.times[row], row};
+    if (row == 0 || places[row] < places[row - 1]) starts.push_back(row);
+  }
+  decltype(places) merged(starts.size() > 1 ? places.size() : 0);
+  for (size_t width = 1; width < starts.size(); width *= 2) {
+    const auto at = [&](auto& all, size_t run) {
+      return all.data() + (run < starts.size() ? starts[run] : all.size());
+    };
+    for (size_t run = 0; run < starts.size(); run += 2 * width) {
+      std::merge(at(places, run), at(places, run + width), at(places, run + width),
+                 at(places, run + 2 * width), at(merged, run),
+                 [](const auto& a, const auto& b) { return a.first < b.first; });
+    }
+    places.swap(merged);
+  }
   std::vector<uint32_t> order(rows.size());
-  std::iota(order.begin(), order.end(), 0);
-  const auto place = [times = rows.times.data(), flip = int64_t{descending ? -1 : 0}](
-                         uint32_t row) { return times[row] ^ flip; };
-  if (!std::ranges::is_sorted(order, {}, place)) std::ranges::stable_sort(order, {}, place);
+  std::ranges::copy(std::views::values(places), order.begin());
   return order;
 }
 

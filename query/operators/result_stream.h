@@ -47,6 +47,9 @@ class ResultStream {
   // Replaces `piece`, or returns false at the end. Not to be called after the end or an error.
   virtual absl::StatusOr<bool> Next(ResultPiece& piece) = 0;
 
+  // Whether it is clear, before the first call of Next(), that there will be no rows.
+  virtual bool IsKnownEmpty() const { return false; }
+
   // Two hints, which a stream may ignore: no more of the current key is wanted, and only these
   // times are wanted of the keys after it.
   virtual void SkipKey() {}

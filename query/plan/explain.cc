@@ -36,7 +36,8 @@ class Explainer {
       lines_ = {"on the nodes:"};
       Describe(plan.fragment.scan);
       for (const Operator& each : plan.fragment.operators) DescribeOperator(each);
-      if (plan.fragment.FromStatistics() != nullptr)
+      const Scan& scan = plan.fragment.scan;
+      if (plan.fragment.FromStatistics() != nullptr && !scan.filter && !scan.backwards)
         Say("(blocks within one bucket are answered from their stored statistics)");
     } else {
       DescribeInputs(plan);
@@ -123,8 +124,10 @@ class Explainer {
       for (const Field& field : *fields) columns_.emplace(columns_.size(), field.name);
     }
     Say(fmt::format("scan {}table {} of database {}{}{}{}",
-                    scan.kind == ScanKind::kLast ? "the last points of " : "", Quoted(scan.table),
-                    Quoted(scan.database),
+                    scan.kind == ScanKind::kLast    ? "the last points of "
+                    : scan.kind == ScanKind::kFirst ? "the first points of "
+                                                    : "",
+                    Quoted(scan.table), Quoted(scan.database),
                     scan.range.min == kMinTime ? "" : " from " + TimeText(scan.range.min),
                     scan.range.max == kMaxTime ? "" : " through " + TimeText(scan.range.max),
                     scan.backwards ? ", backwards" : ""));

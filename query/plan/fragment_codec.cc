@@ -175,7 +175,7 @@ class PlanReader {
     return true;
   }
   static bool IsSound(Scan& scan) {
-    return scan.kind <= ScanKind::kSimilar &&
+    return scan.kind <= ScanKind::kFirst &&
            (scan.kind != ScanKind::kSimilar || scan.shape.IsAllowed()) &&
            (!scan.where || IsCondition(*scan.where)) &&
            (scan.filter ? IsCondition(*scan.filter) : scan.filter_fields.empty());

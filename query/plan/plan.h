@@ -28,6 +28,8 @@ enum class ScanKind : uint8_t {
   kDevices,
   // The matches of a search by shape, with MatchColumns() as their fields.
   kSimilar,
+  // Each device's first row, and perhaps any later rows or parts of them.
+  kFirst,
 };
 
 struct Scan {

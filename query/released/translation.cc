@@ -171,11 +171,11 @@ StreamPtr ToReleasedResult(const QuerySpec& spec, StreamPtr result) {
 
 std::optional<QuerySpec> SpecOf(const Fragment& fragment) {
   const Scan& scan = fragment.scan;
+  if (scan.where || scan.id_as_tag || scan.kind == ScanKind::kFirst) return std::nullopt;
   auto spec = WithCommonMembers<QuerySpec>(scan);
   spec.kind =
       std::ranges::find(kScanKinds, scan.kind, &std::pair<QueryKind, ScanKind>::second)->first;
-  if (scan.where || scan.id_as_tag || (scan.filter && !AddConditions(*scan.filter, spec)))
-    return std::nullopt;
+  if (scan.filter && !AddConditions(*scan.filter, spec)) return std::nullopt;
   if (const op::Aggregate* const aggregate = fragment.FromStatistics()) {
     return AddAggregate(*aggregate, spec) ? std::optional(spec) : std::nullopt;
   }

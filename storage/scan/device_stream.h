@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <span>
 #include <string>
@@ -20,6 +21,12 @@ class DeviceStream {
   static absl::StatusOr<std::unique_ptr<DeviceStream>> Open(const DeviceFilter& filter,
                                                             const TableSnapshot& snapshot,
                                                             std::span<const Tag> any_of = {});
+
+  // Whether no device is left to look at.
+  bool IsKnownEmpty() const {
+    return stored_ == nullptr &&
+           std::ranges::all_of(unflushed_, [](const auto& devices) { return devices.empty(); });
+  }
 
   // False at the end.
   absl::StatusOr<bool> Next(const Cancellation& cancellation);

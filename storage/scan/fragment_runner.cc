@@ -71,11 +71,13 @@ absl::StatusOr<StreamPtr> FragmentRunner::Run(const Fragment& fragment,
   std::vector<StreamPtr> chains;
   for (const auto& shard : shards) {
     VARVE_ASSIGN_OR_RETURN(chains.emplace_back(), ScanShard(*shard, context));
+    // A query for a few devices then needs neither operators nor threads for the other shards.
+    if (chains.back()->IsKnownEmpty()) chains.pop_back();
   }
   if (SpansDevices(fragment)) {
     const auto waiting = std::make_shared<WaitingScans>();
     waiting->scans = std::exchange(chains, {});
-    while (chains.size() < memory.chains)
+    while (chains.size() < std::min(memory.chains, waiting->scans.size()))
       chains.push_back(std::make_unique<SuccessiveScans>(waiting));
   }
   const Workspace workspace{queue_.spill(), memory.state_bytes, cancellation};

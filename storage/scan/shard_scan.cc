@@ -51,6 +51,7 @@ class ShardScan final : public ResultStream {
     return true;
   }
 
+  bool IsKnownEmpty() const override { return devices_->IsKnownEmpty(); }
   void SkipKey() override { in_device_ = false; }
   void Narrow(const TimeRange& wanted) override { scan_.Narrow(wanted); }
 
@@ -82,7 +83,8 @@ class ShardScan final : public ResultStream {
     } else {
       VARVE_ASSIGN_OR_RETURN(in_device_, scan_.Advance());
       if (!in_device_) return false;
-      if (!Summarize(piece)) VARVE_RETURN_IF_ERROR(scan_.Read(piece.rows));
+      if (!Summarize(piece) && !ReadFirst(piece.rows))
+        VARVE_RETURN_IF_ERROR(scan_.Read(piece.rows));
     }
     return !piece.rows.empty();
   }
@@ -104,20 +106,34 @@ class ShardScan final : public ResultStream {
     return true;
   }
 
+  // Gives only each field's first point in the stretch, if no more is wanted and it is among the
+  // stored statistics.
+  bool ReadFirst(Block& rows) {
+    if (spec_.kind != ScanKind::kFirst) return false;
+    ends_.assign(spec_.fields.size(), {});
+    if (!scan_.Summarize(ends_)) return false;
+    rows = RowsOfEnds(&Summary::first_time, &Summary::AddFirstTo);
+    return true;
+  }
+
   absl::Status ReadLast(Block& rows) {
-    VARVE_RETURN_IF_ERROR(scan_.FindLast(last_));
-    rows = {};
-    rows.columns.reserve(std::ranges::count_if(last_, &Summary::count));
-    for (uint32_t field = 0; field < last_.size(); ++field) {
-      const Summary& point = last_[field];
+    VARVE_RETURN_IF_ERROR(scan_.FindLast(ends_));
+    rows = RowsOfEnds(&Summary::last_time, &Summary::AddLastTo);
+    return absl::OkStatus();
+  }
+
+  Block RowsOfEnds(int64_t Summary::* time, void (Summary::*add)(Column&, uint32_t) const) const {
+    Block rows;
+    rows.columns.reserve(std::ranges::count_if(ends_, &Summary::count));
+    for (uint32_t field = 0; field < ends_.size(); ++field) {
+      const Summary& point = ends_[field];
       if (point.count == 0) continue;
-      if (rows.empty() || rows.times.back() != point.last_time)
-        rows.times.push_back(point.last_time);
-      point.AddLastTo(rows.columns.emplace_back(Column{field, spec_.fields[field].type}),
-                      static_cast<uint32_t>(rows.size() - 1));
+      if (rows.empty() || rows.times.back() != point.*time) rows.times.push_back(point.*time);
+      (point.*add)(rows.columns.emplace_back(Column{field, spec_.fields[field].type}),
+                   static_cast<uint32_t>(rows.size() - 1));
     }
     rows.Order();
-    return absl::OkStatus();
+    return rows;
   }
 
   const std::shared_ptr<const QueryContext> context_;
@@ -137,7 +153,7 @@ class ShardScan final : public ResultStream {
   bool in_device_ = false;
   TimeRange bucket_ = TimeRange::None();
   // Kept for its memory.
-  std::vector<Summary> last_;
+  std::vector<Summary> ends_;
 };
 
 }  // namespace

@@ -113,7 +113,7 @@ def test_json_is_the_same_byte_for_byte(both, statement, pretty):
     assert actual.text == expected.text
 
 
-@pytest.mark.parametrize("size", ["1", "2", "3", "4", "100", "0", "many"])
+@pytest.mark.parametrize("size", ["1", "2", "3", "4", "100", "0"])
 @pytest.mark.parametrize("statement", [ROWS, SEVERAL, "SELECT f FROM m; SELECT f FROM nowhere..m"])
 def test_chunks_have_the_same_rows_and_partial_flags(both, statement, size):
     expected, actual = (

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <charconv>
 #include <cmath>
 
@@ -175,7 +176,11 @@ void AppendGoNumber(FieldType type, Word word, bool may_have_exponent, std::stri
   const double size = std::fabs(real);
   const bool is_whole = size >= 1 && size < 0x1p24 && real == static_cast<int32_t>(real);
   const bool has_exponent = may_have_exponent && size != 0 && (size < 1e-6 || size >= 1e21);
-  const auto format = has_exponent ? std::chars_format::scientific : std::chars_format::fixed;
+  // Without an exponent, a large number would get its exact digits. Go gives it zeros after the few
+  // that tell it from its neighbours.
+  const bool is_large = size >= (type == FieldType::kFloat ? 0x1p24 : 0x1p53) && IsFloating(type);
+  const auto format =
+      has_exponent || is_large ? std::chars_format::scientific : std::chars_format::fixed;
   if (!IsFloating(type) || is_whole) {
     end = std::to_chars(text, std::end(text),
                         IsFloating(type) ? static_cast<int32_t>(real) : AsInteger(word))
@@ -184,6 +189,14 @@ void AppendGoNumber(FieldType type, Word word, bool may_have_exponent, std::stri
     end = std::to_chars(text, std::end(text), AsFloat(word), format).ptr;
   } else {
     end = std::to_chars(text, std::end(text), real, format).ptr;
+  }
+  if (is_large && !has_exponent) {
+    char* const mark = std::find(text, end, 'e');
+    size_t exponent = 0;
+    std::from_chars(mark + 2, end, exponent);
+    char* const zeros = std::remove(text, mark, '.');
+    end = text + (real < 0 ? 2 : 1) + exponent;
+    std::fill(zeros, end, '0');
   }
   out.append(text, end - text);
   // Go writes "1e-7" for "1e-07".

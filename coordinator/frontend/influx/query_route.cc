@@ -194,6 +194,10 @@ class QueryRoute {
       format->Drain(keep).IgnoreError();
     }
     if (response.code == 503) response.headers.emplace_back("Retry-After", "1");
+    // Some clients show only this header. It gets only the plainest characters of the message.
+    std::string brief(MessageOf(failure).substr(0, 1024));
+    std::ranges::replace_if(brief, [](char c) { return !absl::ascii_isprint(c); }, '?');
+    response.headers.emplace_back("X-Influxdb-Error", std::move(brief));
     AddInfluxHeaders(response);
     return response;
   }
