@@ -1,5 +1,5 @@
 # Always compiled, so that it keeps up with the code. The `fuzz` preset links it with libFuzzer.
-add_library(varve_fuzz_targets OBJECT targets.cc)
+add_library(varve_fuzz_targets OBJECT influxql.cc targets.cc)
 target_link_libraries(varve_fuzz_targets PUBLIC varve_prometheus_protocol varve_security varve_storage ZLIB::ZLIB)
 
 target_compile_options(varve_fuzz_targets PRIVATE $<$<CONFIG:Release>:-O0>)

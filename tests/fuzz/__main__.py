@@ -21,6 +21,7 @@ BUILD = ROOT / "build/fuzz"
 TARGETS = {
     "csv": 2048,
     "hnsw": 32768,
+    "influxql": 1024,
     "lines": 2048,
     "nanots": 8192,
     "prometheus": 1024,
@@ -89,6 +90,13 @@ def seeds(scratch: Path) -> Iterator[tuple[str, bytes]]:
         b"p95(i * 2) AS a, derivative(max(d), 1h)\nt =~ /^a/ OR i IN (1, -2.5)\nsite!=b",
     )
     yield "queries", b"top(if(d IS NULL, 1, d), 3)\ntime > '2024-01-01' AND NOT t = x\ndevice = 'a'"
+    for file in sorted((ROOT / "tests/influxql").glob("*/*.influxql")):
+        lines = file.read_bytes().splitlines()
+        yield from (("influxql", line) for line in lines if line[:1].isupper())
+    yield (
+        "influxql",
+        b'SELECT $f FROM $m WHERE f > $n\0{"f":{"identifier":"f"},"m":{"regex":"m"},"n":1}',
+    )
     yield "csv", b"time,v\ns,bar\n2024-10-27 01:30,1\n2024-10-27 02:30,2\n2024-10-27 02:00,3\n"
     untidy = "Title\nDate;Time;root.a.`b`(INT32);s\n13.01.24;1:02 PM;1.234,5;é\n"
     yield from (("csv", data) for data in (untidy.encode("utf-16"), gzip.compress(untidy.encode())))

@@ -36,6 +36,7 @@
 #include "storage/similarity/graph_walk.h"
 #include "storage/snapshot/piece.h"
 #include "storage/wal/wal_format.h"
+#include "tests/fuzz/influxql.h"
 #include "tests/support/string_file.h"
 
 namespace varve {
@@ -257,6 +258,7 @@ std::function<void(std::string)> ChosenTarget() {
       {"lines", FuzzLines},
       {"nanots", FuzzNanoTs},
       {"prometheus", FuzzPrometheus},
+      {"influxql", FuzzInfluxQl},
       {"queries", FuzzQueries},
       {"records", FuzzRecords},
       {"settings", FuzzSettings},
