@@ -27,6 +27,10 @@ class Deployment:
         return self._front.address
 
     @property
+    def http_address(self) -> str:
+        return self._front.http_address
+
+    @property
     def servers(self) -> list:
         """A coordinator comes last."""
         return [self.target] if isinstance(self.target, Server) else self.target.servers
@@ -49,7 +53,7 @@ class Deployment:
         return subprocess.Popen([self.executable, *arguments], env=env, **options)
 
     def write(self, lines: str, db: str = "root") -> None:
-        reply = web.request(self._front.http_address, f"/write?db={db}", lines)
+        reply = web.request(self.http_address, f"/write?db={db}", lines)
         assert reply.status == 204, reply.text
 
     def query(self, *arguments: str) -> list[list[str]]:

@@ -34,10 +34,11 @@ NEEDS = {
         ["Query", "Similar", "Subscribe", "ListDatabases", "ListTables", "ListDevices"], "read"
     ),
     **dict.fromkeys(["ListTags", "ListQueries"], "read"),
-    **dict.fromkeys(["GetTable", "GetStatus"], None),
+    **dict.fromkeys(["GetTable", "GetStatus", "RunStatement"], None),
 }
-# They name no database, and yet serve a token that has a list of them.
-FILTERED = {"ListDatabases", "GetStatus", "ListQueries", "CancelQuery"}
+# They serve a token that has a list of databases, whatever database the request names. What each
+# InfluxQL statement needs is tested in test_influxql_access.py.
+FILTERED = {"ListDatabases", "GetStatus", "ListQueries", "CancelQuery", "RunStatement"}
 OPEN_ROUTES = {"/healthz", "/readyz", "/metrics", "/ping", "/health", "/"}
 REFUSALS = {StatusCode.UNAUTHENTICATED, StatusCode.PERMISSION_DENIED}
 PUBLIC = rpcs("varve.v1")
@@ -86,7 +87,7 @@ def test_every_rpc_demands_its_scope_and_its_database(guarded: Server, name: str
         table = {"table": "t"} if need == "write" else {}
         expected = None if name in FILTERED else StatusCode.PERMISSION_DENIED
         assert refusal("s3cret-plant", **table) == expected
-        if rpc.names_database:
+        if rpc.names_database and name not in FILTERED:
             assert refusal("s3cret-plant", database="mill", **table) is None
             assert refusal("s3cret-plant", database="mil", **table) == StatusCode.PERMISSION_DENIED
 
@@ -112,7 +113,7 @@ def test_every_route_demands_a_token_unless_it_is_meant_to_be_open(guarded: Serv
             continue
         assert anonymous.status == 401, path
         assert anonymous.headers["www-authenticate"].startswith("Basic")
-        limited = 200 if path == "/api/databases" else 403
+        limited = {"/api/databases": 200, "/query": 400}.get(path, 403)
         for token, status in ("s3cret-wrong", 401), ("s3cret-plant", limited):
             reply = guarded.request(method, path, headers={"Authorization": f"Bearer {token}"})
             assert reply.status == status, path
