@@ -42,7 +42,7 @@ class Gateway(ThreadingHTTPServer):
     def copies(self) -> int:
         """How many queries have asked for points since the last call."""
         asked, self.statements = self.statements, []
-        return sum(each.startswith("SELECT *") for each in asked)
+        return sum(each.startswith("SELECT *") and "LIMIT" not in each for each in asked)
 
 
 class _Forwarder(BaseHTTPRequestHandler):
@@ -269,6 +269,18 @@ def test_writers_that_have_moved_to_varve_explain_only_later_points(
     assert "Varve also has 1 later point" in server.run("import", gateway.url).stderr
     server.run("import", "-", "--db=d", stdin="m v=1 2")
     assert "2 points in InfluxDB, but 3 in" in server.run("import", gateway.url, status=1).stderr
+
+
+@pytest.mark.parametrize("moved", ["m,w=a v=5 3", "m,w=b v=5 2"])
+def test_points_of_writers_that_have_moved_hide_none_that_are_missing(
+    server: Server, influxdb: InfluxDb, gateway: Gateway, moved: str
+) -> None:
+    influxdb.write("d", "m,w=a v=1 1")
+    server.run("import", gateway.url)
+    influxdb.write("d", "m,w=a v=4 2")
+    server.run("import", "-", "--db=d", stdin=moved)
+    server.run("import", gateway.url, status=int("w=b" in moved))
+    assert sorted(row["v"] for row in stored(server, "m")) == [1, 4, 5]
 
 
 def test_points_that_influxdb_holds_past_their_duration_are_explained(

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <span>
 #include <string>
@@ -28,10 +29,16 @@ class PointCounter {
   absl::Status CountInInflux(TimeWindow window, PointCounts& counts) const;
   absl::Status CountInVarve(TimeWindow window, PointCounts& counts) const;
 
-  // Whether Varve has points in the window, and as many of each field as InfluxDB.
+  // Whether Varve has points in the window, and up to InfluxDB's last one as many of each series
+  // and field. Totals would not do, since one writer may have moved to Varve and another not yet.
   absl::StatusOr<bool> IsCopied(TimeWindow window) const;
 
  private:
+  using Take = std::function<void(std::string_view device, std::string_view field, uint64_t count)>;
+  // Without `by_series`, all points count as those of one device.
+  absl::Status VisitInflux(TimeWindow window, bool by_series, const Take& take) const;
+  absl::Status VisitVarve(TimeWindow window, bool by_series, const Take& take) const;
+
   PointCounter(InfluxClient& influx, client::Client home, const Measurement& measurement)
       : influx_(influx), home_(std::move(home)), measurement_(measurement) {}
 

@@ -117,8 +117,10 @@ absl::Status CreatePolicies(ImportJob& job, const std::string& database,
     }
     if (policy.is_default && present[policy.name]["default"] != "true") {
       VARVE_RETURN_IF_ERROR(RunDefinition(job, fmt::format("ALTER {} DEFAULT", named)));
-      job.progress.Warn(fmt::format("{} is now the default policy of {}, as it is in InfluxDB",
-                                    Quoted(policy.name), Quoted(database)));
+      job.progress.Warn(
+          fmt::format("{} is now the default policy of {}, as it is in InfluxDB. Points that were "
+                      "written to the earlier default stay there, and queries must name it",
+                      Quoted(policy.name), Quoted(database)));
     }
   }
   return absl::OkStatus();

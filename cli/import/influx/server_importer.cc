@@ -51,7 +51,7 @@ class ServerImporter {
     if (!faulty_.empty()) {
       return absl::DataLossError(fmt::format(
           "the servers differ in {}; if InfluxDB was written to meanwhile, the same command "
-          "catches up",
+          "catches up. Varve has more where writers moved to it early, or InfluxDB deleted points",
           Counted(faulty_.size(), "measurement")));
     }
     if (!job_.options.dry_run) {
