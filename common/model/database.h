@@ -38,7 +38,10 @@ struct DatabaseRecord {
   }
 
   // A plain record changes nothing about writes, so a release that never reads it acts the same.
-  bool is_plain() const { return *this == Plain(name); }
+  bool is_plain() const { return HasPoliciesOf(Plain(name)); }
+  bool HasPoliciesOf(const DatabaseRecord& other) const {
+    return default_policy == other.default_policy && policies == other.policies;
+  }
 
   // Both return null if there is no such policy.
   const Policy* Find(std::string_view policy) const {
@@ -62,6 +65,8 @@ struct DatabaseRecord {
   std::string default_policy;
   // In order of creation.
   std::vector<Policy> policies;
+  // A write has chosen a home that had no table yet, so no policy may change its home any more.
+  bool homes_are_fixed = false;
 };
 
 // "db" for "db/policy". Any other name is its own owner.

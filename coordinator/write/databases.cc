@@ -103,11 +103,33 @@ absl::StatusOr<DatabaseStore::Snapshot> Databases::RecordsAfterMiss(std::string_
 
 absl::StatusOr<Databases::WriteTarget> Databases::TargetOfWrite(std::string_view database,
                                                                 std::string_view policy) {
+  // These are read first, so that the target is chosen from records that are no older.
+  VARVE_ASSIGN_OR_RETURN(const DatabaseStore::Snapshot records, store_.Cached());
+  VARVE_ASSIGN_OR_RETURN(WriteTarget target, FindTarget(database, policy));
+  // The database itself is the right home for such a write whichever policy moves in.
+  const bool wants_default = policy.empty() || target.policy_is_unknown;
+  if ((wants_default && target.home == database) || schemas_.HasCachedTable(target.home))
+    return target;
+  VARVE_ASSIGN_OR_RETURN(const DatabaseRecord* const record, records->Find(database));
+  if (record != nullptr && record->homes_are_fixed) return target;
+  // Until the write has made its table, a change of the default could give the home to another.
+  VARVE_RETURN_IF_ERROR(Update(database, [](DatabaseState& state) {
+    if (state.record) state.record->homes_are_fixed = true;
+    return absl::OkStatus();
+  }));
+  return FindTarget(database, policy);
+}
+
+absl::StatusOr<Databases::WriteTarget> Databases::FindTarget(std::string_view database,
+                                                             std::string_view policy) {
   VARVE_ASSIGN_OR_RETURN(DatabaseStore::Snapshot records, store_.Cached());
   VARVE_ASSIGN_OR_RETURN(const DatabaseRecord* record, records->Find(database));
   // The home of the policy of that name, or of the default one for an empty name.
   const auto find = [&](std::string_view name) -> std::optional<std::string> {
-    if (record == nullptr && (name.empty() || name == kFirstPolicy)) return std::string(database);
+    if (record == nullptr && (name.empty() || name == kFirstPolicy)) {
+      if (schemas_.HasCachedTable(database) || !PoliciesAreAllowed()) return std::string(database);
+      return StateFrom(database, nullptr).Visible().Find(kFirstPolicy)->home;
+    }
     if (record != nullptr) {
       if (name.empty()) name = record->default_policy;
       if (const Policy* const found = record->Find(name)) return found->home;
@@ -141,8 +163,12 @@ absl::StatusOr<std::string> Databases::HomeOfBucket(std::string_view bucket) {
     VARVE_ASSIGN_OR_RETURN(records, RecordsAfterMiss(database, policy));
     VARVE_ASSIGN_OR_RETURN(record, records->Find(database));
   }
-  const Policy* const found = record == nullptr ? nullptr : record->Find(policy);
-  return found != nullptr && PoliciesAreAllowed() ? found->home : std::string(bucket);
+  const bool is_policy = record != nullptr
+                             ? record->Find(policy) != nullptr
+                             : policy == kFirstPolicy && schemas_.HasCachedTable(database);
+  if (!is_policy || !PoliciesAreAllowed()) return std::string(bucket);
+  VARVE_ASSIGN_OR_RETURN(WriteTarget target, TargetOfWrite(database, policy));
+  return std::move(target.home);
 }
 
 bool Databases::PoliciesAreAllowed() const {
@@ -311,8 +337,17 @@ absl::StatusOr<bool> Databases::ForgetIfEmpty(std::string_view database) {
 
 absl::Status Databases::Restore(std::span<const DatabaseRecord> records, bool keep_existing) {
   const auto restore = [&](const DatabaseRecord& record, DatabaseState& state) {
-    if (!state.record || state.record->is_plain()) state.record = record;
-    if (keep_existing || record.is_plain() || state.record == record) return absl::OkStatus();
+    // Tables that are there must stay in a policy of the same name and duration.
+    const DatabaseRecord before = state.Visible();
+    const DatabaseRecord after = DatabaseState{state.name, record, state.occupied}.Visible();
+    const bool suits_tables = std::ranges::all_of(before.policies, [&](const Policy& old) {
+      const Policy* const next = after.FindByHome(old.home);
+      return !state.occupied.contains(old.home) ||
+             (next != nullptr && next->name == old.name && next->duration == old.duration);
+    });
+    if ((!state.record || state.record->is_plain()) && suits_tables) state.record = record;
+    if (keep_existing || record.is_plain() || (state.record && state.record->HasPoliciesOf(record)))
+      return absl::OkStatus();
     return absl::FailedPreconditionError(fmt::format(
         "database {} has other retention policies than the backup, which a restore never "
         "overwrites. Drop the database, or restore another with --db",

@@ -77,6 +77,7 @@ class Databases {
   absl::Status Update(std::string_view database, const Edit& edit);
   absl::Status CheckRoomFor(const DatabaseRecord& record);
   bool PoliciesAreAllowed() const;
+  absl::StatusOr<WriteTarget> FindTarget(std::string_view database, std::string_view policy);
   // Gives the policy's duration to the tables that it has.
   absl::Status ApplyDuration(std::string_view database, std::string_view policy);
   absl::Status DropTablesOf(std::string_view home);

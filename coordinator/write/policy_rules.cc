@@ -80,7 +80,7 @@ void PutPolicy(Policy policy, bool make_default, DatabaseState& state) {
   DatabaseRecord record = RecordOrImplied(state);
   const auto holder = std::ranges::find(record.policies, state.name, &Policy::home);
   const bool is_held = holder != record.policies.end();
-  if (make_default && !state.occupied.contains(state.name) &&
+  if (make_default && !record.homes_are_fixed && !state.occupied.contains(state.name) &&
       !state.occupied.contains(policy.home) &&
       !(is_held && state.occupied.contains(NamedHome(state.name, holder->name)))) {
     if (is_held) holder->home = NamedHome(state.name, holder->name);

@@ -92,6 +92,34 @@ TEST_F(DatabasesTest, ADefaultPolicyTakesOverADatabaseThatHasNoTable) {
   EXPECT_THAT(*databases_.List(), ElementsAre("db"));
 }
 
+TEST_F(DatabasesTest, AHomeThatAWriteHasChosenStaysWithItsPolicy) {
+  ASSERT_OK(databases_.Create("db", {}));
+  EXPECT_EQ(b_.databases.TargetOfWrite("db", "autogen")->home, "db");
+  ASSERT_OK(databases_.CreatePolicy("db", {"short", Hours(1), {}, 1, true}));
+  ASSERT_OK(b_.Write("db", "t"));
+  EXPECT_THAT(a_.Policies("db"), ElementsAre("autogen 0/168 in db", "*short 1/1 in db/short"));
+  EXPECT_EQ(a_.RetentionOf("db", "t"), 0);
+
+  // The other order, at a coordinator that has not heard of the change.
+  ASSERT_OK(b_.databases.Create("late", {}));
+  ASSERT_OK(databases_.CreatePolicy("late", {"short", Hours(1), {}, 1, true}));
+  EXPECT_EQ(b_.databases.TargetOfWrite("late", "autogen")->home, "late/autogen");
+}
+
+TEST_F(DatabasesTest, BothNamesOfTheFirstPolicyLeadToItsTables) {
+  ASSERT_OK(a_.Write(*databases_.HomeOfBucket("b/autogen"), "t"));
+  EXPECT_EQ(databases_.TargetOfWrite("b", "")->home, *databases_.HomeOf("b", ""));
+  ASSERT_OK(a_.Write("c", "t"));
+  EXPECT_EQ(*databases_.HomeOfBucket("c/autogen"), "c");
+}
+
+TEST_F(DatabasesTest, ARestoreLeavesTablesInTheirPolicy) {
+  ASSERT_OK(a_.Write("db", "old"));
+  const DatabaseRecord saved{"db", "raw", {{"raw", Hours(1), Hours(1), 1, true, "db"}}};
+  EXPECT_FAILS(databases_.Restore({&saved, 1}, false), kFailedPrecondition, "other retention");
+  EXPECT_THAT(a_.Policies("db"), ElementsAre("*autogen 0/168 in db"));
+}
+
 TEST_F(DatabasesTest, AStatementMayBeRepeatedButNotContradicted) {
   for (int i = 0; i < 2; ++i) {
     ASSERT_OK(databases_.Create("db", PolicyChange{.duration = Hours(3)}));
@@ -180,6 +208,7 @@ TEST_F(DatabasesTest, APolicyWorksAtOnceThroughAnotherCoordinator) {
 TEST_F(DatabasesTest, KnownPoliciesOutlastAStoreThatIsDownOrEmpty) {
   ASSERT_OK(databases_.Create("db", {}));
   ASSERT_OK(databases_.CreatePolicy("db", {"p"}));
+  ASSERT_OK(a_.Write("db/p", "t"));
   const auto check = [&] {
     EXPECT_OK(databases_.Create("db", {}));
     EXPECT_EQ(databases_.TargetOfWrite("db", "p")->home, "db/p");

@@ -31,6 +31,7 @@ std::string EncodeDatabase(const DatabaseRecord& record) {
       out.Varint(policy.replication);
       out.Byte(policy.home == record.name ? 1 : 0);
     }
+    out.Byte(record.homes_are_fixed ? 1 : 0);
   });
 }
 
@@ -47,6 +48,7 @@ absl::StatusOr<DatabaseRecord> DecodeDatabase(const StoredValue& stored) {
       policy.home = in.Byte() != 0 ? record.name : NamedHome(record.name, policy.name);
       if (policy.duration < 0) in.Fail();
     }
+    record.homes_are_fixed = in.Byte() != 0;
     record.SetDefault(default_policy);
   };
   VARVE_RETURN_IF_ERROR(DecodeRecord("the record of database " + Quoted(record.name),

@@ -9,7 +9,9 @@ from deployment import Deployment
 
 from support.cluster import Coordinator
 from support.command import run
+from support.daemon import wait_until
 from support.load import Load
+from support.statements import result
 
 
 class Rollout:
@@ -67,12 +69,15 @@ def rollout(new_cluster, released, varve):
 def test_no_request_fails_in_an_upgrade(first, rollout, varve, released):
     cluster = rollout.cluster
     order = cluster.servers if first == "nodes" else [*cluster.coordinators, *cluster.nodes]
+    policy = "CREATE DATABASE kept WITH DURATION 1d"
     with rollout.load.running():
         for process in order[:-1]:
             rollout.replace(process, varve)
         # The last coordinator holds the election by now, which is how it is noticed.
         assert "0.1.0" in rollout.finish(status=1)
         rollout.check_contents()
+        if first == "coordinators":
+            assert "upgrade finish" in result(cluster.coordinator.http_address, policy)["error"]
         status = cluster.status()
         assert status["format_level"] == 1 and status["awaiting_upgrade"]
         behind = [node["address"] for node in status["nodes"] if node["version"] == "0.1.0"]
@@ -83,6 +88,10 @@ def test_no_request_fails_in_an_upgrade(first, rollout, varve, released):
         assert cluster.coordinator.metric("varve_upgrade_pending") == 1
         assert "from format level 1 to 2" in rollout.finish(status=0)
         rollout.change_schemas()
+        wait_until(
+            lambda: "error" not in result(cluster.coordinator.http_address, policy),
+            "the coordinator allows policies",
+        )
         rollout.replace(cluster.nodes[0], varve)
     rollout.load.check_no_failures()
     rollout.check_contents()
