@@ -132,11 +132,14 @@ class TableCreateCommand final : public ClientCommand {
   }
 
   absl::Status RunWith(const client::Client& client) override {
-    return client.CreateTable({.name = table_,
-                               .fields = change_.add_fields,
-                               .retention = change_.retention.value_or(Duration()),
-                               .tsfile_version = change_.tsfile_version,
-                               .shape_fields = change_.shape_fields});
+    VARVE_RETURN_IF_ERROR(client.CreateTable({.name = table_,
+                                              .fields = change_.add_fields,
+                                              .retention = change_.retention.value_or(Duration()),
+                                              .tsfile_version = change_.tsfile_version,
+                                              .shape_fields = change_.shape_fields}));
+    // A table that is created with no retention gets that of its database's policy.
+    if (change_.retention != Duration()) return absl::OkStatus();
+    return client.AlterTable(table_, {.retention = Duration()}).status();
   }
 
   std::string table_;

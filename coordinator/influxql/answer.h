@@ -40,7 +40,7 @@ class Answer {
   virtual absl::Status Add(std::string_view name, std::string_view key, const Block& rows) = 0;
 
   // Tells of what may be a mistake in the statement, though InfluxDB would not.
-  virtual void Hint(std::string /*text*/) {}
+  virtual void Hint(const std::string& /*text*/) {}
 };
 
 using Cell = std::variant<std::string_view, int64_t, bool>;

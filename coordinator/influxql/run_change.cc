@@ -10,14 +10,20 @@ namespace varve::influxql {
 namespace {
 
 // Taken for a tag, a field would be empty in every device, and `state != 'ok'` would delete all.
-absl::Status CheckNamesNoField(const Syntax& condition, const Table& table) {
+// So would `host != "a"`, in which "a" is the name of a tag.
+absl::Status CheckTagsAgainstText(const Syntax& condition, const Table& table) {
+  if (condition.args.size() > 1 && condition.args[0].IsName() && condition.args[1].IsName()) {
+    return absl::InvalidArgumentError(
+        fmt::format("a deletion cannot compare the tags {} and {}; text goes in single quotes",
+                    Quoted(condition.args[0].text), Quoted(condition.args[1].text)));
+  }
   if (condition.kind == Syntax::Kind::kName && table.schema->TypeOf(condition.text)) {
     return absl::InvalidArgumentError(fmt::format(
         "fields not supported in WHERE clause during deletion: {0} is a field of {1}; a tag of "
         "that name is written {0}::tag",
         Quoted(condition.text), Quoted(table.name)));
   }
-  for (const Syntax& arg : condition.args) VARVE_RETURN_IF_ERROR(CheckNamesNoField(arg, table));
+  for (const Syntax& arg : condition.args) VARVE_RETURN_IF_ERROR(CheckTagsAgainstText(arg, table));
   return absl::OkStatus();
 }
 
@@ -59,7 +65,7 @@ absl::Status DeletePoints(Session& session, const Statement& statement) {
   for (const bool deletes : {false, true}) {
     for (const auto& [name, tables] : measurements) {
       for (const Table& table : tables) {
-        if (where.rest) VARVE_RETURN_IF_ERROR(CheckNamesNoField(*where.rest, table));
+        if (where.rest) VARVE_RETURN_IF_ERROR(CheckTagsAgainstText(*where.rest, table));
         VARVE_ASSIGN_OR_RETURN(const Scan devices, ListDevices(table, where, session));
         if (deletes) VARVE_RETURN_IF_ERROR(DeleteFrom(session, devices, where.range));
       }

@@ -57,14 +57,17 @@ absl::Status SendRows(Session& session, const ResolvedSelect& select, Answer& an
 
 absl::Status WriteRows(Session& session, const ResolvedSelect& select) {
   const MeasurementName& target = *select.statement->into;
-  VARVE_ASSIGN_OR_RETURN(std::string home, session.HomeOf(target));
+  VARVE_ASSIGN_OR_RETURN(std::string home, session.HomeToWrite(target));
   if (!target.name.empty())
     VARVE_RETURN_IF_ERROR(CheckName("table name", target.name, session.coordinator.limits));
   IntoWriter writer(session.coordinator, select, std::move(home));
   absl::Status status = SendRows(session, select, writer);
   if (status.ok()) status = writer.Finish();
-  if (!status.ok() && writer.written() > 0)
+  if (!status.ok() && writer.written() > 0) {
+    // An aborted statement would be run again, and might read what it has written.
+    if (absl::IsAborted(status)) status = absl::UnavailableError(status.message());
     return Annotate(status, fmt::format("INTO stopped after {} rows", writer.written()));
+  }
   VARVE_RETURN_IF_ERROR(status);
 
   AnswerShape shape = ShapeOfListing({{"written", FieldType::kInt64}});
@@ -91,7 +94,9 @@ absl::Status ExplainPlans(Session& session, const ResolvedSelect& select, bool a
         return true;
       }));
       const absl::Duration took = absl::FromChrono(SystemClock().Elapsed() - start);
-      AddRow({fmt::format("  gave {} rows in {}", rows, absl::FormatDuration(took))}, lines);
+      AddRow({fmt::format("  gave {} row{} in {}", rows, rows == 1 ? "" : "s",
+                          absl::FormatDuration(took))},
+             lines);
     }
     return session.answer.Add("", "", lines);
   });
@@ -104,7 +109,10 @@ void HintAtUnknownNames(const Syntax& syntax, bool in_call, const ResolvedSelect
       select.TypeOf(syntax).loose) {
     answer.Hint(fmt::format("there is no field {}", Quoted(syntax.text)));
   }
-  if (!syntax.args.empty()) HintAtUnknownNames(syntax.args.front(), true, select, answer);
+  // Later arguments may be tags, except in arithmetic.
+  const bool is_arithmetic = syntax.text.size() == 1 && syntax.text.find_first_of("+-*/%") == 0;
+  for (size_t i = 0; i < syntax.args.size() && (i == 0 || is_arithmetic); ++i)
+    HintAtUnknownNames(syntax.args[i], true, select, answer);
 }
 
 }  // namespace

@@ -17,6 +17,15 @@ absl::StatusOr<std::string> Session::HomeOf(const MeasurementName& name) const {
   return coordinator.databases.HomeOf(database, name.policy.empty() ? client.policy : name.policy);
 }
 
+absl::StatusOr<std::string> Session::HomeToWrite(const MeasurementName& name) const {
+  VARVE_RETURN_IF_ERROR(HomeOf(name).status());
+  VARVE_ASSIGN_OR_RETURN(const std::string database, DatabaseOr(name.database));
+  VARVE_ASSIGN_OR_RETURN(Databases::WriteTarget target,
+                         coordinator.databases.TargetOfWrite(
+                             database, name.policy.empty() ? client.policy : name.policy));
+  return std::move(target.home);
+}
+
 absl::StatusOr<std::vector<Table>> Session::FindTables(const MeasurementName& source) {
   VARVE_ASSIGN_OR_RETURN(const std::string home, HomeOf(source));
   VARVE_ASSIGN_OR_RETURN(std::vector<Table> tables, TablesIn(home, source));

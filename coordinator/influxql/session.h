@@ -22,6 +22,8 @@ class Session final : public Catalog {
   absl::StatusOr<std::string> DatabaseOr(const std::string& named) const;
   // The database that holds the tables of the name's retention policy.
   absl::StatusOr<std::string> HomeOf(const MeasurementName& name) const;
+  // The same, for a statement that may make the first table there.
+  absl::StatusOr<std::string> HomeToWrite(const MeasurementName& name) const;
 
   // The tables that the statement's FROM names, or all if it has none, by name. With
   // `every_policy`, a source that names no retention policy stands for all of its database's.

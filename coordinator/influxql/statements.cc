@@ -74,7 +74,7 @@ class StatementCaller final : public Router::Caller, public Answer {
   void Interrupt() const override { caller_.Interrupt(); }
 
   void SetShape(AnswerShape shape) override { answer_.SetShape(std::move(shape)); }
-  void Hint(std::string text) override { answer_.Hint(std::move(text)); }
+  void Hint(const std::string& text) override { answer_.Hint(text); }
   absl::Status Add(std::string_view name, std::string_view key, const Block& rows) override {
     has_rows_ = true;
     return answer_.Add(name, key, rows);

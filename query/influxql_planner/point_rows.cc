@@ -36,7 +36,6 @@ absl::StatusOr<Rows> PlanRawRows(const Level& level, std::vector<const Syntax*> 
 
 absl::StatusOr<Rows> PlanSelector(const Level& level, const Call& call,
                                   std::span<const Syntax* const> companions) {
-  using Rule = op::Pick::Rule;
   Wanted wanted{{call.argument}, level.keys, level.range};
   wanted.values.insert(wanted.values.end(), companions.begin(), companions.end());
   for (const Syntax& tag : call.Tags()) wanted.keys.insert(NameIn(tag).text);
@@ -48,9 +47,10 @@ absl::StatusOr<Rows> PlanSelector(const Level& level, const Call& call,
     rows.values.front() = typed;
   Expr chosen_by = rows.values.front().expr;
   if (call.syntax->text == "sample") chosen_by = Apply("random for", {std::move(chosen_by)});
-  const bool wants_an_end = rows.scan() != nullptr && level.buckets.whole() &&
-                            (call.rule == Rule::kFirst || call.rule == Rule::kLast);
-  if (wants_an_end) KeepEndOfDevices(call.rule == Rule::kLast, 1, &chosen_by, rows);
+  const bool wants_an_end =
+      rows.scan() != nullptr && level.buckets.whole() &&
+      (call.rule == op::Pick::Rule::kFirst || call.rule == op::Pick::Rule::kLast);
+  if (wants_an_end) KeepEndOfDevices(call.rule == op::Pick::Rule::kLast, 1, &chosen_by, rows);
   chosen_by = rows.ColumnOf(std::move(chosen_by));
   const auto pick = [&](double parameter) {
     rows.Add(op::Pick{level.buckets, rows.values.back().expr.index, call.rule, parameter});
@@ -59,8 +59,8 @@ absl::StatusOr<Rows> PlanSelector(const Level& level, const Call& call,
 
   // A group's best rows are among the best rows of each of its devices.
   const double parameter =
-      call.parameter == 0 && call.rule != Rule::kPercentile ? 1 : call.parameter;
-  if (rows.on_nodes() && !wants_an_end && call.rule != Rule::kPercentile)
+      call.parameter == 0 && call.rule != op::Pick::Rule::kPercentile ? 1 : call.parameter;
+  if (rows.on_nodes() && !wants_an_end && call.rule != op::Pick::Rule::kPercentile)
     pick(call.Tags().empty() ? parameter : 1);
   rows.Regroup(false);
   if (!call.Tags().empty()) {

@@ -105,17 +105,16 @@ absl::StatusOr<Scan> ListDevices(const Table& table, const SplitCondition& where
   if (!where.rest) return scan;
   const auto bind_reference = [&](const Syntax& reference) -> absl::StatusOr<Value> {
     if (IsTime(reference))
-      return absl::InvalidArgumentError("here, a condition on the time can only be joined by AND");
+      return absl::InvalidArgumentError("a condition on the time can only be joined to it by AND");
     if (!reference.IsName() || reference.kind == Syntax::Kind::kFieldName)
       return absl::InvalidArgumentError("fields are not supported in this WHERE clause");
     return Value{reference.text == "_name" ? Expr::Text(table.name) : Expr::TagOf(reference.text)};
   };
   absl::StatusOr<Expr> condition =
       BindTest(*where.rest, {bind_reference, nullptr, catalog.now(), /*strict=*/true});
-  if (!condition.ok()) {
-    return Annotate(condition.status(),
-                    "this WHERE clause compares tags with text in single quotes");
-  }
+  VARVE_RETURN_IF_ERROR(Annotate(
+      condition.status(),
+      "this WHERE clause chooses series by their tags, whose values are text in single quotes"));
   VARVE_RETURN_IF_ERROR(AddCondition(*std::move(condition), scan, catalog));
   return scan;
 }

@@ -1,9 +1,11 @@
 """What InfluxQL has in Varve and not in InfluxDB, so that the oracle cannot check it."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from support.daemon import wait_until
 from support.statements import result, rows, send
 
 
@@ -138,3 +140,34 @@ def test_subqueries_that_multiply_are_refused(shared_server, ask):
         statement = f"SELECT difference(v) + difference(v * 2) AS v FROM ({statement})"
     error = result(shared_server.http_address, statement, db="more")["error"]
     assert "the limit of 256" in error
+
+
+def test_a_delete_with_text_in_double_quotes_deletes_nothing(server):
+    server.post("/write", "m,host=a v=1 1\nm,host=b v=2 2")
+    for statement in ['DELETE FROM m WHERE host != "a"', 'DROP SERIES WHERE NOT host = "a"']:
+        assert "single quotes" in result(server.http_address, statement)["error"]
+    assert len(rows(server.http_address, "SELECT v FROM m")) == 2
+
+
+def test_into_is_not_repeated_when_a_table_goes_meanwhile(server):
+    server.post("/write", "\n".join(f"t{n:02} v=1 1" for n in range(60)))
+    doubling = "SELECT v * 2 AS v INTO root.autogen.:MEASUREMENT FROM /t/"
+    with ThreadPoolExecutor() as pool:
+        pool.submit(result, server.http_address, doubling)
+        wait_until(lambda: rows(server.http_address, "SELECT v FROM t00")[0][1] > 1, "it writes")
+        rows(server.http_address, "DROP MEASUREMENT t59")
+    assert max(value for _, value in rows(server.http_address, "SELECT v FROM /t/")) == 2
+
+
+def test_a_table_that_is_created_for_ever_does_not_take_the_policys_duration(server):
+    rows(server.http_address, "CREATE DATABASE p WITH DURATION 2h")
+    server.run("table", "create", "kept", "--db=p", "--retention=none")
+    server.run("table", "create", "usual", "--db=p")
+    assert "Retention: 2h" not in server.run("table", "show", "kept", "--db=p").stdout
+    assert "Retention: 2h" in server.run("table", "show", "usual", "--db=p").stdout
+
+
+def test_the_shell_warns_of_a_mistyped_field(server):
+    server.post("/write", "m,k=a volts=1,amps=2 1")
+    assert 'no field "amsp"' in server.run("ql", "SELECT sum(volts * amsp) FROM m").stderr
+    assert "no field" not in server.run("ql", "SELECT top(volts, k, 1) FROM m").stderr

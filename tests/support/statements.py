@@ -22,7 +22,7 @@ def result(http_address: str, statement: str, **parameters: str) -> dict[str, An
 
 
 def rows(http_address: str, statement: str, **parameters: str) -> list[list[Any]]:
-    """Those of all series, each after the values of its series' tags. The statement must succeed."""
+    """Those of all series, each after its series' tag values. The statement must succeed."""
     found = result(http_address, statement, **parameters)
     assert "error" not in found, found
     return [

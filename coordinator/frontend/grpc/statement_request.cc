@@ -31,10 +31,9 @@ class BatchedAnswer final : public influxql::Answer {
     return builder_->Add(whole, "", rows);
   }
 
-  void Hint(std::string text) override {
+  void Hint(const std::string& text) override {
     constexpr size_t kMostHints = 10;
-    if (hints_.size() < kMostHints && std::ranges::count(hints_, text) == 0)
-      hints_.push_back(std::move(text));
+    if (hints_.size() < kMostHints && std::ranges::count(hints_, text) == 0) hints_.push_back(text);
   }
 
   absl::Status Finish() { return builder_->Finish(); }

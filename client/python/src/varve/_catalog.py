@@ -74,6 +74,9 @@ class Catalog:
         )
         request = pb.CreateTableRequest(database=self._database, table=described)
         call(self._transport, "CreateTable", request, done_before=AlreadyExistsError)
+        # A table that is created with no retention gets that of its database's policy.
+        if retention is not None and described.retention == 0:
+            self.alter_table(table, retention=retention)
 
     def alter_table(
         self,
