@@ -34,7 +34,7 @@ test_upgrade() {
   require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}" ca-certificates git python3-venv
   require_etcd
   build_executable
-  install_venv "$SDK_VENV" "$ROOT/scripts/python-requirements.txt"
+  install_python_sdk
   [[ -f $released/complete ]] || build_release "$released"
   VARVE_RELEASED=$released VARVE_SDK_PYTHON=$SDK_VENV/bin/python run_pytest_side_by_side tests/cluster/upgrade
 }
