@@ -122,6 +122,8 @@ Fragment FragmentOf(const QuerySpec& spec) {
   scan.kind =
       std::ranges::find(kScanKinds, spec.kind, &std::pair<QueryKind, ScanKind>::first)->second;
   scan.backwards = spec.descending;
+  // The released protocol lists devices whatever the range.
+  if (spec.kind == QueryKind::kDevices) scan.range = {};
   std::vector<Expr> tests;
   for (const Condition& condition : spec.filter) {
     size_t column = std::ranges::find(scan.fields, condition.field) - scan.fields.begin();
@@ -172,6 +174,7 @@ StreamPtr ToReleasedResult(const QuerySpec& spec, StreamPtr result) {
 std::optional<QuerySpec> SpecOf(const Fragment& fragment) {
   const Scan& scan = fragment.scan;
   if (scan.where || scan.id_as_tag || scan.kind == ScanKind::kFirst) return std::nullopt;
+  if (scan.kind == ScanKind::kDevices && scan.range != TimeRange()) return std::nullopt;
   auto spec = WithCommonMembers<QuerySpec>(scan);
   spec.kind =
       std::ranges::find(kScanKinds, scan.kind, &std::pair<QueryKind, ScanKind>::second)->first;
