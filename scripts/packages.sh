@@ -21,6 +21,9 @@
   # Unpacked under build/, because installing a server would start it as a system service.
   readonly ETCD_PACKAGES=(etcd-server etcd-client)
   readonly INFLUXDB_PACKAGES=(influxdb influxdb-client)
+  readonly POSTGRES_PACKAGES=(postgresql-15 postgresql-client-15 postgresql-server-dev-15)
+  # What those programs and headers need.
+  readonly POSTGRES_LIBRARY_PACKAGES=(libpq-dev libicu72 libldap-2.5-0 libreadline8 libxml2)
   readonly CHAOS_PACKAGES=(ca-certificates iproute2 nftables util-linux python3-xxhash)
   # Only if there is no `go` on PATH.
   readonly GO_PACKAGES=(golang-go)
@@ -108,4 +111,16 @@ require_influxdb() {
   [[ -d $unpacked || -n ${VARVE_SKIP_PACKAGES:-} ]] && return
   [[ -n ${VARVE_INFLUXD:-} && -n ${VARVE_INFLUX:-} ]] ||
     unpack_packages "$unpacked" "${INFLUXDB_PACKAGES[@]}"
+}
+
+# Exports VARVE_POSTGRES_DIR, under which usr/ holds Debian's PostgreSQL 15 with its server headers:
+# as it is set, or unpacked under build/.
+require_postgres() {
+  local unpacked=$ROOT/build/postgres
+  require_packages "${POSTGRES_LIBRARY_PACKAGES[@]}"
+  if [[ -z ${VARVE_POSTGRES_DIR:-} && ! -d $unpacked ]]; then
+    [[ -z ${VARVE_SKIP_PACKAGES:-} ]] || return 0
+    unpack_packages "$unpacked" "${POSTGRES_PACKAGES[@]}"
+  fi
+  export VARVE_POSTGRES_DIR=${VARVE_POSTGRES_DIR:-$unpacked}
 }
