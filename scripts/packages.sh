@@ -13,7 +13,9 @@
     libfmt-dev libspdlog-dev libsimdjson-dev nlohmann-json3-dev libcli11-dev
     prometheus-cpp-dev libboost-dev libprotozero-dev tao-pegtl-dev libcurl4-openssl-dev libedit-dev
   )
-  readonly BUILD_PACKAGES=("${PRODUCT_PACKAGES[@]}" libgtest-dev libgmock-dev libbenchmark-dev)
+  readonly BUILD_PACKAGES=(
+    "${PRODUCT_PACKAGES[@]}" libgtest-dev libgmock-dev libbenchmark-dev libpq-dev
+  )
   readonly TEST_PACKAGES=(
     python3 python3-pytest python3-pytest-xdist python3-grpcio python3-protobuf grpc-proto openssl
     python3-msgpack

@@ -9,6 +9,7 @@
 #include "bench/tool/read_back.h"
 #include "bench/tool/sdk_load.h"
 #include "bench/tool/similar.h"
+#include "bench/tool/sql.h"
 #include "common/base/status.h"
 
 namespace varve::bench {
@@ -86,6 +87,16 @@ absl::Status RunGet(const Arguments& arguments) {
     return absl::OkStatus();
   };
   return Print(TimeRepeatedly(arguments.repetition, run, keep), reply);
+}
+
+absl::Status RunSql(const Arguments& arguments) {
+  std::string table;
+  return Print(TimeStatement(arguments.postgres, arguments.query, arguments.repetition, table),
+               table);
+}
+
+absl::Status RunCopy(const Arguments& arguments) {
+  return Print(LoadThroughCopy(arguments.postgres, arguments.fleet));
 }
 
 absl::Status RunSimilar(const Arguments& arguments) {

@@ -19,11 +19,13 @@ struct Arguments {
   HttpLoadOptions http;
   Repetition repetition;
   std::string server{client::kDefaultAddress};
+  // A URL for libpq.
+  std::string postgres;
   uint32_t writers = 4;
   uint32_t probes = 200;
   // Empty for standard output.
   std::string output;
-  // A name from QueriesFor(), or the target of an HTTP request.
+  // A name from QueriesFor(), the target of an HTTP request, or a statement of SQL.
   std::string query;
 };
 
@@ -33,6 +35,8 @@ absl::Status RunPost(const Arguments& arguments);
 absl::Status RunWrite(const Arguments& arguments);
 absl::Status RunQuery(const Arguments& arguments);
 absl::Status RunGet(const Arguments& arguments);
+absl::Status RunSql(const Arguments& arguments);
+absl::Status RunCopy(const Arguments& arguments);
 absl::Status RunSimilar(const Arguments& arguments);
 absl::Status RunVerify(const Arguments& arguments);
 

@@ -56,17 +56,22 @@ int Main(int argc, char** argv) {
   CLI::App* write = add("write", RunWrite, "Load through the SDK");
   CLI::App* query = add("query", RunQuery, "Time a query through the SDK, and print its result");
   CLI::App* get = add("get", RunGet, "Time an HTTP request, and print its reply");
+  CLI::App* sql = add("sql", RunSql, "Time a query to PostgreSQL, and print its result");
+  CLI::App* copy = add("copy", RunCopy, "Load a table of PostgreSQL with COPY");
   CLI::App* similar = add("similar", RunSimilar, "Search by shape with and without the index");
   CLI::App* verify = add("verify", RunVerify, "Compare every point in Varve with the fleet's");
 
-  for (CLI::App* command : {lines, values, post, write, query, verify}) {
+  for (CLI::App* command : {lines, values, post, write, query, copy, verify}) {
     AddFleetFlags(*command, arguments.fleet);
   }
   for (CLI::App* command : {write, query, similar, verify}) {
     command->add_option("--server", arguments.server, "The gRPC address");
   }
   for (CLI::App* command : {post, get}) command->add_option("--http", arguments.http.address);
-  for (CLI::App* command : {query, get}) AddRepetitionFlags(*command, arguments.repetition);
+  for (CLI::App* command : {sql, copy}) {
+    command->add_option("--postgres", arguments.postgres, "A URL for libpq")->required();
+  }
+  for (CLI::App* command : {query, get, sql}) AddRepetitionFlags(*command, arguments.repetition);
   AddLoadFlags(*post, arguments.http);
   lines->add_option("-o,--output", arguments.output, "A file, in place of standard output");
   write->add_option("--writers", arguments.writers)->check(kAtLeastOne);
@@ -74,6 +79,7 @@ int Main(int argc, char** argv) {
   similar->add_option("--probes", arguments.probes, "For each field")->check(kAtLeastOne);
   query->add_option("name", arguments.query)->required()->check(CLI::IsMember(QueriesFor({})));
   get->add_option("target", arguments.query, "The path and query")->required();
+  sql->add_option("statement", arguments.query)->required();
 
   try {
     app.parse(argc, argv);
