@@ -1,5 +1,8 @@
 #include "storage/catalog/rocksdb_writer.h"
 
+#include "absl/base/dynamic_annotations.h"
+#include "absl/cleanup/cleanup.h"
+
 namespace varve {
 namespace {
 
@@ -21,6 +24,10 @@ bool MemtableIsEmpty(rocksdb::DB& db) {
 rocksdb::Status RocksDbWriter::Write(rocksdb::WriteBatch& batch, bool sync) {
   const std::lock_guard lock(mutex_);
   if (failed_) return lasting_error_;
+  // Cursors read keys and values in place in the memtable. ThreadSanitizer sees RocksDB copy them
+  // there, but not the atomics that publish them, and would report each such read as a race.
+  ABSL_ANNOTATE_IGNORE_WRITES_BEGIN();
+  const absl::Cleanup watch_again = [] { ABSL_ANNOTATE_IGNORE_WRITES_END(); };
   rocksdb::Status status = guard_->BeginWrite(db_, needs_resume_);
   if (status.ok()) status = OccupyMemtable(db_);
   if (status.ok()) {

@@ -9,6 +9,7 @@
 #include <thread>
 
 #include "common/base/log.h"
+#include "storage/catalog/key_value_store.h"
 #include "storage/catalog/rocksdb_writer.h"
 #include "tests/support/environment.h"
 #include "tests/support/fault_file_system.h"
@@ -313,6 +314,24 @@ TEST_F(RocksDbEnvTest, ADatabaseOnARealDiskIsLockedAndReadableByStockRocksDb) {
   EXPECT_TRUE(stock->Get({}, "unsynced", &value).ok());
   ASSERT_TRUE(db.Open().ok());
   EXPECT_TRUE(db->Get({}, "unsynced", &value).ok());
+}
+
+// The batch is so large that ThreadSanitizer forgets who wrote its first key, and so could not
+// match a report about it with the suppression for RocksDB.
+TEST(KeyValueStoreTest, ACursorSeesAllOrNoneOfABatchThatIsBeingWritten) {
+  constexpr size_t kKeys = 100'000;
+  test::FaultFileSystem fs;
+  ASSERT_OK_AND_ASSIGN(const auto store,
+                       KeyValueStore::Open(fs, "/db", {.create = true, .memory_bytes = 64 << 20}));
+  KeyValueBatch batch;
+  for (size_t i = 0; i < kKeys; ++i) batch.Put(fmt::format("k{:06}", i), "v");
+  const std::jthread writer([&] { EXPECT_OK(store->WriteUnsynced(batch)); });
+  size_t seen = 0;
+  while (seen == 0) {
+    ASSERT_OK_AND_ASSIGN(const auto cursor, store->Scan("k"));
+    for (; cursor->valid() && cursor->value().front() == 'v'; ++seen) ASSERT_OK(cursor->Next());
+  }
+  EXPECT_EQ(seen, kKeys);
 }
 
 }  // namespace
