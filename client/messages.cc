@@ -67,6 +67,7 @@ absl::Status SetGroups(const Aggregation& aggregation, v1::Aggregation& out) {
 
 absl::Status ToMessage(const Aggregation& aggregation, v1::Aggregation& out) {
   out.set_every(aggregation.every.count());
+  if (aggregation.offset) out.set_offset(aggregation.offset->count());
   out.set_every_months(aggregation.every_months);
   VARVE_RETURN_IF_ERROR(CopyText("time_zone", aggregation.time_zone, *out.mutable_time_zone()));
   if (aggregation.fill != "none") {
@@ -114,6 +115,14 @@ absl::Status SetOwnMembers(const QueryRequest& request, v1::QueryRequest& out) {
   VARVE_RETURN_IF_ERROR(CopyText("having", request.having, *out.mutable_having()));
   VARVE_RETURN_IF_ERROR(CopyText("order_by", request.order_by, *out.mutable_order_by()));
   out.set_offset(request.offset);
+  out.set_limit_per_device(request.limit_per_device);
+  if (request.sql_fields) {
+    v1::SqlRules& rules = *out.mutable_sql();
+    for (const Field& field : *request.sql_fields) {
+      VARVE_RETURN_IF_ERROR(CheckSendable("field name", field.name));
+      ToProto(field, *rules.add_fields());
+    }
+  }
   VARVE_RETURN_IF_ERROR(CopyText("time_zone", request.time_zone, *out.mutable_time_zone()));
   if (!request.aggregation) return absl::OkStatus();
   return ToMessage(*request.aggregation, *out.mutable_aggregation());

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <stop_token>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -39,6 +40,9 @@ struct ClientOptions {
   // then doubles.
   Duration initial_backoff = std::chrono::milliseconds(50);
   Duration max_backoff = std::chrono::seconds(2);
+
+  // Once a stop is requested, no call makes another attempt. They fail with CANCELLED instead.
+  std::stop_token stop;
 };
 
 }  // namespace varve::client

@@ -27,7 +27,8 @@ bool HasLaterMembers(const v1::QueryRequest& request) {
          !request.filter_expressions().empty() || !request.having().empty() ||
          !request.order_by().empty() || request.offset() > 0 || request.has_outer() ||
          !aggregation.function_names().empty() || !aggregation.group_keys().empty() ||
-         !aggregation.fill().empty();
+         !aggregation.fill().empty() || aggregation.has_offset() ||
+         request.limit_per_device() > 0 || request.has_sql();
 }
 
 // Release 0.1.0 sends no layout, but that of its results follows from the request.
@@ -48,7 +49,7 @@ class QuerySource final : public Reader::Source {
                 [this](Stub& stub, grpc::ClientContext& context) {
                   return stub.Query(&context, request_);
                 },
-                {.timeout = request.timeout}) {
+                {.timeout = request.timeout, .stop = request.stop}) {
     request_.set_database(transport->options().database);
   }
 
@@ -97,9 +98,10 @@ absl::StatusOr<ListResult> RunListing(const std::shared_ptr<Transport>& transpor
   message.set_allow_stale(request.allow_stale);
   VARVE_RETURN_IF_ERROR(ToMessage(request.devices, *message.mutable_devices()));
   VARVE_RETURN_IF_ERROR(CopyTexts("where", request.where, *message.mutable_where()));
-  ResponseStream<Response> stream(transport, [&](Stub& stub, grpc::ClientContext& context) {
-    return (stub.*method)(&context, message);
-  });
+  ResponseStream<Response> stream(
+      transport,
+      [&](Stub& stub, grpc::ClientContext& context) { return (stub.*method)(&context, message); },
+      {.stop = request.stop});
   ListResult result;
   for (Response response;;) {
     VARVE_ASSIGN_OR_RETURN(const bool more, stream.Next(response));
@@ -126,6 +128,7 @@ absl::Status Client::ListDevices(std::string_view table, const DeviceSelector& d
 
 absl::StatusOr<ListResult> Client::ListDevices(
     const ListRequest& request, const std::function<absl::Status(const Device&)>& visit) const {
+  if (request.quick) return absl::InvalidArgumentError("only tag keys can be listed quickly");
   bool understood = request.where.empty();
   const auto take = [&](const v1::ListDevicesResponse& response) {
     understood = understood || response.applied_where();
@@ -144,6 +147,7 @@ absl::StatusOr<ListResult> Client::ListTags(
   if (!key.empty()) VARVE_RETURN_IF_ERROR(CheckSendable("tag key", key));
   v1::ListTagsRequest message;
   message.mutable_key()->assign(key);
+  message.set_quick(request.quick);
   bool answered = false;
   const auto take = [&](const v1::ListTagsResponse& response) {
     answered = true;

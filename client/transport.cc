@@ -95,7 +95,8 @@ absl::Status Transport::Retry(const std::function<absl::Status(const Attempt&)>&
     const size_t first = preferred_;
     size_t mismatches = 0;
     for (size_t tried = 0; tried < count; ++tried) {
-      if (stop.stop_requested()) return absl::CancelledError("the call was cancelled");
+      if (stop.stop_requested() || options_.stop.stop_requested())
+        return absl::CancelledError("the call was cancelled");
       const size_t index = (first + tried) % count;
       absl::Status status = TryOnce(index, deadline, call);
       // Another coordinator may have the right certificate.

@@ -52,6 +52,8 @@ struct Aggregation {
   // What a bucket without a value gets: "none" (the default), "null", "previous", "linear" or a
   // number.
   std::string fill;
+  // If set, every bucket begins this much later.
+  std::optional<Duration> offset;
 };
 
 enum class Comparison : uint8_t {
@@ -117,6 +119,13 @@ struct QueryRequest {
   std::shared_ptr<const QueryRequest> outer;
   // The zone of the times that expressions give without an offset. Empty means UTC.
   std::string time_zone;
+  // Only so many raw rows of each device: its first, or with `descending` its last. 0 is no limit.
+  uint64_t limit_per_device = 0;
+  // If set, the query is answered by SQL's rules, and may name these fields. See SqlRules.
+  std::optional<std::vector<Field>> sql_fields;
+
+  // Lets another thread make a Reader::Next() that is waiting fail with CANCELLED.
+  std::stop_token stop;
 };
 
 // The value of a statement's "$name". A time is RFC 3339 text or nanoseconds.
@@ -164,6 +173,9 @@ struct ListRequest {
   DeviceSelector devices;
   std::vector<std::string> where;
   bool allow_stale = false;
+  std::stop_token stop;
+  // Only for all of a table's tag keys: list them cheaply, perhaps with some that are out of use.
+  bool quick = false;
 };
 
 // What a listing says beside its items.

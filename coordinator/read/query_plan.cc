@@ -8,6 +8,7 @@
 #include "common/spelling/condition_text.h"
 #include "coordinator/routing/requests.h"
 #include "coordinator/write/tables.h"
+#include "protos/api/convert.h"
 #include "query/language/parser.h"
 #include "query/planner/device_choice.h"
 #include "query/released/query_spec.h"
@@ -94,6 +95,10 @@ absl::Status ReadAggregate(const v1::Aggregation& aggregation, const Limits& lim
                            Select& select) {
   select.grouped = true;
   select.buckets = {aggregation.every(), aggregation.every_months(), aggregation.time_zone()};
+  if (aggregation.has_offset()) {
+    if (select.buckets.whole()) return absl::InvalidArgumentError("an offset needs buckets");
+    select.buckets.offset = aggregation.offset();
+  }
   for (const int code : aggregation.functions()) {
     if (code == v1::FUNCTION_UNSPECIFIED || !v1::Function_IsValid(code))
       return absl::InvalidArgumentError(fmt::format("{} is not an aggregate function", code));
@@ -118,12 +123,14 @@ absl::StatusOr<Select> ReadSelect(const v1::QueryRequest& request, const TableSc
                                   const Limits& limits) {
   Select select{.fields = {request.fields().begin(), request.fields().end()},
                 .descending = request.descending(),
-                .limit = {request.offset(), request.limit()}};
+                .limit = {request.offset(), request.limit()},
+                .limit_per_key = request.limit_per_device()};
   if (!request.select().empty()) {
     VARVE_ASSIGN_OR_RETURN(select.columns, ParseSelections(request.select()));
   }
   if (request.has_aggregation())
     VARVE_RETURN_IF_ERROR(ReadAggregate(request.aggregation(), limits, select));
+  select.buckets.as_sql = request.has_sql();
   if (!select.columns.empty() && (!select.fields.empty() || !select.functions.empty())) {
     return absl::InvalidArgumentError(
         "`select` names the columns, so the query cannot list fields or functions too");
@@ -141,12 +148,13 @@ absl::StatusOr<Select> ReadSelect(const v1::QueryRequest& request, const TableSc
 absl::Status CheckOuter(const v1::QueryRequest& outer) {
   if (outer.database().empty() && outer.table().empty() && outer.devices().ByteSizeLong() == 0 &&
       outer.where().empty() && !outer.has_start_time() && !outer.has_end_time() && !outer.last() &&
-      !outer.allow_stale() && !outer.include_stale_markers() && outer.time_zone().empty()) {
+      !outer.allow_stale() && !outer.include_stale_markers() && outer.time_zone().empty() &&
+      !outer.has_sql()) {
     return absl::OkStatus();
   }
   return absl::InvalidArgumentError(
       "an outer query reads the inner one's result, so it takes no database, table, devices, "
-      "where, times, time_zone, last, allow_stale or include_stale_markers");
+      "where, times, time_zone, last, allow_stale, include_stale_markers or sql");
 }
 
 absl::StatusOr<std::vector<Syntax>> ReadWhere(
@@ -181,6 +189,14 @@ absl::StatusOr<PlannedQuery> PlanQuery(const v1::QueryRequest& request, std::str
   if (const TimeRange expired = ExpiredTimes(schema.settings().retention, now); !expired.empty())
     question.retained_from = expired.max + 1;
   VARVE_ASSIGN_OR_RETURN(question.where, ReadWhere(request.where()));
+  if (request.has_sql()) question.sql_fields.emplace();
+  for (const v1::Field& field : request.sql().fields()) {
+    VARVE_ASSIGN_OR_RETURN(question.sql_fields->emplace_back(), FromProto(field));
+  }
+  if (request.last() && (request.has_sql() || request.limit_per_device() > 0)) {
+    return absl::InvalidArgumentError(
+        "`last` gives points, not rows, so it takes neither sql nor limit_per_device");
+  }
   for (const v1::QueryRequest* each = &request; each != nullptr;
        each = each->has_outer() ? &each->outer() : nullptr) {
     if (each != &request) VARVE_RETURN_IF_ERROR(CheckOuter(*each));

@@ -49,9 +49,10 @@ absl::Status QueryService::Query(const v1::QueryRequest& request, const Router::
   return Supervise(facts, caller, [&](Running& running) -> absl::Status {
     VARVE_ASSIGN_OR_RETURN(const PlannedQuery query, Plan(request, database));
     PlanRunner runner(parts_.router, parts_.queue, running, ReplyBytes(), request.allow_stale());
-    const v1::ResultLayout layout =
+    v1::ResultLayout layout =
         LayoutOf(query.layout, tags_.Warnings(query.plan.fragment.scan, query.tags,
                                               request.allow_stale(), running.cancellation()));
+    layout.mutable_warnings()->Add(query.warnings.begin(), query.warnings.end());
     return runner.Run(query.plan, running, [&](ResultStream& result) {
       return SendResult(query, result, running.cancellation(),
                         [&](const Batch& batch) { return send(layout, batch); });
@@ -99,6 +100,9 @@ absl::Status QueryService::List(const Request& request, const std::string* key,
                                       PlanListing(database, request.table(), request.devices(),
                                                   request.where(), parts_.limits));
                Fragment& fragment = listing.plan.fragment;
+               if constexpr (requires { request.quick(); }) {
+                 if (request.quick()) fragment.scan.kind = ScanKind::kTagKeys;
+               }
                if (key != nullptr) GroupByTag(*key, fragment);
                if (key != nullptr && !key->empty()) listing.tags.insert(*key);
                const std::vector<std::string> warnings = tags_.Warnings(
@@ -118,6 +122,10 @@ absl::Status QueryService::ListTags(const v1::ListTagsRequest& request,
                                     const Router::Caller& caller, const TakeListing& take) {
   if (!request.key().empty())
     VARVE_RETURN_IF_ERROR(CheckName("tag key", request.key(), parts_.limits));
+  if (request.quick() && (!request.key().empty() || !request.where().empty() ||
+                          request.devices().ByteSizeLong() > 0)) {
+    return absl::InvalidArgumentError("a quick listing of tags takes no key, devices or where");
+  }
   return List(request, &request.key(), caller, take);
 }
 

@@ -1,3 +1,5 @@
+// Standard deviations and variances, of a sample and of a population.
+
 #include "query/functions/state_column.h"
 
 namespace varve {
@@ -5,6 +7,7 @@ namespace {
 
 // Sums of squares lose every digit when the mean is large, so this keeps distances from the mean
 // and joins them by Chan's formula. The mean is itself a distance from one of the values.
+template <bool kOfSample, bool kRoot>
 struct Deviation {
   double count = 0;
   double origin = 0;
@@ -34,13 +37,18 @@ struct Deviation {
     count += other.count;
   }
   absl::Status Finish(Output& out, StateContext& /*context*/) const {
-    return count < 2 ? absl::OkStatus() : out.AddReal(std::sqrt(squares / (count - 1)));
+    const double freedom = kOfSample ? count - 1 : count;
+    if (freedom < 1) return absl::OkStatus();
+    return out.AddReal(kRoot ? std::sqrt(squares / freedom) : squares / freedom);
   }
   auto Members() { return std::tie(count, origin, mean, squares); }
 };
 
 const AggregateRegistration kStddev{
-    {"stddev", Takes::kNumbers, Gives::kReal, NewStatesOf<Deviation>}};
+    {"stddev", Takes::kNumbers, Gives::kReal, NewStatesOf<Deviation<true, true>>},
+    {"stddev_pop", Takes::kNumbers, Gives::kReal, NewStatesOf<Deviation<false, true>>},
+    {"variance", Takes::kNumbers, Gives::kReal, NewStatesOf<Deviation<true, false>>},
+    {"var_pop", Takes::kNumbers, Gives::kReal, NewStatesOf<Deviation<false, false>>}};
 
 }  // namespace
 }  // namespace varve

@@ -17,6 +17,7 @@ struct Condition {
   static constexpr uint8_t kEqual = 2;
   static constexpr uint8_t kGreater = 4;
   static constexpr uint8_t kUnordered = 8;
+  static constexpr uint8_t kAnyStanding = kLess | kEqual | kGreater | kUnordered;
 
   Field field;
   uint8_t accepted = 0;

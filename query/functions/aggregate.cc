@@ -30,7 +30,10 @@ std::unique_ptr<States> AggregateCall::NewStates(SpillSpace& spill) const {
 std::optional<FieldType> AggregateFunction::ResultType(FieldType input) const {
   if (takes == Takes::kNumbers && input == FieldType::kText) return std::nullopt;
   if (takes == Takes::kCondition && input != FieldType::kBoolean) return std::nullopt;
+  if (takes == Takes::kIntegers && (input == FieldType::kText || IsFloating(input)))
+    return std::nullopt;
   if (gives == Gives::kInputType) return input;
+  if (gives == Gives::kText) return FieldType::kText;
   const bool real = gives == Gives::kReal || (gives == Gives::kIntegerOrReal && IsFloating(input));
   return real ? FieldType::kDouble : FieldType::kInt64;
 }

@@ -129,8 +129,8 @@ struct AggregateCall {
 
 // One entry of the registry.
 struct AggregateFunction {
-  enum class Takes : uint8_t { kAnything, kNumbers, kCondition };
-  enum class Gives : uint8_t { kInputType, kCount, kTime, kReal, kIntegerOrReal };
+  enum class Takes : uint8_t { kAnything, kNumbers, kIntegers, kCondition };
+  enum class Gives : uint8_t { kInputType, kCount, kTime, kReal, kIntegerOrReal, kText };
   enum class Rows : uint8_t { kOne, kValues, kPoints };
   // What a second argument means, if there is one.
   enum class Parameter : uint8_t { kNone, kPercent, kCount };

@@ -173,6 +173,9 @@ class AggregateStream final : public ResultStream {
       const auto point = [&](size_t value) {
         return std::pair(taken_.rows.times[column->RowOf(value)], column->words[value]);
       };
+      if (aggregate_.buckets.as_sql && !aggregate_.buckets.whole() && trail.latest &&
+          trail.latest->first < starts_[i])
+        trail.latest.reset();
       const auto [to_time, to] = point(first);
       const auto [from_time, from] = trail.latest.value_or(point(first));
       const LineSegment segment{from_time, to_time, from, to};

@@ -35,6 +35,7 @@ absl::StatusOr<Buckets> Buckets::Create(const BucketSpec& spec) {
   buckets.every_ = spec.every;
   buckets.months_ = spec.months;
   buckets.shift_ = spec.offset.value_or(0);
+  buckets.as_sql_ = spec.as_sql;
   constexpr absl::CivilDay kMonday(1970, 1, 5);
   if (!spec.offset && spec.every % (7 * kDayNanos) == 0) buckets.first_day_ = kMonday;
   if (spec.months > 0) buckets.zone_ = absl::UTCTimeZone();
@@ -99,6 +100,8 @@ Buckets::Wide Buckets::ChangeBetween(Wide before, Wide after) const {
 // A bucket begins wherever the clocks show a multiple of the width, or jump over one.
 bool Buckets::BeginsAt(Wide change) const {
   const Wide shown = change + OffsetAt(change);
+  if (as_sql_)
+    return shown % every_ == 0 || (OffsetAt(change) - OffsetAt(change - 1)) % every_ != 0;
   return shown % every_ == 0 ||
          FloorDivide(shown, every_) != FloorDivide(change - 1 + OffsetAt(change - 1), every_);
 }

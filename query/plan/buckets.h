@@ -20,6 +20,9 @@ struct BucketSpec {
   // If set, every bucket begins this much later by those clocks. As in InfluxQL, weeks then count
   // from 1970-01-01, a Thursday, and a width over a day need not be whole days.
   std::optional<int64_t> offset;
+  // SQL's rules. No function looks at a point outside its bucket. Where the clocks change, a bucket
+  // of less than a day ends exactly if PostgreSQL's date_trunc() then gives another time.
+  bool as_sql = false;
 
   bool whole() const { return every == 0 && months == 0; }
 };
@@ -57,6 +60,7 @@ class Buckets {
   uint32_t months_ = 0;
   std::optional<absl::TimeZone> zone_;
   int64_t shift_ = 0;
+  bool as_sql_ = false;
   // Where buckets of whole days are counted from.
   absl::CivilDay first_day_;
 };

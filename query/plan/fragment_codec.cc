@@ -10,8 +10,8 @@ namespace varve {
 namespace {
 
 // A new function or operator needs no new version. A change to the members below, or to the pieces
-// of query/operators/piece_codec.h, does.
-constexpr uint8_t kFragmentVersion = 1;
+// of query/operators/piece_codec.h, does. No release has had version 1.
+constexpr uint8_t kFragmentVersion = 2;
 // This is above what the planner makes of the deepest expression that the language allows.
 constexpr size_t kMaxExprDepth = 1024;
 
@@ -20,7 +20,7 @@ auto WireOf(Tag& x) { return std::tie(x.key, x.value); }
 auto WireOf(Field& x) { return std::tie(x.name, x.type); }
 auto WireOf(TimeRange& x) { return std::tie(x.min, x.max); }
 auto WireOf(DeviceFilter& x) { return std::tie(x.ids, x.tags); }
-auto WireOf(BucketSpec& x) { return std::tie(x.every, x.months, x.zone, x.offset); }
+auto WireOf(BucketSpec& x) { return std::tie(x.every, x.months, x.zone, x.offset, x.as_sql); }
 auto WireOf(Condition& x) { return std::tie(x.field, x.accepted, x.word, x.text); }
 auto WireOf(Expr& x) {
   return std::tie(x.kind, x.type, x.index, x.word, x.text, x.test, x.function, x.args);
@@ -31,7 +31,8 @@ auto WireOf(ShapeQuery& x) {
 auto WireOf(Scan& x) {
   return std::tie(x.kind, x.database, x.table, x.devices, x.where, x.any_of_tags, x.fields,
                   x.filter_fields, x.filter, x.range, x.include_tags, x.token, x.retention_token,
-                  x.backwards, x.skip_stale_markers, x.shape, x.id_as_tag);
+                  x.backwards, x.skip_stale_markers, x.shape, x.id_as_tag, x.keeps_empty_rows,
+                  x.other_fields);
 }
 auto WireOf(AggregateCall& x) {
   return std::tie(x.function, x.input, x.type, x.parameter, x.label);
@@ -90,7 +91,7 @@ class PlanReader {
   explicit PlanReader(std::string_view bytes) : in_(bytes) {}
 
   absl::StatusOr<Fragment> Run() {
-    if (const uint8_t version = in_.Byte(); version > kFragmentVersion)
+    if (const uint8_t version = in_.Byte(); version != kFragmentVersion)
       Unknown(fmt::format("version {} of query fragments", version));
     Fragment fragment;
     Read(fragment);
@@ -175,7 +176,8 @@ class PlanReader {
     return true;
   }
   static bool IsSound(Scan& scan) {
-    return scan.kind <= ScanKind::kFirst &&
+    return scan.kind <= ScanKind::kTagKeys &&
+           (scan.other_fields.empty() || scan.kind == ScanKind::kRows) &&
            (scan.kind != ScanKind::kSimilar || scan.shape.IsAllowed()) &&
            (!scan.where || IsCondition(*scan.where)) &&
            (scan.filter ? IsCondition(*scan.filter) : scan.filter_fields.empty());

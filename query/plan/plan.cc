@@ -17,17 +17,18 @@ std::span<const AggregateCall> Fragment::PartialCalls() const {
   return partial == nullptr ? std::span<const AggregateCall>() : partial->calls;
 }
 
+const op::Aggregate* Fragment::FirstAggregate() const {
+  if (operators.empty() || scan.kind != ScanKind::kRows) return nullptr;
+  return std::get_if<op::Aggregate>(&operators.front());
+}
+
 const op::Aggregate* Fragment::FromStatistics() const {
-  const auto* const first =
-      operators.empty() ? nullptr : std::get_if<op::Aggregate>(&operators.front());
+  const op::Aggregate* const first = FirstAggregate();
   const auto suits = [this](const AggregateCall& call) {
     return call.function->from_statistics && call.input < scan.fields.size() &&
            call.type == scan.fields[call.input].type;
   };
-  return first != nullptr && scan.kind == ScanKind::kRows &&
-                 std::ranges::all_of(first->calls, suits)
-             ? first
-             : nullptr;
+  return first != nullptr && std::ranges::all_of(first->calls, suits) ? first : nullptr;
 }
 
 QueryPlan Cut(Scan scan, std::vector<Operator> operators) {
@@ -59,7 +60,8 @@ QueryPlan Cut(Scan scan, std::vector<Operator> operators) {
 }
 
 void GroupByTag(const std::string& key, Fragment& listing) {
-  if (key.empty()) listing.operators.emplace_back(op::TagKeys{});
+  if (key.empty() && listing.scan.kind != ScanKind::kTagKeys)
+    listing.operators.emplace_back(op::TagKeys{});
   listing.operators.emplace_back(
       op::Aggregate{.keys = {key.empty() ? Expr::KeyPart(0) : Expr::TagOf(key)},
                     .max_groups = UINT64_MAX,

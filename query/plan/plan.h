@@ -30,6 +30,9 @@ enum class ScanKind : uint8_t {
   kSimilar,
   // Each device's first row, and perhaps any later rows or parts of them.
   kFirst,
+  // One row without values for each key that the table's tags have or lately had, with that as its
+  // key. Shards keep these at hand, so it does not read every device.
+  kTagKeys,
 };
 
 struct Scan {
@@ -60,6 +63,10 @@ struct Scan {
   // Whether a device whose ID is not its tags has its ID as the tag "device", unless it has such a
   // tag. `devices` and `any_of_tags` do not see that tag.
   bool id_as_tag = false;
+  // Whether a row that passes the filter is given even if it has none of `fields`, as in SQL.
+  bool keeps_empty_rows = false;
+  // These are read only to find such rows.
+  std::vector<Field> other_fields;
 };
 
 namespace op {
@@ -233,8 +240,9 @@ struct Fragment {
   const op::Aggregate* Partial() const;
   // The calls whose states the result's pieces carry.
   std::span<const AggregateCall> PartialCalls() const;
-  // The first operator if that is an aggregate which can take stored statistics in place of points,
-  // and otherwise null.
+  // The first operator if that is an aggregate of the scan's points, and otherwise null.
+  const op::Aggregate* FirstAggregate() const;
+  // The same, but only if it can take stored statistics in place of the points.
   const op::Aggregate* FromStatistics() const;
 };
 

@@ -116,7 +116,7 @@ void Aggregation::Finish(uint64_t limit, bool descending, std::vector<Operator>&
       if (place == inputs.columns.size()) inputs.columns.push_back(call.input);
       call.input = place;
     }
-    inputs.required = inputs.columns.size();
+    inputs.required = source_.is_table() && question_.sql_fields ? 0 : inputs.columns.size();
     operators.emplace_back(std::move(inputs));
   }
   aggregate_.limit = limit;

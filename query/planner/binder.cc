@@ -86,6 +86,11 @@ class Binder {
     for (const Syntax& arg : call.args) {
       VARVE_ASSIGN_OR_RETURN(args.emplace_back(), Bind(arg));
     }
+    // This stays a test, so that stored statistics can still rule blocks out.
+    if (call.text == "not" && args.size() == 1 && args[0].kind == Expr::Kind::kTest) {
+      args[0].test.accepted ^= Condition::kAnyStanding;
+      return std::move(args[0]);
+    }
     // A tag that a device lacks has the empty value.
     if (call.text == "is null" &&
         (args[0].kind == Expr::Kind::kTag || args[0].kind == Expr::Kind::kKeyPart))

@@ -72,6 +72,10 @@ absl::Status Unsuited(const Syntax& call, FieldType type) {
   const Syntax& argument = call.args.front();
   const std::string what =
       argument.IsName() ? "field " + Quoted(argument.text) : Quoted(Spell(argument));
+  if (Suits(call.text, FieldType::kInt64) && !Suits(call.text, FieldType::kDouble)) {
+    return absl::InvalidArgumentError(
+        fmt::format("{} takes integers, but {} is {}", call.text, what, TypeName(type)));
+  }
   return absl::InvalidArgumentError(
       Suits(call.text, FieldType::kDouble)
           ? fmt::format("{} is TEXT, which has no {}; use count, first, last, mode or distinct",

@@ -42,8 +42,9 @@ class SelectPlanner {
     VARVE_RETURN_IF_ERROR(BindColumns(columns));
     VARVE_RETURN_IF_ERROR(BindHavingAndOrder());
     VARVE_RETURN_IF_ERROR(CheckWhole());
-    if (source_.is_table() && NeedsAllFields()) source_.ReadAllFields();
+    if (source_.is_table() && !as_sql_ && NeedsAllFields()) source_.ReadAllFields();
     VARVE_RETURN_IF_ERROR(AddFilter());
+    if (as_sql_) source_.FindEveryRow();
     AddOperators();
     return std::move(layout_);
   }
@@ -110,7 +111,7 @@ class SelectPlanner {
       AddColumn(owners.front(), Expr::ColumnAt(1, FieldType::kText));
     }
     columns_are_known_ = true;
-    if (!is_aggregate() || (after_.has_steps() && !select_.fill))
+    if (!as_sql_ && (!is_aggregate() || (after_.has_steps() && !select_.fill)))
       keep_.required = keep_.columns.size();
     return absl::OkStatus();
   }
@@ -141,6 +142,9 @@ class SelectPlanner {
   }
 
   absl::Status CheckWhole() {
+    if (select_.limit_per_key > 0 && (is_aggregate() || before_.has_steps() || !source_.is_table()))
+      return absl::InvalidArgumentError(
+          "limit_per_device is for a table's raw rows, without aggregates or steps");
     if (is_aggregate() && aggregation_->calls() == 0 && select_.functions.empty()) {
       return absl::InvalidArgumentError(
           "a query with groups or buckets needs an aggregate, such as avg(x)");
@@ -196,7 +200,16 @@ class SelectPlanner {
       if (keep_.columns[i] != i) return false;
     }
     if (!computed().operators.empty()) return false;
-    return is_aggregate() || (source_.is_table() && keep_.required == source_.scan().fields.size());
+    const size_t shown = as_sql_ ? keep_.columns.size() : keep_.required;
+    return is_aggregate() || (source_.is_table() && shown == source_.scan().fields.size());
+  }
+
+  // A device's last row consists of those of its fields' last points that are the newest, and nodes
+  // find these without reading any block.
+  void ScanOnlyLastPoints() {
+    Scan& scan = source_.scan();
+    scan.kind = ScanKind::kLast;
+    std::ranges::move(std::exchange(scan.other_fields, {}), std::back_inserter(scan.fields));
   }
 
   void AddOperators() {
@@ -206,11 +219,14 @@ class SelectPlanner {
                                  : !before_.has_steps();
     const bool has_one_row = is_aggregate() && select_.buckets.whole() &&
                              aggregation_->rows() == AggregateFunction::Rows::kOne;
-    const bool turns = select_.descending && in_time_order && !has_one_row;
+    const bool turns =
+        select_.descending && (in_time_order || select_.limit_per_key > 0) && !has_one_row;
     const bool scans_backwards = turns && independent && source_.is_table();
     sort_.newest_first = turns && !scans_backwards;
     sort_.limit = select_.limit.Reads();
     source_.scan().backwards |= scans_backwards;
+    if (as_sql_ && scans_backwards && select_.limit_per_key == 1 && !source_.scan().filter)
+      ScanOnlyLastPoints();
 
     operators_.insert(operators_.end(), before_.operators.begin(), before_.operators.end());
     if (is_aggregate()) {
@@ -222,6 +238,8 @@ class SelectPlanner {
     if (having_) operators_.emplace_back(op::Filter{*std::move(having_)});
     if (!KeepsAll()) operators_.emplace_back(std::move(keep_));
     if (scans_backwards && !is_aggregate()) operators_.emplace_back(op::Flip{});
+    if (select_.limit_per_key > 0)
+      operators_.emplace_back(op::Limit{0, select_.limit_per_key, op::Limit::Of::kRowsOfEachKey});
     if (!in_time_order || sort_.newest_first) operators_.emplace_back(std::move(sort_));
     if (select_.limit.offset > 0 || select_.limit.count > 0) operators_.emplace_back(select_.limit);
   }
@@ -230,6 +248,7 @@ class SelectPlanner {
   const Select& select_;
   RowSource& source_;
   std::vector<Operator>& operators_;
+  const bool as_sql_ = source_.is_table() && question_.sql_fields.has_value();
 
   // What is computed before the aggregate, or without one, and what is computed after it.
   ComputedColumns before_;
@@ -262,6 +281,7 @@ absl::StatusOr<PlannedQuery> PlanQuestion(const Question& question, const TableS
   RowSource source(schema, planned);
   source.scan().range.min = std::max(question.scan.range.min, question.retained_from);
   VARVE_RETURN_IF_ERROR(ChooseDevices(question.where, source.scan(), planned.tags));
+  if (question.sql_fields) VARVE_RETURN_IF_ERROR(source.Declare(*question.sql_fields));
   std::vector<Operator> operators;
   for (const Select& select : question.selects) {
     SelectPlanner planner(question, select, source, operators);

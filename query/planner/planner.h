@@ -42,6 +42,8 @@ struct PlannedQuery {
   std::set<std::string> tags;
   // Whether the plan would be another if the table had one more field.
   bool reads_all_fields = false;
+  // For the user to read.
+  std::vector<std::string> warnings;
 };
 
 // NOT_FOUND for a field that does not exist, and INVALID_ARGUMENT for any other fault.

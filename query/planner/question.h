@@ -32,6 +32,8 @@ struct Select {
   std::vector<Ordering> order;
   bool descending = false;
   op::Limit limit;
+  // The most raw rows of each device, counted before `order` is applied. 0 is no limit.
+  uint64_t limit_per_key = 0;
 };
 
 // When and where a question is asked.
@@ -52,6 +54,9 @@ struct Question {
   std::vector<Select> selects;
   uint64_t max_groups = Limits().groups;
   Present present;
+  // If set, the first query has a row wherever the table has a point of any field, as in SQL. These
+  // are fields that it may name: one that the table lacks has no values.
+  std::optional<std::vector<Field>> sql_fields;
 };
 
 }  // namespace varve

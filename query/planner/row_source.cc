@@ -3,9 +3,25 @@
 #include <algorithm>
 
 #include "common/base/status.h"
+#include "common/base/text.h"
 #include "query/expressions/nearest_name.h"
 
 namespace varve {
+namespace {
+
+bool IsNotNull(const Expr& condition) {
+  return condition.IsCallOf("not") && condition.args[0].IsCallOf("is null") &&
+         condition.args[0].args[0].kind == Expr::Kind::kColumn;
+}
+
+// Whether the condition is sure not to hold in a row that has none of its fields.
+bool NeedsAField(const Expr& condition) {
+  if (condition.IsCallOf("and")) return std::ranges::any_of(condition.args, NeedsAField);
+  if (condition.IsCallOf("or")) return std::ranges::all_of(condition.args, NeedsAField);
+  return condition.kind == Expr::Kind::kTest || IsNotNull(condition);
+}
+
+}  // namespace
 
 std::string KeyNamed(const Syntax& name) {
   return name.kind == Syntax::Kind::kTagName && name.text == "device" ? "device::tag" : name.text;
@@ -28,7 +44,10 @@ std::vector<Field> RowSource::AllFields() {
 }
 
 std::optional<FieldType> RowSource::TypeOf(std::string_view name) const {
-  if (is_table_) return schema_.TypeOf(name);
+  if (is_table_) {
+    const auto absent = absent_.find(ToAbsl(name));
+    return absent == absent_.end() ? schema_.TypeOf(name) : absent->second;
+  }
   const auto found = columns_.find(std::string(name));
   return found == columns_.end() ? std::nullopt
                                  : std::optional(layout_.columns[found->second].field.type);
@@ -36,6 +55,36 @@ std::optional<FieldType> RowSource::TypeOf(std::string_view name) const {
 
 void RowSource::ReadAllFields() {
   for (const Field& field : AllFields()) ScannedColumn(field);
+}
+
+absl::Status RowSource::Declare(std::span<const Field> fields) {
+  for (const Field& field : fields) {
+    const std::optional<FieldType> type = TypeOf(field.name);
+    if (type == field.type) continue;
+    if (type) {
+      return absl::FailedPreconditionError(fmt::format("field {} of table {} is {}, not {}",
+                                                       Quoted(field.name), Quoted(scan().table),
+                                                       TypeName(*type), TypeName(field.type)));
+    }
+    absent_.emplace(field.name, field.type);
+    planned_.reads_all_fields = true;
+    planned_.warnings.push_back(
+        fmt::format("table {} has no field {}", Quoted(scan().table), Quoted(field.name)));
+  }
+  return absl::OkStatus();
+}
+
+void RowSource::FindEveryRow() {
+  scan().keeps_empty_rows = true;
+  if (scan().filter && IsNotNull(*scan().filter) && columns_.size() == 1) {
+    // A scan of one field gives just these rows, and without a filter it can use stored statistics.
+    scan().filter.reset();
+    if (scan().fields.empty()) scan().fields.swap(scan().filter_fields);
+  } else if (!scan().filter || !NeedsAField(*scan().filter)) {
+    for (Field& field : AllFields()) {
+      if (!columns_.contains(field.name)) scan().other_fields.push_back(std::move(field));
+    }
+  }
 }
 
 Expr RowSource::ScannedColumn(const Field& field) {

@@ -26,6 +26,12 @@ class RowSource {
   std::optional<FieldType> TypeOf(std::string_view name) const;
   // Has the scan read every field.
   void ReadAllFields();
+  // Lets the query name these fields even if the table lacks them. FAILED_PRECONDITION if it has
+  // one with another type.
+  absl::Status Declare(std::span<const Field> fields);
+  // After the filter is set: has the scan give every row that passes it, even one without any of
+  // the scan's fields.
+  void FindEveryRow();
   // From now on, the scan reads a field that is new to it only for its filter.
   void BeginFilter() { in_filter_ = true; }
 
@@ -45,6 +51,8 @@ class RowSource {
   bool is_table_ = true;
   bool in_filter_ = false;
   absl::flat_hash_map<std::string, uint32_t> columns_;
+  // The declared fields that the table lacks.
+  absl::flat_hash_map<std::string, FieldType> absent_;
 };
 
 // How RowLayout::keys spells a name that is grouped by.

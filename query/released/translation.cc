@@ -86,6 +86,7 @@ bool AddConditions(const Expr& filter, QuerySpec& spec) {
 }
 
 bool AddAggregate(const op::Aggregate& aggregate, QuerySpec& spec) {
+  if (aggregate.buckets.offset) return false;
   spec.kind = QueryKind::kAggregate;
   spec.buckets = aggregate.buckets;
   spec.descending = aggregate.descending;
@@ -173,7 +174,8 @@ StreamPtr ToReleasedResult(const QuerySpec& spec, StreamPtr result) {
 
 std::optional<QuerySpec> SpecOf(const Fragment& fragment) {
   const Scan& scan = fragment.scan;
-  if (scan.where || scan.id_as_tag || scan.kind == ScanKind::kFirst) return std::nullopt;
+  if (scan.where || scan.id_as_tag || scan.keeps_empty_rows || scan.kind > ScanKind::kSimilar)
+    return std::nullopt;
   if (scan.kind == ScanKind::kDevices && scan.range != TimeRange()) return std::nullopt;
   auto spec = WithCommonMembers<QuerySpec>(scan);
   spec.kind =

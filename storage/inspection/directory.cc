@@ -14,6 +14,9 @@ namespace {
 // Ends a cycle of symbolic links.
 constexpr int kMaxDirectoryDepth = 24;
 constexpr uint64_t kReadOnlyCatalogBytes = uint64_t{16} << 20;
+// Where `./dev run sql` keeps PostgreSQL's files. They are not ours, there are over a thousand of
+// them, and they come and go while it runs.
+constexpr std::string_view kPostgresName = "postgres.d";
 
 absl::Status WalkFrom(
     FileSystem& fs, const std::string& path, int depth,
@@ -25,7 +28,7 @@ absl::Status WalkFrom(
   for (const DirectoryEntry& entry : entries) {
     const std::string inner = JoinPath(path, entry.name);
     visit(inner, entry, depth);
-    if (!entry.is_directory || entry.name == kCatalogName) continue;
+    if (!entry.is_directory || entry.name == kCatalogName || entry.name == kPostgresName) continue;
     VARVE_RETURN_IF_ERROR(WalkFrom(fs, inner, depth + 1, visit));
   }
   return absl::OkStatus();

@@ -80,7 +80,8 @@ Memtable::Device& Memtable::DeviceFor(Table& table, std::string_view id, std::st
                                       uint64_t& grown) {
   const auto found = table.by_id.find(ToAbsl(id));
   Device* device = found == table.by_id.end() ? nullptr : found->second;
-  if (device == nullptr) {
+  const bool is_new = device == nullptr;
+  if (is_new) {
     device = &table.devices.emplace_back();
     device->id = std::make_shared<const std::string>(id);
     table.by_id.emplace(*device->id, device);
@@ -88,12 +89,14 @@ Memtable::Device& Memtable::DeviceFor(Table& table, std::string_view id, std::st
     ++devices_;
   }
   if (tags.empty()) return *device;
+  const std::string* const before = device->tags.get();
   if (tags.data() == id.data() && tags.size() == id.size()) {
     if (device->tags != device->id) device->tags = device->id;
   } else if (device->tags == nullptr || *device->tags != tags) {
     device->tags = std::make_shared<const std::string>(tags);
     grown += tags.size() + 2 * kOverhead;
   }
+  if (!is_new && device->tags.get() != before) table.devices_in_tag_keys = 0;
   return *device;
 }
 
@@ -211,6 +214,17 @@ std::vector<Field> Memtable::FieldsOf(const TableName& table) const {
   const std::lock_guard lock(mutex_);
   const auto found = tables_.find(table);
   return found == tables_.end() ? std::vector<Field>() : found->second.fields.fields();
+}
+
+void Memtable::AddTagKeysOf(const TableName& name, TagKeySet& keys) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = tables_.find(name);
+  if (found == tables_.end()) return;
+  const Table& table = found->second;
+  for (size_t& next = table.devices_in_tag_keys; next < table.devices.size(); ++next) {
+    if (const auto& tags = table.devices[next].tags) table.tag_keys.Add(*tags);
+  }
+  keys.Add(table.tag_keys);
 }
 
 bool Memtable::HasDevice(const TableName& table, std::string_view id) const {

@@ -14,6 +14,7 @@
 #include "common/model/batch_codec.h"
 #include "common/system/memory_budget.h"
 #include "storage/memtable/packed_rows.h"
+#include "storage/memtable/tag_key_set.h"
 #include "storage/table/field_list.h"
 #include "storage/table/file_info.h"
 
@@ -81,6 +82,8 @@ class Memtable {
   std::vector<TableName> Tables() const;
   void AddExtentOf(const TableName& table, Extent& extent) const;
   std::vector<Field> FieldsOf(const TableName& table) const;
+  // It looks only at the devices that are new since the last call, unless some have changed tags.
+  void AddTagKeysOf(const TableName& table, TagKeySet& keys) const;
   bool HasDevice(const TableName& table, std::string_view id) const;
   // The memory that it holds.
   uint64_t bytes() const { return bytes_; }
@@ -95,6 +98,9 @@ class Memtable {
     absl::flat_hash_map<absl::string_view, Device*> by_id;
     // The devices that it had at the last Look() at all of them, by ID.
     mutable std::vector<const Device*> in_order;
+    // The keys of the tags of the first so many devices.
+    mutable TagKeySet tag_keys;
+    mutable size_t devices_in_tag_keys = 0;
     std::set<PackedRows::Layout> layouts;
     size_t longest_column = PackedRows::kMaxRows * sizeof(Word);
   };

@@ -54,12 +54,13 @@ class MemtableCursor final : public BlockCursor {
   TimeRange times() const override { return times_; }
   bool Summarize(std::span<Summary> /*out*/) const override { return false; }
 
-  absl::Status Read(Block& out) override {
+  absl::Status ReadFields(uint32_t count, Block& out) override {
     size_t columns = 0;
     {
       const auto lock = view_.memtable->Lock();
       out.times.assign(rows_->times.data() + begin_, rows_->times.data() + end_);
       VisitSlice([&](uint32_t field, const Column& from, size_t first, size_t last) {
+        if (field >= count) return;
         ReuseColumn(out, columns++, field, from.type)
             .AddRange(from, first, last, -static_cast<int64_t>(begin_));
       });

@@ -14,14 +14,18 @@ namespace {
 std::vector<Field> FieldsToScan(const Scan& spec) {
   std::vector<Field> fields = spec.fields;
   fields.insert(fields.end(), spec.filter_fields.begin(), spec.filter_fields.end());
+  fields.insert(fields.end(), spec.other_fields.begin(), spec.other_fields.end());
   return fields;
 }
 
 }  // namespace
 
-DeviceScan::DeviceScan(const TableSnapshot& snapshot, const Scan& spec,
+DeviceScan::DeviceScan(const TableSnapshot& snapshot, const Scan& spec, const Buckets* buckets,
                        const Cancellation& cancellation)
-    : spec_(spec), cancellation_(cancellation), scan_(snapshot, FieldsToScan(spec), spec.range) {}
+    : spec_(spec),
+      buckets_(buckets),
+      cancellation_(cancellation),
+      scan_(snapshot, FieldsToScan(spec), spec.range) {}
 
 void DeviceScan::Start(std::string_view device, const DeviceEntry& entry, std::string_view tags,
                        bool backwards) {
@@ -66,8 +70,18 @@ absl::StatusOr<bool> DeviceScan::GoBack() {
 
 bool DeviceScan::Summarize(std::span<Summary> out) const {
   if (backwards_ || spec_.filter || !scan_.Summarize(out)) return false;
+  if (!spec_.other_fields.empty() && std::ranges::none_of(out, &Summary::count))
+    return HasPointOfOtherField();
   // Stored statistics count stale markers, and do not tell them from other NaNs.
   return !spec_.skip_stale_markers || std::ranges::none_of(out, &Summary::has_nan);
+}
+
+bool DeviceScan::HasPointOfOtherField() const {
+  for (uint32_t i = 0; i < spec_.other_fields.size(); ++i) {
+    const Summary* const statistics = scan_.StatisticsOf(spec_.fields.size() + i);
+    if (statistics != nullptr && statistics->count > 0 && !statistics->has_nan) return true;
+  }
+  return false;
 }
 
 absl::Status DeviceScan::Read(Block& out) {
@@ -78,16 +92,35 @@ absl::Status DeviceScan::Read(Block& out) {
 
 absl::Status DeviceScan::ReadPassing(Block& out) {
   Block& read = spec_.filter ? unfiltered_ : out;
-  VARVE_RETURN_IF_ERROR(scan_.Read(read));
-  if (spec_.skip_stale_markers) DropStaleMarkers(read);
-  if (!spec_.filter) return absl::OkStatus();
-  VARVE_ASSIGN_OR_RETURN(const auto passed,
-                         MarkPassing(*spec_.filter, {device_, tags_, unfiltered_}));
-  std::erase_if(unfiltered_.columns,
+  const bool tries_fewer =
+      !spec_.other_fields.empty() && buckets_ != nullptr && !spec_.filter && scan_.is_one_block();
+  if (tries_fewer) VARVE_RETURN_IF_ERROR(ReadFields(spec_.fields.size(), read));
+  if (!tries_fewer || !TouchesEveryBucket(read)) VARVE_RETURN_IF_ERROR(ReadFields(kUnwanted, read));
+  std::vector<uint8_t> passed;
+  if (spec_.filter) {
+    VARVE_ASSIGN_OR_RETURN(passed, MarkPassing(*spec_.filter, {device_, tags_, read}));
+  }
+  std::erase_if(read.columns,
                 [&](const Column& column) { return column.field >= spec_.fields.size(); });
-  out = MarkedRows(unfiltered_, passed);
-  DropEmptyRows(out);
+  if (!spec_.filter) return absl::OkStatus();
+  out = MarkedRows(read, passed);
+  if (!spec_.keeps_empty_rows) DropEmptyRows(out);
   return absl::OkStatus();
+}
+
+absl::Status DeviceScan::ReadFields(uint32_t count, Block& out) {
+  VARVE_RETURN_IF_ERROR(scan_.Read(out, count));
+  if (spec_.skip_stale_markers) DropStaleMarkers(out);
+  return absl::OkStatus();
+}
+
+bool DeviceScan::TouchesEveryBucket(const Block& rows) const {
+  for (TimeRange rest = scan_.wanted_times();;) {
+    const TimeRange bucket = buckets_->Of(rest.min);
+    if (rows.RowsBefore(bucket.min) == rows.RowsThrough(bucket.max)) return false;
+    if (bucket.max >= rest.max) return true;
+    rest.min = bucket.max + 1;
+  }
 }
 
 absl::Status DeviceScan::FindLast(std::vector<Summary>& points) {

@@ -14,7 +14,10 @@ namespace varve {
 // is not read. Not thread-safe. What it is given must outlive it.
 class DeviceScan {
  public:
-  DeviceScan(const TableSnapshot& snapshot, const Scan& spec, const Cancellation& cancellation);
+  // If the rows go straight into an aggregate, `buckets` are its buckets. Rows that have only the
+  // scan's other fields are then left out where they would not make a bucket of their own.
+  DeviceScan(const TableSnapshot& snapshot, const Scan& spec, const Buckets* buckets,
+             const Cancellation& cancellation);
 
   // If `backwards`, the stretches come from the newest to the oldest. Each is still ordered.
   void Start(std::string_view device, const DeviceEntry& entry, std::string_view tags,
@@ -36,9 +39,14 @@ class DeviceScan {
  private:
   absl::StatusOr<bool> AdvanceInWindow();
   absl::Status ReadPassing(Block& out);
+  // Reads the stretch with at least these fields, and without stale markers if they are skipped.
+  absl::Status ReadFields(uint32_t count, Block& out);
+  bool TouchesEveryBucket(const Block& rows) const;
+  bool HasPointOfOtherField() const;
   absl::StatusOr<bool> GoBack();
 
   const Scan& spec_;
+  const Buckets* const buckets_;
   const Cancellation& cancellation_;
   TableScan scan_;
   // Kept for its memory.

@@ -22,15 +22,19 @@ struct ShardNeed {
   uint64_t kept = 0;
 };
 
+// The times, and each field that the scan may read.
+uint64_t ColumnsOf(const Scan& spec) {
+  return 1 + spec.fields.size() + spec.filter_fields.size() + spec.other_fields.size();
+}
+
 // The most that a block of the query's fields can hold.
 uint64_t LargestBlockOf(const Scan& spec) {
-  if (spec.kind == ScanKind::kDevices) return 0;
+  if (spec.kind == ScanKind::kDevices || spec.kind == ScanKind::kTagKeys) return 0;
   const auto is_text = [](const Field& field) { return field.type == FieldType::kText; };
-  if (std::ranges::any_of(spec.fields, is_text) ||
-      std::ranges::any_of(spec.filter_fields, is_text)) {
-    return UINT64_MAX;
+  for (const auto* fields : {&spec.fields, &spec.filter_fields, &spec.other_fields}) {
+    if (std::ranges::any_of(*fields, is_text)) return UINT64_MAX;
   }
-  return (1 + spec.fields.size() + spec.filter_fields.size()) * kMaxBlockRows * sizeof(Word);
+  return ColumnsOf(spec) * kMaxBlockRows * sizeof(Word);
 }
 
 // `held` is the number of blocks that are in memory at once.
@@ -53,7 +57,7 @@ ShardNeed NeedOf(const Scan& spec, const Shard::Extent& extent, uint64_t held) {
     run.cursor = std::max(run.cursor, info.CursorBytes());
   }
 
-  const uint64_t columns = 1 + spec.fields.size() + spec.filter_fields.size();
+  const uint64_t columns = ColumnsOf(spec);
   uint64_t block = std::min({extent.memtables.longest_column * columns, extent.memtables.bytes,
                              uint64_t{kMaxBlockBytes}, largest});
   uint64_t cursors = 0;

@@ -47,8 +47,8 @@ bool ScanSource::IsCut() const {
                              [&](const TimeRange& range) { return range.Overlaps(times()); });
 }
 
-absl::Status ScanSource::Read(Block& out) {
-  VARVE_RETURN_IF_ERROR(Noted(cursor_->Read(out)));
+absl::Status ScanSource::Read(Block& out, uint32_t fields) {
+  VARVE_RETURN_IF_ERROR(Noted(cursor_->ReadFields(fields, out)));
   if (!IsCut()) return absl::OkStatus();
   std::vector<uint8_t> kept(out.size(), 1);
   for (const TimeRange& range : deleted_) {

@@ -38,7 +38,7 @@ class ScanSource {
   absl::Status Next() { return SkipDeleted(cursor_->Next()); }
   bool valid() const { return cursor_->valid(); }
   TimeRange times() const { return cursor_->times(); }
-  absl::Status Read(Block& out);
+  absl::Status Read(Block& out, uint32_t fields = kUnwanted);
   bool Summarize(std::span<Summary> out) const { return !IsCut() && cursor_->Summarize(out); }
   const Summary* StatisticsOf(uint32_t field) const { return cursor_->StatisticsOf(field); }
   absl::Status FindLast(const TimeRange& range, std::span<Summary> out);

@@ -17,7 +17,8 @@ class ShardScan final : public ResultStream {
       : context_(std::move(context)),
         spec_(context_->fragment.scan),
         snapshot_(std::move(snapshot)),
-        scan_(snapshot_, spec_, context_->cancellation) {}
+        scan_(snapshot_, spec_, context_->buckets ? &*context_->buckets : nullptr,
+              context_->cancellation) {}
 
   absl::Status Open() {
     VARVE_ASSIGN_OR_RETURN(devices_,
@@ -91,7 +92,7 @@ class ShardScan final : public ResultStream {
 
   // Gives the stretch as its stored statistics, if it has them and lies in one bucket.
   bool Summarize(ResultPiece& piece) {
-    if (!context_->buckets) return false;
+    if (!context_->takes_statistics) return false;
     const TimeRange times = scan_.times();
     if (!bucket_.Contains({times.min, times.min})) bucket_ = context_->buckets->Of(times.min);
     if (!bucket_.Contains(times)) return false;
@@ -102,7 +103,8 @@ class ShardScan final : public ResultStream {
     }
     piece.rows.columns.clear();
     piece.rows.times = {times.min};
-    if (std::ranges::none_of(piece.statistics, &Summary::count)) piece.ClearRows();
+    if (spec_.other_fields.empty() && std::ranges::none_of(piece.statistics, &Summary::count))
+      piece.ClearRows();
     return true;
   }
 
@@ -156,22 +158,56 @@ class ShardScan final : public ResultStream {
   std::vector<Summary> ends_;
 };
 
+// Gives a piece for each key.
+class TagKeyScan final : public ResultStream {
+ public:
+  explicit TagKeyScan(TagKeySet keys) : keys_(std::move(keys)) {}
+
+  absl::StatusOr<bool> Next(ResultPiece& piece) override {
+    if (next_ == keys_.keys().end()) return false;
+    piece = {.key = *next_++, .rows = {.times = {0}}};
+    return true;
+  }
+
+ private:
+  const TagKeySet keys_;
+  std::set<std::string>::const_iterator next_ = keys_.keys().begin();
+};
+
+absl::StatusOr<StreamPtr> ScanTagKeys(const Shard& shard, const QueryContext& context) {
+  const TableName table{context.fragment.scan.database, context.fragment.scan.table};
+  const auto list_all = [&]() -> absl::StatusOr<TagKeySet> {
+    const TableSnapshot snapshot = shard.Snapshot(table, {});
+    const DeviceFilter all;
+    VARVE_ASSIGN_OR_RETURN(const auto devices, DeviceStream::Open(all, snapshot));
+    for (TagKeySet keys;; keys.Add(devices->entry().tags)) {
+      VARVE_ASSIGN_OR_RETURN(const bool more, devices->Next(context.cancellation));
+      if (!more) return keys;
+    }
+  };
+  VARVE_ASSIGN_OR_RETURN(TagKeySet keys, shard.data().TagKeysOf(table, list_all));
+  return std::make_unique<TagKeyScan>(std::move(keys));
+}
+
 }  // namespace
 
 absl::StatusOr<std::shared_ptr<const QueryContext>> QueryContext::Create(
     Fragment fragment, Cancellation cancellation, bool rests_between_devices) {
   fragment.scan.devices.SortIds();
   std::optional<Buckets> buckets;
-  if (const op::Aggregate* const aggregate = fragment.FromStatistics()) {
+  if (const op::Aggregate* const aggregate = fragment.FirstAggregate()) {
     VARVE_ASSIGN_OR_RETURN(buckets, Buckets::Create(aggregate->buckets));
   }
+  const bool takes_statistics = fragment.FromStatistics() != nullptr;
   return std::make_shared<const QueryContext>(
-      QueryContext{std::move(fragment), buckets, std::move(cancellation), rests_between_devices});
+      QueryContext{std::move(fragment), buckets, takes_statistics, std::move(cancellation),
+                   rests_between_devices});
 }
 
 absl::StatusOr<StreamPtr> ScanShard(const Shard& shard,
                                     std::shared_ptr<const QueryContext> context) {
   const Scan& spec = context->fragment.scan;
+  if (spec.kind == ScanKind::kTagKeys) return ScanTagKeys(shard, *context);
   auto scan = std::make_unique<ShardScan>(
       std::move(context), shard.Snapshot({spec.database, spec.table}, spec.devices.ids));
   // After the snapshot, which may have points of the table's next life.

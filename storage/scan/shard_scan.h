@@ -19,8 +19,10 @@ struct QueryContext {
 
   // With its device IDs sorted and distinct.
   Fragment fragment;
-  // The buckets of the aggregate that can take stored statistics, if there is one.
+  // The buckets of the aggregate that the scan's rows go straight into, if there is one, and
+  // whether it can take stored statistics.
   std::optional<Buckets> buckets;
+  bool takes_statistics = false;
   Cancellation cancellation;
   // Whether a shard holds no block and no open file while others are being read. Each device then
   // begins with a piece without rows, by which the shards' streams can be merged.

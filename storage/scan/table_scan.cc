@@ -182,12 +182,12 @@ const Summary* TableScan::StatisticsOf(uint32_t field) const {
   return lone_ == nullptr ? nullptr : lone_->StatisticsOf(field);
 }
 
-absl::Status TableScan::Read(Block& out) {
+absl::Status TableScan::Read(Block& out, uint32_t fields) {
   if (lone_ == nullptr) {
     out = std::move(merged_);
     return absl::OkStatus();
   }
-  VARVE_RETURN_IF_ERROR(lone_->Read(out));
+  VARVE_RETURN_IF_ERROR(lone_->Read(out, fields));
   out.Clip(window_);
   return absl::OkStatus();
 }

@@ -44,12 +44,19 @@ class TableScan {
   absl::StatusOr<bool> Advance();
   // The stretch lies within these times.
   TimeRange times() const { return times_; }
+  // Those of them that are within the window and the range.
+  TimeRange wanted_times() const {
+    return {std::max(times_.min, window_.min), std::min(times_.max, window_.max)};
+  }
   // As in BlockCursor; possible only if the stretch is one whole stored block.
   bool Summarize(std::span<Summary> out) const;
   // Of the stretch's points and perhaps others; null unless it is from one stored block.
   const Summary* StatisticsOf(uint32_t field) const;
-  // Replaces `out` with the stretch's rows, of which there may be none. At most once a stretch.
-  absl::Status Read(Block& out);
+  // Whether the stretch is from one stored block. It can then be read in part, and more than once.
+  bool is_one_block() const { return lone_ != nullptr; }
+  // Replaces `out` with the stretch's rows, of which there may be none. Of one block, it reads only
+  // the first so many `fields`.
+  absl::Status Read(Block& out, uint32_t fields = kUnwanted);
 
   // The device's latest window that ends at `last` and has at most one block from each source;
   // nothing if there are no points up to `last`. Successive calls for a device go back in time.

@@ -39,6 +39,7 @@ void ShardData::Apply() {
     if (next.deletions == nullptr) continue;
     EndMemtable({.deletions = next.deletions});
     last_deletion_ = applied();
+    ForgetTagKeysOfDropped(*next.deletions);
   }
 }
 
@@ -67,6 +68,7 @@ void ShardData::FinishFlush(const FileList& added) {
   VARVE_CHECK(!frozen_.empty());
   finished = std::move(frozen_.front());
   frozen_.pop_front();
+  KeepTagKeysOf(finished);
   --frozen_count_;
   flushed_ = finished.last();
   if (finished.memtable == nullptr) return;

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <deque>
+#include <functional>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -73,6 +74,12 @@ class ShardData {
   uint64_t memtable_devices() const { return memtable_devices_; }
   bool InMemtable(const TableName& table, std::string_view device) const;
 
+  // The keys of the tags that a table's devices have, and perhaps of some that they had. The first
+  // call for a table runs `list_all`, which must give those of a new snapshot. Later calls only
+  // look at what has been written since.
+  absl::StatusOr<TagKeySet> TagKeysOf(
+      const TableName& table, const std::function<absl::StatusOr<TagKeySet>()>& list_all) const;
+
   std::map<TableId, FileList> Files() const;
   FileList FilesOf(TableId table) const;
   // Whether any of the files has been found damaged.
@@ -89,14 +96,27 @@ class ShardData {
   void ReplaceFiles(const FileList& removed, const FileList& added);
 
  private:
-  // Shard offers the next three to its callers.
   friend class Shard;
 
+  struct WatchedTags {
+    // The records up to this one are covered by listing all devices.
+    Sequence since{};
+    bool is_complete = false;
+    Duration asked_at{};
+    TagKeySet keys;
+
+    void TakeFrom(const Frozen& frozen, const TableName& table);
+  };
+
+  // Shard offers the next three to its callers.
   TableSnapshot Snapshot(const TableName& table, std::span<const std::string> ids) const;
   Extent ExtentOf(const TableName& table) const;
   void Retire();
 
   void AddFiles(const FileList& added) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void KeepTagKeysOf(const Frozen& flushed) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void ForgetTagKeysOfDropped(std::span<const Deletion> deletions)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // The last record that is flushed or frozen.
   Sequence FrozenThrough() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     return frozen_.empty() ? flushed() : frozen_.back().last();
@@ -119,6 +139,7 @@ class ShardData {
   Duration active_since_ ABSL_GUARDED_BY(mutex_) = {};
   std::map<TableId, FileList> files_ ABSL_GUARDED_BY(mutex_);
   std::map<TableId, TableUpkeep> upkeep_ ABSL_GUARDED_BY(mutex_);
+  mutable std::map<TableName, std::shared_ptr<WatchedTags>> watched_tags_ ABSL_GUARDED_BY(mutex_);
 
   // These are read without `mutex_`.
   std::atomic<Sequence> applied_;

@@ -14,6 +14,8 @@ namespace varve {
 inline constexpr size_t kMaxBlockRows = 16384;
 inline constexpr size_t kMaxBlockBytes = size_t{4} << 20;
 
+inline constexpr uint32_t kUnwanted = UINT32_MAX;
+
 // Walks the blocks that one memtable or file holds for a device. They come in time order and do
 // not overlap. A cursor is made for a list of wanted fields: it reads only those, and numbers
 // columns and summaries by their position in that list. Not thread-safe.
@@ -30,9 +32,11 @@ class BlockCursor {
   // Of the current block, which may reach outside the range that was sought.
   virtual TimeRange times() const = 0;
   // Replaces `out` with the block, which is empty if it has none of the wanted fields.
-  virtual absl::Status Read(Block& out) = 0;
-  // Fills `out`, which has a default Summary for each wanted field, from stored statistics, if
-  // they cover every wanted field of the block.
+  absl::Status Read(Block& out) { return ReadFields(kUnwanted, out); }
+  // The same, as if only the first `count` fields were wanted.
+  virtual absl::Status ReadFields(uint32_t count, Block& out) = 0;
+  // Fills `out`, which has a default Summary for each of the first so many wanted fields, from
+  // stored statistics, if they cover all of those that the block has.
   virtual bool Summarize(std::span<Summary> out) const = 0;
   // The stored statistics of one wanted field in the block, or null if there are none. For TEXT,
   // only the count means anything.
@@ -44,8 +48,6 @@ class BlockCursor {
 
 // Fills `out` with the last point of each of the block's columns.
 void SummarizeLast(const Block& block, std::span<Summary> out);
-
-inline constexpr uint32_t kUnwanted = UINT32_MAX;
 
 // For each of `stored`, its position in `wanted` or kUnwanted.
 std::vector<uint32_t> MatchFields(std::span<const Field> stored, std::span<const Field> wanted);

@@ -91,16 +91,16 @@ absl::Status FileCursor::LoadCell() {
   return absl::OkStatus();
 }
 
-absl::Status FileCursor::Read(Block& out) {
+absl::Status FileCursor::ReadFields(uint32_t count, Block& out) {
   if (tsfile_ == nullptr) {
-    if (DecodePagedBlock(data_, directory_, descriptor_.fields, wanted_, out)) {
+    if (DecodePagedBlock(data_, directory_, descriptor_.fields, wanted_, count, out)) {
       return absl::OkStatus();
     }
     return DamagedCell("a block's data is malformed");
   }
   std::vector<tsfile::ChunkRef> chunks;
   for (const DirectoryColumn& column : directory_.columns) {
-    if (wanted_[column.field] == kUnwanted) continue;
+    if (wanted_[column.field] >= count) continue;
     chunks.push_back({wanted_[column.field], descriptor_.fields[column.field].type,
                       static_cast<uint32_t>(column.summary.count), column.location});
   }
@@ -119,10 +119,10 @@ absl::Status FileCursor::Read(Block& out) {
 bool FileCursor::Summarize(std::span<Summary> out) const {
   for (const DirectoryColumn& column : directory_.columns) {
     const bool is_text = descriptor_.fields[column.field].type == FieldType::kText;
-    if (is_text && wanted_[column.field] != kUnwanted) return false;
+    if (is_text && wanted_[column.field] < out.size()) return false;
   }
   for (const DirectoryColumn& column : directory_.columns) {
-    if (wanted_[column.field] != kUnwanted) out[wanted_[column.field]] = column.summary;
+    if (wanted_[column.field] < out.size()) out[wanted_[column.field]] = column.summary;
   }
   return true;
 }

@@ -34,7 +34,7 @@ class FileCursor final : public BlockCursor {
   absl::Status Next() override;
   bool valid() const override { return valid_; }
   TimeRange times() const override { return {directory_.first_time, last_time_}; }
-  absl::Status Read(Block& out) override;
+  absl::Status ReadFields(uint32_t count, Block& out) override;
   bool Summarize(std::span<Summary> out) const override;
   const Summary* StatisticsOf(uint32_t field) const override;
 

@@ -84,7 +84,8 @@ tsfile::TimeUnit EncodePagedBlock(const Block& block, BlockDirectory& directory,
 }
 
 bool DecodePagedBlock(std::string_view data, const BlockDirectory& directory,
-                      std::span<const Field> fields, std::span<const uint32_t> wanted, Block& out) {
+                      std::span<const Field> fields, std::span<const uint32_t> wanted,
+                      uint32_t count, Block& out) {
   ByteReader in(data);
   const uint64_t rows = in.Varint();
   const tsfile::TimeUnit unit = ReadTimeUnit(in);
@@ -95,7 +96,7 @@ bool DecodePagedBlock(std::string_view data, const BlockDirectory& directory,
   size_t columns = 0;
   for (const DirectoryColumn& stored : directory.columns) {
     const std::string_view bytes = in.Bytes(stored.location.size);
-    if (wanted[stored.field] == kUnwanted) continue;
+    if (wanted[stored.field] >= count) continue;
     Column& column = ReuseColumn(out, columns++, wanted[stored.field], fields[stored.field].type);
     if (!DecodeColumn(bytes, stored.summary.count, rows, column)) return false;
   }

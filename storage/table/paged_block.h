@@ -14,8 +14,10 @@ namespace varve {
 // Replaces `data`, fills in the directory's sizes, and returns the coarsest unit that is exact.
 tsfile::TimeUnit EncodePagedBlock(const Block& block, BlockDirectory& directory, std::string& data);
 
-// Replaces `out` with the fields that `wanted` (from MatchFields) keeps. False on bad bytes.
+// Replaces `out` with the fields to which `wanted` (from MatchFields) gives a position below
+// `count`. False on bad bytes.
 bool DecodePagedBlock(std::string_view data, const BlockDirectory& directory,
-                      std::span<const Field> fields, std::span<const uint32_t> wanted, Block& out);
+                      std::span<const Field> fields, std::span<const uint32_t> wanted,
+                      uint32_t count, Block& out);
 
 }  // namespace varve
