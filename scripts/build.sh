@@ -40,6 +40,7 @@ dev_build() {
   [[ $# -le 1 && $preset =~ ^(release|asan|tsan)$ ]] ||
     usage_error "build takes release, asan or tsan, not '$*'"
   require_packages "${BUILD_PACKAGES[@]}"
+  require_postgres
   configure "$preset"
   compile "$preset"
 }

@@ -22,7 +22,8 @@ PARTS = {
     "coordinator": """controller routing write read service feed admin lifecycle influxql
         frontend/grpc frontend/http frontend/influx frontend/prometheus/protocol
         frontend/prometheus/remote frontend/console""",
-    "client": ". examples",
+    "client": """. examples postgres/bridge postgres/wrapper postgres/remote postgres/functions
+        postgres/planner postgres/executor postgres/following postgres/module""",
     "cli": """base input output arguments files plot export import/job import/csv import/influx
         import/formats server commands""",
 }
@@ -58,7 +59,7 @@ def check_include(folder: Path, header: Path) -> str | None:
 def faults(root: Path) -> Iterator[str]:
     folders: dict[Path, list[Path]] = {}
     for part in PARTS:
-        for file in sorted([*root.glob(f"{part}/**/*.cc"), *root.glob(f"{part}/**/*.h")]):
+        for file in sorted(f for end in ("c", "cc", "h") for f in root.glob(f"{part}/**/*.{end}")):
             folders.setdefault(file.parent.relative_to(root), []).append(file)
     for folder, files in folders.items():
         if folder not in RANKS:

@@ -18,7 +18,7 @@ select_files() {
   while IFS= read -r -d '' file; do
     [[ -f $file ]] || continue
     case $file in
-      *.cc | *.h) cxx_files+=("$file") ;;
+      *.c | *.cc | *.h) cxx_files+=("$file") ;;
       tests/*.py) python_files+=("$file") ;;
       *.py) python_files+=("$file") typed_files+=("$file") ;;
       *.sh | dev | .ci/run | packaging/postinst | packaging/prerm) shell_files+=("$file") ;;
@@ -42,6 +42,7 @@ dev_lint() {
   select_files "$@"
   ((${#python_files[@]} == 0)) || install_python_tools
   if ((${#cxx_files[@]} > 0)); then
+    require_postgres
     configure release
     mapfile -t generated < <(ninja -C build/release -t targets all | grep -o '^generated/.*\.h')
     ninja -C build/release --quiet "${generated[@]}" >&2

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "postgres.h"
+
+#include "nodes/parsenodes.h"
+
+// The wrapper's callback. It makes the tables itself, as the worker does, and so returns no
+// commands.
+List* ImportSchema(ImportForeignSchemaStmt* statement, Oid server);
+
+// These two need a connection to SPI.
+void RunSql(const char* statement);
+// Quoted, or null if the database lacks the extension.
+const char* ExtensionSchema(void);
