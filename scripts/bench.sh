@@ -19,7 +19,8 @@ dev_bench() {
   fi
   require_packages "${BUILD_PACKAGES[@]}" "${BENCH_PACKAGES[@]}"
   require_etcd
+  require_postgres
   configure release
-  compile release varve varve_bench
+  compile release varve varve_bench varve_postgres
   exec "$PYTHON" -P -m bench.compare "$@"
 }

@@ -27,6 +27,7 @@ from bench.compare.suites import (
     similar,
     size,
     small_writes,
+    sql,
 )
 
 # In the order of a run. The two after ingest take over the directories that it has loaded.
@@ -35,6 +36,7 @@ SUITES: dict[str, Callable[[Run], None]] = {
     "queries": query_times.run,
     "drills": drills.run,
     influxql.NAME: influxql.run,
+    sql.NAME: sql.run,
     "devices": devices.run,
     "small-writes": small_writes.run,
     "sharing": sharing.run,

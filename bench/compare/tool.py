@@ -81,6 +81,13 @@ class Tool:
     def get(self, address: str, target: str, repetition: Repetition) -> tuple[Figures, bytes]:
         return _split(self._run("get", {**asdict(repetition), "http": address}, target))
 
+    def sql(self, url: str, statement: str, repetition: Repetition) -> tuple[Figures, bytes]:
+        """Runs in a new session. The result has a header, and tabs between its cells."""
+        return _split(self._run("sql", {**asdict(repetition), "postgres": url}, statement))
+
+    def copy(self, url: str, fleet: Fleet) -> Figures:
+        return _split(self._run("copy", {**asdict(fleet), "postgres": url}))[0]
+
     def _command(self, verb: str, flags: Mapping[str, object], *words: str) -> list[str | Path]:
         options = (f"--{name.replace('_', '-')}={value}" for name, value in flags.items())
         return [self._executable, verb, *words, *options]

@@ -6,10 +6,11 @@ import pytest
 
 from bench.compare import tsbs
 from bench.compare.errors import BenchError
-from bench.compare.report.pages import BEGIN, BEGIN_INFLUXQL, END, update_page
+from bench.compare.report.pages import BEGIN, BEGIN_INFLUXQL, BEGIN_SQL, END, update_page
 from bench.compare.report.targets import rows_of
 from bench.compare.results import Case, Results, SuiteResults
 from bench.compare.sizes import Sizes
+from bench.compare.suites import sql
 
 
 @pytest.fixture
@@ -99,6 +100,52 @@ def test_influxql_alone_leaves_the_rest_of_a_page(results_of, tmp_path):
     text = page.read_text()
     assert text.startswith(f"{BEGIN}kept\n{END}") and "stale" not in text
     assert "| lastpoint | 200 ms | 1,000 ms | ahead of InfluxDB | 5.00x | met |" in text
+    assert not page.with_suffix(".svg").exists()
+
+
+@pytest.mark.parametrize(("seconds", "verdict"), [(0.0039, "met"), (0.0041, "missed")])
+def test_sql_may_take_half_as_long_again_and_a_millisecond(results_of, seconds, verdict):
+    figures = {f"cpu-max-all-8 {state}": seconds for state in ("hot", "sealed")}
+    figures |= {f"cpu-max-all-8 hot {sql.NATIVE}": 0.002, sql.SENDING: 1}
+    results = results_of("sql", {"Varve": figures})
+    assert verdicts(results, "cpu-max-all-8, hot") == [verdict]
+    assert verdicts(results, "cpu-max-all-8, sealed") == ["not measured"]
+
+
+@pytest.mark.parametrize(
+    ("sending", "verdict"),
+    [({sql.SENDING: 2}, "met"), ({sql.SENDING: 1}, "missed"), ({}, "not measured")],
+)
+def test_high_cpu_all_in_sql_is_also_allowed_the_sending_of_its_rows(results_of, sending, verdict):
+    figures = {"high-cpu-all hot": 3, f"high-cpu-all hot {sql.NATIVE}": 1, **sending}
+    assert verdicts(results_of("sql", {"Varve": figures}), "high-cpu-all, hot") == [verdict]
+
+
+@pytest.mark.parametrize(
+    ("hot", "verdict"),
+    [({"hourly-mean hot": 2}, "met"), ({"hourly-mean hot": 3}, "missed"), ({}, "not measured")],
+)
+def test_sql_is_judged_against_a_local_table_in_its_slower_state(results_of, hot, verdict):
+    results = results_of("sql", {"Varve": {"hourly-mean sealed": 1, sql.LOCAL_MEAN: 40, **hot}})
+    assert verdicts(results, "Hourly mean per host, against a local table") == [verdict]
+
+
+@pytest.mark.parametrize(("rate", "peak", "verdict"), [(5e6, 150, "met"), (4.9e6, 151, "missed")])
+def test_a_scan_in_sql_must_be_quick_and_bounded(results_of, rate, peak, verdict):
+    figures = {sql.SCAN_RATE: rate, sql.SCAN_PEAK: peak, sql.SHORT_SCAN_PEAK: 100}
+    results = results_of("sql", {"Varve": figures})
+    assert verdicts(results, "A scan of two fields, rows a second") == [verdict]
+    assert verdicts(results, "- the backend's peak memory") == [verdict]
+
+
+def test_sql_alone_leaves_the_rest_of_a_page(results_of, tmp_path):
+    page, kept = tmp_path / "page.md", f"{BEGIN}kept\n{END}{BEGIN_INFLUXQL}kept\n{END}"
+    page.write_text(f"{kept}{BEGIN_SQL}stale\n{END}")
+    figures = {"last-row hot": 0.003, f"last-row hot {sql.NATIVE}": 0.002}
+    update_page(results_of("sql", {"Varve": figures}), page)
+    text = page.read_text()
+    assert text.startswith(kept) and "stale" not in text
+    assert "hot | 3.00 ms | 2.00 ms |  | 1.5x native + 1 ms = 4.00 ms | 3.00 ms | met |" in text
     assert not page.with_suffix(".svg").exists()
 
 

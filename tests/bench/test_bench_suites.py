@@ -4,12 +4,16 @@ import pytest
 
 from bench.compare.__main__ import SUITES
 from bench.compare.errors import BenchError
+from bench.compare.fleet import FIELDS, START, Fleet
+from bench.compare.queries import Truth, check
 from bench.compare.report.pages import write_report
 from bench.compare.report.targets import rows_of
 from bench.compare.results import Results
 from bench.compare.run import CLUSTER, INFLUXDB, VARVE, Contender, Paths, Run
 from bench.compare.sizes import QUICK
-from bench.compare.suites import influxql
+from bench.compare.suites import influxql, sql
+from bench.compare.tool import Repetition
+from support.postgres import Postgres
 
 
 @pytest.fixture
@@ -58,6 +62,32 @@ def test_influxql_refuses_an_answer_unlike_the_first_and_an_error(start_run):
         suite.check("SELECT", reply.replace(b"1.5", b"1.6"))
     with pytest.raises(BenchError, match="refused"):
         suite.check("SHOW", b'{"results":[{"error":"refused"}]}')
+
+
+def test_the_statements_of_sql_give_the_right_answers_on_an_ordinary_table(tool, tmp_path):
+    fleet, once = Fleet(hosts=16, rows=720), Repetition(0, 0, 1)
+    truth = Truth(fleet, tool.values(fleet))
+    _, *tags = tool.lines(Fleet(hosts=1, rows=1)).split(" ")[0].split(",")
+    columns = [f"{tag.partition('=')[0]} text" for tag in tags] + [f"{f} bigint" for f in FIELDS]
+    with Postgres(None, tmp_path) as postgres:
+        with pytest.raises(BenchError, match='"cpu" does not exist'):
+            tool.copy(postgres.url(), fleet)
+        postgres.psql(f"CREATE TABLE cpu (time timestamptz, {', '.join(columns)})")
+        assert tool.copy(postgres.url(), fleet)["rows"] == fleet.hosts * fleet.rows
+        for query in sql.QUERIES:
+            _, result = tool.sql(postgres.url(), sql.statement(query, fleet), once)
+            check(sql.parse_result(result), truth.answer(query))
+        with pytest.raises(BenchError, match="division by zero"):
+            tool.sql(postgres.url(), "SELECT usage_user / 0 FROM cpu", once)
+
+
+def test_sql_refuses_a_null_and_a_repeated_row():
+    header, row = b"minute\tmax\n", b"2016-01-01 00:00:00+00\t7\n"
+    assert sql.parse_result(header + row) == {("", START): (7,)}
+    with pytest.raises(BenchError, match="NULL"):
+        sql.parse_result(header + row.replace(b"7", b""))
+    with pytest.raises(BenchError, match="twice"):
+        sql.parse_result(header + row + row)
 
 
 def test_a_failed_case_is_reported_until_its_store_is_run_again(start_run):

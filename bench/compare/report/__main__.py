@@ -6,9 +6,8 @@ from pathlib import Path
 
 from bench.compare import locations
 from bench.compare.errors import EXPECTED
-from bench.compare.report.pages import update_page, write_report
+from bench.compare.report.pages import OWN_TABLES, update_page, write_report
 from bench.compare.results import Results
-from bench.compare.suites import influxql
 
 
 def main() -> int:
@@ -19,15 +18,17 @@ def main() -> int:
         "--update-docs",
         nargs="?",
         const="all",
-        choices=["all", influxql.NAME],
-        help="also put them, or only InfluxQL's, in docs/benchmarks.md",
+        choices=["all", *OWN_TABLES],
+        help="also put them, or only that suite's, in docs/benchmarks.md",
     )
     options = parser.parse_args()
     try:
         results = Results(options.results)
         print(write_report(results), end="")
         if options.update_docs:
-            chosen = results if options.update_docs == "all" else results.only([influxql.NAME])
+            chosen = (
+                results if options.update_docs == "all" else results.only([options.update_docs])
+            )
             update_page(chosen, locations.DOCS_PAGE)
     except EXPECTED as error:
         print(f"bench: {error}", file=sys.stderr)

@@ -4,14 +4,19 @@ from pathlib import Path
 
 from bench.compare.errors import BenchError
 from bench.compare.report.chart import as_svg
-from bench.compare.report.tables import as_markdown, influxql_as_markdown
+from bench.compare.report.tables import as_markdown, influxql_as_markdown, sql_as_markdown
 from bench.compare.report.targets import rows_of
 from bench.compare.results import Results
-from bench.compare.suites import influxql
+from bench.compare.suites import influxql, sql
 
 BEGIN, END = "<!-- Written by ./dev bench report --update-docs -->\n", "<!-- End of results -->\n"
-# InfluxQL's table has its own place on the page, so that it can be renewed alone.
 BEGIN_INFLUXQL = "<!-- Written by ./dev bench report --update-docs influxql -->\n"
+BEGIN_SQL = "<!-- Written by ./dev bench report --update-docs sql -->\n"
+# These suites' tables have their own places on the page, so that each can be renewed alone.
+OWN_TABLES = {
+    influxql.NAME: (BEGIN_INFLUXQL, influxql_as_markdown),
+    sql.NAME: (BEGIN_SQL, sql_as_markdown),
+}
 
 
 def write_report(results: Results) -> str:
@@ -39,10 +44,11 @@ def _draw_and_tabulate(results: Results, page: Path) -> dict[str, str]:
     if not results.cases():
         raise BenchError(f"there are no figures in {results.directory}; run ./dev bench first")
     parts = {}
-    if (others := results.only(results.suites.keys() - {influxql.NAME})).cases():
+    if (others := results.only(results.suites.keys() - OWN_TABLES.keys())).cases():
         rows, chart = rows_of(others), page.with_suffix(".svg")
         chart.write_text(as_svg(rows))
         parts[BEGIN] = as_markdown(others, rows, chart.name)
-    if (alone := results.only([influxql.NAME])).cases():
-        parts[BEGIN_INFLUXQL] = influxql_as_markdown(alone, rows_of(alone))
+    for suite, (begin, tabulate) in OWN_TABLES.items():
+        if (alone := results.only([suite])).cases():
+            parts[begin] = tabulate(alone, rows_of(alone))
     return parts

@@ -7,7 +7,7 @@ from bench.compare.report.rows import Row, Unit
 from bench.compare.results import Results
 from bench.compare.run import INFLUXDB, PEERS, VARVE
 from bench.compare.sizes import Sizes
-from bench.compare.suites import nodes
+from bench.compare.suites import nodes, sql
 
 NODE_COLUMNS = {
     "Points per node": ("node_points", Unit.MILLIONS),
@@ -34,6 +34,11 @@ def as_markdown(results: Results, rows: Sequence[Row], chart: str) -> str:
 
 def influxql_as_markdown(results: Results, rows: Sequence[Row]) -> str:
     return _with_failures(results, [_summary(results, rows), _figures(rows, [VARVE, INFLUXDB])])
+
+
+def sql_as_markdown(results: Results, rows: Sequence[Row]) -> str:
+    columns = [VARVE, sql.NATIVE, sql.POSTGRES]
+    return _with_failures(results, [_summary(results, rows), _figures(rows, columns)])
 
 
 def _with_failures(results: Results, parts: Sequence[str]) -> str:

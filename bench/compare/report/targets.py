@@ -18,6 +18,7 @@ from bench.compare.suites import (
     sharing,
     similar,
     size,
+    sql,
 )
 
 Values = Mapping[str, Value]
@@ -30,6 +31,11 @@ LEAST_RECALL, LEAST_INDEX_SPEEDUP = 0.95, 20
 MOST_SIZE_RATIOS = {size.CPU_ONLY: 1.0, "NAB": 1.25, "SKAB": 1.0}
 # The mean speed-up of InfluxQL counts the shapes that take InfluxDB longer than this.
 SLOW_SECONDS, LEAST_INFLUXQL_SPEEDUP = 0.01, 20
+# A query in SQL may take this many times as long as the native call, and this much more.
+MOST_SQL_SLOWDOWN, SQL_EXTRA_SECONDS = 1.5, 0.001
+LEAST_SQL_SPEEDUP, LEAST_SCAN_ROWS_PER_SECOND = 20, 5e6
+# Of a backend that scans ten times the rows.
+MOST_SCAN_MEMORY_GROWTH = 1.5
 CANNOT_EXPRESS = "n/a"
 # For each query: its title, and goals of how many times faster than the fastest of some peers.
 QUERY_TARGETS: dict[Query, tuple[str, list[tuple[float, Sequence[str]]]]] = {
@@ -60,6 +66,7 @@ def rows_of(results: Results) -> list[Row]:
         "nodes": _nodes,
         "drills": _drills,
         influxql.NAME: _influxql,
+        sql.NAME: _sql,
     }
     return [
         row for suite, rows in by_suite.items() if suite in results.suites for row in rows(results)
@@ -162,6 +169,51 @@ def _influxql(results: Results) -> Iterator[Row]:
     work = f"Geometric mean of the {len(slow)} that take InfluxDB over {SLOW_SECONDS * 1000:g} ms"
     goal = _speed_goal(means, LEAST_INFLUXQL_SPEEDUP, [INFLUXDB])
     yield Row(work, Unit.MILLISECONDS, means, [goal])
+
+
+def _sql(results: Results) -> Iterator[Row]:
+    figures = results.figures(sql.NAME, VARVE)
+    for query in sql.QUERIES:
+        for state in query_times.HOT, query_times.SEALED:
+            seconds = {
+                VARVE: figures.get(f"{query} {state}"),
+                sql.NATIVE: figures.get(f"{query} {state} {sql.NATIVE}"),
+            }
+            if query is Query.HIGH_CPU_ALL:
+                seconds[sql.POSTGRES] = figures.get(sql.SENDING)
+            work = f"{QUERY_TARGETS[query][0]}, {state}"
+            yield Row(work, Unit.MILLISECONDS, seconds, [_sql_overhead_goal(seconds)])
+
+    # Varve is judged in the slower of its states.
+    means = [figures.get(f"{Query.HOURLY_MEAN} {s}") for s in (query_times.HOT, query_times.SEALED)]
+    slower = None if None in means else max(filter(None, means))
+    seconds = {VARVE: slower, sql.POSTGRES: figures.get(sql.LOCAL_MEAN)}
+    goal = _speed_goal(seconds, LEAST_SQL_SPEEDUP, [sql.POSTGRES])
+    yield Row("Hourly mean per host, against a local table", Unit.MILLISECONDS, seconds, [goal])
+
+    rate, least = figures.get(sql.SCAN_RATE), LEAST_SCAN_ROWS_PER_SECOND
+    goal = Goal(f"at least {least / 1e6:g} M", rate, least, unit=Unit.MILLIONS)
+    yield Row("A scan of two fields, rows a second", Unit.MILLIONS, {VARVE: rate}, [goal])
+    rate = figures.get(sql.WIDE_SCAN_RATE)
+    yield Row("A scan of ten fields, rows a second", Unit.MILLIONS, {VARVE: rate})
+    peak, base = figures.get(sql.SCAN_PEAK), figures.get(sql.SHORT_SCAN_PEAK)
+    most = MOST_SCAN_MEMORY_GROWTH
+    goal = Goal(f"within {most}x of a tenth", ratio(peak, base), most, at_most=True)
+    yield Row("- the backend's peak memory", Unit.MIB, {VARVE: peak}, [goal])
+    yield Row("- with a tenth of the rows", Unit.MIB, {VARVE: base})
+    yield Row("`COPY`, rows a second", Unit.MILLIONS, {VARVE: figures.get(sql.COPY_RATE)})
+
+
+def _sql_overhead_goal(seconds: Mapping[str, float | None]) -> Goal:
+    """PostgreSQL's own time for sending the rows is allowed too, if `seconds` has that key."""
+    target = f"{MOST_SQL_SLOWDOWN}x native + {SQL_EXTRA_SECONDS * 1000:g} ms"
+    if sql.POSTGRES in seconds:
+        target += f" + {sql.POSTGRES}"
+    native, sending = seconds[sql.NATIVE], seconds.get(sql.POSTGRES, 0)
+    if native is None or sending is None:
+        return Goal(target, None, 0)
+    most, unit = MOST_SQL_SLOWDOWN * native + SQL_EXTRA_SECONDS + sending, Unit.MILLISECONDS
+    return Goal(f"{target} = {unit.format(most)}", seconds[VARVE], most, at_most=True, unit=unit)
 
 
 def _sharing(results: Results) -> Iterator[Row]:
