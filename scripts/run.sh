@@ -20,8 +20,10 @@ start_server() {
   server_log=$(mktemp)
   trap stop_server EXIT
   trap 'exit 0' INT TERM HUP
-  # In a session of its own the server gets no signal from the terminal, only one from us.
-  setsid "$VARVE" serve "$@" 2> >(trap '' INT TERM HUP && exec tee -p "$server_log" >&2) &
+  # In a session of its own the server gets no signal from the terminal, only one from us, or from
+  # the kernel if we are killed.
+  setsid setpriv --pdeathsig TERM "$VARVE" serve "$@" \
+    2> >(trap '' INT TERM HUP && exec tee -p "$server_log" >&2) &
   server_pid=$!
   until [[ $(<"$server_log") =~ $ready ]]; do
     if ! kill -0 "$server_pid" 2>/dev/null; then
@@ -40,8 +42,9 @@ dialable() {
   echo "${address/#\[::\]:/[::1]:}"
 }
 
+# Stops the server and exits with the given status, or else with that of the last command.
 stop_server() {
-  local status=$?
+  local status=${1:-$?}
   trap '' INT TERM HUP
   if kill -TERM "${server_pid:-}" 2>/dev/null; then
     wait "$server_pid" || status=$?
@@ -101,13 +104,8 @@ EOF
   fi
 }
 
-dev_run() {
-  if [[ ${1:-} == cluster ]]; then
-    dev_run_cluster "${@:2}"
-    return
-  fi
-  local data_dir demo_due status=0
-  build_executable
+# Like start_server, but in varve-data unless another directory is chosen. Sets data_dir.
+start_server_in_data_dir() {
   data_dir=$(chosen_data_dir "$@")
   if [[ -z $data_dir ]]; then
     data_dir=$ROOT/varve-data
@@ -116,15 +114,31 @@ dev_run() {
   # A start that fails may leave files behind, so the debt of a demo is kept until it is paid.
   demo_due=$ROOT/build/demo-due-$(realpath -m -- "$data_dir" | md5sum | cut -c1-12)
   [[ -n $(ls -A --ignore=cluster -- "$data_dir" 2>/dev/null) ]] || touch "$demo_due"
-
   start_server "$@"
+}
+
+has_demo() { "$VARVE" table show pumps --db demo --server "$grpc_address" &>/dev/null; }
+
+# Loads the demo if the data directory is new, and says what to try on it if it is there.
+offer_demo() {
   if [[ -e $demo_due ]]; then
     load_demo || fail "could not load the demo"
     rm "$demo_due"
   fi
-  if "$VARVE" table show pumps --db demo --server "$grpc_address" &>/dev/null; then
+  if has_demo; then
     print_next_steps
   fi
+}
+
+dev_run() {
+  if [[ ${1:-} =~ ^(cluster|sql)$ ]]; then
+    "dev_run_$1" "${@:2}"
+    return
+  fi
+  local status=0
+  build_executable
+  start_server_in_data_dir "$@"
+  offer_demo
   printf '\nVarve is serving %s. Ctrl-C stops it.\n' "$data_dir"
   wait "$server_pid" || status=$?
   ((status == 0)) || say "the server stopped with exit status $status"

@@ -107,8 +107,7 @@ dev_run_cluster() {
   flock --nonblock 9 || fail "a cluster is already running in $cluster_dir"
 
   start_cluster "${flags[@]}"
-  "$VARVE" table show pumps --db demo --server "$grpc_address" &>/dev/null ||
-    load_demo || fail "could not load the demo"
+  has_demo || load_demo || fail "could not load the demo"
   print_next_steps
   print_cluster_steps
   wait
