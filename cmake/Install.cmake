@@ -1,4 +1,5 @@
-# `cmake --install`, and a Debian package of each of its components: `server` and `sdk`.
+# `cmake --install`, and a Debian package of each of its components: `server`, `sdk` and
+# `postgres`. The last is there only if PostgreSQL's headers are; client/postgres has its files.
 
 include(GNUInstallDirs)
 include(CMakePackageConfigHelpers)
@@ -93,5 +94,15 @@ string(JOIN ", " CPACK_DEBIAN_SDK_PACKAGE_DEPENDS
   pkgconf libabsl-dev libprotobuf-dev libgrpc++-dev libgrpc-dev protobuf-compiler-grpc libssl-dev
   zlib1g-dev libc-ares-dev libre2-dev libhwy-dev libfmt-dev libspdlog-dev libfast-float-dev
   libsimdjson-dev nlohmann-json3-dev libisal-dev prometheus-cpp-dev libxxhash-dev)
+
+if(TARGET varve_postgres)
+  install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/postgresql-15-varve
+          RENAME copyright COMPONENT postgres EXCLUDE_FROM_ALL)
+endif()
+set(CPACK_DEBIAN_POSTGRES_PACKAGE_NAME postgresql-15-varve)
+set(CPACK_DEBIAN_POSTGRES_PACKAGE_SECTION database)
+set(CPACK_DEBIAN_POSTGRES_DESCRIPTION "The extension that shows Varve's tables in PostgreSQL 15.")
+set(CPACK_DEBIAN_POSTGRES_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_POSTGRES_PACKAGE_DEPENDS postgresql-15)
 
 include(CPack)

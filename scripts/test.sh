@@ -28,6 +28,7 @@ dev_test() {
       require_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
       require_etcd
       require_influxdb
+      require_postgres
       dev_build release
       run_ctest release || status=1
       run_pytest_side_by_side tests --ignore=tests/{interop,chaos,python,cluster/upgrade} || status=1
@@ -45,6 +46,7 @@ dev_test() {
         "${CHAOS_PACKAGES[@]}"
       require_etcd
       require_influxdb
+      require_postgres
       require_prometheus
       require_interop_python
       require_helm
@@ -53,7 +55,7 @@ dev_test() {
       ;;
     image)
       require_packages "${TEST_PACKAGES[@]}" "${IMAGE_PACKAGES[@]}"
-      build_executable
+      build_for_sql
       run_pytest --verbose tests/interop/image_check.py
       ;;
     mutations)

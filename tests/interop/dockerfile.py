@@ -3,16 +3,19 @@
 from interop.tools import ROOT
 
 
-def stages() -> list[list[tuple[str, str]]]:
-    """The instructions of each stage, as pairs of keyword and the rest."""
+def stages() -> dict[str, list[tuple[str, str]]]:
+    """The instructions of each stage, as pairs of keyword and the rest.
+
+    A stage that has no name is called `default`.
+    """
     lines = (ROOT / "Dockerfile").read_text().replace("\\\n", "").splitlines()
-    found: list[list[tuple[str, str]]] = []
+    found: dict[str, list[tuple[str, str]]] = {}
     for line in lines:
         if line and not line.startswith("#"):
             keyword, _, rest = line.partition(" ")
             if keyword == "FROM":
-                found.append([])
-            found[-1].append((keyword, rest))
+                stage = found[rest.partition(" AS ")[2] or "default"] = []
+            stage.append((keyword, rest))
     return found
 
 

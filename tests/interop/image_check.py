@@ -17,6 +17,8 @@ from interop import dockerfile
 from interop.installed import check_serves, make_packages, write_sdk_project
 from interop.tools import ROOT
 from support.command import run
+from support.daemon import Daemon, Ports
+from support.server import Server
 
 PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 SOURCES = """deb http://deb.debian.org/debian bookworm main
@@ -34,6 +36,13 @@ class Root:
         self.path = path
         self.user = "0:0"
         self.directory = "/"
+        self.variables = [f"PATH={PATH}"]
+
+    def derive(self, path: Path) -> "Root":
+        """A copy, as for a stage that starts from this one."""
+        root = Root(self.path, path)
+        root.user, root.directory, root.variables = self.user, self.directory, [*self.variables]
+        return root
 
     def inside(self, path: str) -> Path:
         return self.path / Path(self.directory, path).relative_to("/")
@@ -46,7 +55,7 @@ class Root:
         return [
             *("unshare", "--mount", "sh", "-ec", script, str(self.path), cache),
             *("/usr/sbin/chroot", f"--userspec={self.user}", str(self.path)),
-            *("env", "-i", f"--chdir={self.directory}", f"PATH={PATH}"),
+            *("env", "-i", f"--chdir={self.directory}", *self.variables),
             "CCACHE_DIR=/var/cache/ccache",
         ]
 
@@ -96,18 +105,20 @@ def copy(source: Path, target: Path) -> None:
         shutil.copy(source, target)
 
 
-def test_the_dockerfile_makes_an_image_that_serves(base: Path, scratch: Path) -> None:
+@pytest.fixture(scope="module")
+def images(base: Path, scratch: Path) -> dict[str, Root]:
+    """What each stage of the Dockerfile leaves, by its name."""
     context = scratch / "context"
     for path in dockerfile.context():
         copy(ROOT / path, context / path)
     roots: dict[str, Root] = {}
-    commands = {}
-    for stage in dockerfile.stages():
+    for name, stage in dockerfile.stages().items():
         for keyword, rest in stage:
             match keyword, *rest.split():
-                case "FROM", "debian:12-slim", *alias:
-                    name = alias[-1] if alias else "image"
+                case "FROM", "debian:12-slim", *_:
                     root = roots[name] = Root(base, scratch / name)
+                case "FROM", parent, *_:
+                    root = roots[name] = roots[parent].derive(scratch / name)
                 case "WORKDIR", directory:
                     root.directory = directory
                     root.inside(".").mkdir(parents=True, exist_ok=True)
@@ -119,19 +130,55 @@ def test_the_dockerfile_makes_an_image_that_serves(base: Path, scratch: Path) ->
                     root.shell(rest)
                 case "USER", user:
                     root.user = user
-                case "ENTRYPOINT" | "CMD", *_:
-                    commands[keyword] = json.loads(rest)
+                case "ENV", variable:
+                    root.variables.append(variable)
                 case _:
-                    assert keyword == "EXPOSE", f"cannot carry out {keyword} {rest}"
+                    assert keyword in ("EXPOSE", "ENTRYPOINT", "CMD"), f"cannot do {keyword} {rest}"
+    return roots
 
-    image = roots["image"]
-    image.shell('[ "$(id -un)" = varve ] && ! command -v c++')
+
+def words_of(stage: str, keyword: str) -> list[str]:
+    """The stage's ENTRYPOINT or CMD."""
+    return list(json.loads(dict(dockerfile.stages()[stage])[keyword]))
+
+
+def test_the_dockerfile_makes_an_image_that_serves(images: dict[str, Root]) -> None:
+    image = images["default"]
+    image.shell('[ "$(id -un)" = varve ] && ! command -v c++ && [ ! -e /usr/lib/postgresql ]')
     # What the chart's pods run besides varve.
     image.shell("etcd --version && etcdctl version && sleep 0 && date | grep .")
-    varve = image.launcher(*commands["ENTRYPOINT"])
+    varve = image.launcher(*words_of("server", "ENTRYPOINT"))
     check_serves(varve, Path("/var/lib/varve/data"))
-    refusal = run(Path("unshare"), "--net", varve, *commands["CMD"], status=2)
+    refusal = run(Path("unshare"), "--net", varve, *words_of("server", "CMD"), status=2)
     assert "--insecure" in refusal.stderr
+
+
+# A platform may assign a user that the image has no name for.
+@pytest.mark.parametrize("user", ["10001:10001", "54321:0"])
+def test_the_target_sql_makes_an_image_that_answers_sql(
+    images: dict[str, Root], server: Server, tmp_path: Path, user: str
+) -> None:
+    image = images["sql"]
+    assert not list(image.inside("/var/lib/postgresql").glob("*/*"))
+    assert not list(image.inside("/etc/ssl/private").iterdir())
+    image.user = user
+    launcher = image.launcher()
+    command = [*words_of("sql", "ENTRYPOINT"), *words_of("sql", "CMD")]
+    assert "--password-file" in run(Path("unshare"), "--net", launcher, *command, status=2).stderr
+
+    server.post("/write", "pumps rpm=900i")
+    ports, daemon = Ports(), Daemon("sql", tmp_path)
+    address = ports.reserve()
+    flags = [f"--data-dir=/tmp/data-{user}", f"--run-dir=/tmp/run-{user}", f"--listen={address}"]
+    daemon.spawn([launcher, f"VARVE_SERVER={server.address}", *command, *flags])
+    try:
+        daemon.wait_until(lambda: "varve-sql: ready" in daemon.log(), "is ready")
+        url = f"postgresql://varve@{address}/varve"
+        assert run(launcher, "psql", url, "-Atc", "SELECT rpm FROM pumps").stdout == "900\n"
+    finally:
+        status = daemon.terminate()
+        ports.close()
+    assert status == 0
 
 
 def test_the_packages_bring_all_that_they_need(varve: Path, base: Path, scratch: Path) -> None:
@@ -152,3 +199,10 @@ def test_the_packages_bring_all_that_they_need(varve: Path, base: Path, scratch:
     assert "varve" not in verdict.stderr
     root.shell("dpkg --purge varve")
     assert root.inside("/var/lib/varve/turdb.meta").exists()
+
+    root.shell(f"{INSTALL} /packages/postgresql-15-varve_*.deb")
+    root.user = "postgres:postgres"
+    postgres = root.launcher("/usr/lib/postgresql/15/bin/postgres", "--single")
+    flags = ["-D", "/etc/postgresql/15/main", "-c", "exit_on_error=on", "postgres"]
+    script = "CREATE EXTENSION varve\nSELECT time_bucket('1 day', '2024-05-01 12:00Z'::timestamptz)"
+    assert "2024-05-01 00:00:00" in run(postgres, *flags, stdin=script).stdout

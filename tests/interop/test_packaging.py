@@ -4,6 +4,7 @@ import configparser
 import re
 import shutil
 import subprocess
+from collections.abc import Callable
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from interop import dockerfile
 from interop.installed import check_serves, make_packages, write_sdk_project
 from interop.tools import ROOT
 from support.command import run
+from support.postgres import Postgres
 from support.server import Server
 
 CMAKE = Path("cmake")
@@ -89,11 +91,38 @@ def test_the_package_completes_commands(packages: dict[str, Path], tmp_path: Pat
     assert run(Path("bash"), "-c", script, "bash", usr).stdout == "coordinator\n"
 
 
-def test_the_image_lists_every_library_that_the_executable_links(packages: dict[str, Path]) -> None:
-    linked = set(re.findall(r"(?:^|, )(z?lib\S+?)(?=[ ,]|$)", field(packages["varve"], "Depends")))
-    assert any(name.startswith("librocksdb") for name in linked)
-    listed = " ".join(rest for keyword, rest in dockerfile.stages()[-1] if keyword == "RUN")
+@pytest.mark.parametrize("name", ["varve", "postgresql-15-varve"])
+def test_the_image_lists_every_library_that_is_linked(packages: dict[str, Path], name: str) -> None:
+    linked = set(re.findall(r"(?:^|, )(z?lib\S+?)(?=[ ,]|$)", field(packages[name], "Depends")))
+    assert any(library.startswith("libgrpc") for library in linked)
+    listed = " ".join(rest for keyword, rest in dockerfile.stages()["server"] if keyword == "RUN")
     assert linked - BASE_PACKAGES - set(listed.split()) == set()
+
+
+def test_only_the_extension_needs_postgres(packages: dict[str, Path]) -> None:
+    mention = re.compile("postgres|libpq", re.IGNORECASE)
+    needs = {name: field(package, "Depends") for name, package in packages.items()}
+    assert [name for name in needs if mention.search(needs[name])] == ["postgresql-15-varve"]
+    assert "rocksdb" not in needs["postgresql-15-varve"]
+    stages = dockerfile.stages()
+    assert list(stages.values())[-1] == [("FROM", "server")]
+    assert not mention.search(str(stages["build"] + stages["server"]))
+
+
+def test_the_extensions_package_is_all_that_a_postgres_needs(
+    packages: dict[str, Path], start_server: Callable[..., Server], tmp_path: Path
+) -> None:
+    (tmp_path / "tokens").write_text("s3cret read,write\n")
+    server = start_server(f"--tokens-file={tmp_path / 'tokens'}")
+    assert server.post("/write?db=demo&p=s3cret", "pumps,site=lyon rpm=900i").status == 204
+    with Postgres(None, tmp_path) as postgres:
+        extract(packages["postgresql-15-varve"], postgres.directory)
+        script = f"""CREATE EXTENSION varve;
+            CREATE SERVER fleet FOREIGN DATA WRAPPER varve OPTIONS (address '{server.address}');
+            CREATE USER MAPPING FOR CURRENT_USER SERVER fleet OPTIONS (token 's3cret');
+            IMPORT FOREIGN SCHEMA demo FROM SERVER fleet INTO public;
+            SELECT site, rpm FROM pumps;"""
+        assert postgres.psql(script) == "lyon|900\n"
 
 
 def test_an_outside_project_builds_with_the_sdk_alone(
