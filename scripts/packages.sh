@@ -18,7 +18,7 @@
   )
   readonly TEST_PACKAGES=(
     python3 python3-pytest python3-pytest-xdist python3-grpcio python3-protobuf grpc-proto openssl
-    python3-msgpack
+    python3-msgpack python3-psycopg
   )
   # Unpacked under build/, because installing a server would start it as a system service.
   readonly ETCD_PACKAGES=(etcd-server etcd-client)
@@ -32,7 +32,7 @@
   readonly FUZZ_PACKAGES=(clang-19 libclang-rt-19-dev python3)
   readonly INTEROP_PACKAGES=(
     ca-certificates openjdk-17-jdk-headless maven python3-venv git dpkg-dev file
-    chromium chromium-driver python3-selenium
+    libpostgresql-jdbc-java chromium chromium-driver python3-selenium libnss-wrapper
   )
   # Java and Maven are for QuestDB.
   readonly BENCH_PACKAGES=(python3 util-linux ca-certificates openjdk-17-jre-headless maven)

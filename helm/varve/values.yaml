@@ -104,6 +104,43 @@ service:
   type: ClusterIP
   annotations: {}
 
+# One pod of PostgreSQL, in which the user `varve` sees every Varve database as a schema.
+sql:
+  enabled: false
+  # Built from the Dockerfile's target `sql`.
+  image:
+    # Default: image.repository, with "-sql" at its end.
+    repository: ""
+    # Default: that of the plain image.
+    tag: ""
+  # A Secret with the user's `password`. Default: the chart makes one.
+  existingSecret: ""
+  # The key, in the Secret of the tokens, of the one that PostgreSQL shows to Varve. With
+  # `read-token`, SQL can neither write to Varve nor delete from it.
+  token: admin-token
+  # What PostgreSQL shows to clients if tls.enabled is on. The keys are those of tls.public.
+  tls:
+    existingSecret: ""
+    extraNames: []
+    extraAddresses: []
+  # Settings of PostgreSQL, like `work_mem: 64MB`.
+  settings: {}
+  # For the users' own tables and views. Varve's points are not copied here.
+  persistence:
+    size: 10Gi
+    storageClass: ""
+  service:
+    type: ClusterIP
+    annotations: {}
+  resources:
+    requests: {cpu: 500m, memory: 1Gi}
+    limits: {memory: 2Gi}
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  priorityClassName: ""
+  podAnnotations: {}
+
 etcd:
   external:
     # URLs of an etcd that this cluster has to itself. With any, none is bundled.
@@ -138,7 +175,7 @@ podSecurityContext:
 
 networkPolicy:
   enabled: true
-  # NetworkPolicy peers that may reach the coordinators. Empty: anyone.
+  # NetworkPolicy peers that may reach the coordinators and SQL. Empty: anyone.
   clients: []
   # Peers that may reach the HTTP ports and etcd's metrics port, for /metrics.
   monitoring:

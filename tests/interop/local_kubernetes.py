@@ -4,6 +4,7 @@ import copy
 import ctypes
 import itertools
 import os
+import shutil
 import subprocess
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,8 +14,9 @@ from typing import TypeVar
 from chaos import network
 from interop.chart import Object, Objects, admits, component, selects
 from interop.pod import Pod
-from interop.tools import located, need
+from interop.tools import ROOT, located, need
 from support.daemon import kill, wait_until
+from support.postgres import distribution, staged_extension
 
 T = TypeVar("T")
 
@@ -28,11 +30,7 @@ class LocalKubernetes:
         self._root = root
         self._zones = zones
         self._serials = itertools.count()
-        self._programs = {
-            "varve": varve,
-            "etcd": located("VARVE_ETCD"),
-            "etcdctl": located("VARVE_ETCDCTL"),
-        }
+        self._varve = varve
         self._network = network.Network()
 
     def apply(self, objects: Objects) -> None:
@@ -153,8 +151,26 @@ class LocalKubernetes:
             os.chown(directory, 0, template["spec"]["securityContext"]["fsGroup"])
             directory.chmod(0o2775)
         directory = self._root / f"{name}.{next(self._serials)}"
-        self.pods[name] = Pod(name, template, directory, self._network, self._programs, claims)
+        image = self._image(template["spec"]["containers"][0]["image"])
+        self.pods[name] = Pod(name, template, directory, self._network, image, claims)
         return self.pods[name]
+
+    def _image(self, name: str) -> dict[str, Path]:
+        """What the Dockerfile would put in the image of that name."""
+        files = {
+            "/opt/bin/varve": self._varve,
+            "/opt/bin/etcd": located("VARVE_ETCD"),
+            "/opt/bin/etcdctl": located("VARVE_ETCDCTL"),
+        }
+        if not name.startswith("varve-sql:"):
+            return files
+        postgres = self._root / "postgres"
+        if not postgres.exists():
+            for source in distribution(), staged_extension(self._varve):
+                for part in "usr/lib/postgresql/15", "usr/share/postgresql/15":
+                    shutil.copytree(source / part, postgres / part, dirs_exist_ok=True)
+        script = ROOT / "packaging/varve-sql.sh"
+        return {**files, "/opt/postgres": postgres, "/opt/bin/varve-sql": script}
 
     def _start(self, pods: Sequence[Pod]) -> None:
         self._publish()

@@ -20,6 +20,7 @@ from support.command import Result, run
 from support.daemon import PATIENCE_SECONDS, Daemon
 from support.server import Response
 
+_PATH = "/opt/bin:/opt/postgres/usr/lib/postgresql/15/bin:/usr/bin"
 _MEBIBYTES = {"Mi": 1, "Gi": 1024}
 
 
@@ -33,7 +34,10 @@ def expand(text: str, variables: Mapping[str, str]) -> str:
 
 
 class Pod(Daemon):
-    """`claims` gives the directory of each volume that is not a Secret's."""
+    """`image` gives the source of each path that the image adds to this machine's /usr.
+
+    `claims` gives the directory of each volume that is not a Secret's.
+    """
 
     def __init__(
         self,
@@ -41,7 +45,7 @@ class Pod(Daemon):
         template: Object,
         directory: Path,
         network: Network,
-        programs: Mapping[str, Path],
+        image: Mapping[str, Path],
         claims: Mapping[str, Path],
     ) -> None:
         super().__init__(name, directory.parent / "logs")
@@ -54,8 +58,7 @@ class Pod(Daemon):
         self._secret_versions = itertools.count()
         self._variables: dict[str, str] = {}
         self._mounts = {m["name"]: m["mountPath"] for m in self.container.get("volumeMounts", [])}
-        binds = {f"/opt/bin/{program}": path for program, path in programs.items()}
-        binds |= {self._mounts[volume]: path for volume, path in claims.items()}
+        binds = {**image, **{self._mounts[volume]: path for volume, path in claims.items()}}
         self._entrance = [*network.entrance(name), *self._make_root(binds)]
 
     def start(self, objects: Objects, command: Sequence[str] = ()) -> None:
@@ -186,7 +189,7 @@ class Pod(Daemon):
             *self._entrance,
             *("/usr/bin/setpriv", f"--reuid={user['runAsUser']}", f"--regid={user['runAsGroup']}"),
             *(f"--groups={user['fsGroup']}", "--no-new-privs", "--bounding-set=-all"),
-            *("--pdeathsig=KILL", "/usr/bin/env", "-i", "PATH=/opt/bin:/usr/bin"),
+            *("--pdeathsig=KILL", "/usr/bin/env", "-i", f"PATH={_PATH}"),
             *(f"{name}={value}" for name, value in self._variables.items()),
             *command,
         ]

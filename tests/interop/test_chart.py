@@ -35,6 +35,7 @@ VALUE_SETS: dict[str, Values] = {
         "coordinator": {**PLACEMENT, "autoscaling": ON},
         "etcd": {**PLACEMENT, "replicas": 5},
         "jobs": PLACEMENT,
+        "sql": {**ON, **PLACEMENT, "settings": {"work_mem": "64MB", "max_connections": 200}},
         "service": {"type": "LoadBalancer", "annotations": {"internal": "true"}},
         "networkPolicy": {
             "clients": [{"podSelector": {"matchLabels": TELEGRAF["metadata"]["labels"]}}],
@@ -53,6 +54,7 @@ VALUE_SETS: dict[str, Values] = {
             "external": {"endpoints": ["https://[fd00::1]:2379"], "existingSecret": "my-etcd"}
         },
         "backup": {**ON, "existingClaim": "my-claim"},
+        "sql": {**ON, "existingSecret": "my-password", "tls": {"existingSecret": "my-sql"}},
         "podSecurityContext": {"runAsUser": None, "runAsGroup": None, "fsGroup": None},
     },
     "smallest": {
@@ -63,6 +65,7 @@ VALUE_SETS: dict[str, Values] = {
         "node": {"replicas": 1},
         "etcd": {"replicas": 1},
         "monitoring": {"serviceMonitor": ON},
+        "sql": ON,
         "backup": ON,
     },
 }
@@ -120,7 +123,7 @@ def test_every_pod_is_restricted_and_its_references_resolve(name: str) -> None:
                 "readOnlyRootFilesystem": True,
                 "capabilities": {"drop": ["ALL"]},
             }
-        volumes = {"data"} if kind in ("node", "etcd") else set()
+        volumes = {"data"} if kind in ("node", "etcd", "sql") else set()
         for volume in spec.get("volumes", []):
             volumes.add(volume["name"])
             if "emptyDir" in volume:
@@ -144,7 +147,8 @@ def test_each_workload_has_its_own_budget_spread_and_service() -> None:
     budgets = [item["spec"] for item in objects.of("PodDisruptionBudget")]
     assert chosen([budget["selector"]["matchLabels"] for budget in budgets]) == workloads
     assert {budget["maxUnavailable"] for budget in budgets} == {1}
-    assert chosen([item["spec"]["selector"] for item in objects.of("Service")]) == workloads
+    services = [item["spec"] for item in objects.of("Service")]
+    assert chosen([service["selector"] for service in services]) == [*workloads, "sql"]
     for kind in workloads:
         rules = objects.pods()[kind]["spec"]["topologySpreadConstraints"]
         assert [rule["topologyKey"].partition("/")[2] for rule in rules] == ["hostname", "zone"]
@@ -162,7 +166,8 @@ def test_the_autoscaler_alone_sets_the_number_of_coordinators() -> None:
     [
         ("default", "stranger", {7450, 7451, 7461, 2381}),
         ("everything", "stranger", set()),
-        ("everything", "telegraf", {7450, 7451}),
+        ("everything", "telegraf", {7450, 7451, 7452}),
+        ("everything", "sql", {7450}),
         ("everything", "backup", {7450}),
         ("everything", "coordinator", {7460, 2379}),
         ("everything", "node", {7460, 2379}),
@@ -192,6 +197,35 @@ def test_an_upgrade_keeps_the_credentials_and_another_installation_has_its_own()
         assert not set(secrets.secret(name).values()) & set(
             rendered("everything").secret(name).values()
         )
+
+
+def test_sql_adds_its_own_credentials_and_an_upgrade_keeps_them() -> None:
+    before = rendered("default").of("Secret")
+    secrets = render({"sql": ON}, before).of("Secret")
+    added = Objects(secret for secret in secrets if secret not in before)
+    assert added.names() == {"varve-sql-password", "varve-sql-tls", "varve-sql-ca"}
+    assert render({"sql": ON}, secrets).of("Secret") == secrets
+    assert secrets.secret("varve-sql-password") != rendered("smallest").secret("varve-sql-password")
+
+
+@pytest.mark.parametrize(
+    ("image", "expected"),
+    [
+        ({}, "r.example/v-sql:7"),
+        ({"repository": "pg"}, "pg:7"),
+        ({"tag": "8"}, "r.example/v-sql:8"),
+    ],
+)
+def test_only_the_pod_of_sql_has_the_image_with_postgres(image: Values, expected: str) -> None:
+    plain = {"repository": "r.example/v", "tag": "7"}
+    pods = render({"tls": OFF, "image": plain, "sql": {**ON, "image": image}}).pods()
+    images = {kind: pod["spec"]["containers"][0]["image"] for kind, pod in pods.items()}
+    assert images.pop("sql") == expected
+    assert set(images.values()) == {"r.example/v:7"}
+
+
+def test_the_values_of_a_release_from_before_sql_still_render() -> None:
+    assert render({**OWN_SECRETS, "sql": None}) == render(OWN_SECRETS)
 
 
 def test_a_token_that_is_removed_is_replaced_alone() -> None:
@@ -284,6 +318,8 @@ def test_settings_reach_the_process_as_they_were_written() -> None:
         ({"etcd": {"external": {"existingSecret": "my-etcd"}}}, "needs etcd.external.endpoints"),
         ({"auth": {"enabled": "false"}}, "enabled"),
         ({"coordinator": {"autoscaling": {**ON, "minReplicas": 9}}}, "above maxReplicas"),
+        ({"sql": {**ON, "settings": {"hba_file": "/mine"}}}, "hba_file"),
+        ({"sql": {**ON, "replicas": 2}}, "replicas"),
         ({"fullnameOverride": "a" * 41}, "at most 40"),
     ],
 )
@@ -300,9 +336,11 @@ def test_the_notes_name_the_credentials_and_warn_when_there_are_none(tmp_path: P
     )
     secure, insecure = (
         render(values, chart=chart).of("Notes")[0]["text"]
-        for values in (OWN_SECRETS, {"auth": OFF, "tls": OFF})
+        for values in (VALUE_SETS["own secrets and etcd"], {"auth": OFF, "tls": OFF})
     )
-    assert "secret my-tokens" in secure and "secret my-public" in secure
+    named = set(re.findall(r"secret (\S+)", secure))
+    assert named == {"my-tokens", "my-public", "my-password", "my-sql"}
+    assert "psql" in secure and "psql" not in insecure
     assert (secure.count("WARNING"), insecure.count("WARNING")) == (0, 2)
 
 

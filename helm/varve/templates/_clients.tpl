@@ -1,11 +1,16 @@
 {{/* What a container needs to run client commands as the administrator. */}}
 
-{{- define "varve.clientEnv" -}}
+{{/* Where the coordinators are, and how to know them. */}}
+{{- define "varve.connectionEnv" -}}
 - {name: VARVE_SERVER, value: {{ printf "%s:7450" (include "varve.host" .) | quote }}}
 {{- if .Values.tls.enabled }}
 - {name: VARVE_TLS, value: "true"}
 - {name: VARVE_TLS_CA, value: /etc/varve/public-tls/ca.crt}
 {{- end }}
+{{- end }}
+
+{{- define "varve.clientEnv" -}}
+{{ include "varve.connectionEnv" . }}
 {{- if .Values.auth.enabled }}
 - {name: VARVE_TOKEN_FILE, value: /etc/varve/tokens/admin-token}
 {{- end }}

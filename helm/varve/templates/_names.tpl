@@ -61,6 +61,19 @@ labels:
 {{ .Values.tls.cluster.existingSecret | default (include "varve.partName" (list . "cluster-tls")) }}
 {{- end }}
 
+{{/* Not empty if SQL is on. `helm upgrade --reuse-values` can bring values that have no `sql`. */}}
+{{- define "varve.hasSql" -}}
+{{ if (.Values.sql).enabled }}true{{ end }}
+{{- end }}
+
+{{- define "varve.sqlPasswordSecret" -}}
+{{ .Values.sql.existingSecret | default (include "varve.partName" (list . "sql-password")) }}
+{{- end }}
+
+{{- define "varve.sqlTlsSecret" -}}
+{{ .Values.sql.tls.existingSecret | default (include "varve.partName" (list . "sql-tls")) }}
+{{- end }}
+
 {{- define "varve.scheme" -}}
 {{ ternary "https" "http" .Values.tls.enabled }}
 {{- end }}

@@ -45,10 +45,11 @@ topologySpreadConstraints:
 {{- end }}
 {{- end }}
 
-{{/* Takes (list $ VALUES). */}}
+{{/* Takes (list $ VALUES). If VALUES has an `image`, it is used in place of the plain one. */}}
 {{- define "varve.container" -}}
 {{- $ := first . -}}
-image: {{ printf "%s:%s" $.Values.image.repository ($.Values.image.tag | default $.Chart.AppVersion) | quote }}
+{{- $image := (last .).image | default $.Values.image -}}
+image: {{ printf "%s:%s" $image.repository ($image.tag | default $.Values.image.tag | default $.Chart.AppVersion) | quote }}
 imagePullPolicy: {{ $.Values.image.pullPolicy }}
 terminationMessagePolicy: FallbackToLogsOnError
 securityContext:
@@ -96,7 +97,7 @@ resources:
 {{- define "varve.statefulSetSpec" -}}
 {{- $values := get (first .).Values (last .) -}}
 serviceName: {{ include "varve.partName" . | quote }}
-replicas: {{ int $values.replicas }}
+replicas: {{ dig "replicas" 1 $values | int }}
 {{- /* No pod is ready until others run. Updates still go one pod at a time. */}}
 podManagementPolicy: Parallel
 updateStrategy:

@@ -38,7 +38,8 @@ spec:
     {{- with .Values.networkPolicy.clients }}
       from:
         {{- toYaml . | nindent 8 }}
-    {{- include "varve.admit" (list $ 7450 "backup" "drain" "test") | nindent 4 }}
+    {{- $own := list "backup" "drain" "test" (include "varve.hasSql" $ | empty | ternary "" "sql") }}
+    {{- include "varve.admit" (concat (list $ 7450) (compact $own)) | nindent 4 }}
     {{- include "varve.admitMonitoring" (list $ 7451) }}
     {{- end }}
 ---
@@ -51,5 +52,14 @@ spec:
     {{- include "varve.admit" (list . 2379 "node" "coordinator" "etcd") | nindent 4 }}
     {{- include "varve.admit" (list . 2380 "etcd") | nindent 4 }}
     {{- include "varve.admitMonitoring" (list . 2381) }}
+{{- end }}
+{{- if include "varve.hasSql" . }}
+---
+{{ include "varve.policy" (list . "sql") }}
+    - ports: [{port: 7452}]
+    {{- with .Values.networkPolicy.clients }}
+      from:
+        {{- toYaml . | nindent 8 }}
+    {{- end }}
 {{- end }}
 {{- end }}

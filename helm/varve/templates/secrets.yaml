@@ -42,6 +42,16 @@ authority, so that the coordinators' public key opens no node. No pod mounts an 
 {{- include "varve.secret" (concat $part (list $data $stamp)) }}
 {{- end }}
 
+{{- /* The same for the names of a Service. Takes (list $ KIND SERVICE VALUES). */}}
+{{- define "varve.serviceCertificates" }}
+{{- $ := first . }}
+{{- $name := index . 2 }}
+{{- $inNamespace := printf "%s.%s" $name $.Release.Namespace }}
+{{- $names := list (printf "%s.svc.%s" $inNamespace $.Values.clusterDomain) (printf "%s.svc" $inNamespace) $inNamespace $name "localhost" }}
+{{- $addresses := prepend (last .).extraAddresses "127.0.0.1" }}
+{{- include "varve.certificates" (list $ (index . 1) (concat $names (last .).extraNames) $addresses) }}
+{{- end }}
+
 {{- if and .Values.auth.enabled (not .Values.auth.existingSecret) }}
 {{- $present := lookup "v1" "Secret" .Release.Namespace (include "varve.tokensSecret" .) | dig "data" dict }}
 {{- $data := dict }}
@@ -56,15 +66,22 @@ authority, so that the coordinators' public key opens no node. No pod mounts an 
 {{- end }}
 
 {{- if and .Values.tls.enabled (not .Values.tls.public.existingSecret) }}
-{{- $name := include "varve.name" . }}
-{{- $inNamespace := printf "%s.%s" $name .Release.Namespace }}
-{{- $names := list (include "varve.host" .) (printf "%s.svc" $inNamespace) $inNamespace $name "localhost" }}
-{{- $addresses := prepend .Values.tls.public.extraAddresses "127.0.0.1" }}
-{{- include "varve.certificates" (list . "public" (concat $names .Values.tls.public.extraNames) $addresses) }}
+{{- include "varve.serviceCertificates" (list . "public" (include "varve.name" .) .Values.tls.public) }}
 {{- end }}
 
 {{- if and .Values.tls.enabled (not .Values.tls.cluster.existingSecret) }}
 {{- $nodes := printf "*.%s" (include "varve.domain" (list . "node")) }}
 {{- $etcd := printf "*.%s" (include "varve.domain" (list . "etcd")) }}
 {{- include "varve.certificates" (list . "cluster" (list $nodes $etcd) list) }}
+{{- end }}
+
+{{- if include "varve.hasSql" . }}
+{{- if not .Values.sql.existingSecret }}
+{{- $present := lookup "v1" "Secret" .Release.Namespace (include "varve.sqlPasswordSecret" .) }}
+{{- $password := dig "data" "password" "" $present | default (randAlphaNum 40 | b64enc) }}
+{{- include "varve.secret" (list . "sql-password" (dict "password" $password) "") }}
+{{- end }}
+{{- if and .Values.tls.enabled (not .Values.sql.tls.existingSecret) }}
+{{- include "varve.serviceCertificates" (list . "sql" (include "varve.partName" (list . "sql")) .Values.sql.tls) }}
+{{- end }}
 {{- end }}
