@@ -6,6 +6,8 @@ namespace varve {
 namespace {
 
 double RealRise(const LineSegment& segment, FieldType type) {
+  // A device's first point has no rise, even if it is NaN or infinite.
+  if (segment.from_time == segment.to_time) return 0;
   const double from = ToReal(type, segment.from);
   const double to = ToReal(type, segment.to);
   return to < from ? to : to - from;

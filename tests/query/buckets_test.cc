@@ -48,6 +48,15 @@ TEST(BucketsTest, FollowTheClocksAndTheCalendarOfTheirZone) {
        "2024-03-10T03:30-07:00",
        "2024-03-10T03:00-07:00",
        60},
+      // By SQL's rules a bucket ends where the clocks move by other than its width, and only there.
+      {{.every = kHourWide, .zone = "Australia/Lord_Howe", .as_sql = true},
+       "2024-04-07T01:40+11:00",
+       "2024-04-07T01:00+11:00",
+       60},
+      {{.every = kHourWide, .zone = "Pacific/Chatham", .as_sql = true},
+       "2024-09-29T03:50+13:45",
+       "2024-09-29T02:00+12:45",
+       60},
       // Midnight is skipped, and comes twice.
       {{kDayWide, 0, "America/Havana"},
        "2024-03-10T12:00-04:00",
@@ -83,6 +92,7 @@ TEST(BucketsTest, TileAllOfTimeWithNoGapOrOverlap) {
   std::mt19937_64 random(Seed(1));
   const BucketSpec widths[] = {{7 * kMinuteWide},
                                {kHourWide},
+                               {.every = kHourWide, .as_sql = true},
                                {5 * kHourWide},
                                {23 * kHourWide},
                                {kDayWide},

@@ -15,11 +15,12 @@ namespace {
 
 absl::StatusOr<Select> SelectOf(const Asked& asked) {
   Select select{.grouped = asked.every > 0 || !asked.by.empty(),
-                .buckets = {asked.every * kSecond},
+                .buckets = {.every = asked.every * kSecond, .as_sql = asked.as_sql},
                 .fill = asked.fill,
                 .fill_number = asked.fill_number,
                 .descending = asked.desc,
-                .limit = asked.limit};
+                .limit = asked.limit,
+                .limit_per_key = asked.per_device};
   for (const std::string& key : asked.by) select.keys.push_back({Syntax::Kind::kName, key});
   VARVE_ASSIGN_OR_RETURN(select.columns, ParseSelections(asked.select));
   if (!asked.filter.empty()) {
@@ -76,6 +77,7 @@ absl::StatusOr<PlannedQuery> Engine::Plan(const std::vector<Asked>& queries) {
                     .present = {1000 * kSecond}};
   if (first.range != TimeRange())
     question.scan.range = {first.range.min * kSecond, first.range.max * kSecond};
+  if (first.as_sql) question.sql_fields.emplace();
   if (!first.where.empty()) {
     VARVE_ASSIGN_OR_RETURN(question.where.emplace_back(), ParseDeviceCondition(first.where));
   }

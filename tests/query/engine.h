@@ -21,6 +21,8 @@ struct Asked {
   bool desc = false;
   op::Limit limit;
   TimeRange range;
+  uint64_t per_device = 0;
+  bool as_sql = false;
 };
 
 // A table with the fields of EveryTypeOfField().

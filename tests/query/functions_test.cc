@@ -51,6 +51,12 @@ TEST_P(FunctionsTest, CountersSeeThePointBeforeTheirBucket) {
   EXPECT_EQ(Ask({"increase(l)"}), "43");
 }
 
+TEST_P(FunctionsTest, AFirstPointThatIsNotFiniteHasNoRise) {
+  engine_.Write("p=1", "d", "1:inf 2:3");
+  engine_.Write("p=2", "d", "1:nan");
+  EXPECT_EQ(Ask({.select = "increase(d), rate(d)", .by = {"p"}}), "1 3 3; 2 0 -");
+}
+
 TEST_P(FunctionsTest, TimeIsCutAtTheEdgesOfBuckets) {
   engine_.Write("p=1", "d", "5:0 25:20 28:20");
   EXPECT_EQ(Ask({.select = "integral(d), twa(d), time_in(d > 1)", .every = 10}),

@@ -204,6 +204,7 @@ static inline Cell ColumnCell(const RowReader* reader, const Output* output,
     case NUMERICOID:
       return (Cell){NumericGetDatum(int64_to_numeric(word))};
     case TEXTOID:
+    case VARCHAROID:
       return FieldTextCell(reader, column, i, output->name);
     case BYTEAOID:
       return TextCell(TextAt(column, i));

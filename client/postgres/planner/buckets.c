@@ -122,9 +122,12 @@ static bool HasParameter(Node* node, void* unused) {
 
 static bool OfDateBin(const Scope* scope, const List* args, Buckets* buckets) {
   Expr* const origin = lthird(args);
-  // A parameter could be NULL, which would put all rows into one group.
+  // An origin that is NULL would put all rows into one group, and a parameter could be NULL next
+  // time.
   if (!SetInterval(linitial(args), false, buckets) || !IsValue(scope, origin) ||
       HasParameter((Node*)origin, NULL))
+    return false;
+  if (ConstantOf((Expr*)estimate_expression_value(scope->scan->root, (Node*)origin)) == NULL)
     return false;
   buckets->origin_value = AddValue(scope, origin);
   return true;

@@ -153,9 +153,10 @@ static void AddOrderKey(const Scope* scope, const OrderKey* key, bool is_last) {
     missing = psprintf("%s %s", missing, key->nulls_first != query->descending ? "DESC" : "ASC");
     query->order = lappend(query->order, makeString((char*)missing));
   }
-  // The next key must decide among times that PostgreSQL cannot tell apart.
+  // The next key must decide among times that PostgreSQL cannot tell apart. This is the same for
+  // all times of one microsecond, and cannot overflow.
   if (key->term.role == kTime && !is_last)
-    text = psprintf("%s - (%s %% 1000 + 1000) %% 1000", text, text);
+    text = psprintf("%1$s - (%1$s + (%1$s < 0)) %% 1000", text);
   text = psprintf("%s %s", text, key->descending != query->descending ? "DESC" : "ASC");
   query->order = lappend(query->order, makeString((char*)text));
 }

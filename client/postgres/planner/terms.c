@@ -6,6 +6,7 @@
 #include "catalog/dependency.h"
 #include "catalog/pg_collation.h"
 #include "catalog/pg_proc.h"
+#include "catalog/pg_type.h"
 #include "commands/extension.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
@@ -109,8 +110,10 @@ int AddValue(const Scope* scope, Expr* expression) {
 }
 
 Expr* WithoutRelabeling(Expr* expression) {
-  // A cast between integer and oid is a relabeling too, but changes the order.
-  while (IsA(expression, RelabelType) && type_is_collatable(exprType((Node*)expression)))
+  // Casts to other types, such as oid or bpchar, are relabelings too, but change how values
+  // compare.
+  while (IsA(expression, RelabelType) &&
+         (exprType((Node*)expression) == TEXTOID || exprType((Node*)expression) == VARCHAROID))
     expression = ((RelabelType*)expression)->arg;
   return expression;
 }
