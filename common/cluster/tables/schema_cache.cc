@@ -89,6 +89,13 @@ void SchemaCache::ForEach(
   }
 }
 
+bool SchemaCache::HasLiveTable(std::string_view prefix) const {
+  const std::shared_lock lock(mutex_);
+  auto it = slots_.lower_bound(prefix);
+  while (it != slots_.end() && it->first.starts_with(prefix) && !it->second.table.live()) ++it;
+  return it != slots_.end() && it->first.starts_with(prefix);
+}
+
 void SchemaCache::Keep(Slot& slot, std::shared_ptr<const TableSchema> schema) {
   kept_bytes_ += MemoryOf(schema) - MemoryOf(slot.kept);
   slot.kept = std::move(schema);

@@ -39,6 +39,7 @@ class SchemaCache {
   // not use the cache.
   void ForEach(std::string_view prefix,
                const std::function<void(const std::string& key, const StoredTable&)>& visit) const;
+  bool HasLiveTable(std::string_view prefix) const;
 
  private:
   struct Slot {

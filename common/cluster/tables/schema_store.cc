@@ -297,10 +297,7 @@ std::map<std::string, int64_t, std::less<>> SchemaStore::CachedHomes(
 }
 
 bool SchemaStore::HasCachedTable(std::string_view home) const {
-  bool found = false;
-  cache_.ForEach(TableKey(home, ""),
-                 [&](const auto&, const StoredTable& table) { found = found || table.live(); });
-  return found;
+  return cache_.HasLiveTable(TableKey(home, ""));
 }
 
 absl::StatusOr<std::vector<SchemaStore::Record>> SchemaStore::ListRecords() {
