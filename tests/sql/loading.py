@@ -56,10 +56,17 @@ def write_rows(
 
 
 def write_series(address: str, table: str, devices: int, rows: int) -> None:
-    """Gives each of the devices d0, d1... the INT64 field `v`, which is N at N microseconds."""
+    """Gives each of the devices d0, d1... the INT64 field `v`, which is N at N microseconds.
+
+    The tags `half` and `third` are the device's number modulo 2 and 3, and are missing for 0.
+    """
     column = {"name": "v", "type": "FIELD_TYPE_INT64", "int64s": range(rows)}
     batch = api.messages()["varve.v1.Batch"](times=range(0, rows * 1000, 1000), columns=[column])
     device = batch.devices.add()
     for number in range(devices):
+        device.Clear()
         device.id = f"d{number}"
+        for key, remainder in ("half", number % 2), ("third", number % 3):
+            if remainder:
+                device.tags.add(key=key, value=str(remainder))
         api.call(address, "Write", table=table, batch=batch)

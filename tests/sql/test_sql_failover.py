@@ -1,5 +1,6 @@
 """A lost node or coordinator costs no row and repeats none. A lost Varve is an SQL error."""
 
+import itertools
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -106,19 +107,25 @@ def short(shared_server, shared_sql) -> Session:
     [
         "SELECT device, time_ns, v FROM short ORDER BY device, time DESC",
         "SELECT device, v FROM short WHERE v <> 7 ORDER BY device, time LIMIT 200000 OFFSET 9",
-        "SELECT device, v FROM short ORDER BY v DESC, device LIMIT 200000 OFFSET 9",
+        "SELECT device, v FROM short ORDER BY v DESC, device LIMIT 49000 OFFSET 9",
         "SELECT device, v FROM short ORDER BY time DESC, device LIMIT 200000",
         "SELECT device, field, value FROM short_narrow",
         """SELECT device, time_bucket('1 microsecond', time), sum(v), count(*) FROM short
-        GROUP BY 1, 2 ORDER BY 4, 2 DESC, 1 LIMIT 200000""",
+        GROUP BY 1, 2 ORDER BY 1, 2 DESC""",
+        "SELECT half, time_bucket('1 microsecond', time), max(v) FROM short GROUP BY 1, 2",
+        """SELECT third, half, time_bucket('1 microsecond', time), max(v) FROM short
+        GROUP BY 1, 2, 3""",
+        """SELECT time_bucket('1 microsecond', time), sum(v), min(v) FROM short
+        GROUP BY 1 ORDER BY 1 DESC""",
     ],
+    ids=itertools.count(),
 )
 def test_a_result_is_whole_and_in_order_after_its_connection_is_cut(shared_server, short, query):
     digest = f"SELECT count(*), md5(string_agg(q::text, '')) FROM ({query}) q"
     with closing(Relay(shared_server.address)) as relay:
         short.run(f"ALTER SERVER fleet OPTIONS (SET address '{relay.address}')")
         expected = short.rows(digest)
-        relay.byte_limit = 2 << 20
+        relay.byte_limit = 700_000
         with short.another() as session, ThreadPoolExecutor() as pool:
             answer = pool.submit(session.rows, digest)
             wait_until(lambda: relay.connections_cut or answer.done(), "the connection is cut")
@@ -136,7 +143,10 @@ def test_a_varve_that_stays_down_is_an_error_in_mid_result_and_afterwards(server
     server.kill()
     assert server.address in sql.error("MOVE ALL FROM c")
     sql.run("ROLLBACK")
-    for statement in "SELECT count(*) FROM long", "INSERT INTO long VALUES (now(), 'd', 1)":
+    for statement in (
+        "SELECT count(*) FROM long",
+        "INSERT INTO long (time, device, v) VALUES (now(), 'd', 1)",
+    ):
         assert server.address in sql.error(statement)
 
     server.start()

@@ -197,6 +197,18 @@ def test_millions_of_rows_pass_in_bounded_memory(session):
     assert peak_memory(session) - before < 48 * MIB
 
 
+def test_a_million_rows_are_written_in_bounded_memory(session):
+    session.run("""CREATE FOREIGN TABLE written (time_ns bigint, device text, s text)
+        SERVER fleet OPTIONS (database 'root')""")
+    check_usable(session)
+    before = peak_memory(session)
+    insert = """INSERT INTO written
+        SELECT time_ns, device, lpad(v::text, 80) FROM long WHERE device < 'd2'"""
+    assert session.run(insert).rowcount == 12 * ROWS
+    # The texts alone are 91 MiB.
+    assert peak_memory(session) - before < 64 * MIB
+
+
 def test_thousands_of_lookups_pass_in_bounded_memory(session):
     query = """SELECT sum(v) FROM generate_series(1, {}) n, LATERAL (SELECT v FROM long
         WHERE device = 'd' || n % 80 AND time_ns <= n * 1000 ORDER BY time DESC LIMIT 1) l"""

@@ -80,6 +80,7 @@ def test_text_with_a_nul_is_an_error_until_it_is_read_as_bytes(server, sql):
 def test_odd_names_stay_as_they_are(server, sql):
     names = ["Flow rate", 'a"b', "it's", "x; DROP TABLE y; --", "a\\b", "a\nb", "漢😀", "%s", "$1"]
     names += ["select", "Time", "a.b", "v::tag", "count(v)", "1", "é" * 31]
+    names += ["c0", "c1", "true", "*", "a,b", "/a/", " a ", "a=b", "a AS b"]
     database, table = 'My "db"', "it's a.table"
     tags = {"d": {f"{name}!": name for name in names}}
     row = {name: number for number, name in enumerate(names)}
@@ -96,6 +97,36 @@ def test_odd_names_stay_as_they_are(server, sql):
         assert sql.rows(f"SELECT {tag}, {field} FROM {relation} ORDER BY 2 LIMIT 1") == [
             (name, number)
         ]
+
+
+def test_tags_and_fields_with_names_that_varve_uses_itself_can_group_and_order(server, sql):
+    names = ["c0", "c1", "time", "device", "device::tag", "max(c0)", "*", "a,b", "a\\", " a"]
+    rows = {(f"d{n}", n * 1000): dict.fromkeys(names, 5 - n) for n in range(6)}
+    tags = {f"d{n}": dict.fromkeys(names, f"t{n % 3}") | {"half": str(n % 2)} for n in range(6)}
+    write_rows(server.address, "t", dict.fromkeys(names, "INT64"), rows, tags)
+    for name in names:
+        sql.run(f"""DROP FOREIGN TABLE IF EXISTS one; CREATE FOREIGN TABLE one (
+            time timestamptz, k text OPTIONS (tag '{name}'), v bigint OPTIONS (field '{name}'),
+            half text OPTIONS (tag 'half')) SERVER fleet OPTIONS (database 'root', table 't')""")
+        expected = {
+            "SELECT k, v FROM one WHERE k > 't0' AND v > 0 ORDER BY k DESC, v LIMIT 1": ("t2", 3),
+            "SELECT k, max(v) FROM one GROUP BY k HAVING max(v) > 3 ORDER BY 2 LIMIT 1": ("t1", 4),
+            "SELECT k, min(v) FROM one GROUP BY k, half ORDER BY k DESC, half LIMIT 1": ("t2", 3),
+            """SELECT k, sum(v) FROM one GROUP BY k, time_bucket('3 microseconds', time)
+            ORDER BY time_bucket('3 microseconds', time) DESC, k LIMIT 1""": ("t0", 2),
+        }
+        for query, row in expected.items():
+            assert sql.rows(query) == [row], f"{name}: {query}"
+
+
+def test_a_table_without_fields_or_rows_can_be_asked_anything(server, sql):
+    server.run("table", "create", "t")
+    sql.import_schema()
+    sql.run("ANALYZE t, t_devices")
+    assert sql.rows("SELECT count(*), max(time), min(time) FROM t") == [(0, None, None)]
+    for query in "TABLE t", "TABLE t_devices", "SELECT DISTINCT device FROM t", "TABLE t LIMIT 1":
+        assert sql.rows(query) == []
+    assert sql.run("DELETE FROM t").rowcount == 0
 
 
 def test_a_name_that_is_taken_gets_a_suffix(server, sql):

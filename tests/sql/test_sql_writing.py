@@ -134,6 +134,7 @@ def test_what_cannot_be_written_is_an_error_and_the_session_goes_on(server, unna
         "INSERT INTO t_narrow (time, field, value) VALUES (now(), 'd', 1)": "t_narrow",
         "DELETE FROM pumps_devices": "pumps_devices",
         "DELETE FROM t_narrow": "t_narrow",
+        "TRUNCATE pumps": "pumps",
         "UPDATE pumps SET temp = 1": "pumps",
     }
     for statement, word in refused.items():
@@ -205,6 +206,29 @@ def test_any_other_delete_fails_before_it_removes_anything(server, sql):
     ]:
         assert "DELETE" in sql.error(f"DELETE FROM pumps {rest}"), rest
     assert len(stored(server, "kwh", "pumps")) == 10
+
+
+def test_returning_triggers_and_partitions_work_with_insert_and_copy(server, unnamed):
+    unnamed.run("""CREATE FUNCTION double_it() RETURNS trigger LANGUAGE plpgsql
+          AS $$ BEGIN new.l := 2 * new.i; RETURN CASE WHEN new.i > 0 THEN new END; END $$;
+        CREATE TRIGGER doubling BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION double_it()""")
+    insert = "INSERT INTO t (time_ns, i) VALUES (1, 1), (2, 0) RETURNING l"
+    assert unnamed.column(f"WITH w AS ({insert}) TABLE w") == [2]
+    assert stored(server, "l") == [["1", "", "2"]]
+
+    unnamed.run("""CREATE TABLE parts (LIKE pumps) PARTITION BY LIST (site);
+        ALTER TABLE parts ATTACH PARTITION pumps DEFAULT;
+        INSERT INTO parts (time_ns, pump, kwh) VALUES (1, 'new', 1)""")
+    unnamed.copy("COPY parts (time_ns, pump, kwh) FROM STDIN", "2\tnew\t2\n")
+    assert unnamed.column("SELECT kwh FROM pumps WHERE pump = 'new'") == [1, 2]
+
+
+def test_a_prepared_delete_uses_each_executions_parameters(sql):
+    sql.run("""SET plan_cache_mode = force_generic_plan;
+        PREPARE d (text, timestamptz) AS DELETE FROM pumps WHERE pump = $1 AND time <= $2""")
+    arguments = "'p01', 'epoch'", "NULL, now()", "'p02', NULL", "'p03', 'infinity'"
+    assert [sql.run(f"EXECUTE d ({each})").rowcount for each in arguments] == [1, 0, 0, 2]
+    assert sql.value("SELECT count(*) FROM pumps") == 7
 
 
 def test_a_read_only_transaction_cannot_write(server, sql):
