@@ -25,7 +25,7 @@
   readonly INFLUXDB_PACKAGES=(influxdb influxdb-client)
   readonly POSTGRES_PACKAGES=(postgresql-15 postgresql-client-15 postgresql-server-dev-15)
   # What those programs and headers need.
-  readonly POSTGRES_LIBRARY_PACKAGES=(libpq-dev libicu72 libldap-2.5-0 libreadline8 libxml2)
+  readonly POSTGRES_LIBRARY_PACKAGES=(libpq-dev libicu-dev libldap-2.5-0 libreadline8 libxml2)
   readonly CHAOS_PACKAGES=(ca-certificates iproute2 nftables util-linux python3-xxhash)
   # Only if there is no `go` on PATH.
   readonly GO_PACKAGES=(golang-go)
