@@ -115,7 +115,7 @@ SELECT kwh FROM pumps ORDER BY device, time LIMIT 1 OFFSET 4294967296;
 
 -- long values
 SELECT count(*) FROM pumps WHERE state < repeat('g', 200000);
-SELECT count(*) FROM pumps WHERE site <> (SELECT repeat('x', 200000));
+SELECT count(*) FROM pumps WHERE site <> (SELECT repeat('x', 60000));
 SELECT count(*) FROM pumps WHERE device = (SELECT repeat('x', 200000));
 SELECT count(*) FROM pumps WHERE state !~ '(.{50}){2}x' AND site NOT LIKE repeat('%_', 450);
 

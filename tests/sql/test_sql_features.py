@@ -53,6 +53,19 @@ def test_a_feature_gives_the_local_answer(sql, name):
         assert results(foreign, SCRIPTS[name]) == results(local, SCRIPTS[name])
 
 
+def test_a_text_past_the_limit_is_an_error_if_it_is_not_known_when_planning(sql):
+    assert "64 KiB" in sql.error("SELECT FROM pumps WHERE site <> (SELECT repeat('x', 200000))")
+
+
+def test_a_prepared_statement_follows_the_session_into_a_zone_that_varve_cannot_group_by(sql):
+    with sql.another(plan_cache_mode="force_generic_plan") as session:
+        session.run("""PREPARE q AS SELECT count(*) FROM pumps
+            GROUP BY date_trunc('day', time) ORDER BY date_trunc('day', time)""")
+        assert session.column("EXECUTE q") == [9, 1]
+        session.run("BEGIN; SET LOCAL timezone = 'America/St_Johns'")
+        assert session.column("EXECUTE q") == [9, 1]
+
+
 def test_a_cursor_with_hold_outlasts_its_transaction(sql):
     with sql.another() as session:
         session.run(f"BEGIN; DECLARE c CURSOR WITH HOLD FOR {TOP}; FETCH 7 c; COMMIT")

@@ -182,6 +182,20 @@ def test_workers_that_are_terminated_come_back(server, sql):
     await_a_whole_round(server, sql)
 
 
+def test_a_table_can_be_dropped_while_it_is_analyzed(server, sql):
+    write_lines(server, "t v=1")
+    create = "CREATE FOREIGN TABLE {} (v float8) SERVER fleet OPTIONS (database 'root', table 't')"
+    analyzing = f"{WORKERS} AND backend_type LIKE '%analyzer' AND wait_event_type = 'Extension'"
+    with server.paused():
+        sql.run(create.format("doomed"))
+        sql.plan("TABLE doomed")
+        wait_until(lambda: sql.rows(f"{analyzing} AND backend_xmin IS NOT NULL"), "it asks Varve")
+        sql.run("DROP FOREIGN TABLE doomed")
+    sql.run(create.format("next"))
+    rows = "SELECT reltuples FROM pg_class WHERE oid = 'next'::regclass"
+    wait_until(lambda: sql.value(rows) == 1, "the next table is analyzed")
+
+
 def test_dropping_the_server_ends_following_and_dropping_the_extension_ends_the_workers(
     server, sql
 ):

@@ -2,11 +2,9 @@
 
 import os
 import re
-import signal
 import socket
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
 
 import psycopg
@@ -50,15 +48,6 @@ def await_queries(server, count: int) -> None:
 
 def check_usable(session: Session) -> None:
     assert session.value("SELECT max(v) FROM long WHERE device = 'd1'") == ROWS - 1
-
-
-@contextmanager
-def paused(server) -> Iterator[None]:
-    os.kill(server.pid, signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        os.kill(server.pid, signal.SIGCONT)
 
 
 def test_cancel_stops_the_query_in_varve(shared_server, session):
@@ -124,7 +113,7 @@ def test_a_server_that_does_not_answer_holds_up_no_timeout(
     if connected:
         check_usable(session)
     session.run("SET statement_timeout = '200ms'")
-    with paused(shared_server):
+    with shared_server.paused():
         assert "statement timeout" in session.error(statement)
     session.run("RESET statement_timeout")
     await_queries(shared_server, 0)
@@ -140,7 +129,7 @@ def test_a_backend_that_waits_for_a_silent_server_can_be_cancelled_and_terminate
     shared_server, loaded, session
 ):
     check_usable(session)
-    with ThreadPoolExecutor() as pool, paused(shared_server):
+    with ThreadPoolExecutor() as pool, shared_server.paused():
         cancelled = pool.submit(session.error, "SELECT sum(v) FROM long")
         wait_until(lambda: is_active(loaded, session), "the query runs")
         session.connection.cancel()

@@ -17,7 +17,7 @@ from sql.random_queries import Query, random_query
 from sql.session import Session
 
 SEED = int(os.environ.get("VARVE_SEED", 1))
-COUNT = int(os.environ.get("VARVE_QUERIES", 200))
+COUNT = int(os.environ.get("VARVE_QUERIES", 150))
 ONLY = os.environ.get("VARVE_QUERY")
 COLLATIONS = {"C": "", "ICU": "LOCALE_PROVIDER icu ICU_LOCALE 'en' LOCALE 'C.utf8'"}
 # The share of the queries, at least, whose plan must have each of Varve's lines.

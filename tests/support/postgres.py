@@ -52,6 +52,7 @@ class Postgres(Daemon):
         """Without `varve` there is no extension. `settings` count from the next start."""
         super().__init__("postgres", log_dir)
         self.settings = {"fsync": "off", "timezone": "UTC", **(settings or {})}
+        self._checked_bytes = 0
         self._ports = Ports()
         self.address = self._ports.reserve()
         self.host, _, port = self.address.partition(":")
@@ -100,7 +101,7 @@ class Postgres(Daemon):
         self.start()
 
     def close(self) -> None:
-        """Stops it for good and removes its data. Fails if any of its processes ever crashed."""
+        """Stops it for good and removes its data. Fails if any of its processes has crashed."""
         try:
             if self.started:
                 self.check_alive()
@@ -110,8 +111,10 @@ class Postgres(Daemon):
         self.check_no_crash()
 
     def check_no_crash(self) -> None:
-        """Fails if the log of any run shows that a backend or a worker crashed."""
-        log = self.log_file.read_text(errors="replace") if self.log_file.exists() else ""
+        """Fails if the log shows that a backend or a worker has crashed since the last check."""
+        whole = self.log_file.read_bytes() if self.log_file.exists() else b""
+        start, self._checked_bytes = self._checked_bytes, whole.rfind(b"\n") + 1
+        log = whole[start : self._checked_bytes].decode(errors="replace")
         if crash := _CRASH.search(log):
             around = log[max(0, crash.start() - 1000) : crash.end() + 2000]
             raise AssertionError(f"PostgreSQL crashed; see {self.log_file}:\n{around}")

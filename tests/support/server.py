@@ -1,14 +1,18 @@
 """A `varve serve` process on loopback."""
 
 import http.client
+import os
 import re
+import signal
 import subprocess
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from support.command import TIMEOUT_SECONDS, Result, environment, run
+from support.daemon import wait_until
 
 READY = re.compile(r"ready: gRPC on (\S+), HTTP on (\S+:\d+)")
 
@@ -90,6 +94,21 @@ class Server:
         else:
             self.stop()
         self.start()
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Has the server answer nothing meanwhile, although its connections stay open."""
+
+        def has_stopped() -> bool:
+            # The parent hears of a stop only once every thread has stopped.
+            return os.waitid(os.P_PID, self.pid, os.WSTOPPED | os.WNOHANG) is not None
+
+        os.kill(self.pid, signal.SIGSTOP)
+        try:
+            wait_until(has_stopped, "the server has stopped")
+            yield
+        finally:
+            os.kill(self.pid, signal.SIGCONT)
 
     def run(
         self, *arguments: str | Path, stdin: str | bytes = b"", status: int | None = 0
