@@ -299,6 +299,11 @@ absl::StatusOr<Table> FromMessage(const v1::Table& table) {
 
 absl::StatusOr<Batch> FromMessage(const v1::QueryResponse& response) {
   absl::StatusOr<Batch> batch = FromProto(response.batch());
+  if (batch.ok() && std::cmp_equal(response.encoded_tags_size(), batch->devices.size())) {
+    const DeviceList without_tags = std::exchange(batch->devices, {});
+    for (const std::string& tags : response.encoded_tags())
+      batch->devices.Add(without_tags.id(batch->devices.size()), tags);
+  }
   if (batch.ok()) return batch;
   return absl::InternalError(
       fmt::format("the server sent a malformed batch: {}", MessageOf(batch.status())));

@@ -39,5 +39,7 @@ endforeach()
 file(WRITE ${stage}/${extension_dir}/varve--1.sql "${whole_script}")
 configure_file(sql/varve.control ${stage}/${extension_dir}/varve.control COPYONLY)
 
-install(TARGETS varve_postgres LIBRARY DESTINATION ${library_dir} COMPONENT postgres)
-install(DIRECTORY ${stage}/${extension_dir}/ DESTINATION ${extension_dir} COMPONENT postgres)
+install(TARGETS varve_postgres LIBRARY DESTINATION ${library_dir}
+        COMPONENT postgres EXCLUDE_FROM_ALL)
+install(DIRECTORY ${stage}/${extension_dir}/ DESTINATION ${extension_dir}
+        COMPONENT postgres EXCLUDE_FROM_ALL)

@@ -25,6 +25,22 @@ void AppendTag(std::string_view key, std::string_view value, std::string& encode
 
 std::vector<Tag> DecodeTags(std::string_view encoded);
 
+// Calls `visit` with each key and value, which are good only until it returns.
+template <typename Visit>
+void ForEachTag(std::string_view encoded, Visit visit) {
+  if (encoded.find('\\') != std::string_view::npos) {
+    for (const Tag& tag : DecodeTags(encoded)) visit(tag.key, tag.value);
+    return;
+  }
+  // Without escapes, nothing need be copied.
+  while (!encoded.empty()) {
+    const std::string_view tag = encoded.substr(0, encoded.find(','));
+    const std::string_view key = tag.substr(0, tag.find('='));
+    visit(key, tag.substr(key.size() + (key.size() < tag.size() ? 1 : 0)));
+    encoded.remove_prefix(tag.size() + (tag.size() < encoded.size() ? 1 : 0));
+  }
+}
+
 std::optional<std::string> FindTag(std::string_view encoded, std::string_view key);
 
 }  // namespace varve

@@ -164,12 +164,17 @@ BackupPart FromProto(const v1::BackupPart& part) {
   return {part.object(), part.data(), part.known()};
 }
 
-void ToProto(const Batch& batch, v1::Batch& out) {
+void ToProto(const Batch& batch, v1::Batch& out, bool with_tags) {
   out.Clear();
   for (size_t i = 0; i < batch.devices.size(); ++i) {
     v1::Device& device = *out.add_devices();
     device.mutable_id()->assign(batch.devices.id(i));
-    ToProto(DecodeTags(batch.devices.tags(i)), *device.mutable_tags());
+    ForEachTag(with_tags ? batch.devices.tags(i) : "",
+               [&](std::string_view key, std::string_view value) {
+                 v1::Tag& tag = *device.add_tags();
+                 tag.mutable_key()->assign(key);
+                 tag.mutable_value()->assign(value);
+               });
   }
   out.mutable_device_indexes()->Add(batch.device_of_row.begin(), batch.device_of_row.end());
   out.mutable_times()->Add(batch.times.begin(), batch.times.end());

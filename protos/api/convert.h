@@ -27,7 +27,7 @@ void ToProto(const BackupPart& part, v1::BackupPart& out);
 BackupPart FromProto(const v1::BackupPart& part);
 
 // Replaces the contents of `out`.
-void ToProto(const Batch& batch, v1::Batch& out);
+void ToProto(const Batch& batch, v1::Batch& out, bool with_tags = true);
 
 // Checks the batch's shape: lengths, indexes and types. Errors name the column or row.
 absl::StatusOr<Batch> FromProto(const v1::Batch& batch);

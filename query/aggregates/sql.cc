@@ -59,8 +59,11 @@ struct SqlSum {
   absl::Status Finish(Output& out, StateContext& /*context*/) const {
     if (count == 0) return absl::OkStatus();
     std::array<char, 64> text;
-    return out.AddText(
-        {text.data(), fmt::format_to(text.data(), FMT_COMPILE("{} {}"), count, sum)});
+    // Digits of 128 bits take several times as long to find.
+    const auto small = static_cast<int64_t>(sum);
+    char* const end = small == sum ? fmt::format_to(text.data(), FMT_COMPILE("{} {}"), count, small)
+                                   : fmt::format_to(text.data(), FMT_COMPILE("{} {}"), count, sum);
+    return out.AddText({text.data(), end});
   }
   auto Members() { return std::tie(count, sum); }
 };

@@ -187,7 +187,8 @@ std::optional<QuerySpec> SpecOf(const Fragment& fragment) {
   for (const Operator& each : fragment.operators) {
     if (std::holds_alternative<op::Flip>(each)) {
       spec.descending = true;
-    } else if (const auto* const limit = std::get_if<op::Limit>(&each)) {
+    } else if (const auto* const limit = std::get_if<op::Limit>(&each);
+               limit != nullptr && limit->of == op::Limit::Of::kRows) {
       spec.limit = limit->Reads();
     } else {
       return std::nullopt;

@@ -96,7 +96,8 @@ Memtable::Device& Memtable::DeviceFor(Table& table, std::string_view id, std::st
     device->tags = std::make_shared<const std::string>(tags);
     grown += tags.size() + 2 * kOverhead;
   }
-  if (!is_new && device->tags.get() != before) table.devices_in_tag_keys = 0;
+  if (!is_new && table.devices_in_tag_keys > 0 && device->tags.get() != before)
+    table.tag_keys.Add(tags);
   return *device;
 }
 

@@ -82,7 +82,7 @@ class Memtable {
   std::vector<TableName> Tables() const;
   void AddExtentOf(const TableName& table, Extent& extent) const;
   std::vector<Field> FieldsOf(const TableName& table) const;
-  // It looks only at the devices that are new since the last call, unless some have changed tags.
+  // It looks only at the devices that are new since the last call.
   void AddTagKeysOf(const TableName& table, TagKeySet& keys) const;
   bool HasDevice(const TableName& table, std::string_view id) const;
   // The memory that it holds.
@@ -98,7 +98,7 @@ class Memtable {
     absl::flat_hash_map<absl::string_view, Device*> by_id;
     // The devices that it had at the last Look() at all of them, by ID.
     mutable std::vector<const Device*> in_order;
-    // The keys of the tags of the first so many devices.
+    // The keys of the tags that the first so many devices have or had.
     mutable TagKeySet tag_keys;
     mutable size_t devices_in_tag_keys = 0;
     std::set<PackedRows::Layout> layouts;

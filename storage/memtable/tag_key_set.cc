@@ -1,21 +1,11 @@
 #include "storage/memtable/tag_key_set.h"
 
-#include <algorithm>
-
 #include "common/model/tags.h"
 
 namespace varve {
 
 void TagKeySet::Add(std::string_view tags) {
-  if (tags.find('\\') != std::string_view::npos) {
-    for (const Tag& tag : DecodeTags(tags)) AddKey(tag.key);
-    return;
-  }
-  // Without escapes, nothing need be copied to see that a key is known.
-  while (!tags.empty()) {
-    AddKey(tags.substr(0, tags.find('=')));
-    tags.remove_prefix(std::min(tags.find(','), tags.size() - 1) + 1);
-  }
+  ForEachTag(tags, [this](std::string_view key, std::string_view /*value*/) { AddKey(key); });
 }
 
 void TagKeySet::Add(const TagKeySet& other) {

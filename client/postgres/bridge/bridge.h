@@ -132,7 +132,7 @@ VarveCall* VarveStartListFields(const VarveTarget* target) VARVE_NOEXCEPT;
 // Gives a row for each database, whose name is the row's device.
 VarveCall* VarveStartListDatabases(const VarveTarget* target) VARVE_NOEXCEPT;
 // The same for each table. The row's time is the number of its fields, and the only column has its
-// tags and fields as the SQL function varve_tables() gives them.
+// tags and fields as the SQL function varve_internal.tables() gives them.
 VarveCall* VarveStartListTables(const VarveTarget* target) VARVE_NOEXCEPT;
 
 typedef enum VarveProgress {

@@ -16,7 +16,7 @@ struct VarveCall {
   std::shared_ptr<varve::postgres::Outbox> outbox;
   varve::Batch batch;
   std::vector<VarveColumn> columns;
-  std::vector<varve::Tag> tags;
+  std::string tag_text;
   std::vector<VarveTag> tag_views;
   std::string message = "out of memory";
   absl::StatusCode code = absl::StatusCode::kResourceExhausted;
@@ -193,10 +193,15 @@ const char* VarveSqlState(const VarveCall* call) noexcept {
 bool VarveGetDevice(VarveCall* call, uint32_t position, VarveDevice* device) noexcept {
   using varve::postgres::ViewOf;
   return varve::postgres::WithoutThrowing([&] {
-    call->tags = varve::DecodeTags(call->batch.devices.tags(position));
+    const std::string_view encoded = call->batch.devices.tags(position);
+    call->tag_text.resize(encoded.size());
+    auto keep = [next = call->tag_text.data()](std::string_view text) mutable {
+      return VarveText{std::exchange(next, next + text.copy(next, text.size())), text.size()};
+    };
     call->tag_views.clear();
-    for (const varve::Tag& tag : call->tags)
-      call->tag_views.push_back({ViewOf(tag.key), ViewOf(tag.value)});
+    varve::ForEachTag(encoded, [&](std::string_view key, std::string_view value) {
+      call->tag_views.push_back({keep(key), keep(value)});
+    });
     *device = {ViewOf(call->batch.devices.id(position)), call->tag_views.size(),
                call->tag_views.data()};
     return true;

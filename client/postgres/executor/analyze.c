@@ -135,7 +135,7 @@ static int TakeSample(Relation relation, int level, HeapTuple* rows, int most, d
   const TupleDesc layout = RelationGetDescr(relation);
   const RemoteTable* const table = OpenRemoteTable(id, owner);
   RemoteQuery* const query = NewRemoteQuery(id, owner);
-  for (AttrNumber i = 1; i <= layout->natts; ++i) {
+  for (AttrNumber i = 1; i <= (AttrNumber)layout->natts; ++i) {
     if (TupleDescAttr(layout, i - 1)->attisdropped) continue;
     const RemoteColumn column = ColumnOf(table, i);
     AddTableColumn(query, &column, i);

@@ -185,6 +185,16 @@ bool PlanDelete(PlannerInfo* root, ModifyTable* plan, Index target, int subplan)
       scan->scan.scanrelid != target || scan->scan.plan.qual != NIL ||
       UnpackQuery(scan->fdw_private)->filters != NIL)
     return false;
+  const PlannerInfo* whole = root;
+  while (whole->parent_root != NULL) whole = whole->parent_root;
+  if (whole->parse->hasModifyingCTE) {
+    ereport(
+        ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+        errmsg("DELETE from a table of Varve's cannot be in a statement whose WITH changes data"),
+        errdetail("The parts of such a statement run in no set order, and would see each other's "
+                  "changes."),
+        errhint("Write a statement for each change."));
+  }
   scan->operation = CMD_DELETE;
   scan->resultRelation = target;
   scan->fdw_private = lappend(scan->fdw_private, makeBoolean(plan->canSetTag));

@@ -2,24 +2,68 @@
 
 #include "client/postgres/executor/rows.h"
 
+#include "port/pg_bswap.h"
 #include "utils/builtins.h"
 #include "utils/numeric.h"
 
-// Reads the first of some integers that have spaces between them.
-static Numeric TakeInteger(VarveText* text) {
-  const char* const space = memchr(text->data, ' ', text->size);
-  const VarveText digits = {text->data, space ? (size_t)(space - text->data) : text->size};
-  if (space != NULL) *text = (VarveText){space + 1, text->size - digits.size - 1};
-  if (digits.size > 18) {
-    return DatumGetNumeric(DirectFunctionCall3(numeric_in,
-                                               CStringGetDatum(pnstrdup(digits.data, digits.size)),
-                                               ObjectIdGetDatum(InvalidOid), Int32GetDatum(-1)));
+// PostgreSQL's numerics have digits of this base.
+enum { kBase = 10000, kDecimalsPerDigit = 4 };
+
+// Takes the first of some integers that have spaces between them, if it has at most 18 characters.
+static bool TakeSmallInteger(VarveText* text, int64* integer) {
+  const bool is_negative = text->data[0] == '-';
+  size_t end = is_negative;
+  for (*integer = 0; end < text->size && text->data[end] != ' '; ++end) {
+    if (end == 18) return false;
+    *integer = *integer * 10 + (text->data[end] - '0');
   }
-  const bool is_negative = digits.data[0] == '-';
-  int64 integer = 0;
-  for (size_t i = is_negative; i < digits.size; ++i)
-    integer = integer * 10 + (digits.data[i] - '0');
-  return int64_to_numeric(is_negative ? -integer : integer);
+  if (is_negative) *integer = -*integer;
+  if (end < text->size) *text = (VarveText){text->data + end + 1, text->size - end - 1};
+  return true;
+}
+
+static Numeric TakeInteger(VarveText* text) {
+  int64 small = 0;
+  if (TakeSmallInteger(text, &small)) return int64_to_numeric(small);
+  char* const digits = pnstrdup(text->data, text->size);
+  const size_t size = strcspn(digits, " ");
+  digits[size] = '\0';
+  if (size < text->size) *text = (VarveText){text->data + size + 1, text->size - size - 1};
+  return DatumGetNumeric(DirectFunctionCall3(numeric_in, CStringGetDatum(digits),
+                                             ObjectIdGetDatum(InvalidOid), Int32GetDatum(-1)));
+}
+
+// Returns the position of the leading digit, and leaves only that digit.
+static int TakeWeight(uint64* number) {
+  int weight = 0;
+  for (; *number >= kBase; *number /= kBase) ++weight;
+  return weight;
+}
+
+// What numeric_div() gives, in a fraction of its time. Like that, it rounds to the number of places
+// at which the quotient has at least 16 significant digits. The count is below 10^15.
+static Datum Quotient(int64 sum, int64 count) {
+  uint64 dividend = Abs(sum);
+  uint64 divisor = count;
+  int weight = TakeWeight(&dividend) - TakeWeight(&divisor);
+  if (dividend <= divisor) --weight;
+  const int places = Max(4 - weight, 0);
+  // The binary form that numeric_recv() reads: four numbers, and then the digits.
+  enum { kHead = 4, kWholeDigits = 5, kMostPlaces = 8 };
+  uint16 form[kHead + kWholeDigits + kMostPlaces] = {
+      kWholeDigits + places, kWholeDigits - 1, sum < 0 ? 0x4000 : 0, places * kDecimalsPerDigit};
+  uint16* const digits = form + kHead;
+  uint64 whole = (uint64)Abs(sum) / count;
+  uint64 rest = (uint64)Abs(sum) % count;
+  for (int i = kWholeDigits - 1; i >= 0; --i, whole /= kBase) digits[i] = whole % kBase;
+  for (int i = 0; i < places; ++i, rest = rest * kBase % count)
+    digits[kWholeDigits + i] = rest * kBase / count;
+  for (int i = kWholeDigits + places - 1; 2 * rest >= (uint64)count && ++digits[i] == kBase; --i)
+    digits[i] = 0;
+  for (size_t i = 0; i < lengthof(form); ++i) form[i] = pg_hton16(form[i]);
+  StringInfoData bytes = {.data = (char*)form, .len = sizeof(form)};
+  return DirectFunctionCall3(numeric_recv, PointerGetDatum(&bytes), ObjectIdGetDatum(InvalidOid),
+                             Int32GetDatum(-1));
 }
 
 static Numeric Times(Numeric a, Numeric b) { return numeric_mul_opt_error(a, b, NULL); }
@@ -39,6 +83,14 @@ static Datum RootOf(Datum variance) {
 }
 
 bool FinishExactly(Source source, VarveText sums, Datum* result) {
+  VarveText rest = sums;
+  int64 small_count = 0;
+  int64 small_sum = 0;
+  if (source == kFromExactMean && TakeSmallInteger(&rest, &small_count) &&
+      small_count < INT64CONST(1000000000000000) && TakeSmallInteger(&rest, &small_sum)) {
+    *result = Quotient(small_sum, small_count);
+    return true;
+  }
   Numeric count = TakeInteger(&sums);
   Numeric sum = TakeInteger(&sums);
   if (source == kFromExactSum || source == kFromExactMean) {

@@ -3,7 +3,6 @@
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/builtins.h"
-#include "utils/plancache.h"
 
 // Past this many rows PostgreSQL sorts faster than Varve, and a sorted result is held whole.
 static const int64 kMostSortedRows = 50000;
@@ -64,7 +63,16 @@ static const char* Joined(const List* texts, const char* joint, bool names_each)
   return texts == NIL ? NULL : joined->data;
 }
 
-// The next three return false if no row can pass.
+// The next four return false if no row can pass.
+static bool PassesGates(const RemoteQuery* query, const Values* values) {
+  const ListCell* cell;
+  foreach (cell, query->gates) {
+    const Value gate = Evaluate(values, intVal(lfirst(cell)));
+    if (!gate.is_unknown && (gate.is_null || !DatumGetBool(gate.datum))) return false;
+  }
+  return true;
+}
+
 static bool SetRange(const RemoteQuery* query, const Values* values, VarveRequest* request) {
   Span range = {PG_INT64_MIN, PG_INT64_MAX};
   const ListCell* cell;
@@ -122,11 +130,9 @@ static void SetBuckets(const Buckets* buckets, const Values* values, VarveReques
     request->zone =
         buckets->zone[0] != '\0' ? buckets->zone : ZoneForVarve(session_timezone, buckets);
     if (request->zone != NULL) return;
-    ResetPlanCache();
     ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-            errmsg("this statement was planned in another time zone than \"%s\"",
-                   pg_get_timezone_name(session_timezone)),
-            errhint("Run it again."));
+            errmsg("the time zone became \"%s\" after the statement had begun",
+                   pg_get_timezone_name(session_timezone)));
   }
   int128 origin = buckets->origin;
   if (buckets->origin_value != kNoValue) {
@@ -174,7 +180,6 @@ VarveRequest MakeRequest(const RemoteQuery* query, const RemoteTable* table, con
   // field.
   VarveRequest request = {.from = PG_INT64_MIN,
                           .through = PG_INT64_MAX,
-                          .filters = StringsOf(TextsOfTemplates(query->filters, values)),
                           .include_tags = query->include_tags,
                           .is_aggregate = query->is_aggregate,
                           .descending = query->descending,
@@ -192,11 +197,14 @@ VarveRequest MakeRequest(const RemoteQuery* query, const RemoteTable* table, con
     if (query->columns == NIL) request.select = "true";
   }
   SetLimits(query, values, &request);
-  List* where = TextsOfTemplates(query->where, values);
-  // Varve is asked all the same, since an aggregate of no rows has a result.
-  if (!SetRange(query, values, &request) || !SetIds(query, values, &request) ||
-      (query->field_tests != NIL && !SetNarrowFields(query, table, values, call, &request)))
-    where = list_make1("false");
-  request.where = StringsOf(where);
+  if (PassesGates(query, values) && SetRange(query, values, &request) &&
+      SetIds(query, values, &request) &&
+      (query->field_tests == NIL || SetNarrowFields(query, table, values, call, &request))) {
+    request.where = StringsOf(TextsOfTemplates(query->where, values));
+    request.filters = StringsOf(TextsOfTemplates(query->filters, values));
+  } else {
+    // Varve is asked all the same, since an aggregate of no rows has a result.
+    request.where = StringsOf(list_make1("false"));
+  }
   return request;
 }

@@ -68,13 +68,6 @@ void RunSql(const char* statement) {
   if (result < 0) elog(ERROR, "%s: %s", statement, SPI_result_code_string(result));
 }
 
-const char* ExtensionSchema(void) {
-  RunSql(
-      "SELECT extnamespace::pg_catalog.regnamespace FROM pg_catalog.pg_extension "
-      "WHERE extname OPERATOR(pg_catalog.=) 'varve'");
-  return SPI_processed == 0 ? NULL : SPI_getvalue(SPI_tuptable->vals[0], SPI_tuptable->tupdesc, 1);
-}
-
 List* ImportSchema(ImportForeignSchemaStmt* statement, Oid server) {
   if (statement->options != NIL) {
     ereport(ERROR, errcode(ERRCODE_FDW_INVALID_OPTION_NAME),
@@ -89,7 +82,7 @@ List* ImportSchema(ImportForeignSchemaStmt* statement, Oid server) {
   }
   const char* const list = psprintf("ARRAY[%s]", names->data);
   SPI_connect();
-  RunSql(psprintf("SELECT %s.varve_import(%s, %s, %s, %s, %s)", ExtensionSchema(),
+  RunSql(psprintf("SELECT varve_internal.import_schema(%s, %s, %s, %s, %s)",
                   quote_literal_cstr(statement->server_name),
                   quote_literal_cstr(statement->remote_schema),
                   quote_literal_cstr(statement->local_schema),

@@ -8,7 +8,5 @@
 // commands.
 List* ImportSchema(ImportForeignSchemaStmt* statement, Oid server);
 
-// These two need a connection to SPI.
+// Needs a connection to SPI.
 void RunSql(const char* statement);
-// Quoted, or null if the database lacks the extension.
-const char* ExtensionSchema(void);

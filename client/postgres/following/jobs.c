@@ -7,9 +7,11 @@
 
 #include <math.h>
 
+#include "access/relation.h"
 #include "utils/builtins.h"
 #include "utils/hsearch.h"
 #include "utils/lsyscache.h"
+#include "utils/rel.h"
 #include "utils/timestamp.h"
 
 // What the analyzer remembers of a table.
@@ -23,8 +25,7 @@ typedef struct Analyzed {
 } Analyzed;
 
 static void Follow(const Errand* errand) {
-  RunSql(psprintf("SELECT %s.varve_sync(%s, true)", errand->extension_schema,
-                  quote_literal_cstr(errand->subject)));
+  RunSql(psprintf("SELECT varve_internal.sync(%s, true)", quote_literal_cstr(errand->subject)));
 }
 
 PGDLLEXPORT void VarveFollowerMain(Datum database);
@@ -66,10 +67,14 @@ static void AnalyzeIfChanged(const Errand* errand) {
   Survey* const survey = SurveyTable(relation, errand->role);
   table->due = start + (int64)((double)(GetCurrentTimestamp() - start) * table_count / kShare);
   if (!HasChanged(table, survey, columns)) return;
+  // The survey held no lock, so the table may have been dropped meanwhile.
+  const Relation opened = try_relation_open(relation, AccessShareLock);
+  if (opened == NULL) return;
+  const char* const name = quote_qualified_identifier(
+      get_namespace_name(RelationGetNamespace(opened)), get_rel_name(relation));
+  relation_close(opened, NoLock);
   OfferSurvey(survey);
-  RunSql(psprintf("ANALYZE %s",
-                  quote_qualified_identifier(get_namespace_name(get_rel_namespace(relation)),
-                                             get_rel_name(relation))));
+  RunSql(psprintf("ANALYZE %s", name));
   *table = (Analyzed){relation, table->due, survey->rows, survey->last_time, columns};
 }
 

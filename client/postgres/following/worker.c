@@ -18,6 +18,14 @@
 
 enum { kPauseMilliseconds = 1000, kQuietMilliseconds = 60000 };
 
+typedef struct Round {
+  const WorkerPlan* plan;
+  MemoryContext context;
+  bool is_last;
+  List* errands;
+  int next;
+} Round;
+
 static void Pause(long milliseconds) {
   WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, milliseconds,
             PG_WAIT_EXTENSION);
@@ -32,52 +40,12 @@ static void Connect(Oid database) {
   BackgroundWorkerInitializeConnectionByOid(database, InvalidOid, 0);
 }
 
-static void Begin(void) {
-  SetCurrentStatementStartTimestamp();
-  StartTransactionCommand();
-  SPI_connect();
-  PushActiveSnapshot(GetTransactionSnapshot());
-}
-
-static void Commit(void) {
-  SPI_finish();
-  PopActiveSnapshot();
-  CommitTransactionCommand();
-  pgstat_report_stat(false);
-}
-
 // DROP DATABASE, and commands that copy or rename one, hold a lock while they wait for its sessions
 // to end.
 static bool IsDatabaseWanted(void) {
   LOCKTAG tag;
   SET_LOCKTAG_OBJECT(tag, InvalidOid, DatabaseRelationId, MyDatabaseId, 0);
   return LockAcquire(&tag, RowExclusiveLock, false, true) == LOCKACQUIRE_NOT_AVAIL;
-}
-
-// Adds the errands in the current memory context. False if the worker is to stop.
-static bool ListErrands(const WorkerPlan* plan, List** errands) {
-  const MemoryContext context = CurrentMemoryContext;
-  Begin();
-  const char* const schema = IsDatabaseWanted() ? NULL : ExtensionSchema();
-  if (schema != NULL) RunSql(psprintf(plan->listing, schema));
-  const MemoryContext inner = MemoryContextSwitchTo(context);
-  for (uint64 row = 0; schema != NULL && row < SPI_processed; ++row) {
-    Errand* const errand = palloc(sizeof(Errand));
-    *errand =
-        (Errand){atooid(SPI_getvalue(SPI_tuptable->vals[row], SPI_tuptable->tupdesc, 1)),
-                 SPI_getvalue(SPI_tuptable->vals[row], SPI_tuptable->tupdesc, 2), pstrdup(schema)};
-    *errands = lappend(*errands, errand);
-  }
-  MemoryContextSwitchTo(inner);
-  if (schema != NULL && plan->job == kFollowTables && !IsWorkerRunning(kAnalyzeTables)) {
-    static TimestampTz refused_at = 0;
-    if (TimestampDifferenceExceeds(refused_at, GetCurrentTimestamp(), kQuietMilliseconds) &&
-        !StartWorker(kAnalyzeTables, MyDatabaseId, NULL))
-      refused_at = GetCurrentTimestamp();
-  }
-  Commit();
-  MemoryContextSwitchTo(context);
-  return schema != NULL;
 }
 
 // While Varve is down every errand fails every second, so the log gets only one failure a minute.
@@ -90,22 +58,18 @@ static void ReportNowAndThen(void) {
   EmitErrorReport();
 }
 
-static void RunErrand(const WorkerPlan* plan, const Errand* errand) {
-  const MemoryContext context = CurrentMemoryContext;
+// Runs a step in a transaction of its own, connected to SPI. An error ends only that step.
+static void Transact(void (*step)(Round*), Round* round) {
   PG_TRY();
   {
-    Begin();
-    Oid own_role = InvalidOid;
-    int own_flags = 0;
-    GetUserIdAndSecContext(&own_role, &own_flags);
-    // The role's own functions may run, and must not leave anything behind for the next errand.
-    SetUserIdAndSecContext(
-        errand->role, own_flags | SECURITY_LOCAL_USERID_CHANGE | SECURITY_RESTRICTED_OPERATION);
-    const int settings = NewGUCNestLevel();
-    plan->run(errand);
-    AtEOXact_GUC(false, settings);
-    SetUserIdAndSecContext(own_role, own_flags);
-    Commit();
+    SetCurrentStatementStartTimestamp();
+    StartTransactionCommand();
+    SPI_connect();
+    PushActiveSnapshot(GetTransactionSnapshot());
+    step(round);
+    SPI_finish();
+    PopActiveSnapshot();
+    CommitTransactionCommand();
   }
   PG_CATCH();
   {
@@ -116,14 +80,54 @@ static void RunErrand(const WorkerPlan* plan, const Errand* errand) {
     RESUME_INTERRUPTS();
   }
   PG_END_TRY();
-  MemoryContextSwitchTo(context);
+  MemoryContextSwitchTo(round->context);
+  pgstat_report_stat(false);
+}
+
+static void KeepAnalyzerRunning(void) {
+  static TimestampTz refused_at = 0;
+  if (!IsWorkerRunning(kAnalyzeTables) &&
+      TimestampDifferenceExceeds(refused_at, GetCurrentTimestamp(), kQuietMilliseconds) &&
+      !StartWorker(kAnalyzeTables, MyDatabaseId, NULL))
+    refused_at = GetCurrentTimestamp();
+}
+
+static void ListErrands(Round* round) {
+  RunSql("SELECT extnamespace::regnamespace FROM pg_extension WHERE extname = 'varve'");
+  round->is_last = SPI_processed == 0 || IsDatabaseWanted();
+  if (round->is_last) return;
+  if (round->plan->job == kFollowTables) KeepAnalyzerRunning();
+  RunSql(psprintf(round->plan->listing,
+                  SPI_getvalue(SPI_tuptable->vals[0], SPI_tuptable->tupdesc, 1)));
+  const MemoryContext before = MemoryContextSwitchTo(round->context);
+  for (uint64 row = 0; row < SPI_processed; ++row) {
+    Errand* const errand = palloc(sizeof(Errand));
+    *errand = (Errand){atooid(SPI_getvalue(SPI_tuptable->vals[row], SPI_tuptable->tupdesc, 1)),
+                       SPI_getvalue(SPI_tuptable->vals[row], SPI_tuptable->tupdesc, 2)};
+    round->errands = lappend(round->errands, errand);
+  }
+  MemoryContextSwitchTo(before);
+}
+
+static void RunErrand(Round* round) {
+  const Errand* const errand = list_nth(round->errands, round->next);
+  Oid own_role = InvalidOid;
+  int own_flags = 0;
+  GetUserIdAndSecContext(&own_role, &own_flags);
+  // The role's own functions may run, and must not leave anything behind for the next errand.
+  SetUserIdAndSecContext(errand->role,
+                         own_flags | SECURITY_LOCAL_USERID_CHANGE | SECURITY_RESTRICTED_OPERATION);
+  const int settings = NewGUCNestLevel();
+  round->plan->run(errand);
+  AtEOXact_GUC(false, settings);
+  SetUserIdAndSecContext(own_role, own_flags);
 }
 
 void RunWorker(const WorkerPlan* plan, Oid database) {
   Connect(database);
   // The database's owner can set these, and could otherwise choose what the worker's names mean. A
   // short wait for a lock keeps other queries from queueing behind the worker.
-  static const char* const kSettings[][2] = {{"search_path", "pg_catalog"},
+  static const char* const kSettings[][2] = {{"search_path", "pg_catalog, pg_temp"},
                                              {"lock_timeout", "20ms"},
                                              {"default_transaction_read_only", "off"},
                                              {"default_transaction_isolation", "read committed"},
@@ -131,13 +135,13 @@ void RunWorker(const WorkerPlan* plan, Oid database) {
   for (size_t i = 0; i < lengthof(kSettings); ++i)
     SetConfigOption(kSettings[i][0], kSettings[i][1], PGC_SUSET, PGC_S_OVERRIDE);
   if (!BecomeWorker(plan->job)) return;
-  const MemoryContext round =
+  const MemoryContext context =
       AllocSetContextCreate(TopMemoryContext, "Varve round", ALLOCSET_DEFAULT_SIZES);
-  for (MemoryContextSwitchTo(round);; MemoryContextReset(round)) {
-    List* errands = NIL;
-    if (!ListErrands(plan, &errands)) return;
-    const ListCell* cell;
-    foreach (cell, errands) RunErrand(plan, lfirst(cell));
+  for (;; MemoryContextReset(context)) {
+    Round round = {plan, context};
+    Transact(ListErrands, &round);
+    if (round.is_last) return;
+    for (; round.next < list_length(round.errands); ++round.next) Transact(RunErrand, &round);
     Pause(kPauseMilliseconds);
     if (!ConfigReloadPending) continue;
     ConfigReloadPending = false;

@@ -9,8 +9,6 @@ typedef struct Errand {
   Oid role;
   // What it is about, as the round's listing gave it.
   const char* subject;
-  // Quoted.
-  const char* extension_schema;
 } Errand;
 
 typedef struct WorkerPlan {

@@ -80,8 +80,10 @@ static bool OfDateTrunc(const List* args, Buckets* buckets) {
   buckets->months = kUnits[i].months;
   // Every zone is a whole number of seconds from UTC.
   buckets->is_in_zone = buckets->months > 0 || kUnits[i].micros > USECS_PER_SEC;
-  if (list_length(args) == 2)
-    return !buckets->is_in_zone || ZoneForVarve(session_timezone, buckets);
+  if (list_length(args) == 2) {
+    if (buckets->is_in_zone) DependOnSessionZone();
+    return !buckets->is_in_zone || ZoneForVarve(session_timezone, buckets) != NULL;
+  }
   if (ConstantOf(lthird(args)) == NULL) return false;
   // Any other name may be an abbreviation, which PostgreSQL takes for a fixed offset.
   const char* const name = TextDatumGetCString(ConstantOf(lthird(args))->constvalue);

@@ -18,6 +18,9 @@
 // These stay below Varve's limits on one expression.
 enum { kMostParts = 1900, kMostBytes = 60000, kMostDepth = 16 };
 
+// Marks a CASE that GuardValues() has made. No place in a statement is below -1.
+enum { kGuardLocation = -2 };
+
 typedef struct Translation {
   const Scope* scope;
   List* pieces;
@@ -113,6 +116,8 @@ static bool SayOf(Translation* translation, const Term* term, const char* text) 
 
 int CountItems(Expr* array) {
   if (IsA(array, ArrayCoerceExpr)) return CountItems(((ArrayCoerceExpr*)array)->arg);
+  if (IsA(array, CaseExpr) && ((CaseExpr*)array)->location == kGuardLocation)
+    return CountItems(linitial_node(CaseWhen, ((CaseExpr*)array)->args)->result);
   if (IsA(array, RelabelType)) return CountItems(((RelabelType*)array)->arg);
   if (IsA(array, ArrayExpr) && !((ArrayExpr*)array)->multidims)
     return list_length(((ArrayExpr*)array)->elements);
@@ -181,6 +186,48 @@ static bool AddBooleanTest(Translation* translation, Expr* argument, BoolTestTyp
                takes_null ? psprintf("(%s OR %s IS NULL)", equals, term.text) : equals);
 }
 
+// Makes the values from position `first` on NULL, without evaluating them, if `decider` settles its
+// AND or OR. PostgreSQL does not cast $1 either in "$1 = '' OR time > $1::timestamptz" if it is
+// empty.
+static void GuardValues(RemoteQuery* query, int first, Expr* decider, bool is_and) {
+  BooleanTest* const is_open = makeNode(BooleanTest);
+  is_open->arg = decider;
+  is_open->booltesttype = is_and ? IS_TRUE : IS_NOT_TRUE;
+  ListCell* cell;
+  for_each_from (cell, query->values, first) {
+    Node* const value = lfirst(cell);
+    if (IsA(value, Const)) continue;
+    CaseWhen* const when = makeNode(CaseWhen);
+    when->expr = (Expr*)is_open;
+    when->result = (Expr*)value;
+    CaseExpr* const guarded = lfirst(cell) = makeNode(CaseExpr);
+    guarded->casetype = exprType(value);
+    guarded->casecollid = exprCollation(value);
+    guarded->args = list_make1(when);
+    guarded->defresult = (Expr*)makeNullConst(guarded->casetype, -1, guarded->casecollid);
+    guarded->location = kGuardLocation;
+  }
+}
+
+static bool Add(Translation* translation, Expr* condition, int depth);
+
+static bool AddJunction(Translation* translation, const List* parts, bool is_and, int depth) {
+  RemoteQuery* const query = translation->scope->query;
+  int* const ends = palloc(list_length(parts) * sizeof(int));
+  for (int i = 0; i < list_length(parts); ++i) {
+    Say(translation, i == 0 ? "(" : is_and ? " AND " : " OR ");
+    if (depth == kMostDepth || !Add(translation, list_nth(parts, i), depth + 1) ||
+        translation->parts > kMostParts)
+      return false;
+    ends[i] = list_length(query->values);
+  }
+  for (int i = list_length(parts) - 1; i >= 0; --i) {
+    if (IsValue(translation->scope, list_nth(parts, i)))
+      GuardValues(query, ends[i], list_nth(parts, i), is_and);
+  }
+  return Say(translation, ")");
+}
+
 static bool Add(Translation* translation, Expr* condition, int depth) {
   if (IsValue(translation->scope, condition)) {
     const Piece piece = {.kind = kTruth, .value = AddValue(translation->scope, condition)};
@@ -190,15 +237,8 @@ static bool Add(Translation* translation, Expr* condition, int depth) {
   }
   if (is_notclause(condition))
     return AddBooleanTest(translation, get_notclausearg(condition), IS_FALSE);
-  if (IsA(condition, BoolExpr)) {
-    const char* const joint = is_andclause(condition) ? " AND " : " OR ";
-    const ListCell* cell;
-    foreach (cell, ((BoolExpr*)condition)->args) {
-      Say(translation, foreach_current_index(cell) == 0 ? "(" : joint);
-      if (depth == kMostDepth || !Add(translation, lfirst(cell), depth + 1)) return false;
-    }
-    return Say(translation, ")");
-  }
+  if (IsA(condition, BoolExpr))
+    return AddJunction(translation, ((BoolExpr*)condition)->args, is_andclause(condition), depth);
   if (IsA(condition, NullTest)) {
     const NullTest* const test = (NullTest*)condition;
     return AddNullTest(translation, test->arg, test->nulltesttype == IS_NULL);
@@ -247,6 +287,10 @@ bool PushRestriction(const Scope* scope, RestrictInfo* restriction) {
   if (scope->scan->table->form == kNarrow && IsFieldTest(scope, restriction)) {
     const int test = AddValue(scope, WithArgument(restriction->clause));
     query->field_tests = lappend(query->field_tests, makeInteger(test));
+    return true;
+  }
+  if (IsValue(scope, restriction->clause)) {
+    query->gates = lappend(query->gates, makeInteger(AddValue(scope, restriction->clause)));
     return true;
   }
   Comparison comparison;

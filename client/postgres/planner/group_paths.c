@@ -2,11 +2,13 @@
 
 #include "client/postgres/planner/paths.h"
 
+#include "catalog/pg_statistic.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/planmain.h"
 #include "optimizer/tlist.h"
+#include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 
 // Varve takes 2,000 parts and 64 KiB for all columns together. A piece stays below these shares.
@@ -55,7 +57,8 @@ static bool AddKeys(Grouping* grouping, List* keys) {
   // A device has one value of each tag, and its tags can come with its group.
   query->group_keys = is_by_device ? list_make1(makeString("device")) : tags;
   foreach (cell, keys) {
-    Expr* const key = lfirst(cell);
+    // PostgreSQL may have folded a relabeling away where other expressions use the key.
+    Expr* const key = WithoutRelabeling(lfirst(cell));
     if (key == grouping->bucket) {
       AddTarget(grouping, key,
                 (Output){.source = kFromBucket, .index = AddValue(scope, WithArgument(key))}, "");
@@ -129,6 +132,49 @@ static void SplitHaving(Grouping* grouping, const List* conditions) {
   }
 }
 
+// The microseconds from the table's first time to its last as ANALYZE found them, or else 0.
+static double SpanOfTimes(PlannerInfo* root, Node* time) {
+  VariableStatData statistics;
+  examine_variable(root, time, 0, &statistics);
+  int64 first = PG_INT64_MAX;
+  int64 last = PG_INT64_MIN;
+  for (int16 kind = STATISTIC_KIND_MCV; kind <= STATISTIC_KIND_HISTOGRAM; ++kind) {
+    AttStatsSlot times;
+    if (!HeapTupleIsValid(statistics.statsTuple) ||
+        !get_attstatsslot(&times, statistics.statsTuple, kind, InvalidOid, ATTSTATSSLOT_VALUES))
+      continue;
+    for (int i = 0; i < times.nvalues; ++i) {
+      first = Min(first, DatumGetInt64(times.values[i]));
+      last = Max(last, DatumGetInt64(times.values[i]));
+    }
+    free_attstatsslot(&times);
+  }
+  ReleaseVariableStats(statistics);
+  return first < last ? (double)(last - first) : 0;
+}
+
+// PostgreSQL would take a bucket to have as many values as the time has.
+static double EstimateGroups(const Grouping* grouping, List* keys) {
+  const TableScan* const scan = grouping->scope.scan;
+  const double rows = scan->rel->rows;
+  double groups = estimate_num_groups(
+      scan->root, list_delete_ptr(list_copy(keys), grouping->bucket), rows, NULL, NULL);
+  if (grouping->bucket == NULL) return groups;
+  List* bounds = NIL;
+  const ListCell* cell;
+  foreach (cell, scan->rel->baserestrictinfo) {
+    const Scope trial = {scan, NewRemoteQuery(InvalidOid, InvalidOid)};
+    if (PushRestriction(&trial, lfirst(cell)) && trial.query->time_bounds != NIL)
+      bounds = lappend(bounds, lfirst(cell));
+  }
+  const Buckets* const buckets = &grouping->scope.query->buckets;
+  const double width = (double)buckets->every / 1000 + buckets->months * 30.0 * USECS_PER_DAY;
+  const double span =
+      SpanOfTimes(scan->root, linitial(pull_var_clause((Node*)grouping->bucket, 0)));
+  groups *= 1 + span / width * clauselist_selectivity(scan->root, bounds, 0, JOIN_INNER, NULL);
+  return clamp_row_est(Min(groups, rows));
+}
+
 void AddGroupPaths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* input,
                    RelOptInfo* output, void* extra) {
   const TableScan* const scan = input->fdw_private;
@@ -155,11 +201,7 @@ void AddGroupPaths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* input
   List* const order = NaturalOrder(&grouping->scope, root->sort_pathkeys, grouping->bucket);
   output->fdw_private = grouping;
 
-  // PostgreSQL takes a bucket to have as many values as the time has, but each holds at least a
-  // few.
-  const double most = grouping->bucket != NULL ? input->rows / 10 : input->rows;
-  const double groups =
-      clamp_row_est(Min(estimate_num_groups(root, keys, input->rows, NULL, NULL), most));
+  const double groups = EstimateGroups(grouping, keys);
   // Whatever the estimates, this costs less than any way of grouping the same rows here.
   const Cost startup = input->cheapest_total_path->startup_cost * 0.9;
   const Cost total = startup + input->rows * kReadRowCost + groups * kSentRowCost / 2;

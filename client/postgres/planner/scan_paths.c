@@ -154,7 +154,7 @@ static void AddLookupPaths(const TableScan* scan) {
     const Scope trial = {scan, NewRemoteQuery(InvalidOid, InvalidOid)};
     // Nodes have no index of a field's values, so a lookup by those would read the whole table.
     if (!join_clause_is_movable_to(restriction, rel) || !PushRestriction(&trial, restriction) ||
-        trial.query->filters != NIL)
+        trial.query->filters != NIL || trial.query->gates != NIL)
       continue;
     const Relids outer =
         bms_difference(bms_union(restriction->clause_relids, rel->lateral_relids), rel->relids);

@@ -25,8 +25,7 @@ RemoteQuery* NewRemoteQuery(Oid relation, Oid user) {
 
 List* PackQuery(const RemoteQuery* query) {
   List* packed = list_make1(Box(query, offsetof(RemoteQuery, values), ""));
-  for (size_t at = offsetof(RemoteQuery, time_bounds); at < sizeof(RemoteQuery);
-       at += sizeof(List*))
+  for (size_t at = offsetof(RemoteQuery, gates); at < sizeof(RemoteQuery); at += sizeof(List*))
     packed = lappend(packed, *(List* const*)((const char*)query + at));
   return packed;
 }
@@ -35,8 +34,7 @@ RemoteQuery* UnpackQuery(const List* packed) {
   RemoteQuery* const query = palloc0(sizeof(RemoteQuery));
   memcpy(query, UNBOX(char, linitial(packed)), offsetof(RemoteQuery, values));
   int next = 1;
-  for (size_t at = offsetof(RemoteQuery, time_bounds); at < sizeof(RemoteQuery);
-       at += sizeof(List*))
+  for (size_t at = offsetof(RemoteQuery, gates); at < sizeof(RemoteQuery); at += sizeof(List*))
     *(List**)((char*)query + at) = list_nth(packed, next++);
   return query;
 }

@@ -110,6 +110,8 @@ typedef struct RemoteQuery {
   List* values;
 
   // From here on, every member is a List of nodes.
+  // Integers. Each is a value that must be true, and that may guard the others against an error.
+  List* gates;
   // Pieces that compare the time.
   List* time_bounds;
   // Templates, all of which must hold.
@@ -150,5 +152,7 @@ Expr* WithArgument(Expr* expression);
 // A name in double quotes, or text in single ones, as Varve reads them.
 char* InQuotes(char quote, const char* text);
 
+// From now on, a change of the session's time zone has prepared statements planned again.
+void DependOnSessionZone(void);
 // The name by which Varve cuts time as date_trunc() does in `zone`, or null if there is none.
 const char* ZoneForVarve(pg_tz* zone, const Buckets* buckets);

@@ -2,6 +2,27 @@
 
 #include "client/postgres/remote/query.h"
 
+#include "utils/guc_tables.h"
+#include "utils/plancache.h"
+
+static GucStringAssignHook set_zone = NULL;
+
+static void OnZoneSet(const char* name, void* extra) {
+  const pg_tz* const before = session_timezone;
+  set_zone(name, extra);
+  if (session_timezone != before) ResetPlanCache();
+}
+
+// A plan has no way to say that it depends on a setting, so this wraps the setting's own hook.
+void DependOnSessionZone(void) {
+  for (int i = 0; set_zone == NULL && i < GetNumConfigOptions(); ++i) {
+    struct config_string* const setting = (struct config_string*)get_guc_variables()[i];
+    if (strcmp(setting->gen.name, "TimeZone") != 0) continue;
+    set_zone = setting->assign_hook;
+    setting->assign_hook = OnZoneSet;
+  }
+}
+
 static int64 DayOf(int64 seconds) {
   return seconds / SECS_PER_DAY - (seconds % SECS_PER_DAY < 0 ? 1 : 0);
 }

@@ -1,8 +1,8 @@
 -- Keeping foreign tables in step with Varve. IMPORT FOREIGN SCHEMA and varve_follow() add rows to
--- varve_followed, and a background worker calls varve_sync() for each row, as the row's owner.
+-- varve_followed, and a background worker calls sync() for each row, as the row's owner.
 -- Names from Varve only ever reach a statement through format()'s %I and %L.
 
-CREATE TABLE varve_followed (
+CREATE TABLE @extschema@.varve_followed (
   server name NOT NULL,
   -- A row without these two stands for all databases, and adds an automatic row for item.
   database text,
@@ -13,25 +13,28 @@ CREATE TABLE varve_followed (
   owner regrole NOT NULL DEFAULT quote_ident(current_user)::regrole,
   UNIQUE NULLS NOT DISTINCT (server, database, schema, owner)
 );
-SELECT pg_extension_config_dump('varve_followed', '');
+SELECT pg_extension_config_dump('@extschema@.varve_followed', '');
 -- A row makes the worker act as its owner, so nobody may write one for another role.
-ALTER TABLE varve_followed ENABLE ROW LEVEL SECURITY;
-CREATE POLICY own_rows ON varve_followed USING (pg_has_role(owner, 'MEMBER'));
-GRANT SELECT, INSERT, UPDATE, DELETE ON varve_followed TO PUBLIC;
+ALTER TABLE @extschema@.varve_followed ENABLE ROW LEVEL SECURITY;
+CREATE POLICY own_rows ON @extschema@.varve_followed USING (pg_has_role(owner, 'MEMBER'))
+  WITH CHECK (pg_has_role(owner, 'MEMBER') AND has_server_privilege(owner, server, 'USAGE'));
+GRANT SELECT, INSERT, UPDATE, DELETE ON @extschema@.varve_followed TO PUBLIC;
 
-CREATE FUNCTION varve_databases(server name) RETURNS SETOF text
+CREATE FUNCTION varve_internal.databases(server name) RETURNS SETOF text
   AS 'MODULE_PATHNAME', 'VarveDatabases' LANGUAGE C STRICT;
 -- `columns` is a JSON list of [name, type]: the tags, whose type is "tag", and then the fields.
-CREATE FUNCTION varve_tables(server name, database text) RETURNS TABLE (name text, columns text, fields integer)
+CREATE FUNCTION varve_internal.tables(server name, database text)
+  RETURNS TABLE (name text, columns text, fields integer)
   AS 'MODULE_PATHNAME', 'VarveTables' LANGUAGE C STRICT;
-CREATE FUNCTION varve_start_workers() RETURNS void
+CREATE FUNCTION varve_internal.start_workers() RETURNS void
   AS 'MODULE_PATHNAME', 'VarveStartWorkers' LANGUAGE C;
 
-CREATE FUNCTION varve_option(options text[], key text) RETURNS text LANGUAGE sql IMMUTABLE
+CREATE FUNCTION varve_internal.option_value(options text[], key text) RETURNS text
+  LANGUAGE sql IMMUTABLE
   RETURN (SELECT option_value FROM pg_options_to_table(options) WHERE option_name = key);
 
 -- The name for an attempt to name something: first as it is wanted, and then with a hash.
-CREATE FUNCTION varve_name(wanted text, attempt integer) RETURNS name
+CREATE FUNCTION varve_internal.attempt_name(wanted text, attempt integer) RETURNS name
 LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   stem text := left(wanted, 54);
@@ -45,19 +48,19 @@ BEGIN
   RETURN stem || '_' || left(md5(wanted || repeat('/', greatest(attempt - 1, 0))), 8);
 END $$;
 
-CREATE FUNCTION varve_set_option(relation regclass, key text, value text) RETURNS void
+CREATE FUNCTION varve_internal.set_option(relation regclass, key text, value text) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
   EXECUTE format('ALTER FOREIGN TABLE %s OPTIONS (%s %I %L)', relation,
-                 CASE WHEN @extschema@.varve_option(ftoptions, key) IS NULL THEN 'ADD' ELSE 'SET' END,
-                 key, value)
+    CASE WHEN varve_internal.option_value(ftoptions, key) IS NULL THEN 'ADD' ELSE 'SET' END,
+    key, value)
   FROM pg_foreign_table WHERE ftrelid = relation;
 END $$;
 
 -- Drops the fields that Varve has lost, unless something uses them, and adds the new columns. It
 -- leaves room for `spare` more.
-CREATE FUNCTION varve_sync_columns(relation regclass, columns jsonb, spare integer) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+CREATE FUNCTION varve_internal.sync_columns(relation regclass, columns jsonb, spare integer)
+RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   item record;
   kind text;
@@ -71,9 +74,9 @@ BEGIN
   FOR item IN
     WITH own AS (
       SELECT attname, attnum, attfdwoptions IS NOT NULL AS is_mapped,
-             coalesce(@extschema@.varve_option(attfdwoptions, 'tag'),
-                      @extschema@.varve_option(attfdwoptions, 'field'), attname::text) AS name,
-             CASE WHEN @extschema@.varve_option(attfdwoptions, 'tag') IS NOT NULL THEN 'tag'
+             coalesce(varve_internal.option_value(attfdwoptions, 'tag'),
+                      varve_internal.option_value(attfdwoptions, 'field'), attname::text) AS name,
+             CASE WHEN varve_internal.option_value(attfdwoptions, 'tag') IS NOT NULL THEN 'tag'
                   WHEN atttypid = 'bytea'::regtype THEN 'text'
                   ELSE format_type(atttypid, NULL) END AS type
       FROM pg_attribute
@@ -101,10 +104,10 @@ BEGIN
     taken := coalesce(taken, ARRAY['time', 'device', 'time_ns']::name[] ||
                              ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = relation));
     kind := CASE item.type WHEN 'tag' THEN 'tag' ELSE 'field' END;
-    chosen := @extschema@.varve_name(item.name, 0);
+    chosen := varve_internal.attempt_name(item.name, 0);
     attempt := 0;
     WHILE chosen = ANY (taken) LOOP
-      chosen := @extschema@.varve_name(item.name || '_' || kind, attempt);
+      chosen := varve_internal.attempt_name(item.name || '_' || kind, attempt);
       attempt := attempt + 1;
     END LOOP;
     taken := taken || chosen;
@@ -115,26 +118,28 @@ BEGIN
     EXECUTE format('ALTER FOREIGN TABLE %s %s', relation, array_to_string(additions, ', '));
   END IF;
   IF incomplete THEN
-    PERFORM @extschema@.varve_set_option(relation, 'incomplete', 'true');
+    PERFORM varve_internal.set_option(relation, 'incomplete', 'true');
   END IF;
 END $$;
 
 -- Makes one form of a table, without its tags and fields.
-CREATE FUNCTION varve_create_table(followed varve_followed, remote text, form text) RETURNS regclass
+CREATE FUNCTION varve_internal.create_table(followed @extschema@.varve_followed, remote text,
+                                            form text) RETURNS regclass
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   qualified text;
   attempt integer := 0;
 BEGIN
   LOOP
-    qualified := format('%I.%I', followed.schema, @extschema@.varve_name(
+    qualified := format('%I.%I', followed.schema, varve_internal.attempt_name(
       CASE form WHEN 'wide' THEN remote ELSE remote || '_' || form END, attempt));
     -- PostgreSQL renames an array type that is in the way.
     EXIT WHEN to_regclass(qualified) IS NULL AND NOT EXISTS (
       SELECT FROM pg_type WHERE oid = to_regtype(qualified) AND typelem = 0);
     attempt := attempt + 1;
   END LOOP;
-  EXECUTE format('CREATE FOREIGN TABLE %s (%s) SERVER %I OPTIONS (database %L, "table" %L, form %L)',
+  EXECUTE format(
+    'CREATE FOREIGN TABLE %s (%s) SERVER %I OPTIONS (database %L, "table" %L, form %L)',
     qualified,
     CASE form WHEN 'wide' THEN 'time timestamptz, device text'
               WHEN 'devices' THEN 'device text'
@@ -146,34 +151,34 @@ END $$;
 
 -- Makes, changes and drops a schema's foreign tables. The option `shape` marks those that it looks
 -- after, and holds a hash of the columns that Varve had.
-CREATE FUNCTION varve_sync_tables(followed varve_followed, in_background boolean,
-                                  has_waited boolean DEFAULT false) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+CREATE FUNCTION varve_internal.sync_tables(followed @extschema@.varve_followed,
+                                           in_background boolean, has_waited boolean DEFAULT false)
+RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   item record;
   relation regclass;
   started timestamptz;
   changed integer := 0;
-  narrow_from integer := coalesce((SELECT @extschema@.varve_option(srvoptions, 'narrow_from')
+  narrow_from integer := coalesce((SELECT varve_internal.option_value(srvoptions, 'narrow_from')
                                    FROM pg_foreign_server WHERE srvname = followed.server), '100');
 BEGIN
   FOR item IN
     WITH listed AS MATERIALIZED (
       SELECT name, columns, fields, md5(columns) AS shape
-      FROM @extschema@.varve_tables(followed.server, followed.database)
+      FROM varve_internal.tables(followed.server, followed.database)
       -- SQL cuts a long name in LIMIT TO or EXCEPT, as this cast does.
       WHERE coalesce(name::name = ANY (followed.only_tables), true)
         AND coalesce(name::name <> ALL (followed.except_tables), true)
     ), own AS (
       SELECT ftrelid::regclass AS relation, relname,
-             coalesce(@extschema@.varve_option(ftoptions, 'table'), relname::text) AS name,
-             coalesce(@extschema@.varve_option(ftoptions, 'form'), 'wide') AS form,
-             @extschema@.varve_option(ftoptions, 'shape') AS own_shape
+             coalesce(varve_internal.option_value(ftoptions, 'table'), relname::text) AS name,
+             coalesce(varve_internal.option_value(ftoptions, 'form'), 'wide') AS form,
+             varve_internal.option_value(ftoptions, 'shape') AS own_shape
       FROM pg_foreign_table JOIN pg_class ON pg_class.oid = ftrelid
       WHERE relnamespace = quote_ident(followed.schema)::regnamespace
         AND pg_has_role(relowner, 'USAGE')
         AND ftserver = (SELECT oid FROM pg_foreign_server WHERE srvname = followed.server)
-        AND coalesce(@extschema@.varve_option(ftoptions, 'database'), followed.schema::text)
+        AND coalesce(varve_internal.option_value(ftoptions, 'database'), followed.schema::text)
             = followed.database
     )
     SELECT name, form, columns, shape, mine.relation
@@ -197,7 +202,7 @@ BEGIN
        AND item.columns::jsonb #>> '{0,1}' <> 'tag'
     THEN
       PERFORM pg_sleep(0.25);
-      PERFORM @extschema@.varve_sync_tables(followed, true, true);
+      PERFORM varve_internal.sync_tables(followed, true, true);
       RETURN;
     END IF;
     -- The worker holds its locks until it commits, so it leaves the rest for its next round.
@@ -208,18 +213,18 @@ BEGIN
         EXECUTE format('DROP FOREIGN TABLE %s', item.relation);
       ELSE
         relation := coalesce(item.relation,
-                             @extschema@.varve_create_table(followed, item.name, item.form));
+                             varve_internal.create_table(followed, item.name, item.form));
         IF item.form = 'wide' THEN
-          PERFORM @extschema@.varve_sync_columns(relation, item.columns::jsonb,
+          PERFORM varve_internal.sync_columns(relation, item.columns::jsonb,
                                                  (item.relation IS NULL)::integer);
         ELSIF item.form = 'devices' THEN
-          PERFORM @extschema@.varve_sync_columns(
-            relation, jsonb_path_query_array(item.columns::jsonb, 'strict $[*] ? (@[1] == "tag")'), 0);
+          PERFORM varve_internal.sync_columns(relation,
+            jsonb_path_query_array(item.columns::jsonb, 'strict $[*] ? (@[1] == "tag")'), 0);
         END IF;
         IF item.form = 'wide' AND item.relation IS NULL THEN
           EXECUTE format('ALTER FOREIGN TABLE %s ADD COLUMN time_ns bigint', relation);
         END IF;
-        PERFORM @extschema@.varve_set_option(relation, 'shape', item.shape);
+        PERFORM varve_internal.set_option(relation, 'shape', item.shape);
       END IF;
       changed := changed + 1;
     EXCEPTION WHEN OTHERS THEN
@@ -234,7 +239,7 @@ BEGIN
 END $$;
 
 -- Gives each of a server's databases a schema, and drops the empty schemas of those that are gone.
-CREATE FUNCTION varve_sync_schemas(followed varve_followed) RETURNS void
+CREATE FUNCTION varve_internal.sync_schemas(followed @extschema@.varve_followed) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   item record;
@@ -244,7 +249,7 @@ DECLARE
 BEGIN
   FOR item IN
     SELECT listed, own.database, own.schema
-    FROM @extschema@.varve_databases(followed.server) listed
+    FROM varve_internal.databases(followed.server) listed
     FULL JOIN (SELECT * FROM @extschema@.varve_followed
                WHERE automatic AND server = followed.server AND owner = followed.owner) own
       ON own.database = listed
@@ -264,12 +269,13 @@ BEGIN
     note := format('The database %s of the Varve server %I', to_json(item.listed), followed.server);
     attempt := 0;
     LOOP
-      chosen := @extschema@.varve_name(regexp_replace(item.listed, '^pg_', '_pg_'), attempt);
+      chosen := varve_internal.attempt_name(regexp_replace(item.listed, '^pg_', '_pg_'), attempt);
       IF to_regnamespace(quote_ident(chosen)) IS NULL THEN
         EXECUTE format('CREATE SCHEMA %1$I; COMMENT ON SCHEMA %1$I IS %2$L', chosen, note);
       END IF;
       EXIT WHEN EXISTS (SELECT FROM pg_namespace WHERE nspname = chosen
-                          AND nspowner = followed.owner AND obj_description(oid, 'pg_namespace') = note);
+                          AND nspowner = followed.owner
+                          AND obj_description(oid, 'pg_namespace') = note);
       attempt := attempt + 1;
     END LOOP;
     INSERT INTO @extschema@.varve_followed (server, database, schema, automatic)
@@ -278,8 +284,8 @@ BEGIN
   END LOOP;
 END $$;
 
-CREATE FUNCTION varve_sync(followed varve_followed, in_background boolean) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+CREATE FUNCTION varve_internal.sync(followed @extschema@.varve_followed, in_background boolean)
+RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   -- Two sessions that made the same table at once would each give it a name.
   lock_key bigint := hashtextextended(format('varve %I %s', followed.server, followed.schema), 0);
@@ -296,24 +302,25 @@ BEGIN
     WHERE (server, database, schema, owner) IS NOT DISTINCT FROM
           (followed.server, followed.database, followed.schema, followed.owner);
   ELSIF followed.database IS NULL THEN
-    PERFORM @extschema@.varve_sync_schemas(followed);
+    PERFORM varve_internal.sync_schemas(followed);
   ELSE
-    PERFORM @extschema@.varve_sync_tables(followed, in_background);
+    PERFORM varve_internal.sync_tables(followed, in_background);
   END IF;
 END $$;
 
 -- What IMPORT FOREIGN SCHEMA does. A second import into the same schema adds to the first.
-CREATE FUNCTION varve_import(from_server name, from_database text, into_schema name,
-                             limit_to text[], but text[]) RETURNS void
+CREATE FUNCTION varve_internal.import_schema(from_server name, from_database text, into_schema name,
+                                             limit_to text[], but text[]) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   followed @extschema@.varve_followed;
 BEGIN
-  IF NOT EXISTS (SELECT FROM @extschema@.varve_databases(from_server) d WHERE d = from_database) THEN
+  IF NOT EXISTS (SELECT FROM varve_internal.databases(from_server) d WHERE d = from_database) THEN
     RAISE WARNING 'Varve has no table in the database % yet', quote_ident(from_database)
       USING HINT = 'Its tables will appear here once they are written.';
   END IF;
-  INSERT INTO @extschema@.varve_followed AS old (server, database, schema, only_tables, except_tables)
+  INSERT INTO @extschema@.varve_followed AS old
+    (server, database, schema, only_tables, except_tables)
   VALUES (from_server, from_database, into_schema, limit_to, but)
   ON CONFLICT (server, database, schema, owner) DO UPDATE SET
     only_tables = CASE WHEN old.only_tables IS NOT NULL AND limit_to IS NOT NULL
@@ -323,21 +330,22 @@ BEGIN
       WHERE coalesce(t <> ALL (old.only_tables), t = ANY (old.except_tables), false)
         AND coalesce(t <> ALL (limit_to), t = ANY (but), false))
   RETURNING * INTO followed;
-  PERFORM @extschema@.varve_sync(followed, false);
-  PERFORM @extschema@.varve_start_workers();
+  PERFORM varve_internal.sync(followed, false);
+  PERFORM varve_internal.start_workers();
 END $$;
 
-CREATE FUNCTION varve_follow(server name) RETURNS void
+CREATE FUNCTION @extschema@.varve_follow(server name) RETURNS void
 LANGUAGE plpgsql STRICT SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   me regrole := quote_ident(current_user);
 BEGIN
   -- This fails if the server is unknown, or not ours to use.
-  PERFORM @extschema@.varve_databases(server);
-  INSERT INTO @extschema@.varve_followed (server) VALUES (varve_follow.server) ON CONFLICT DO NOTHING;
-  PERFORM @extschema@.varve_sync(f, false) FROM @extschema@.varve_followed f
+  PERFORM varve_internal.databases(server);
+  INSERT INTO @extschema@.varve_followed (server) VALUES (varve_follow.server)
+  ON CONFLICT DO NOTHING;
+  PERFORM varve_internal.sync(f, false) FROM @extschema@.varve_followed f
   WHERE f.server = varve_follow.server AND owner = me AND database IS NULL;
-  PERFORM @extschema@.varve_sync(f, false) FROM @extschema@.varve_followed f
+  PERFORM varve_internal.sync(f, false) FROM @extschema@.varve_followed f
   WHERE f.server = varve_follow.server AND owner = me AND automatic;
-  PERFORM @extschema@.varve_start_workers();
+  PERFORM varve_internal.start_workers();
 END $$;

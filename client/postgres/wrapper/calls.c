@@ -27,7 +27,12 @@ Call* NewCall(void) {
         ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
         errmsg("Varve needs a database whose encoding is UTF8, not %s", GetDatabaseEncodingName()));
   }
-  if (!is_prepared) on_proc_exit(SkipDestructors, 0);
+  if (!is_prepared) {
+    on_proc_exit(SkipDestructors, 0);
+    // Once a call has ended only this timer serves its connection, and a cancel may have to wait
+    // for it. It is read when gRPC starts, and is 5 s by default.
+    setenv("GRPC_CLIENT_CHANNEL_BACKUP_POLL_INTERVAL_MS", "250", false);
+  }
   is_prepared = true;
   Call* const call = palloc0(sizeof(Call));
   call->closer = (MemoryContextCallback){.func = CloseWithContext, .arg = call};

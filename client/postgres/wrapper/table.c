@@ -51,6 +51,10 @@ RemoteTable* OpenRemoteTable(Oid relation, Oid user) {
   table->target = TargetOfServer(foreign->serverid, user);
   table->target.database = database ? database : get_namespace_name(get_rel_namespace(relation));
   table->target.table = name ? name : get_rel_name(relation);
+  // A survey holds no lock on the table.
+  if (table->target.database == NULL || table->target.table == NULL)
+    ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
+            errmsg("foreign table %u has been dropped", relation));
   return table;
 }
 

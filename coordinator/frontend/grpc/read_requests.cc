@@ -34,7 +34,10 @@ absl::Status Serve(QueryService& queries, const v1::QueryRequest& request,
   return queries.Query(request, reply, [&](const v1::ResultLayout& layout, const Batch& batch) {
     response.clear_layout();
     if (!reply.HasBeenAnswered()) *response.mutable_layout() = layout;
-    ToProto(batch, *response.mutable_batch());
+    ToProto(batch, *response.mutable_batch(), /*with_tags=*/!request.has_sql());
+    response.clear_encoded_tags();
+    for (size_t i = 0; request.has_sql() && i < batch.devices.size(); ++i)
+      response.add_encoded_tags()->assign(batch.devices.tags(i));
     return reply.Send(response);
   });
 }
