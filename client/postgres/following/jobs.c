@@ -8,6 +8,7 @@
 #include <math.h>
 
 #include "access/relation.h"
+#include "executor/spi.h"
 #include "utils/builtins.h"
 #include "utils/hsearch.h"
 #include "utils/lsyscache.h"
@@ -24,8 +25,10 @@ typedef struct Analyzed {
   int columns;
 } Analyzed;
 
-static void Follow(const Errand* errand) {
+static bool Follow(const Errand* errand) {
   RunSql(psprintf("SELECT varve_internal.sync(%s, true)", quote_literal_cstr(errand->subject)));
+  bool is_null = false;
+  return DatumGetBool(SPI_getbinval(SPI_tuptable->vals[0], SPI_tuptable->tupdesc, 1, &is_null));
 }
 
 PGDLLEXPORT void VarveFollowerMain(Datum database);
@@ -45,7 +48,7 @@ static bool HasChanged(const Analyzed* table, const Survey* survey, int columns)
          (span > 0 && fabs((double)survey->last_time - (double)table->last_time) > span / 100);
 }
 
-static void AnalyzeIfChanged(const Errand* errand) {
+static bool AnalyzeIfChanged(const Errand* errand) {
   // The surveys of all tables together take at most this share of the time.
   static const double kShare = 0.02;
   static HTAB* tables = NULL;
@@ -61,21 +64,22 @@ static void AnalyzeIfChanged(const Errand* errand) {
   Analyzed* const table = hash_search(tables, &relation, HASH_ENTER, &is_known);
   if (!is_known) *table = (Analyzed){relation, .rows = -1};
   const TimestampTz start = GetCurrentTimestamp();
-  if (start < table->due) return;
+  if (start < table->due) return false;
   // This holds if the survey fails.
   table->due = start + 10 * USECS_PER_SEC;
   Survey* const survey = SurveyTable(relation, errand->role);
   table->due = start + (int64)((double)(GetCurrentTimestamp() - start) * table_count / kShare);
-  if (!HasChanged(table, survey, columns)) return;
+  if (!HasChanged(table, survey, columns)) return false;
   // The survey held no lock, so the table may have been dropped meanwhile.
   const Relation opened = try_relation_open(relation, AccessShareLock);
-  if (opened == NULL) return;
+  if (opened == NULL) return false;
   const char* const name = quote_qualified_identifier(
       get_namespace_name(RelationGetNamespace(opened)), get_rel_name(relation));
   relation_close(opened, NoLock);
   OfferSurvey(survey);
   RunSql(psprintf("ANALYZE %s", name));
   *table = (Analyzed){relation, table->due, survey->rows, survey->last_time, columns};
+  return false;
 }
 
 PGDLLEXPORT void VarveAnalyzerMain(Datum database);

@@ -16,12 +16,14 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-enum { kPauseMilliseconds = 1000, kQuietMilliseconds = 60000 };
+// In milliseconds.
+enum { kShortestPause = 1000, kLongestPause = 2500, kQuietMilliseconds = 60000 };
 
 typedef struct Round {
   const WorkerPlan* plan;
   MemoryContext context;
   bool is_last;
+  bool has_more;
   List* errands;
   int next;
 } Round;
@@ -118,7 +120,7 @@ static void RunErrand(Round* round) {
   SetUserIdAndSecContext(errand->role,
                          own_flags | SECURITY_LOCAL_USERID_CHANGE | SECURITY_RESTRICTED_OPERATION);
   const int settings = NewGUCNestLevel();
-  round->plan->run(errand);
+  round->has_more |= round->plan->run(errand);
   AtEOXact_GUC(false, settings);
   SetUserIdAndSecContext(own_role, own_flags);
 }
@@ -138,11 +140,14 @@ void RunWorker(const WorkerPlan* plan, Oid database) {
   const MemoryContext context =
       AllocSetContextCreate(TopMemoryContext, "Varve round", ALLOCSET_DEFAULT_SIZES);
   for (;; MemoryContextReset(context)) {
+    const TimestampTz start = GetCurrentTimestamp();
     Round round = {plan, context};
     Transact(ListErrands, &round);
     if (round.is_last) return;
     for (; round.next < list_length(round.errands); ++round.next) Transact(RunErrand, &round);
-    Pause(kPauseMilliseconds);
+    // A round over hundreds of tables takes a while, and is then done less often.
+    const long spent = TimestampDifferenceMilliseconds(start, GetCurrentTimestamp());
+    Pause(round.has_more ? 0 : Min(Max(20 * spent, kShortestPause), kLongestPause));
     if (!ConfigReloadPending) continue;
     ConfigReloadPending = false;
     ProcessConfigFile(PGC_SIGHUP);

@@ -17,8 +17,9 @@ typedef struct WorkerPlan {
   const char* listing;
   // Runs in a transaction of its own, connected to SPI. An error is logged, and ends only that
   // errand.
-  void (*run)(const Errand* errand);
+  // Returns whether the next round should come at once.
+  bool (*run)(const Errand* errand);
 } WorkerPlan;
 
-// Does a round every second, until the extension or the database is to go.
+// Does a round every second or two, until the extension or the database is to go.
 void RunWorker(const WorkerPlan* plan, Oid database);

@@ -30,8 +30,7 @@ CREATE FUNCTION varve_internal.start_workers() RETURNS void
   AS 'MODULE_PATHNAME', 'VarveStartWorkers' LANGUAGE C;
 
 CREATE FUNCTION varve_internal.option_value(options text[], key text) RETURNS text
-  LANGUAGE sql IMMUTABLE
-  RETURN (SELECT option_value FROM pg_options_to_table(options) WHERE option_name = key);
+  AS 'MODULE_PATHNAME', 'VarveOptionValue' LANGUAGE C IMMUTABLE STRICT;
 
 -- The name for an attempt to name something: first as it is wanted, and then with a hash.
 CREATE FUNCTION varve_internal.attempt_name(wanted text, attempt integer) RETURNS name
@@ -153,7 +152,7 @@ END $$;
 -- after, and holds a hash of the columns that Varve had.
 CREATE FUNCTION varve_internal.sync_tables(followed @extschema@.varve_followed,
                                            in_background boolean, has_waited boolean DEFAULT false)
-RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+RETURNS boolean LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   item record;
   relation regclass;
@@ -202,8 +201,7 @@ BEGIN
        AND item.columns::jsonb #>> '{0,1}' <> 'tag'
     THEN
       PERFORM pg_sleep(0.25);
-      PERFORM varve_internal.sync_tables(followed, true, true);
-      RETURN;
+      RETURN varve_internal.sync_tables(followed, true, true);
     END IF;
     -- The worker holds its locks until it commits, so it leaves the rest for its next round.
     started := coalesce(started, clock_timestamp());
@@ -236,15 +234,17 @@ BEGIN
       END IF;
     END;
   END LOOP;
+  RETURN changed > 0;
 END $$;
 
 -- Gives each of a server's databases a schema, and drops the empty schemas of those that are gone.
-CREATE FUNCTION varve_internal.sync_schemas(followed @extschema@.varve_followed) RETURNS void
+CREATE FUNCTION varve_internal.sync_schemas(followed @extschema@.varve_followed) RETURNS boolean
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   item record;
   chosen name;
   note text;
+  added boolean := false;
   attempt integer;
 BEGIN
   FOR item IN
@@ -281,11 +281,14 @@ BEGIN
     INSERT INTO @extschema@.varve_followed (server, database, schema, automatic)
     VALUES (followed.server, item.listed, chosen, true)
     ON CONFLICT (server, database, schema, owner) DO UPDATE SET automatic = true;
+    added := true;
   END LOOP;
+  RETURN added;
 END $$;
 
+-- Like the two functions above, it returns whether it has made a change, and so may have more to do.
 CREATE FUNCTION varve_internal.sync(followed @extschema@.varve_followed, in_background boolean)
-RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+RETURNS boolean LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   -- Two sessions that made the same table at once would each give it a name.
   lock_key bigint := hashtextextended(format('varve %I %s', followed.server, followed.schema), 0);
@@ -293,7 +296,7 @@ BEGIN
   IF NOT in_background THEN
     PERFORM pg_advisory_xact_lock(lock_key);
   ELSIF NOT pg_try_advisory_xact_lock(lock_key) THEN
-    RETURN;
+    RETURN false;
   END IF;
   IF NOT EXISTS (SELECT FROM pg_foreign_server WHERE srvname = followed.server)
      OR (followed.schema IS NOT NULL AND to_regnamespace(quote_ident(followed.schema)) IS NULL)
@@ -302,10 +305,11 @@ BEGIN
     WHERE (server, database, schema, owner) IS NOT DISTINCT FROM
           (followed.server, followed.database, followed.schema, followed.owner);
   ELSIF followed.database IS NULL THEN
-    PERFORM varve_internal.sync_schemas(followed);
+    RETURN varve_internal.sync_schemas(followed);
   ELSE
-    PERFORM varve_internal.sync_tables(followed, in_background);
+    RETURN varve_internal.sync_tables(followed, in_background);
   END IF;
+  RETURN false;
 END $$;
 
 -- What IMPORT FOREIGN SCHEMA does. A second import into the same schema adds to the first.

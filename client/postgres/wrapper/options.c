@@ -1,4 +1,4 @@
-// Checks the options of servers, user mappings, tables and columns.
+// Reads and checks the options of servers, user mappings, tables and columns.
 
 #include "postgres.h"
 
@@ -80,6 +80,14 @@ static void RefuseBoth(const List* options, const char* one, const char* other) 
   if (FindOption(options, one) == NULL || FindOption(options, other) == NULL) return;
   ereport(ERROR, errcode(ERRCODE_SYNTAX_ERROR),
           errmsg("options \"%s\" and \"%s\" cannot both be set", one, other));
+}
+
+PG_FUNCTION_INFO_V1(VarveOptionValue);
+Datum VarveOptionValue(PG_FUNCTION_ARGS) {
+  const char* const value =
+      FindOption(untransformRelOptions(PG_GETARG_DATUM(0)), text_to_cstring(PG_GETARG_TEXT_PP(1)));
+  if (value == NULL) PG_RETURN_NULL();
+  PG_RETURN_TEXT_P(cstring_to_text(value));
 }
 
 PG_FUNCTION_INFO_V1(VarveValidator);
