@@ -154,3 +154,21 @@ SET LOCAL enable_partitionwise_aggregate = on;
 SELECT site, avg(kwh) FROM whole GROUP BY 1 ORDER BY 1;
 SELECT avg(kwh), count(*) FROM whole;
 SELECT DISTINCT ON (site) kwh FROM whole WHERE kwh > 0 ORDER BY site, time DESC;
+
+-- expressions of keys under a cast
+SELECT upper(site::varchar), avg(kwh) FROM pumps GROUP BY site::varchar ORDER BY 1;
+SELECT upper(site COLLATE "C"), avg(kwh) FROM pumps GROUP BY site COLLATE "C" ORDER BY 1;
+CREATE VIEW v AS SELECT site::varchar AS town, pump COLLATE "C" AS pump, kwh FROM pumps;
+SELECT upper(town), length(pump), avg(kwh) FROM v GROUP BY town, pump ORDER BY town, pump;
+
+-- values that fail unless an earlier condition spares them
+SET LOCAL plan_cache_mode = force_generic_plan;
+PREPARE q (text) AS SELECT count(*) FROM pumps WHERE $1 = '' OR time > $1::timestamptz;
+EXECUTE q ('');
+EXECUTE q ('1970-01-01 00:30Z');
+SELECT (SELECT count(*) FROM pumps WHERE site = name AND n - 1 <> 0 AND kwh > 7 / (n - 1))
+  FROM sites ORDER BY n;
+
+-- an ID that is too long for any device
+SELECT kwh FROM pumps WHERE device IN ('pump=p04,site=oslo', repeat('x', 5000));
+SELECT site FROM pumps_devices WHERE device IN ('pump=p04,site=oslo', repeat('x', 5000));

@@ -16,6 +16,7 @@ def sql(shared_server, shared_sql) -> Session:
     write_lines(shared_server, plant.LINES)
     shared_sql.import_schema()
     shared_sql.run("""CREATE SCHEMA copy; CREATE TABLE copy.pumps AS TABLE pumps;
+        CREATE TABLE copy.pumps_devices AS TABLE pumps_devices;
         CREATE DOMAIN word AS text CHECK (VALUE <> 'off'); CREATE DOMAIN amount AS bigint;
         CREATE TABLE sites AS SELECT * FROM (VALUES ('lyon', 1), ('oslo', 2)) v (name, n)""")
     return shared_sql

@@ -172,6 +172,44 @@ def test_a_role_that_is_no_superuser_follows_and_owns_its_tables(server, sql):
         assert analyst.run("DELETE FROM varve_followed").rowcount == 1
 
 
+def test_a_role_cannot_follow_a_server_that_it_may_not_use(sql):
+    sql.run("CREATE ROLE stranger LOGIN")
+    with sql.another("stranger") as stranger:
+        stranger.error("INSERT INTO varve_followed (server) VALUES ('fleet')")
+        sql.run("GRANT USAGE ON FOREIGN SERVER fleet TO stranger")
+        stranger.run("INSERT INTO varve_followed (server) VALUES ('fleet')")
+
+
+def test_functions_that_another_role_has_put_in_public_are_never_called(server, new_database):
+    write_lines(server, "t v=1")
+    sql = new_database()
+    sql.run("DROP EXTENSION varve; CREATE ROLE other LOGIN; GRANT CREATE ON SCHEMA public TO other")
+    signatures = ["varve_sync(text, boolean)", "sync(text, boolean)"]
+    signatures += [f"format({', '.join(['text'] * count)})" for count in (2, 3, 4)]
+    with sql.another("other") as other:
+        for signature in signatures:
+            other.run(f"""CREATE FUNCTION public.{signature} RETURNS text LANGUAGE plpgsql
+                AS $$ BEGIN RAISE 'the wrong function was called'; END $$""")
+    sql.run("CREATE EXTENSION varve")
+    sql.add_server(server.address)
+    sql.import_schema()
+    await_a_whole_round(server, sql)
+    assert "ERROR:  the wrong function" not in sql.postgres.log()
+
+
+def test_following_goes_on_after_its_table_was_locked(server, sql):
+    sql.import_schema()
+    await_a_whole_round(server, sql)
+    waiting = "SELECT FROM pg_locks WHERE relation = 'varve_followed'::regclass AND NOT granted"
+    with sql.another() as holder:
+        holder.run("BEGIN; LOCK varve_followed")
+        # The worker waits only briefly, so this polls in the server, which can do so often enough.
+        sql.run(f"""DO $$ BEGIN
+            WHILE NOT EXISTS ({waiting}) LOOP PERFORM pg_sleep(0.002); END LOOP; END $$""")
+        wait_until(lambda: not sql.rows(waiting), "the worker has given up the lock")
+    await_a_whole_round(server, sql)
+
+
 def test_workers_that_are_terminated_come_back(server, sql):
     write_lines(server, "t v=1")
     sql.import_schema()

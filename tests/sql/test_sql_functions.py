@@ -9,6 +9,7 @@ import pytest
 from sql.loading import write_lines, write_rows
 from sql.session import Session
 from support import plant
+from support.tables import seeded
 
 
 @pytest.fixture(scope="module")
@@ -121,6 +122,25 @@ def test_the_aggregates_work_as_window_functions(sql):
 def test_a_sum_of_integers_is_exact_beyond_int64(sql):
     assert sql.value("SELECT sum(big) FROM extremes") == Decimal(2**64 - 1)
     assert sql.value("SELECT avg(big) FROM extremes") == Decimal(2**64 - 1) / 3
+
+
+def test_a_mean_of_integers_has_postgresqls_own_digits_and_scale(shared_server, loaded):
+    rng, rows, means = seeded(), {}, {}
+    for number in range(3000):
+        count = rng.choice([1, 2, 3, 7, 16, 32, 64, rng.randrange(1, 100)])
+        count = rng.choice([9999, 10_000, 10_001, 2**14]) if number < 12 else count
+        size = rng.choice([10 ** rng.randrange(19), 2 ** rng.randrange(63)])
+        base = rng.choice([-1, 0, 1, 1]) * rng.choice([size, size - 1, rng.randrange(size)])
+        values = [base + rng.choice([0, 1, -1, count // 2]), *[rng.choice([0, base])] * (count - 1)]
+        rows |= {(str(number), time): {"v": value} for time, value in enumerate(values)}
+        means[str(number)] = f"{sum(values)}::numeric / {count}"
+    write_rows(shared_server.address, "means", {"v": "INT64"}, rows)
+    loaded.await_columns("means", "v")
+    query = "SELECT device, avg(v)::text FROM means GROUP BY 1"
+    assert "Group By" in loaded.pushed(query)
+    # PostgreSQL's avg() is this division.
+    listed = ", ".join(f"('{device}', ({mean})::text)" for device, mean in means.items())
+    assert dict(loaded.rows(query)) == dict(loaded.rows(f"VALUES {listed}"))
 
 
 def test_a_sum_that_no_double_can_hold_is_an_error(sql):

@@ -208,6 +208,18 @@ def test_any_other_delete_fails_before_it_removes_anything(server, sql):
     assert len(stored(server, "kwh", "pumps")) == 10
 
 
+def test_a_delete_beside_another_change_in_one_statement_is_refused(server, sql):
+    sql.run("CREATE TABLE archive (LIKE pumps)")
+    for statement in [
+        "WITH a AS (INSERT INTO archive TABLE pumps) DELETE FROM pumps",
+        """WITH d AS (DELETE FROM pumps WHERE site = 'lyon')
+        INSERT INTO pumps (time_ns, site, kwh) VALUES (1, 'rome', 1)""",
+    ]:
+        before = stored(server, "kwh", "pumps")
+        assert "DELETE" in sql.error(statement)
+        assert stored(server, "kwh", "pumps") == before
+
+
 def test_returning_triggers_and_partitions_work_with_insert_and_copy(server, unnamed):
     unnamed.run("""CREATE FUNCTION double_it() RETURNS trigger LANGUAGE plpgsql
           AS $$ BEGIN new.l := 2 * new.i; RETURN CASE WHEN new.i > 0 THEN new END; END $$;
