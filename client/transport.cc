@@ -22,6 +22,7 @@ using std::chrono::system_clock;
 constexpr Duration kShortestAttempt = std::chrono::seconds(1);
 // Finds a dead peer under a long call. gRPC servers hang up on pings under 5 minutes apart.
 constexpr int kKeepaliveMilliseconds = 6 * 60 * 1000;
+constexpr int kWindowBytes = 4 << 20;
 constexpr absl::string_view kTlsMismatchPayload = "varve-tls-mismatch";
 
 bool IsLoopback(std::string_view address) {
@@ -35,6 +36,10 @@ std::shared_ptr<grpc::Channel> NewChannel(const std::string& address,
   arguments.SetMaxReceiveMessageSize(-1);
   arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMilliseconds);
+  // gRPC would otherwise let a slow reader's buffer grow with the length of the result.
+  arguments.SetInt(GRPC_ARG_HTTP2_BDP_PROBE, 0);
+  arguments.SetInt(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, kWindowBytes);
+  arguments.SetInt(GRPC_ARG_HTTP2_MAX_FRAME_SIZE, kWindowBytes);
   // A shared pool would hand a new channel the reconnection back-off of an old one.
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
   if (IsLoopback(address)) arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);

@@ -87,6 +87,8 @@ create_data() {
   rm -rf "$partial"
   "${as_named_user[@]}" initdb --pgdata="$partial" --username=postgres --auth=reject \
     --encoding=UTF8 --lc-collate=C --lc-ctype=C.UTF-8 --no-instructions >/dev/null
+  # Offline, objects would get OIDs from the range of PostgreSQL's own, which pg_dump passes over.
+  "${as_named_user[@]}" pg_resetwal --next-oid=16384 "$partial" >/dev/null
   run_offline "$partial" postgres <<'EOF'
 CREATE ROLE varve LOGIN;
 ALTER ROLE varve SET search_path = public, root;

@@ -77,7 +77,7 @@ make_sql_root() {
 # PostgreSQL runs from a copy, because its user may have no way into the checkout. The copy also
 # puts the extension where PostgreSQL looks for it, and keeps it from changing with the next build.
 copy_postgres() {
-  local programs=("$POSTGRES_PROGRAMS"/{postgres,initdb,psql,pg_isready})
+  local programs=("$POSTGRES_PROGRAMS"/{postgres,initdb,pg_resetwal,psql,pg_isready})
   (cd "$postgres_dir" && cp --recursive --parents "${programs[@]}" usr/lib/postgresql/15/lib/*.so \
     usr/share/postgresql/15 "$sql_root")
   cp --recursive --dereference "$ROOT/build/release/postgres/usr" "$sql_root"

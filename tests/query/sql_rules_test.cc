@@ -1,5 +1,6 @@
 // What the engine does for SQL: rows without values, exact aggregates, and listing tag keys.
 
+#include "query/released/translation.h"
 #include "tests/query/engine.h"
 #include "tests/support/status_matchers.h"
 
@@ -78,6 +79,15 @@ TEST(SqlPlanTest, OtherFieldsAreReadOnlyIfARowCouldHaveNoneOfTheQuerysOwn) {
   EXPECT_EQ(others("l > 1 OR p::tag = 'x'"), EveryTypeOfField().size() - 2);
   EXPECT_EQ(others("(l > 1 OR NOT d < 2) AND p::tag = 'x'"), 0);
   EXPECT_EQ(others("d IS NOT NULL"), 0);
+}
+
+TEST(SqlPlanTest, NodesOfTheReleasedProtocolAreNotSentWhatTheyWouldMisread) {
+  const auto can_send = [](const Asked& query) {
+    return SpecOf(Engine::Plan({query})->plan.fragment).has_value();
+  };
+  EXPECT_TRUE(can_send({.select = "d", .limit = {0, 1}}));
+  EXPECT_FALSE(can_send({.select = "d", .per_device = 1}));
+  EXPECT_FALSE(can_send({.select = "d", .as_sql = true}));
 }
 
 class TagKeysTest : public testing::Test {

@@ -145,6 +145,12 @@ def test_the_user_is_ordinary_and_new_tables_appear_beside_its_own(checkout: Che
         current_setting('jit'), datcollate, upper('é')
         FROM pg_roles, pg_database WHERE rolname = user AND datname = user"""
     assert checkout.sql(facts).stdout == "f|UTC|off|C|É\n"
+    # PostgreSQL takes an object with a lower OID for one of its own.
+    assert (
+        checkout.sql("SELECT oid >= 16384 FROM pg_extension WHERE extname = user").stdout == "t\n"
+    )
+    plan = "EXPLAIN SELECT time_bucket('1h', time), last(rpm, time) FROM demo.pumps GROUP BY 1"
+    assert "Varve Group By: every 1h" in checkout.sql(plan).stdout
     assert "rejects connection" in checkout.sql("SELECT", "-U", "postgres", status=2).stderr
     with pytest.raises(ConnectionRefusedError):
         socket.create_connection(("127.0.0.2", int(checkout.psql[checkout.psql.index("-p") + 1])))

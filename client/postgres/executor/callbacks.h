@@ -25,16 +25,18 @@ void ExplainScan(ForeignScanState* node, struct ExplainState* explain);
 // changes.c
 int AllowedChanges(Relation relation);
 List* PlanChange(PlannerInfo* root, ModifyTable* plan, Index target, int subplan);
+TupleTableSlot* RefuseToDeleteRow(EState* state, ResultRelInfo* target, TupleTableSlot* row,
+                                  TupleTableSlot* planned);
+bool PlanDelete(PlannerInfo* root, ModifyTable* plan, Index target, int subplan);
+TupleTableSlot* RunDelete(ForeignScanState* node);
+
+// inserts.c
 void BeginChange(ModifyTableState* state, ResultRelInfo* target, List* planned, int subplan,
                  int flags);
 void BeginInsert(ModifyTableState* state, ResultRelInfo* target);
 TupleTableSlot* InsertRow(EState* state, ResultRelInfo* target, TupleTableSlot* row,
                           TupleTableSlot* planned);
 void EndChange(EState* state, ResultRelInfo* target);
-TupleTableSlot* RefuseToDeleteRow(EState* state, ResultRelInfo* target, TupleTableSlot* row,
-                                  TupleTableSlot* planned);
-bool PlanDelete(PlannerInfo* root, ModifyTable* plan, Index target, int subplan);
-TupleTableSlot* RunDelete(ForeignScanState* node);
 
 // analyze.c
 bool PrepareSample(Relation relation, AcquireSampleRowsFunc* take_sample, BlockNumber* pages);

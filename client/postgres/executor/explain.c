@@ -56,6 +56,10 @@ static const char* RangeText(const RemoteQuery* query, const Values* values,
     if (Evaluate(values, bound->value).is_unknown)
       AppendPart(text, ", ", kWords[bound->comparator]);
   }
+  foreach (cell, query->time_tests) {
+    if (EvaluateWith(values, intVal(lfirst(cell)), 0).is_unknown)
+      AppendPart(text, ", ", "within ?");
+  }
   return text->data;
 }
 

@@ -63,12 +63,35 @@ static const char* Joined(const List* texts, const char* joint, bool names_each)
   return texts == NIL ? NULL : joined->data;
 }
 
+static bool Holds(Value value) {
+  return value.is_unknown || (!value.is_null && DatumGetBool(value.datum));
+}
+
+// The nanoseconds for which one of the query's time tests holds, found by halving.
+static Span SpanOfTest(const Values* values, int test) {
+  TimestampTz early = TimestampOf(PG_INT64_MIN);
+  TimestampTz late = TimestampOf(PG_INT64_MAX);
+  const bool holds_early = Holds(EvaluateWith(values, test, Int64GetDatum(early)));
+  if (holds_early == Holds(EvaluateWith(values, test, Int64GetDatum(late))))
+    return holds_early ? (Span){PG_INT64_MIN, PG_INT64_MAX} : (Span){1, 0};
+  while (late - early > 1) {
+    const TimestampTz middle = early + (late - early) / 2;
+    *(Holds(EvaluateWith(values, test, Int64GetDatum(middle))) == holds_early ? &early : &late) =
+        middle;
+  }
+  return holds_early ? (Span){PG_INT64_MIN, NanosOf(late) - 1}
+                     : (Span){NanosOf(late), PG_INT64_MAX};
+}
+
+static Span Overlap(Span a, Span b) {
+  return (Span){Max(a.least, b.least), Min(a.greatest, b.greatest)};
+}
+
 // The next four return false if no row can pass.
 static bool PassesGates(const RemoteQuery* query, const Values* values) {
   const ListCell* cell;
   foreach (cell, query->gates) {
-    const Value gate = Evaluate(values, intVal(lfirst(cell)));
-    if (!gate.is_unknown && (gate.is_null || !DatumGetBool(gate.datum))) return false;
+    if (!Holds(Evaluate(values, intVal(lfirst(cell))))) return false;
   }
   return true;
 }
@@ -79,10 +102,10 @@ static bool SetRange(const RemoteQuery* query, const Values* values, VarveReques
   foreach (cell, query->time_bounds) {
     const Piece* const bound = UNBOX(Piece, lfirst(cell));
     const Value value = Evaluate(values, bound->value);
-    if (value.is_unknown) continue;
-    const Span span = SpanOf(bound->comparator, value);
-    range = (Span){Max(range.least, span.least), Min(range.greatest, span.greatest)};
+    if (!value.is_unknown) range = Overlap(range, SpanOf(bound->comparator, value));
   }
+  foreach (cell, query->time_tests)
+    range = Overlap(range, SpanOfTest(values, intVal(lfirst(cell))));
   // No point has the least int64 as its time.
   if (range.least > range.greatest || range.greatest == PG_INT64_MIN) return false;
   request->from = (int64)range.least;
@@ -112,8 +135,7 @@ static bool SetNarrowFields(const RemoteQuery* query, const RemoteTable* table,
       bool passes = true;
       const ListCell* cell;
       foreach (cell, query->field_tests) {
-        const Value result = EvaluateWith(values, intVal(lfirst(cell)), CStringGetTextDatum(name));
-        passes = result.is_unknown || (!result.is_null && DatumGetBool(result.datum));
+        passes = Holds(EvaluateWith(values, intVal(lfirst(cell)), CStringGetTextDatum(name)));
         if (!passes) break;
       }
       if (passes) wanted = lappend(wanted, pstrdup(name));

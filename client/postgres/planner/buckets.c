@@ -105,15 +105,17 @@ static int64 MicrosIn(Expr* seconds) {
   return is_whole ? pg_strtoint64(digits) : 0;
 }
 
+static bool IsEpoch(const Scope* scope, Expr* expression) {
+  const List* const args = ArgumentsOf(expression, F_EXTRACT_TEXT_TIMESTAMPTZ);
+  return args != NIL && UnitOf(linitial(args)) == DTK_EPOCH && IsTimeColumn(scope, lsecond(args));
+}
+
 // floor(extract(epoch from time) / N) * N, which is exact because it works on numerics.
 static bool OfEpoch(const Scope* scope, Expr* expression, Buckets* buckets) {
   const List* const product = ArgumentsOf(expression, F_NUMERIC_MUL);
   const List* const floored = product ? ArgumentsOf(linitial(product), F_FLOOR_NUMERIC) : NIL;
   const List* const quotient = floored ? ArgumentsOf(linitial(floored), F_NUMERIC_DIV) : NIL;
-  const List* const extracted =
-      quotient ? ArgumentsOf(linitial(quotient), F_EXTRACT_TEXT_TIMESTAMPTZ) : NIL;
-  return extracted != NIL && UnitOf(linitial(extracted)) == DTK_EPOCH &&
-         IsTimeColumn(scope, lsecond(extracted)) &&
+  return quotient != NIL && IsEpoch(scope, linitial(quotient)) &&
          MicrosIn(lsecond(product)) == MicrosIn(lsecond(quotient)) &&
          SetWidth(MicrosIn(lsecond(quotient)), buckets);
 }
@@ -154,4 +156,14 @@ bool TranslateBuckets(const Scope* scope, Expr* expression, Buckets* buckets) {
   buckets->origin = (int64)NanosOf(kBucketOrigin);
   return own != NULL && strcmp(own, "time_bucket") == 0 && list_length(call->args) == 2 &&
          SetInterval(linitial(call->args), true, buckets);
+}
+
+bool GrowsWithTime(const Scope* scope, Expr* expression) {
+  const Scope trial = {scope->scan, NewRemoteQuery(InvalidOid, InvalidOid)};
+  Buckets buckets = {.every = USECS_PER_DAY * 1000};
+  const List* const date = ArgumentsOf(expression, F_DATE_TIMESTAMPTZ);
+  if (date == NIL)
+    return IsEpoch(scope, expression) || TranslateBuckets(&trial, expression, &buckets);
+  DependOnSessionZone();
+  return IsTimeColumn(scope, linitial(date)) && ZoneForVarve(session_timezone, &buckets) != NULL;
 }

@@ -2,7 +2,7 @@
 
 #include "client/postgres/planner/translate.h"
 
-#include "access/sysattr.h"
+#include "access/stratnum.h"
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
@@ -281,11 +281,37 @@ static bool IsFieldTest(const Scope* scope, RestrictInfo* restriction) {
          restriction_is_securely_promotable(restriction, scope->scan->rel);
 }
 
+// A comparison of a bucket or a date with a value, as a filter on a view of buckets has. It holds
+// for one stretch of time, whose ends the executor finds by trying it.
+static bool PushTimeTest(const Scope* scope, OpExpr* test) {
+  Comparator comparator = kEqual;
+  if (!IsA(test, OpExpr) || !FindComparator(test->opno, &comparator) || comparator == kNotEqual)
+    return false;
+  const int side = IsValue(scope, linitial(test->args)) ? 1 : 0;
+  const List* const meanings = get_op_btree_interpretation(test->opno);
+  if (meanings == NIL || !IsValue(scope, list_nth(test->args, 1 - side)) ||
+      !GrowsWithTime(scope, list_nth(test->args, side)))
+    return false;
+  const OpBtreeInterpretation* const meaning = linitial(meanings);
+  for (int16 half = 0; half < (comparator == kEqual ? 2 : 1); ++half) {
+    OpExpr* const bound = (OpExpr*)WithArgument(scope->scan->rel->relid, (Expr*)test);
+    if (comparator == kEqual) {
+      bound->opno =
+          get_opfamily_member(meaning->opfamily_id, meaning->oplefttype, meaning->oprighttype,
+                              half == 0 ? BTLessEqualStrategyNumber : BTGreaterEqualStrategyNumber);
+      bound->opfuncid = get_opcode(bound->opno);
+    }
+    scope->query->time_tests =
+        lappend(scope->query->time_tests, makeInteger(AddValue(scope, (Expr*)bound)));
+  }
+  return true;
+}
+
 bool PushRestriction(const Scope* scope, RestrictInfo* restriction) {
   RemoteQuery* const query = scope->query;
   if (!scope->scan->pushes_down) return false;
   if (scope->scan->table->form == kNarrow && IsFieldTest(scope, restriction)) {
-    const int test = AddValue(scope, WithArgument(restriction->clause));
+    const int test = AddValue(scope, WithArgument(scope->scan->rel->relid, restriction->clause));
     query->field_tests = lappend(query->field_tests, makeInteger(test));
     return true;
   }
@@ -306,6 +332,7 @@ bool PushRestriction(const Scope* scope, RestrictInfo* restriction) {
       return true;
     }
   }
+  if (PushTimeTest(scope, (OpExpr*)restriction->clause)) return true;
   bool reads_rows = false;
   List* const pieces = TranslateCondition(scope, restriction->clause, &reads_rows);
   List** const conditions = reads_rows ? &query->filters : &query->where;

@@ -61,7 +61,9 @@ static bool AddKeys(Grouping* grouping, List* keys) {
     Expr* const key = WithoutRelabeling(lfirst(cell));
     if (key == grouping->bucket) {
       AddTarget(grouping, key,
-                (Output){.source = kFromBucket, .index = AddValue(scope, WithArgument(key))}, "");
+                (Output){.source = kFromBucket,
+                         .index = AddValue(scope, WithArgument(scope->scan->rel->relid, key))},
+                "");
     } else if (TermOf(scope, key, &term) && term.role == kDevice) {
       AddTarget(grouping, key, (Output){.source = kFromDevice}, "");
     } else if (is_by_device) {

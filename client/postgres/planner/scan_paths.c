@@ -206,7 +206,8 @@ static void AddUsedColumns(const Scope* scope, List* local) {
       WARNING,
       errmsg("Varve's table \"%s\" has more columns than PostgreSQL allows, so \"%s\" lacks some",
              scan->table->target.table, get_rel_name(scan->table->relation)),
-      errhint("The table's narrow form has all of its fields and tags."));
+      errhint("The table's narrow form, whose name ends in \"_narrow\", has all of its fields and "
+              "tags."));
 }
 
 ForeignScan* MakePlan(PlannerInfo* root, RelOptInfo* rel, Oid relation, ForeignPath* path,

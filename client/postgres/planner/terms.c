@@ -132,7 +132,7 @@ const char* BuiltInOperator(Oid operator) {
 }
 
 const char* OwnFunction(Oid function) {
-  if (function < FirstNormalObjectId) return NULL;
+  if (function < FirstGenbkiObjectId) return NULL;
   const Oid extension = getExtensionOfObject(ProcedureRelationId, function);
   const bool is_own = OidIsValid(extension) && extension == get_extension_oid("varve", true);
   return is_own ? get_func_name(function) : NULL;

@@ -88,6 +88,9 @@ bool TranslateAggregate(const Scope* scope, Aggref* call, Aggregate* aggregate);
 // Whether the expression has one value in each bucket, which grows from one bucket to the next.
 bool TranslateBuckets(const Scope* scope, Expr* expression, Buckets* buckets);
 
+// Whether it is a function of the time that never falls as the time grows.
+bool GrowsWithTime(const Scope* scope, Expr* expression);
+
 // narrowing.c
 // These need a query that has all of the WHERE.
 // Whether the statement needs only the first or last row of each device. If so, asks for just that.

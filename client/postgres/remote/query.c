@@ -80,8 +80,9 @@ void DeclareField(RemoteQuery* query, const char* name, VarveType type) {
       query->declared_fields, list_make2(makeString(pstrdup(name)), makeInteger((int)type)));
 }
 
-static Node* ReplaceVars(Node* node, void* unused) {
-  if (node == NULL || !IsA(node, Var)) return expression_tree_mutator(node, ReplaceVars, NULL);
+static Node* ReplaceVars(Node* node, const Index* table) {
+  if (node == NULL || !IsA(node, Var) || ((Var*)node)->varno != (int)*table)
+    return expression_tree_mutator(node, ReplaceVars, (void*)table);
   CoerceToDomainValue* const argument = makeNode(CoerceToDomainValue);
   argument->typeId = exprType(node);
   argument->typeMod = exprTypmod(node);
@@ -89,7 +90,9 @@ static Node* ReplaceVars(Node* node, void* unused) {
   return (Node*)argument;
 }
 
-Expr* WithArgument(Expr* expression) { return (Expr*)ReplaceVars((Node*)expression, NULL); }
+Expr* WithArgument(Index table, Expr* expression) {
+  return (Expr*)ReplaceVars((Node*)expression, &table);
+}
 
 char* InQuotes(char quote, const char* text) {
   char* const quoted = palloc(2 * strlen(text) + 3);

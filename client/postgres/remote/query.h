@@ -114,6 +114,9 @@ typedef struct RemoteQuery {
   List* gates;
   // Pieces that compare the time.
   List* time_bounds;
+  // Integers. Each is a value that says whether a time is wanted, and whose answer changes at most
+  // once as the time grows.
+  List* time_tests;
   // Templates, all of which must hold.
   List* where;
   List* filters;
@@ -145,9 +148,9 @@ void AddOutput(RemoteQuery* query, Output output, const char* name);
 void AddTableColumn(RemoteQuery* query, const RemoteColumn* column, AttrNumber number);
 void DeclareField(RemoteQuery* query, const char* name, VarveType type);
 
-// Turns an expression's Vars, which must be of one column, into an argument. The executor gives
-// that in ExprContext.domainValue_datum.
-Expr* WithArgument(Expr* expression);
+// Turns an expression's Vars of a table, which must be of one column, into an argument. The
+// executor gives that in ExprContext.domainValue_datum.
+Expr* WithArgument(Index table, Expr* expression);
 
 // A name in double quotes, or text in single ones, as Varve reads them.
 char* InQuotes(char quote, const char* text);

@@ -57,9 +57,9 @@ BEGIN
 END $$;
 
 -- Drops the fields that Varve has lost, unless something uses them, and adds the new columns. It
--- leaves room for `spare` more.
+-- leaves room for `spare` more. Returns whether it had to keep a lost field.
 CREATE FUNCTION varve_internal.sync_columns(relation regclass, columns jsonb, spare integer)
-RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+RETURNS boolean LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   item record;
   kind text;
@@ -69,6 +69,7 @@ DECLARE
   additions text[] := '{}';
   room integer := 1600 - spare - (SELECT relnatts FROM pg_class WHERE oid = relation);
   incomplete boolean := false;
+  has_kept boolean := false;
 BEGIN
   FOR item IN
     WITH own AS (
@@ -90,12 +91,22 @@ BEGIN
     ORDER BY place NULLS FIRST
   LOOP
     IF item.place IS NULL THEN
-      IF item.is_mapped AND item.type <> 'tag' AND NOT EXISTS (
+      CONTINUE WHEN NOT item.is_mapped OR item.type = 'tag';
+      IF NOT EXISTS (
         SELECT FROM pg_depend WHERE refclassid = 'pg_class'::regclass AND refobjid = relation
                                 AND refobjsubid = item.attnum AND deptype = 'n')
       THEN
         EXECUTE format('ALTER FOREIGN TABLE %s DROP COLUMN %I', relation, item.attname);
+        CONTINUE;
       END IF;
+      has_kept := true;
+      -- If the field is back with another type, the old column makes way. Views follow a rename.
+      CONTINUE WHEN NOT EXISTS (SELECT FROM jsonb_array_elements(columns) pair
+                                WHERE pair->>0 = item.name AND pair->>1 <> 'tag');
+      EXECUTE format('ALTER FOREIGN TABLE %1$s ALTER COLUMN %2$I OPTIONS (SET field %3$L);
+                      ALTER FOREIGN TABLE %1$s RENAME COLUMN %2$I TO %4$I',
+        relation, item.attname, format('%s (%s)', item.name, item.type),
+        varve_internal.attempt_name(item.name || '_old', item.attnum));
       CONTINUE;
     END IF;
     incomplete := cardinality(additions) >= room;
@@ -119,7 +130,13 @@ BEGIN
   IF incomplete THEN
     PERFORM varve_internal.set_option(relation, 'incomplete', 'true');
   END IF;
+  RETURN has_kept;
 END $$;
+
+-- The number of ways in which views and other objects use a table.
+CREATE FUNCTION varve_internal.count_users(relation regclass) RETURNS bigint LANGUAGE sql STABLE
+  RETURN (SELECT count(*) FROM pg_depend
+          WHERE refclassid = 'pg_class'::regclass AND refobjid = relation AND deptype = 'n');
 
 -- Makes one form of a table, without its tags and fields.
 CREATE FUNCTION varve_internal.create_table(followed @extschema@.varve_followed, remote text,
@@ -149,7 +166,8 @@ BEGIN
 END $$;
 
 -- Makes, changes and drops a schema's foreign tables. The option `shape` marks those that it looks
--- after, and holds a hash of the columns that Varve had.
+-- after, and holds a hash of the columns that Varve had. While a lost field is kept, that is followed
+-- by count_users(), so that the table is looked at again when a view goes.
 CREATE FUNCTION varve_internal.sync_tables(followed @extschema@.varve_followed,
                                            in_background boolean, has_waited boolean DEFAULT false)
 RETURNS boolean LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -189,9 +207,9 @@ BEGIN
       WHEN shape IS NULL THEN own_shape IS NOT NULL
         AND coalesce(name::name = ANY (followed.only_tables), true)
         AND coalesce(name::name <> ALL (followed.except_tables), true)
-        AND NOT EXISTS (SELECT FROM pg_depend WHERE refclassid = 'pg_class'::regclass
-                          AND refobjid = mine.relation AND deptype = 'n')
+        AND varve_internal.count_users(mine.relation) = 0
       WHEN form <> 'narrow' THEN shape IS DISTINCT FROM own_shape
+        AND shape || varve_internal.count_users(mine.relation) IS DISTINCT FROM own_shape
       ELSE mine.relation IS NULL AND fields >= least(narrow_from, 1000) END
     -- A table of Varve's gets its name before another's further form can take it.
     ORDER BY shape IS NOT NULL, form DESC, name
@@ -213,8 +231,10 @@ BEGIN
         relation := coalesce(item.relation,
                              varve_internal.create_table(followed, item.name, item.form));
         IF item.form = 'wide' THEN
-          PERFORM varve_internal.sync_columns(relation, item.columns::jsonb,
-                                                 (item.relation IS NULL)::integer);
+          IF varve_internal.sync_columns(relation, item.columns::jsonb,
+                                         (item.relation IS NULL)::integer) THEN
+            item.shape := item.shape || varve_internal.count_users(relation);
+          END IF;
         ELSIF item.form = 'devices' THEN
           PERFORM varve_internal.sync_columns(relation,
             jsonb_path_query_array(item.columns::jsonb, 'strict $[*] ? (@[1] == "tag")'), 0);
