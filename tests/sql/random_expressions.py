@@ -265,6 +265,20 @@ class Expressions:
         return f"({text} - interval '1 day')" if self.chance(0.1) else text
 
     def bucket(self) -> Term:
+        if not self.local():
+            return Term(self._known_bucket())
+        return Term(
+            self.pick(
+                *("time::date", "extract(hour from time)", f"time_ns / {HOUR}"),
+                *("date_trunc('day', time AT TIME ZONE 'Asia/Tokyo')", "floor(time_ns / 1e15)"),
+                "floor(extract(epoch from time) / 60) * 30",
+                "floor(extract(epoch from time) / -60) * -60",
+                "floor(date_part('epoch', time) / 60) * 60",
+            )
+        )
+
+    def _known_bucket(self) -> str:
+        """A bucket in one of the forms that the docs list."""
         rng = self.rng
 
         def width(*more: str) -> str:
@@ -288,27 +302,15 @@ class Expressions:
 
         seconds = self.pick("1", "7", "60", "300", "3600", "86400", "0.5", "3600.0", "604800")
         epochs = f"floor(extract(epoch from time) / {seconds}) * {seconds}"
-        if self.local():
-            return Term(
-                self.pick(
-                    *("time::date", "extract(hour from time)", f"time_ns / {HOUR}"),
-                    *("date_trunc('day', time AT TIME ZONE 'Asia/Tokyo')", "floor(time_ns / 1e15)"),
-                    "floor(extract(epoch from time) / 60) * 30",
-                    "floor(extract(epoch from time) / -60) * -60",
-                    "floor(date_part('epoch', time) / 60) * 60",
-                )
-            )
-        return Term(
-            self.pick(
-                lambda: f"date_bin({width()}, time, {origin()})",
-                lambda: f"time_bucket({width('1 month', '3 months', '5 months', '1 year')}, time)",
-                lambda: f"time_bucket({width()}, time, {origin()})",
-                lambda: f"date_trunc({unit()}, time)",
-                lambda: f"date_trunc({unit()}, time)",
-                lambda: f"date_trunc({unit()}, time, {zone()})",
-                lambda: self.pick(epochs, f"to_timestamp({epochs})"),
-            )()
-        )
+        return self.pick(
+            lambda: f"date_bin({width()}, time, {origin()})",
+            lambda: f"time_bucket({width('1 month', '3 months', '5 months', '1 year')}, time)",
+            lambda: f"time_bucket({width()}, time, {origin()})",
+            lambda: f"date_trunc({unit()}, time)",
+            lambda: f"date_trunc({unit()}, time)",
+            lambda: f"date_trunc({unit()}, time, {zone()})",
+            lambda: self.pick(epochs, f"to_timestamp({epochs})"),
+        )()
 
     def aggregate(self) -> Term:
         term = self._bare_aggregate()
@@ -406,6 +408,8 @@ class Expressions:
             return self.pick(
                 "extract(dow from time) < 3", "time_ns % 2 = 0", "time::date > '2021-03-27'"
             )
+        if self.chance(0.25):
+            return self._bucket_condition()
         if self.chance(0.05):
             return f"time_ns {self.rng.choice(_OPERATORS)} {self.pick(*_NUMBERS, '1.6e18::float8')}"
         if self.chance(0.25):
@@ -413,6 +417,19 @@ class Expressions:
         if self.chance(0.5):
             return f"time {self.pick(*_OPERATORS[2:])} {self.fixed('timestamptz', self.moment)}"
         return self.comparison("time", "timestamptz", self.moment)
+
+    def _bucket_condition(self) -> str:
+        sql = self.pick("time::date", "extract(epoch from time)", *[""] * 4) or self._known_bucket()
+        if self.chance(0.4):
+            # The bucket of a moment is a value that the buckets of some rows equal.
+            moment = f"'{timestamp(self._nanoseconds())}'::timestamptz"
+            value = re.sub(r"\btime\b", moment, sql)
+            return f"{sql} {self.pick('=', *_OPERATORS)} {value}"
+        if sql.startswith(("floor", "extract")):
+            return self.comparison(sql, "numeric", lambda: f"({self._nanoseconds()} / 1e9)")
+        if sql == "time::date" and self.chance(0.6):
+            return self.comparison(sql, "date", lambda: f"({self.moment()})::date")
+        return self.comparison(sql, "timestamptz", self.moment)
 
     def _label_condition(self) -> str:
         tags = self.form.table.tags

@@ -17,6 +17,7 @@ from sql.random_expressions import (
 from sql.session import literal
 
 _PLANNER_SWITCHES = ["hashagg", "hashjoin", "mergejoin", "material", "memoize", "sort", "nestloop"]
+_HOUR = "date_trunc('hour', time)"
 # The docs leave the spelling of value_text open, so it is read back as the field's type.
 _VALUE_TEXT = (
     "CASE WHEN field = 'state' THEN value_text WHEN field = 'on' THEN value_text::boolean::text"
@@ -131,7 +132,8 @@ class _Shapes(Expressions):
     def join(self) -> Query:
         inner = f"(SELECT {_named(self.columns())} FROM {self.form.relation}{self.where()}) t"
         names = {term.sql: f"t.c{i}" for i, term in enumerate(self.columns())}
-        on = " AND ".join(f"{names[column]} {test}" for column, test in self._links())
+        linked = names | {_HOUR: "date_trunc('hour', t.c0)"}
+        on = " AND ".join(f"{linked[column]} {test}" for column, test in self._links())
         if self.chance(0.25):
             exists = f"{self.pick('', 'NOT ')}EXISTS (SELECT FROM {inner} WHERE {on})"
             return _query([Term("a.id")], f"FROM assets a WHERE {exists}")
@@ -255,6 +257,8 @@ class _Shapes(Expressions):
         if self.form.has_time and self.chance(0.6):
             tests = "<= a.at", "<= a.at", "> a.at", "= a.at", ">= a.at - interval '1 day'"
             time = self.pick(*(("time", test) for test in tests), ("time_ns", "<= a.at_ns"))
+            if self.chance(0.2):
+                time = _HOUR, self.pick("= date_trunc('hour', a.at)", "<= a.at")
             links = [*links[: self.pick(0, 1, 1, 1)], time]
         if self.form.has_time and self.chance(0.15):
             links.append((next(iter(self.form.fields)), self.pick("> a.bound", "< a.id")))

@@ -67,6 +67,22 @@ def test_what_varve_drops_is_dropped_unless_a_view_uses_it(server, sql):
     assert sql.value("SELECT v FROM of_used") == 6
 
 
+def test_a_field_that_comes_back_with_another_type_takes_the_name_from_a_views_column(server, sql):
+    write_lines(server, "t v=1.5,w=1")
+    sql.import_schema()
+    sql.run("CREATE VIEW old AS SELECT v, w FROM t")
+    server.run("table", "drop", "t", "--yes")
+    write_lines(server, 't v="text",w=2')
+    wait_until(lambda: sql.columns("t").get("v") == "text", "the new column has the name")
+    (kept,) = (name for name in sql.columns("t") if name.startswith("v_old_"))
+    assert sql.value("SELECT v FROM t") == "text"
+    sql.notices.clear()
+    assert sql.rows("TABLE old") == [(None, 2)]
+    assert sql.notices
+    sql.run("DROP VIEW old")
+    wait_until(lambda: kept not in sql.columns("t"), "the old column is dropped")
+
+
 def test_tables_stay_while_varve_cannot_be_reached(server, sql, postgres):
     write_lines(server, "t v=1")
     sql.run("ALTER SERVER fleet OPTIONS (retry_seconds '1')")

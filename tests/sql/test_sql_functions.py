@@ -1,6 +1,7 @@
 """The extension's functions give the values that follow from the docs, wherever they run."""
 
 import math
+import re
 from datetime import datetime
 from decimal import Decimal
 
@@ -9,6 +10,7 @@ import pytest
 from sql.loading import write_lines, write_rows
 from sql.session import Session
 from support import plant
+from support.postgres import ROOT
 from support.tables import seeded
 
 
@@ -85,6 +87,20 @@ def test_increase_sees_only_the_rows_of_its_bucket(sql):
     query = """SELECT increase(kwh, time, device) FROM pumps WHERE pump = 'p01'
         GROUP BY time_bucket('35 minutes', time, 'epoch') ORDER BY 1"""
     assert sql.column(query) == [10, 30]
+
+
+def test_the_recipe_in_the_docs_gives_the_increase_of_the_command_line(shared_server, sql):
+    docs = (ROOT / "docs/sql.md").read_text()
+    (recipe,) = (
+        block for block in re.findall(r"```sql\n(.*?)```", docs, re.DOTALL) if "lag(" in block
+    )
+    flags = ["--fields", "kwh", "--agg", "increase", "--every", "1d", "--tz", "Europe/Berlin"]
+    days = [
+        (datetime.fromisoformat(day), int(rise))
+        for day, rise in shared_server.query("pumps", *flags)[1:]
+    ]
+    assert sorted(sql.rows(recipe.replace("meters", "pumps"))) == days
+    assert [rise for _, rise in days] == [60 + 20 + 8, 5]
 
 
 def test_rate_adds_up_the_devices_rates(sql):

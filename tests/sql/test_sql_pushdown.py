@@ -60,6 +60,12 @@ CONDITIONS = {
         f"time BETWEEN {AT} AND now()",
         "time > now() - interval '1h'",
         "time_ns < 600000000001",
+        "date_trunc('hour', time) = '1970-01-01 01:00Z'",
+        f"{AT} < time_bucket('20 minutes', time)",
+        f"date_bin('7 minutes', time, {AT}) BETWEEN {AT} AND now()",
+        "floor(extract(epoch from time) / 300) * 300 <= 1800",
+        "extract(epoch from time) > 600",
+        "time::date = '1970-01-02'",
     ],
     "Devices": [
         f"device = '{plant.P1}'",
@@ -129,6 +135,14 @@ def test_a_condition_that_stays_keeps_back_the_aggregate_and_the_limit(sql, cond
     pushed = sql.pushed(f"SELECT temp {rest} LIMIT 1")
     assert "Devices" in pushed
     assert "Limit" not in pushed
+
+
+def test_a_filter_on_a_view_of_buckets_reads_only_those(sql):
+    sql.run("""CREATE VIEW hourly AS
+        SELECT time_bucket('1 hour', time) AS hour, max(temp) FROM pumps GROUP BY 1""")
+    query = "SELECT max FROM hourly WHERE hour = '1970-01-01 01:00Z'"
+    assert "Time" in sql.pushed(query)
+    assert sql.value(query) == 80
 
 
 def test_a_generic_plan_sends_its_parameters(sql):

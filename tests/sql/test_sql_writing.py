@@ -171,6 +171,10 @@ def test_an_error_in_the_middle_of_a_write_leaves_nothing_to_a_later_statement(s
         "site = 'lyon' AND now() < '2000-01-01'",
         "site = 'lyon' AND now() > '2000-01-01'",
         f"device = '{plant.P1}' AND device IN ('{plant.P2}', '{plant.P3}')",
+        "date_trunc('hour', time) = '1970-01-01 01:00Z'",
+        f"time_bucket('1 hour', time) <= '1970-01-01 00:30Z' AND device = '{plant.P1}'",
+        "time::date > '1970-01-01'",
+        "extract(epoch from time) BETWEEN 600 AND 1800",
         "time < '-infinity'",
         "time > (SELECT NULL::timestamptz)",
         "true",
@@ -205,6 +209,7 @@ def test_any_other_delete_fails_before_it_removes_anything(server, sql):
         "WHERE site = 'lyon' RETURNING temp",
     ]:
         assert "DELETE" in sql.error(f"DELETE FROM pumps {rest}"), rest
+    assert "temp" in sql.error("DELETE FROM pumps WHERE site = 'rome' AND temp > 1000")
     assert len(stored(server, "kwh", "pumps")) == 10
 
 

@@ -3,8 +3,11 @@
 It takes a sample of the zones, which $VARVE_SEED chooses. $VARVE_FULL_SIZE takes them all.
 """
 
+import itertools
 import struct
 from pathlib import Path
+
+import pytest
 
 from sql.loading import write_rows
 from sql.session import literal
@@ -29,7 +32,9 @@ def changes(zone: str) -> tuple[int, ...]:
     return struct.unpack_from(f">{count}q", second_part, 40)
 
 
-def test_buckets_agree_around_each_change_of_the_clocks(server, sql):
+@pytest.fixture
+def zones(server, sql) -> list[str]:
+    """Each is a device of the table `t`, of which `local` is a copy."""
     names = sql.column("""SELECT name FROM pg_timezone_names
         WHERE name ~ '^(Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific)/'
         ORDER BY 1""")
@@ -40,7 +45,21 @@ def test_buckets_agree_around_each_change_of_the_clocks(server, sql):
         write_rows(server.address, "t", {"v": "INT64"}, rows)
     sql.import_schema()
     sql.run("CREATE TABLE local AS TABLE t; CREATE INDEX ON local (device); ANALYZE local")
+    return zones
 
+
+def test_a_comparison_of_a_bucket_keeps_the_same_rows(sql, zones):
+    buckets = "date_trunc('hour', time)", "date_trunc('day', time)", "time::date"
+    for zone, bucket in itertools.product(zones, buckets):
+        sql.run(f"SET timezone = {literal(zone)}")
+        own = f"device = {literal(zone)}"
+        counts = f"""SELECT b::text, (SELECT count(*) FROM t WHERE {own} AND {bucket} = b), n
+            FROM (SELECT {bucket} AS b, count(*) AS n FROM local WHERE {own}
+                  GROUP BY 1 ORDER BY md5({bucket}::text) LIMIT 30) buckets"""
+        assert [row for row in sql.rows(counts) if row[1] != row[2]] == [], f"{bucket} in {zone}"
+
+
+def test_buckets_agree_around_each_change_of_the_clocks(sql, zones):
     wrong, pushed = [], 0
     for zone in zones:
         sql.run(f"SET timezone = {literal(zone)}")
