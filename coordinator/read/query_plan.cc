@@ -183,10 +183,7 @@ absl::StatusOr<PlannedQuery> PlanQuery(const v1::QueryRequest& request, std::str
   if (!request.time_zone().empty()) {
     VARVE_ASSIGN_OR_RETURN(question.present.zone, ParseZone(request.time_zone()));
   }
-  // To SQL an ID that is too long is just one that no device has, as in a join with any texts.
-  Limits id_limits = limits;
-  if (request.has_sql()) id_limits.device_id_bytes = UINT64_MAX;
-  VARVE_ASSIGN_OR_RETURN(question.scan.devices, DevicesOf(request.devices(), id_limits));
+  VARVE_ASSIGN_OR_RETURN(question.scan.devices, DevicesOf(request.devices(), limits));
   VARVE_ASSIGN_OR_RETURN(question.scan.range, RangeOf(request));
   // The last cut-off may have been some time ago.
   if (const TimeRange expired = ExpiredTimes(schema.settings().retention, now); !expired.empty())

@@ -130,7 +130,7 @@ TEST(FragmentTest, ANodeNamesWhatItDoesNotKnowAndSurvivesAnyDamage) {
   EXPECT_EQ(EncodeFragment(DecodeFragment(bytes).value()), bytes);
   for (size_t size = 0; size < bytes.size(); ++size)
     EXPECT_FALSE(DecodeFragment(bytes.substr(0, size)).ok());
-  EXPECT_FAILS(DecodeFragment("\2" + bytes.substr(1)), kUnimplemented, "version 2");
+  EXPECT_FAILS(DecodeFragment("\3" + bytes.substr(1)), kUnimplemented, "version 3");
   EXPECT_FAILS(DecodeFragment(bytes.replace(bytes.find("stddev"), 6, "kurtos")), kUnimplemented,
                "function \"kurtos\"");
 }

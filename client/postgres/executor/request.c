@@ -7,6 +7,9 @@
 // Past this many rows PostgreSQL sorts faster than Varve, and a sorted result is held whole.
 static const int64 kMostSortedRows = 50000;
 
+// No server allows a longer ID. It would refuse one, where SQL just finds no such device.
+static const size_t kLongestId = 4096;
+
 static bool NeedsOtherPlanNodes(Node* node, void* unused) {
   if (node != NULL && IsA(node, Param)) return ((Param*)node)->paramkind != PARAM_EXTERN;
   return expression_tree_walker(node, NeedsOtherPlanNodes, NULL);
@@ -119,7 +122,8 @@ static bool SetIds(const RemoteQuery* query, const Values* values, VarveRequest*
   Value* items = NULL;
   List* ids = value.is_unknown ? list_make1("?") : NIL;
   for (int i = ListItems(value, &items) - 1; i >= 0; --i) {
-    if (!items[i].is_null) ids = lappend(ids, TextDatumGetCString(items[i].datum));
+    char* const id = items[i].is_null ? NULL : TextDatumGetCString(items[i].datum);
+    if (id != NULL && strlen(id) <= kLongestId) ids = lappend(ids, id);
   }
   request->ids = StringsOf(ids);
   return ids != NIL;
