@@ -103,20 +103,19 @@ static bool ChooseOwn(const Scope* rows, const Aggref* call, const char* name, c
 }
 
 // What count(*) counts. In the narrow form, a row is a point.
-static bool RowTerm(const Scope* rows, Term* term) {
+static Term RowTerm(const Scope* rows) {
   const char* const field = rows->scan->only_field;
-  *term = field == NULL ? (Term){kTimeNs, kVarveInt64, "time::integer"}
-                        : (Term){kField, kVarveDouble, psprintf("%s::field", InQuotes('"', field))};
-  return true;
+  return field == NULL ? (Term){kTimeNs, kVarveInt64, "time::integer"}
+                       : (Term){kField, kVarveDouble, psprintf("%s::field", InQuotes('"', field))};
 }
 
 bool TranslateAggregate(const Scope* scope, Aggref* call, Aggregate* aggregate) {
   const Scope rows = {scope->scan, scope->query};
   const char* const built_in = BuiltInFunction(call->aggfnoid);
   const char* const own = built_in ? NULL : OwnFunction(call->aggfnoid);
-  Term argument;
+  Term argument = RowTerm(&rows);
   if ((built_in == NULL && own == NULL) || (built_in != NULL && list_length(call->args) > 1) ||
-      !(call->aggstar ? RowTerm(&rows, &argument) : TermOf(&rows, ArgumentOf(call, 0), &argument)))
+      (!call->aggstar && !TermOf(&rows, ArgumentOf(call, 0), &argument)))
     return false;
   // Varve gives a missing tag as empty text.
   if (argument.role == kTag) argument.text = psprintf("nullif(%s, '')", argument.text);

@@ -293,7 +293,7 @@ static bool PushTimeTest(const Scope* scope, OpExpr* test) {
       !GrowsWithTime(scope, list_nth(test->args, side)))
     return false;
   const OpBtreeInterpretation* const meaning = linitial(meanings);
-  for (int16 half = 0; half < (comparator == kEqual ? 2 : 1); ++half) {
+  for (int half = 0; half < (comparator == kEqual ? 2 : 1); ++half) {
     OpExpr* const bound = (OpExpr*)WithArgument(scope->scan->rel->relid, (Expr*)test);
     if (comparator == kEqual) {
       bound->opno =
