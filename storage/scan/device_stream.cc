@@ -69,6 +69,7 @@ absl::StatusOr<std::unique_ptr<DeviceStream>> DeviceStream::Open(const DeviceFil
   const bool by_postings =
       snapshot.devices && filter.ids.empty() && (by_any || !filter.tags.empty());
   std::unique_ptr<DeviceStream> stream(new DeviceStream(filter, snapshot, by_postings));
+  for (const Tag& tag : any_of) stream->any_of_.push_back(EncodeTags({tag}));
   if (!snapshot.devices) return stream;
   VARVE_ASSIGN_OR_RETURN(stream->stored_, by_any ? SelectAnyOf(*snapshot.devices, any_of)
                                                  : snapshot.devices->Select(filter));
@@ -84,11 +85,19 @@ absl::StatusOr<bool> DeviceStream::Next(const Cancellation& cancellation) {
   }
 }
 
+bool DeviceStream::MayHaveAnyOf(std::string_view tags) const {
+  return any_of_.empty() || std::ranges::any_of(any_of_, [&](const std::string& tag) {
+           return tags.find(tag) != std::string_view::npos;
+         });
+}
+
 void DeviceStream::SkipUnselected() {
   if (unflushed_.size() != 1) return;
   for (auto& devices = unflushed_.front(); !devices.empty(); devices = devices.subspan(1)) {
     const Memtable::DeviceView& device = devices.front();
-    if (device.tags == nullptr || selected_.Matches(device.id, *device.tags)) return;
+    if (device.tags == nullptr ||
+        (selected_.Matches(device.id, *device.tags) && MayHaveAnyOf(*device.tags)))
+      return;
     if (stored_ != nullptr && stored_id_ <= device.id) return;
   }
 }

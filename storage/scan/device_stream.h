@@ -39,6 +39,7 @@ class DeviceStream {
 
   // A short cut past devices whose latest tags are at hand and do not match.
   void SkipUnselected();
+  bool MayHaveAnyOf(std::string_view tags) const;
   // Moves to the next device from any source, whether or not it is selected or still exists.
   absl::StatusOr<bool> NextCandidate();
   // Brings `entry_` up to date with the memtables and deletions, in the order of the log.
@@ -47,6 +48,8 @@ class DeviceStream {
 
   const TableSnapshot& snapshot_;
   const DeviceMatcher selected_;
+  // The `any_of` tags, each encoded.
+  std::vector<std::string> any_of_;
   // Whether `stored_` passes over devices for the tags that they were flushed with.
   const bool by_postings_;
   // One for each of the snapshot's deletions.

@@ -49,19 +49,24 @@ static Datum Quotient(int64 sum, int64 count) {
   if (dividend <= divisor) --weight;
   const int places = Max(4 - weight, 0);
   // The binary form that numeric_recv() reads: four numbers, and then the digits.
-  enum { kHead = 4, kWholeDigits = 5, kMostPlaces = 8 };
-  uint16 form[kHead + kWholeDigits + kMostPlaces] = {
-      kWholeDigits + places, kWholeDigits - 1, sum < 0 ? 0x4000 : 0, places * kDecimalsPerDigit};
-  uint16* const digits = form + kHead;
+  enum { kHead = 4, kMostDigits = 13 };
   uint64 whole = (uint64)Abs(sum) / count;
   uint64 rest = (uint64)Abs(sum) % count;
-  for (int i = kWholeDigits - 1; i >= 0; --i, whole /= kBase) digits[i] = whole % kBase;
-  for (int i = 0; i < places; ++i, rest = rest * kBase % count)
-    digits[kWholeDigits + i] = rest * kBase / count;
-  for (int i = kWholeDigits + places - 1; 2 * rest >= (uint64)count && ++digits[i] == kBase; --i)
-    digits[i] = 0;
-  for (size_t i = 0; i < lengthof(form); ++i) form[i] = pg_hton16(form[i]);
-  StringInfoData bytes = {.data = (char*)form, .len = sizeof(form)};
+  // Rounding may carry into one more digit.
+  const int whole_digits = 1 + TakeWeight(&(uint64){whole + 1});
+  const int size = kHead + whole_digits + places;
+  uint16 form[kHead + kMostDigits] = {size - kHead, whole_digits - 1, sum < 0 ? 0x4000 : 0,
+                                      places * kDecimalsPerDigit};
+  uint16* const digits = form + kHead;
+  for (int i = whole_digits - 1; i >= 0; --i, whole /= kBase) digits[i] = whole % kBase;
+  for (int i = kHead + whole_digits; i < size; ++i) {
+    rest *= kBase;
+    form[i] = rest / count;
+    rest %= count;
+  }
+  for (int i = size - 1; 2 * rest >= (uint64)count && ++form[i] == kBase; --i) form[i] = 0;
+  for (int i = 0; i < size; ++i) form[i] = pg_hton16(form[i]);
+  StringInfoData bytes = {.data = (char*)form, .len = size * (int)sizeof(uint16)};
   return DirectFunctionCall3(numeric_recv, PointerGetDatum(&bytes), ObjectIdGetDatum(InvalidOid),
                              Int32GetDatum(-1));
 }
