@@ -85,27 +85,27 @@ class MemtableCursor final : public BlockCursor {
   // Takes the later rows by adding those that lie in the range to `copied_`.
   void CopyLaterRows() {
     const size_t count = std::exchange(later_count_, 0);
-    const size_t before = copied_.size();
-    std::vector<uint32_t> rows;
-    for (uint32_t row = 0; row < count; ++row) {
+    // Late writes come in batches, so the rows in the range mostly lie in a few runs.
+    struct Run {
+      size_t begin = 0;
+      size_t end = 0;
+      int64_t row_shift = 0;
+    };
+    std::vector<Run> runs;
+    for (size_t row = 0; row < count; ++row) {
       const int64_t time = later_->times[row];
       if (time < range_.min || time > range_.max) continue;
-      rows.push_back(row);
+      if (runs.empty() || runs.back().end < row)
+        runs.push_back({row, row, std::ssize(copied_.times) - static_cast<int64_t>(row)});
+      ++runs.back().end;
       copied_.times.push_back(time);
     }
     for (const Column& from : later_->columns) {
-      if (!IsWanted(from.field)) continue;
+      if (runs.empty() || !IsWanted(from.field)) continue;
       Column& column = copied_.ColumnFor(from.field, from.type);
-      if (rows.size() == count) {
-        column.AddRange(from, 0, from.CountBefore(count), static_cast<int64_t>(before));
-        continue;
-      }
-      for (size_t i = 0; i < rows.size(); ++i) {
-        const size_t value = from.CountBefore(rows[i]);
-        if (value < from.size() && from.RowOf(value) == rows[i]) {
-          column.AddFrom(static_cast<uint32_t>(before + i), from, value);
-        }
-      }
+      for (const Run& run : runs)
+        column.AddRange(from, from.CountBefore(run.begin), from.CountBefore(run.end),
+                        run.row_shift);
     }
     std::erase_if(copied_.columns, [](const Column& column) { return column.empty(); });
   }
