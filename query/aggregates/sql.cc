@@ -1,9 +1,8 @@
 // Aggregates that give PostgreSQL's answers where those of the ordinary ones differ: NaN is greater
-// than every number, and integers add up exactly however large the total is.
+// than every number. The exact sums of integers are in totals.cc.
 
 #include <algorithm>
 
-#include "fmt/compile.h"
 #include "query/functions/state_column.h"
 
 namespace varve {
@@ -39,59 +38,6 @@ struct SqlMax {
   auto Members() { return std::tie(greatest, any); }
 };
 
-// Gives the count and the sum as text, since no field type holds 128 bits.
-struct SqlSum {
-  uint64_t count = 0;
-  __int128_t sum = 0;
-
-  void Update(const Points& points, StateContext& /*context*/) {
-    count += points.size();
-    sum += TotalIntegers(points.words()).sum;
-  }
-  void Absorb(const Summary& summary, StateContext& /*context*/) {
-    count += summary.count;
-    sum += summary.integer_sum;
-  }
-  void Merge(SqlSum& other, StateContext& /*context*/) {
-    count += other.count;
-    sum += other.sum;
-  }
-  absl::Status Finish(Output& out, StateContext& /*context*/) const {
-    if (count == 0) return absl::OkStatus();
-    std::array<char, 64> text;
-    // Digits of 128 bits take several times as long to find.
-    const auto small = static_cast<int64_t>(sum);
-    char* const end = small == sum ? fmt::format_to(text.data(), FMT_COMPILE("{} {}"), count, small)
-                                   : fmt::format_to(text.data(), FMT_COMPILE("{} {}"), count, sum);
-    return out.AddText({text.data(), end});
-  }
-  auto Members() { return std::tie(count, sum); }
-};
-
-// Gives the same, and then the sum of the squares as `carries` * 2^128 + `squares`.
-struct SqlSquares {
-  SqlSum total;
-  uint64_t carries = 0;
-  __uint128_t squares = 0;
-
-  void AddSquares(__uint128_t more) { carries += (squares += more) < more ? 1 : 0; }
-  void Update(const Points& points, StateContext& context) {
-    total.Update(points, context);
-    for (const Word word : points.words())
-      AddSquares(__int128_t{AsInteger(word)} * AsInteger(word));
-  }
-  void Merge(SqlSquares& other, StateContext& context) {
-    total.Merge(other.total, context);
-    carries += other.carries;
-    AddSquares(other.squares);
-  }
-  absl::Status Finish(Output& out, StateContext& /*context*/) const {
-    if (total.count == 0) return absl::OkStatus();
-    return out.AddText(fmt::format("{} {} {} {}", total.count, total.sum, carries, squares));
-  }
-  auto Members() { return std::tie(total, carries, squares); }
-};
-
 // The parameter is a fraction, because a percentage could round to another rank.
 template <bool kInterpolates>
 struct SqlPercentile {
@@ -122,8 +68,6 @@ struct SqlPercentile {
 
 const AggregateRegistration kSql{
     {"sql_max", Takes::kNumbers, Gives::kInputType, NewStatesOf<SqlMax>, true},
-    {"sql_sum", Takes::kIntegers, Gives::kText, NewStatesOf<SqlSum>, true},
-    {"sql_squares", Takes::kIntegers, Gives::kText, NewStatesOf<SqlSquares>},
     {.name = "sql_percentile_cont",
      .new_states = NewStatesOf<SqlPercentile<true>>,
      .keeps_points = true,

@@ -1,7 +1,8 @@
-// count, sum and avg.
+// count, sum and avg, and the exact sums from which SQL computes its own.
 
 #include <algorithm>
 
+#include "fmt/compile.h"
 #include "query/functions/state_column.h"
 
 namespace varve {
@@ -40,6 +41,44 @@ struct IntegerTotal {
                  : out.AddInteger(sum);
   }
   auto Members() { return std::tie(sum, count); }
+};
+
+// For SQL, in which no sum overflows. Gives the count and the sum as text, since no field type
+// holds 128 bits.
+struct SqlSum : IntegerTotal<false> {
+  absl::Status Finish(Output& out, StateContext& /*context*/) const {
+    if (count == 0) return absl::OkStatus();
+    std::array<char, 64> text;
+    // Digits of 128 bits take several times as long to find.
+    const auto small = static_cast<int64_t>(sum);
+    char* const end = small == sum ? fmt::format_to(text.data(), FMT_COMPILE("{} {}"), count, small)
+                                   : fmt::format_to(text.data(), FMT_COMPILE("{} {}"), count, sum);
+    return out.AddText({text.data(), end});
+  }
+};
+
+// Gives the same, and then the sum of the squares as `carries` * 2^128 + `squares`.
+struct SqlSquares {
+  SqlSum total;
+  uint64_t carries = 0;
+  __uint128_t squares = 0;
+
+  void AddSquares(__uint128_t more) { carries += (squares += more) < more ? 1 : 0; }
+  void Update(const Points& points, StateContext& context) {
+    total.Update(points, context);
+    for (const Word word : points.words())
+      AddSquares(__int128_t{AsInteger(word)} * AsInteger(word));
+  }
+  void Merge(SqlSquares& other, StateContext& context) {
+    total.Merge(other.total, context);
+    carries += other.carries;
+    AddSquares(other.squares);
+  }
+  absl::Status Finish(Output& out, StateContext& /*context*/) const {
+    if (total.count == 0) return absl::OkStatus();
+    return out.AddText(fmt::format("{} {} {} {}", total.count, total.sum, carries, squares));
+  }
+  auto Members() { return std::tie(total, carries, squares); }
 };
 
 template <bool kMean>
@@ -87,6 +126,8 @@ const AggregateRegistration kTotals{
      NewStatesOf<IntegerTotal<false>, RealTotal<false>>, true},
     {"avg", Takes::kNumbers, Gives::kReal, NewStatesOf<IntegerTotal<true>, RealTotal<true>>, true},
     {"mean", Takes::kNumbers, Gives::kReal, NewStatesOf<IntegerTotal<true>, RealTotal<true>>, true},
+    {"sql_sum", Takes::kIntegers, Gives::kText, NewStatesOf<SqlSum>, true},
+    {"sql_squares", Takes::kIntegers, Gives::kText, NewStatesOf<SqlSquares>},
 };
 
 }  // namespace

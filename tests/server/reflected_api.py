@@ -10,19 +10,11 @@ from typing import Any
 import grpc
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
+from support.api import LISTS
 from support.command import TIMEOUT_SECONDS
 
 REFLECT = "grpc.reflection.v1alpha.ServerReflection.ServerReflectionInfo"
 VARVE = "varve.v1.Varve"
-# The member of a Column that holds each type's values.
-LISTS = {
-    "BOOLEAN": "booleans",
-    "INT32": "int32s",
-    "INT64": "int64s",
-    "FLOAT": "floats",
-    "DOUBLE": "doubles",
-    "TEXT": "texts",
-}
 
 
 @cache

@@ -9,14 +9,6 @@ from support import api, web
 from support.server import Server
 
 (STALE_MARKER,) = struct.unpack("<d", struct.pack("<Q", 0x7FF0000000000002))
-_LISTS = {
-    "BOOLEAN": "booleans",
-    "INT32": "int32s",
-    "INT64": "int64s",
-    "FLOAT": "floats",
-    "DOUBLE": "doubles",
-    "TEXT": "texts",
-}
 
 # From a device and a time in nanoseconds to the values of some fields.
 Rows = dict[tuple[str, int], dict[str, Any]]
@@ -44,7 +36,7 @@ def write_rows(
     columns = []
     for name, kind in types.items():
         if found := {i: row[name] for i, row in enumerate(rows.values()) if name in row}:
-            values = {"rows": list(found), _LISTS[kind]: list(found.values())}
+            values = {"rows": list(found), api.LISTS[kind]: list(found.values())}
             columns.append({"name": name, "type": f"FIELD_TYPE_{kind}", **values})
     batch = {
         "devices": devices,

@@ -12,6 +12,15 @@ from google.protobuf import descriptor_pb2, message_factory
 from support.daemon import PATIENCE_SECONDS
 
 PROTOS = Path(__file__).resolve().parents[2] / "protos"
+# The member of a Column that holds each type's values.
+LISTS = {
+    "BOOLEAN": "booleans",
+    "INT32": "int32s",
+    "INT64": "int64s",
+    "FLOAT": "floats",
+    "DOUBLE": "doubles",
+    "TEXT": "texts",
+}
 
 
 @functools.cache

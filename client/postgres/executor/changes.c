@@ -22,9 +22,9 @@ int AllowedChanges(Relation relation) {
 static const char* Obstacle(const TableScan* scan) {
   const ListCell* cell;
   foreach (cell, scan->rel->baserestrictinfo) {
-    const Scope trial = {scan, NewRemoteQuery(InvalidOid, InvalidOid)};
+    const RemoteQuery* const alone = TryRestriction(scan, lfirst(cell));
     Node* const condition = copyObjectImpl(lfirst_node(RestrictInfo, cell)->clause);
-    if (PushRestriction(&trial, lfirst(cell)) && trial.query->filters == NIL) continue;
+    if (alone != NULL && alone->filters == NIL) continue;
     if (contain_subplans(condition) ||
         !bms_equal(pull_varnos(scan->root, condition), scan->rel->relids))
       break;

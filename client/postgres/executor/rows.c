@@ -167,10 +167,6 @@ static inline double RealAt(const VarveColumn* column, size_t i) {
   return column->field.type == kVarveFloat ? narrow.real : (double)(int64)wide.word;
 }
 
-static VarveText TextAt(const VarveColumn* column, size_t i) {
-  return (VarveText){column->text + (column->words[i] >> 32), (uint32)column->words[i]};
-}
-
 static Cell FieldTextCell(const RowReader* reader, const VarveColumn* column, size_t i,
                           const char* name) {
   const VarveText text = TextAt(column, i);

@@ -31,9 +31,8 @@ static Datum ReturnRows(FunctionCallInfo fcinfo, Call* call) {
       Datum columns[] = {PointerGetDatum(cstring_to_text_with_len(name.data, (int)name.size)), 0,
                          Int32GetDatum(batch.times[row])};
       if (batch.column_count > 0) {
-        const uint64 word = batch.columns[0].words[row];
-        columns[1] = PointerGetDatum(
-            cstring_to_text_with_len(batch.columns[0].text + (word >> 32), (int)(uint32)word));
+        const VarveText text = TextAt(&batch.columns[0], row);
+        columns[1] = PointerGetDatum(cstring_to_text_with_len(text.data, (int)text.size));
       }
       tuplestore_putvalues(result->setResult, result->setDesc, columns,
                            (bool[]){false, false, false});

@@ -105,8 +105,7 @@ static bool ChooseOwn(const Scope* rows, const Aggref* call, const char* name, c
 // What count(*) counts. In the narrow form, a row is a point.
 static Term RowTerm(const Scope* rows) {
   const char* const field = rows->scan->only_field;
-  return field == NULL ? (Term){kTimeNs, kVarveInt64, "time::integer"}
-                       : (Term){kField, kVarveDouble, psprintf("%s::field", InQuotes('"', field))};
+  return field == NULL ? TimeTerm(kTimeNs) : FieldTerm(rows, field, kVarveDouble);
 }
 
 bool TranslateAggregate(const Scope* scope, Aggref* call, Aggregate* aggregate) {

@@ -340,3 +340,8 @@ bool PushRestriction(const Scope* scope, RestrictInfo* restriction) {
   *conditions = lappend(*conditions, pieces);
   return true;
 }
+
+const RemoteQuery* TryRestriction(const TableScan* scan, RestrictInfo* restriction) {
+  const Scope trial = {scan, NewRemoteQuery(InvalidOid, InvalidOid)};
+  return PushRestriction(&trial, restriction) ? trial.query : NULL;
+}

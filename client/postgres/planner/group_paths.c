@@ -165,9 +165,8 @@ static double EstimateGroups(const Grouping* grouping, List* keys) {
   List* bounds = NIL;
   const ListCell* cell;
   foreach (cell, scan->rel->baserestrictinfo) {
-    const Scope trial = {scan, NewRemoteQuery(InvalidOid, InvalidOid)};
-    if (PushRestriction(&trial, lfirst(cell)) && trial.query->time_bounds != NIL)
-      bounds = lappend(bounds, lfirst(cell));
+    const RemoteQuery* const alone = TryRestriction(scan, lfirst(cell));
+    if (alone != NULL && alone->time_bounds != NIL) bounds = lappend(bounds, lfirst(cell));
   }
   const Buckets* const buckets = &grouping->scope.query->buckets;
   const double width = (double)buckets->every / 1000 + buckets->months * 30.0 * USECS_PER_DAY;

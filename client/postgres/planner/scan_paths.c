@@ -80,8 +80,8 @@ Scope RestrictedQuery(const TableScan* scan, List* restrictions, List** refused)
     if (!PushRestriction(&scope, lfirst(cell))) *refused = lappend(*refused, lfirst(cell));
   }
   if (scan->only_field != NULL) {
-    DeclareField(scope.query, scan->only_field, kVarveDouble);
-    const char* const filter = psprintf("(%s::field IS NOT NULL)", InQuotes('"', scan->only_field));
+    const Term field = FieldTerm(&scope, scan->only_field, kVarveDouble);
+    const char* const filter = psprintf("(%s IS NOT NULL)", field.text);
     scope.query->filters = lappend(scope.query->filters, AppendLiteral(NIL, filter));
   }
   return scope;
@@ -151,11 +151,10 @@ static void AddLookupPaths(const TableScan* scan) {
   const ListCell* cell;
   foreach (cell, restrictions) {
     RestrictInfo* const restriction = lfirst(cell);
-    const Scope trial = {scan, NewRemoteQuery(InvalidOid, InvalidOid)};
+    if (!join_clause_is_movable_to(restriction, rel)) continue;
+    const RemoteQuery* const alone = TryRestriction(scan, restriction);
     // Nodes have no index of a field's values, so a lookup by those would read the whole table.
-    if (!join_clause_is_movable_to(restriction, rel) || !PushRestriction(&trial, restriction) ||
-        trial.query->filters != NIL || trial.query->gates != NIL)
-      continue;
+    if (alone == NULL || alone->filters != NIL || alone->gates != NIL) continue;
     const Relids outer =
         bms_difference(bms_union(restriction->clause_relids, rel->lateral_relids), rel->relids);
     ParamPathInfo* const lookup =

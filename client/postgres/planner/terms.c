@@ -37,15 +37,17 @@ static Term TagTerm(const char* key) {
   return (Term){kTag, kVarveText, psprintf("%s::tag", InQuotes('"', key)), key};
 }
 
-static Term FieldTerm(const Scope* scope, const char* name, VarveType type) {
+// Varve takes only some numbers for times, but any for an integer.
+Term TimeTerm(Role role) { return (Term){role, kVarveInt64, "time::integer"}; }
+
+Term FieldTerm(const Scope* scope, const char* name, VarveType type) {
   DeclareField(scope->query, name, type);
   return (Term){kField, type, psprintf("%s::field", InQuotes('"', name))};
 }
 
 static bool ColumnTerm(const Scope* scope, const RemoteColumn* column, Term* term) {
   if (column->role == kTime || column->role == kTimeNs) {
-    // Varve takes only some numbers for times, but any for an integer.
-    *term = (Term){column->role, kVarveInt64, "time::integer"};
+    *term = TimeTerm(column->role);
   } else if (column->role == kDevice) {
     *term = (Term){kDevice, kVarveText, "device"};
   } else if (column->role == kTag) {

@@ -40,6 +40,8 @@ typedef struct Term {
 const RemoteColumn* ScannedColumn(const TableScan* scan, AttrNumber number);
 // Null unless it is one of the table's columns.
 const RemoteColumn* ColumnNamedBy(const TableScan* scan, Expr* expression);
+Term FieldTerm(const Scope* scope, const char* name, VarveType type);
+Term TimeTerm(Role role);
 bool TermOf(const Scope* scope, Expr* expression, Term* term);
 static inline bool IsTime(const Term* term) { return term->role == kTime || term->role == kTimeNs; }
 static inline bool IsOfDevice(const Term* term) {
@@ -67,6 +69,8 @@ List* TranslateCondition(const Scope* scope, Expr* condition, bool* reads_rows);
 bool PushRestriction(const Scope* scope, RestrictInfo* restriction);
 // The items of an array, or -1 if that is not known until the scan starts.
 int CountItems(Expr* array);
+// A query with that condition alone, or null if Varve cannot take it.
+const RemoteQuery* TryRestriction(const TableScan* scan, RestrictInfo* restriction);
 // Varve takes so many conditions of each kind.
 enum { kMostConditions = 60 };
 

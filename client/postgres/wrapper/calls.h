@@ -25,4 +25,8 @@ VarveDevice DeviceAt(Call* call, uint32 position);
 int64 AwaitCount(Call* call);
 void EndCall(Call* call);
 
+static inline VarveText TextAt(const VarveColumn* column, size_t i) {
+  return (VarveText){column->text + (column->words[i] >> 32), (uint32)column->words[i]};
+}
+
 void RaiseOutOfMemory(void) pg_attribute_noreturn();
